@@ -1,0 +1,151 @@
+"""The instrumented bit source: one sequence of bits, each charged once when it is handed out."""
+
+import hashlib
+import os
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from ibc.errors import InputError, TapeTooShortError, quoted, whole_number
+from ibc.ledger import Ledger
+from ibc.streams import EntropyStream, MemoryStream, SeededStream, Stream, read_bytes
+from ibc.tapes import open_tape
+from ibc.text import FilePath, open_file
+
+# A random number is the top NUMBER_BITS bits of the stream's next NUMBER_WIDTH. With 53 bits,
+# (k + ½)/2⁵³ would round to 1 for the top k, whose quantile is infinite.
+NUMBER_WIDTH = 64
+NUMBER_BITS = 52
+
+_READ_AHEAD_BYTES = 256
+
+
+class BitSource:
+    """Hands out consecutive bits of one sequence, and counts them. Make one with `from_…`.
+
+    A second run on the same source goes on where the first stopped.
+    """
+
+    def __init__(self, stream: Stream, origin: dict[str, Any]) -> None:
+        self._stream = stream
+        self._origin = origin
+        self._bits = 0
+        self._numbers = 0
+        self._window = b""
+        self._window_start = 0
+
+    @classmethod
+    def from_seed(cls, seed: int = 0) -> "BitSource":
+        """The words of `numpy.random.PCG64DXSM(seed).random_raw()`, most significant bit first."""
+        seed = whole_number("the seed", seed, 0)
+        return cls(SeededStream(seed), {"kind": "seed", "seed": seed})
+
+    @classmethod
+    def from_bits(cls, bits: Iterable[int] | str) -> "BitSource":
+        """Exactly these bits: zeros and ones, as numbers or as text."""
+        given: list[Any] = list(bits)
+        if isinstance(bits, str):
+            given = [int(bit) if bit in "01" else bit for bit in given if not bit.isspace()]
+        for index, bit in enumerate(given):
+            if bit not in (0, 1):
+                raise InputError(f"bit {index} is {quoted(bit)}, but a bit is 0 or 1.")
+        data = np.packbits(np.array(given, np.uint8)).tobytes()
+        origin = {"kind": "bits", "length": len(given), "hex": data.hex()}
+        return cls(MemoryStream(data, len(given)), origin)
+
+    @classmethod
+    def from_tape(cls, path: FilePath, format: str | None = None) -> "BitSource":
+        """A file's bits. `format` is "raw", "bits" or "hex"; left out, it is recognised."""
+        stream, found = open_tape(path, format)
+        return cls(stream, {"kind": "tape", "path": os.fspath(path), "format": found})
+
+    @classmethod
+    def from_entropy(cls) -> "BitSource":
+        """The operating system's entropy. A run on it cannot be repeated."""
+        return cls(EntropyStream(), {"kind": "entropy"})
+
+    @property
+    def ledger(self) -> Ledger:
+        """The bits and random numbers handed out so far."""
+        return Ledger(bits=self._bits, random_numbers=self._numbers)
+
+    @property
+    def position(self) -> int:
+        """The index in the sequence of the next bit."""
+        return self._bits + NUMBER_WIDTH * self._numbers
+
+    @property
+    def stream(self) -> Stream:
+        """The sequence itself, for reading again what `take` has handed out."""
+        return self._stream
+
+    def bit(self) -> int:
+        """Draw one bit."""
+        return self._read(self.take(1), 1)
+
+    def word(self, bits: int) -> int:
+        """Draw `bits` bits, and return them as an integer, the first the most significant."""
+        return self._read(self.take(bits), bits)
+
+    def number(self) -> float:
+        """Draw a random number: (w div 2¹² + ½)/2⁵² for the next 64-bit word w."""
+        return (self._read(self.take_numbers(1), NUMBER_BITS) + 0.5) / 2.0**NUMBER_BITS
+
+    def take(self, bits: int) -> int:
+        """Charge the next `bits` bits without reading them, and return their position."""
+        if type(bits) is not int or bits < 0:
+            bits = whole_number("the number of bits", bits, 0)
+        start = self.position
+        self.require(bits)
+        self._bits += bits
+        return start
+
+    def take_numbers(self, count: int) -> int:
+        """Charge the next `count` random numbers without reading them; return their position."""
+        count = whole_number("the number of random numbers", count, 0)
+        if self._origin["kind"] in ("tape", "bits"):
+            raise InputError(
+                "a tape holds bits, and cannot give random numbers. Use a seed, or an algorithm "
+                "that draws only bits."
+            )
+        start = self.position
+        self.require(NUMBER_WIDTH * count)
+        self._numbers += count
+        return start
+
+    def require(self, bits: int) -> None:
+        """Raise `TapeTooShortError` unless `bits` more bits can be drawn. Nothing is charged."""
+        needed = self.position + bits
+        present = self._stream.provide(needed)
+        if present < needed:
+            raise TapeTooShortError(needed, present)
+
+    def describe(self) -> dict[str, Any]:
+        """Say as JSON which bits come next: the seed or the tape's digest, and the position."""
+        description = {**self._origin, "position": self.position}
+        if description["kind"] == "tape":
+            with open_file(description["path"], "tape") as file:
+                digest = hashlib.file_digest(file, "sha256")  # type: ignore[call-overload]
+            description["sha256"] = digest.hexdigest()
+        return description
+
+    def _read(self, position: int, bits: int) -> int:
+        first, stop = position // 8, (position + bits + 7) // 8
+        if stop > self._window_start + len(self._window):
+            # Entropy that has not been drawn yet cannot be read ahead.
+            ahead = 0 if self._origin["kind"] == "entropy" else _READ_AHEAD_BYTES
+            self._window = read_bytes(self._stream, first, stop - first + ahead)
+            self._window_start = first
+        piece = self._window[first - self._window_start : stop - self._window_start]
+        return int.from_bytes(piece) >> (8 * stop - position - bits) & ((1 << bits) - 1)
+
+
+def source_or_default(source: BitSource | None) -> BitSource:
+    """Return the source, checked; None stands for a new one with seed 0."""
+    if source is not None and not isinstance(source, BitSource):
+        raise InputError(
+            f"expected a BitSource, not {quoted(source)}. Make one with BitSource.from_seed, "
+            "from_bits, from_tape or from_entropy."
+        )
+    return source or BitSource.from_seed(0)

@@ -1,0 +1,27 @@
+"""The expression reader: text goes through an allow-list of syntax into a tree, and never runs."""
+
+import numbers
+from decimal import Decimal
+from fractions import Fraction
+
+from ibc.errors import InputError, quoted
+from ibc.expressions.constants import rational_value
+from ibc.expressions.reader import read_expression
+from ibc.expressions.tokens import ExpressionError
+
+__all__ = ["ExpressionError", "read_expression", "read_rational"]
+
+
+def read_rational(name: str, value: object) -> Fraction:
+    """Return the rational that was typed: "0.1", "1e-6", "1/7", "2^-4", or a Python number.
+
+    A float means its shortest decimal. `name` says in an error what the value is for.
+    """
+    if isinstance(value, bool) or not isinstance(value, str | numbers.Real | Decimal):
+        raise InputError(f"{name} must be a number, not {quoted(value)}.")
+    if isinstance(value, numbers.Rational):
+        return Fraction(int(value.numerator), int(value.denominator))
+    try:
+        return rational_value(read_expression(str(value)))
+    except ExpressionError as error:
+        raise ExpressionError(f"{name} = {quoted(value)}: {error}") from None

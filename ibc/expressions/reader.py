@@ -1,0 +1,210 @@
+"""Read text into an expression tree. The grammar below is the whole allow-list.
+
+comparison := sum (("<" | "<=" | ">" | ">=" | "==" | "!=") sum)*
+sum        := product (("+" | "-") product)*
+product    := factor (("*" | "/") factor)*
+factor     := ("+" | "-") factor | atom ("^" factor)?
+atom       := number | name | name "(" comparison ("," comparison)* ")" | "(" comparison ")"
+"""
+
+import re
+from collections.abc import Collection, Mapping
+from fractions import Fraction
+
+from ibc.errors import quoted, unknown
+from ibc.expressions.constants import MAX_DIGITS, check_constants
+from ibc.expressions.tokens import ExpressionError, Token, error_at, tokenise
+from ibc.expressions.tree import COMPARISONS, UNARY_FUNCTIONS, Call, Expression, Name, Number, call
+
+MAX_LENGTH = 20_000
+MAX_DEPTH = 100
+
+# The number of arguments of each function; None is two or more.
+_FUNCTIONS: dict[str, int | None] = dict.fromkeys(UNARY_FUNCTIONS, 1) | {"max": None, "min": None}
+_ALIASES = {"ln": "log"}
+_PI = ("pi", "π")
+_DECIMAL_COMMA = (
+    "this looks like a decimal comma. Write a decimal point (0.5) and no thousands separator, "
+    "and put a space after a comma between arguments."
+)
+_TOO_DEEP = f"the expression nests deeper than the limit of {MAX_DEPTH}. Flatten it."
+
+
+def read_expression(
+    text: str,
+    names: Collection[str] | None = None,
+    functions: Mapping[str, int] | None = None,
+) -> Expression:
+    """Read `text`, or raise `ExpressionError` with the place and the mend. Nothing is run.
+
+    `names` lists the names that may appear; None allows any. `functions` adds functions to the
+    built-in ones, each with its number of arguments.
+    """
+    if not isinstance(text, str):
+        raise ExpressionError(f"an expression must be text, not {quoted(text)}.")
+    if len(text) > MAX_LENGTH:
+        raise ExpressionError(
+            f"the expression has {len(text)} characters, past the limit of {MAX_LENGTH}. "
+            "Shorten it."
+        )
+    expression = _Reader(text, names, {**_FUNCTIONS, **(functions or {})}).whole()
+    if _depth(expression) > MAX_DEPTH:
+        raise ExpressionError(_TOO_DEEP)
+    check_constants(expression, text)
+    return expression
+
+
+def _depth(expression: Expression) -> int:
+    depth, layer = 0, [expression]
+    while layer:
+        depth += 1
+        layer = [child for node in layer if isinstance(node, Call) for child in node.arguments]
+    return depth
+
+
+def _chain(operator: str, operands: list[Expression]) -> Expression:
+    return operands[0] if len(operands) == 1 else call(operator, *operands)
+
+
+class _Reader:
+    def __init__(
+        self, text: str, names: Collection[str] | None, functions: Mapping[str, int | None]
+    ) -> None:
+        self._text = text
+        self._names = names
+        self._functions = functions
+        self._tokens = list(tokenise(text))
+        self._index = 0
+        self._nesting = 0
+
+    @property
+    def _next(self) -> Token:
+        return self._tokens[self._index]
+
+    def _accept(self, *symbols: str) -> Token | None:
+        token = self._next
+        if token.kind != "symbol" or token.text not in symbols:
+            return None
+        self._index += 1
+        return token
+
+    def _error(self, token: Token, message: str) -> ExpressionError:
+        return error_at(self._text, token.start, message)
+
+    def whole(self) -> Expression:
+        expression = self._comparison()
+        if self._next.kind != "end":
+            raise self._unexpected("an operator or the end")
+        return expression
+
+    def _comparison(self) -> Expression:
+        left = self._sum()
+        links: list[Expression] = []
+        while token := self._accept(*COMPARISONS):
+            right = self._sum()
+            links.append(call(token.text, left, right))
+            left = right
+        return _chain("*", links) if links else left
+
+    def _sum(self) -> Expression:
+        terms = [self._product()]
+        while token := self._accept("+", "-"):
+            term = self._product()
+            terms.append(term if token.text == "+" else call("neg", term))
+        return _chain("+", terms)
+
+    def _product(self) -> Expression:
+        factors = [self._factor()]
+        while token := self._accept("*", "/"):
+            if token.text == "*":
+                factors.append(self._factor())
+            else:
+                factors = [call("/", _chain("*", factors), self._factor())]
+        return _chain("*", factors)
+
+    def _factor(self) -> Expression:
+        self._nesting += 1
+        if self._nesting > MAX_DEPTH:
+            raise self._error(self._next, _TOO_DEEP)
+        if sign := self._accept("+", "-"):
+            result = self._factor() if sign.text == "+" else call("neg", self._factor())
+        else:
+            result = self._atom()
+            if self._accept("^"):
+                result = call("^", result, self._factor())
+        self._nesting -= 1
+        return result
+
+    def _atom(self) -> Expression:
+        token = self._next
+        if self._accept("("):
+            inner = self._comparison()
+            self._close()
+            return inner
+        if token.kind not in ("number", "name"):
+            found = "the end" if token.kind == "end" else repr(token.text)
+            raise self._error(token, f"expected a number, a name or '(', and found {found}.")
+        self._index += 1
+        if token.kind == "number":
+            return self._number(token)
+        return self._call(token) if self._accept("(") else self._name(token)
+
+    def _number(self, token: Token) -> Number:
+        digits, _, exponent = token.text.lower().partition("e")
+        if len(digits) > MAX_DIGITS or len(exponent) > 8 or abs(int(exponent or 0)) > MAX_DIGITS:
+            raise self._error(token, f"the number is past the limit of {MAX_DIGITS} digits.")
+        return Number(Fraction(token.text))
+
+    def _name(self, token: Token) -> Expression:
+        if self._names is not None and token.text in self._names:
+            return Name(token.text)
+        if token.text in _PI:
+            return call("pi")
+        if self._names is None:
+            return Name(token.text)
+        if _ALIASES.get(token.text, token.text) in self._functions:
+            raise self._error(token, f"{token.text} is a function: write {token.text}(…).")
+        raise self._error(token, unknown("name", token.text, [*self._names, "pi"]))
+
+    def _call(self, token: Token) -> Call:
+        function = _ALIASES.get(token.text, token.text)
+        if function not in self._functions:
+            if token.text in (*(self._names or ()), *_PI):
+                raise self._error(
+                    token, f"{token.text} is not a function. For a product write {token.text}*(…)."
+                )
+            raise self._error(token, unknown("function", token.text, self._functions))
+        arguments, commas = [self._comparison()], []
+        while comma := self._accept(","):
+            commas.append(comma)
+            arguments.append(self._comparison())
+        self._close()
+        arity = self._functions[function]
+        doubtful = [comma for comma in commas if self._between_digits(comma)]
+        spaced = any(self._text[comma.start + 1].isspace() for comma in commas)
+        if doubtful and (spaced if arity is None else len(arguments) > arity):
+            raise self._error(doubtful[0], _DECIMAL_COMMA)
+        if len(arguments) < 2 if arity is None else len(arguments) != arity:
+            wanted = "2 or more arguments" if arity is None else f"{arity} argument(s)"
+            raise self._error(token, f"{token.text} takes {wanted}, not {len(arguments)}.")
+        return call(function, *arguments)
+
+    def _close(self) -> None:
+        if not self._accept(")"):
+            raise self._unexpected("')'")
+
+    def _between_digits(self, comma: Token) -> bool:
+        before, after = self._text[: comma.start], self._text[comma.start + 1 :]
+        return bool(re.search(r"(?<![\w.])[0-9]+$", before[-40:]) and after[:1].isdigit())
+
+    def _unexpected(self, wanted: str) -> ExpressionError:
+        token, previous = self._next, self._tokens[self._index - 1]
+        if token.text == "," and self._between_digits(token):
+            return self._error(token, _DECIMAL_COMMA)
+        if token.kind == previous.kind == "number":
+            return self._error(token, "two numbers in a row. Write one, without separators.")
+        if token.kind in ("number", "name") or token.text == "(":
+            mend = f"{previous.text}*{token.text}"
+            return self._error(token, f"an operator is missing. For a product write {mend}.")
+        found = "the end" if token.kind == "end" else repr(token.text)
+        return self._error(token, f"expected {wanted}, and found {found}.")

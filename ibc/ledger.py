@@ -1,0 +1,87 @@
+"""Exact counts of what a run used, and the prices that are applied to them afterwards."""
+
+import math
+import numbers
+from collections.abc import Mapping
+from fractions import Fraction
+from typing import Any
+
+import attrs
+
+from ibc.errors import InputError, quoted, whole_number
+
+
+def _as_count(value: Any) -> int:
+    if type(value) is int and value >= 0:
+        return value
+    return whole_number("a count in a ledger", value, 0)
+
+
+def _as_price(value: Any) -> Fraction:
+    if isinstance(value, numbers.Real) and 0 <= float(value) < math.inf:
+        return Fraction(str(value))
+    raise InputError(f"a price must be a finite number of at least 0, not {quoted(value)}.")
+
+
+@attrs.frozen(kw_only=True)
+class Prices:
+    """What one unit of each count costs. The defaults give the ledger's `total`.
+
+    An evaluation is paid for through its information cost, so its own price starts at 0.
+    A float means its shortest decimal.
+    """
+
+    bits: Fraction = attrs.field(default=Fraction(1), converter=_as_price)
+    random_numbers: Fraction = attrs.field(default=Fraction(1), converter=_as_price)
+    evaluations: Fraction = attrs.field(default=Fraction(0), converter=_as_price)
+    information_cost: Fraction = attrs.field(default=Fraction(1), converter=_as_price)
+    drift_calls: Fraction = attrs.field(default=Fraction(1), converter=_as_price)
+    diffusion_calls: Fraction = attrs.field(default=Fraction(1), converter=_as_price)
+    quantile_calls: Fraction = attrs.field(default=Fraction(1), converter=_as_price)
+
+
+@attrs.frozen(kw_only=True)
+class Ledger:
+    """Counts as Python integers, which never wrap. Ledgers add, and multiply by a whole number.
+
+    Arithmetic is not counted.
+    """
+
+    bits: int = attrs.field(default=0, converter=_as_count)
+    random_numbers: int = attrs.field(default=0, converter=_as_count)
+    evaluations: int = attrs.field(default=0, converter=_as_count)
+    information_cost: int = attrs.field(default=0, converter=_as_count)
+    drift_calls: int = attrs.field(default=0, converter=_as_count)
+    diffusion_calls: int = attrs.field(default=0, converter=_as_count)
+    quantile_calls: int = attrs.field(default=0, converter=_as_count)
+
+    @property
+    def total(self) -> int:
+        """Every count but `evaluations`, at unit prices."""
+        return sum(getattr(self, key) for key in CHARGED)
+
+    def priced(self, prices: Prices) -> Fraction:
+        """Return the exact cost at the given prices."""
+        return sum((getattr(self, key) * getattr(prices, key) for key in COUNTS), Fraction(0))
+
+    def __add__(self, other: "Ledger") -> "Ledger":
+        return Ledger(**{key: getattr(self, key) + getattr(other, key) for key in COUNTS})
+
+    def __sub__(self, other: "Ledger") -> "Ledger":
+        return Ledger(**{key: getattr(self, key) - getattr(other, key) for key in COUNTS})
+
+    def __mul__(self, times: int) -> "Ledger":
+        return Ledger(**{key: getattr(self, key) * times for key in COUNTS})
+
+    def to_dict(self) -> dict[str, int]:
+        """Return the counts and `total`, under the keys of the JSON output."""
+        return {key: getattr(self, key) for key in (*COUNTS, "total")}
+
+    @classmethod
+    def from_dict(cls, counts: Mapping[str, int]) -> "Ledger":
+        """Read what `to_dict` wrote."""
+        return cls(**{key: counts[key] for key in COUNTS})
+
+
+COUNTS = tuple(field.name for field in attrs.fields(Ledger))
+CHARGED = tuple(key for key in COUNTS if key != "evaluations")

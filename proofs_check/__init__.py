@@ -1,0 +1,1 @@
+"""The order calculus, and the asymptotic claims of the paper."""
