@@ -1,0 +1,111 @@
+"""Bring correlated noise and Stratonovich equations to the Itô form with independent noise."""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from ibc.errors import InputError
+from ibc.expressions.numeric import fold_constants
+from ibc.expressions.tree import (
+    COMPARISONS,
+    Call,
+    Expression,
+    Name,
+    Number,
+    call,
+    names_in,
+    substitute,
+)
+from problems.formulas import Coefficients, Floats, state_name
+
+ZERO = Number(Fraction(0))
+
+_ROUNDING = 1e-12
+
+
+def _sum(terms: list[Expression]) -> Expression:
+    return fold_constants(call("+", *terms)) if len(terms) > 1 else (terms or [ZERO])[0]
+
+
+def correlate(coefficients: Coefficients, correlation: Floats) -> Coefficients:
+    """Return b·C, where C is lower triangular and C·Cᵀ is the correlation matrix."""
+    factor = _cholesky(correlation)
+
+    def entry(row: tuple[Expression, ...], column: Floats) -> Expression:
+        return _sum(
+            [
+                b if c == 1 else fold_constants(call("*", b, Number(Fraction(c))))
+                for b, c in zip(row, column, strict=True)
+                if b != ZERO and c != 0
+            ]
+        )
+
+    rows = tuple(tuple(entry(row, column) for column in factor.T) for row in coefficients.b)
+    return Coefficients(coefficients.a, rows)
+
+
+def _cholesky(matrix: Floats) -> Floats:
+    """Factor a correlation matrix. Unlike LAPACK's routine, this allows a singular one (ρ = ±1)."""
+    for (i, j), value in np.ndenumerate(matrix):
+        place = f"correlation, row {i + 1}, column {j + 1}, is {value:g}"
+        if i == j and abs(value - 1) > _ROUNDING:
+            raise InputError(f"{place}, but the diagonal must be 1. Put scales in the diffusion.")
+        if abs(value) > 1 + _ROUNDING:
+            raise InputError(f"{place}, but a correlation lies between -1 and 1.")
+        if abs(value - matrix[j, i]) > _ROUNDING:
+            raise InputError(f"{place}, but its mirror image is {matrix[j, i]:g}. Make them equal.")
+    factor, rest = np.zeros_like(matrix), matrix.copy()
+    for j in range(len(matrix)):
+        if rest[j, j] > _ROUNDING:
+            factor[j:, j] = rest[j:, j] / math.sqrt(rest[j, j])
+            rest -= np.outer(factor[:, j], factor[:, j])
+    if abs(rest).max() > math.sqrt(_ROUNDING):
+        raise InputError(
+            "correlation is not positive semidefinite, so no Brownian motions have it: its least "
+            f"eigenvalue is {np.linalg.eigvalsh(matrix)[0]:.3g}. Check the entries."
+        )
+    return factor
+
+
+def from_stratonovich(coefficients: Coefficients) -> Coefficients:
+    """Return the Itô coefficients: a_i + ½ Σ_j Σ_k b_kj·∂b_ij/∂x_k, with the same b."""
+    import sympy
+
+    from ibc.expressions.symbolic import from_sympy, to_sympy
+
+    state = [state_name(i) for i in range(len(coefficients.a))]
+    constants: dict[Expression, str] = {}
+
+    def hide_constants(node: Expression) -> Expression:
+        """Give sympy a symbol for each part without a state, and so no huge rational to factor."""
+        small = isinstance(node, Number) and node.value.denominator <= 4 and abs(node.value) <= 16
+        if small:
+            return node
+        if names_in(node).isdisjoint(state):
+            return Name(constants.setdefault(node, f"c{len(constants)}"))
+        if not isinstance(node, Call):
+            return node
+        if node.function in (*COMPARISONS, "floor", "ceil"):
+            raise InputError(
+                f"diffusion has a jump in the state ({node.function}), so it has no derivative and "
+                "the Stratonovich equation has no Itô form. Smooth it, or give the Itô equation."
+            )
+        return Call(node.function, tuple(map(hide_constants, node.arguments)))
+
+    hidden = [[hide_constants(entry) for entry in row] for row in coefficients.b]
+    symbols = {name: sympy.Symbol(name, real=True) for name in (*state, *constants.values())}
+    b = [[to_sympy(entry, symbols) for entry in row] for row in hidden]
+    originals = {name: node for node, name in constants.items()}
+    drift = []
+    for a, row in zip(coefficients.a, b, strict=True):
+        # Joining powers cancels √x against 1/√x, which would be NaN at x = 0.
+        terms = [
+            sympy.powsimp(b[k][j] * term / 2, combine="exp")
+            for j, entry in enumerate(row)
+            for k, name in enumerate(state)
+            if entry.has(symbols[name])
+            for term in sympy.Add.make_args(entry.diff(symbols[name]))
+        ]
+        drift.append(_sum([a, substitute(from_sympy(sympy.Add(*terms)), originals)]))
+    return Coefficients(tuple(drift), coefficients.b)

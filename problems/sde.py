@@ -1,0 +1,146 @@
+"""The quadrature problem S(f) = E f(X), for dX = a(X, t) dt + b(X, t) dW on [0, horizon]."""
+
+import math
+import numbers
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from ibc.errors import InputError, quoted, whole_number
+from problems.callables import wrap
+from problems.definition import Definition, Interpreter, check_dimension, define
+from problems.formulas import Floats, Formulas
+
+
+def _finite(name: str, value: Any) -> float:
+    if isinstance(value, numbers.Real) and math.isfinite(value):
+        return float(value)
+    raise InputError(f"{name} must be a finite number, not {quoted(value)}.")
+
+
+def _as_horizon(value: Any) -> float:
+    if _finite("horizon", value) <= 0:
+        raise InputError(f"horizon must be positive, not {quoted(value)}.")
+    return float(value)
+
+
+def _as_exact(value: Any) -> float | None:
+    return None if value is None else _finite("the exact value", value)
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class SDEProblem:
+    """An SDE with r states and d = `noises` Brownian motions, and a functional of its path.
+
+    Make one with `from_expressions`, `from_callables` or `load_problem`. Whichever way, `drift`
+    maps (states (n, r), time) to (n, r), `diffusion` maps them to (n, r, d), and `functional` maps
+    paths (n, steps + 1, r) to (n,). `exact` is E f(X), where it is known.
+    """
+
+    x0: tuple[float, ...]
+    noises: int
+    horizon: float = attrs.field(converter=_as_horizon)
+    drift: Callable[[Floats, float], Floats] = attrs.field(repr=False)
+    diffusion: Callable[[Floats, float], Floats] = attrs.field(repr=False)
+    functional: Callable[[Floats], Floats] = attrs.field(repr=False)
+    formulas: Formulas | None = attrs.field(default=None, repr=False)
+    definition: Definition | None = attrs.field(default=None, repr=False)
+    name: str = "problem"
+    exact: float | None = attrs.field(default=None, converter=_as_exact)
+
+    @classmethod
+    def from_expressions(
+        cls,
+        *,
+        state: Any,
+        x0: Any,
+        drift: Any,
+        diffusion: Any,
+        f: str | Callable[[Floats], Any],
+        parameters: Mapping[str, Any] | None = None,
+        horizon: float | str = 1,
+        correlation: Any = None,
+        calculus: str = "ito",
+        name: str = "problem",
+        exact: float | None = None,
+    ) -> "SDEProblem":
+        """Take the keys of a problem file as arguments. The problem runs on compiled code.
+
+        `f` may instead be a Python function of one path (steps + 1, r); then it runs on NumPy.
+        """
+        definition = define(
+            state=state,
+            x0=x0,
+            drift=drift,
+            diffusion=diffusion,
+            f=None if callable(f) else f,
+            parameters=parameters,
+            horizon=horizon,
+            correlation=correlation,
+            calculus=calculus,
+        )
+        return attrs.evolve(interpret(definition, f), name=name, exact=exact)
+
+    @classmethod
+    def from_callables(
+        cls,
+        *,
+        x0: Any,
+        drift: Callable[..., Any],
+        diffusion: Callable[..., Any],
+        f: Callable[[Floats], Any],
+        noises: int = 1,
+        horizon: float = 1,
+        batched: bool = False,
+        name: str = "problem",
+        exact: float | None = None,
+    ) -> "SDEProblem":
+        """Take Python functions. The problem runs on NumPy.
+
+        `drift(x)` returns (r,) and `diffusion(x)` returns (r, d) for a state (r,); either may take
+        the time too, as (x, t) or (t, x). `f(path)` returns a number for the breakpoints
+        (steps + 1, r) of a path. If `batched`, each argument and result has a leading axis of rows.
+        """
+        start = tuple(_finite("each entry of x0", x) for x in np.atleast_1d(np.array(x0, object)))
+        r, d = len(start), whole_number("noises", noises, 1)
+        check_dimension("states", r)
+        check_dimension("Brownian motions", d)
+        return cls(
+            x0=start,
+            noises=d,
+            horizon=horizon,
+            drift=wrap("the drift", drift, (r,), batched=batched, timed=True),
+            diffusion=wrap("the diffusion", diffusion, (r, d), batched=batched, timed=True),
+            functional=wrap("f", f, (), batched=batched, timed=False),
+            name=name,
+            exact=exact,
+        )
+
+
+def interpret(definition: Definition, f: object = None) -> SDEProblem:
+    """Make the problem of a definition. The Python function `f` serves if it has no f itself."""
+    interpreter = Interpreter(definition)
+    horizon = _as_horizon(interpreter.horizon())
+    coefficients = interpreter.coefficients()
+    functional = None if definition.f is None else interpreter.functional(definition.f)
+    return SDEProblem(
+        x0=interpreter.x0(),
+        noises=len(coefficients.b[0]),
+        horizon=horizon,
+        drift=coefficients.drift,
+        diffusion=coefficients.diffusion,
+        functional=functional or wrap("f", f, (), batched=False, timed=False),
+        formulas=Formulas(coefficients, functional) if functional else None,
+        definition=definition if functional else None,
+    )
+
+
+def check_problem(problem: object) -> None:
+    """Raise unless `problem` is an `SDEProblem`."""
+    if not isinstance(problem, SDEProblem):
+        raise InputError(
+            f"expected an SDEProblem, not {quoted(problem)}. Make one with load_problem, "
+            "SDEProblem.from_expressions or SDEProblem.from_callables."
+        )
