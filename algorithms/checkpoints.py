@@ -1,0 +1,86 @@
+"""Save a run's progress, so that the same run goes on from there to the identical result.
+
+A run is a sequence of stages, each a list of jobs, and both follow from the request and the bits.
+So a checkpoint holds only the request, and for each job the tally of the samples done so far.
+"""
+
+import hashlib
+import json
+import os
+import time
+import warnings
+from typing import Any
+
+from algorithms.moments import Tally
+from algorithms.storage import FileFormat
+from ibc.errors import IbcWarning, InputError
+from ibc.text import FilePath
+
+FORMAT = FileFormat("checkpoint", 1)
+
+_SECONDS_BETWEEN_SAVES = 0.5
+# However slow saving is, it takes at most about this share of the time.
+_SHARE_OF_TIME = 0.05
+_LEFT_ALONE = "It is left as it is: remove it, or name another file."
+
+
+def _digest(request: Any, stages: Any) -> str:
+    return hashlib.sha256(json.dumps([request, stages], sort_keys=True).encode()).hexdigest()
+
+
+class Checkpoint:
+    """A checkpoint file, opened for one request. Another run's, or a damaged one, is refused."""
+
+    def __init__(self, path: FilePath, request: dict[str, Any]) -> None:
+        self._path = path
+        # The same tape is the same tape under any name.
+        source = {key: value for key, value in request["source"].items() if key != "path"}
+        self._request = {**request, "source": source}
+        self._stages = self._load() if os.path.lexists(path) else []
+        self._next = 0
+        self._due = 0.0
+        FORMAT.check_writable(path)
+
+    def _load(self) -> list[list[Tally]]:
+        name = os.fspath(self._path)
+        try:
+            document = FORMAT.read(self._path)
+        except InputError as error:
+            raise InputError(f"cannot use the checkpoint: {error} {_LEFT_ALONE}") from None
+        request: Any = document.get("request")
+        if document.get("sha256") != _digest(request, document.get("stages")):
+            raise InputError(
+                f"the checkpoint {name!r} is damaged: its digest is wrong. {_LEFT_ALONE}"
+            )
+        if request != self._request:
+            keys = [k for k in self._request | request if request.get(k) != self._request.get(k)]
+            raise InputError(
+                f"the checkpoint {name!r} belongs to another run, which differs in: "
+                f"{', '.join(keys)}. {_LEFT_ALONE}"
+            )
+        return [[Tally.from_dict(each) for each in stage] for stage in document["stages"]]
+
+    def next_stage(self, jobs: int) -> list[Tally]:
+        """Return the next stage's tallies so far. What the caller puts in the list gets saved."""
+        if self._next == len(self._stages):
+            self._stages.append([Tally()] * jobs)
+        self._next += 1
+        return self._stages[self._next - 1]
+
+    def save(self) -> None:
+        """Write the file. A failure, such as a full disk, warns and does not end the run."""
+        start = time.monotonic()
+        stages = [[each.to_dict() for each in stage] for stage in self._stages]
+        content = {"request": self._request, "stages": stages}
+        try:
+            FORMAT.write(self._path, content | {"sha256": _digest(self._request, stages)})
+            pause = max(_SECONDS_BETWEEN_SAVES, (time.monotonic() - start) / _SHARE_OF_TIME)
+        except InputError as error:
+            warnings.warn(f"{error} The run goes on.", IbcWarning, stacklevel=2)
+            pause = 60
+        self._due = time.monotonic() + pause
+
+    def save_if_due(self) -> None:
+        """Write the file if enough time has passed."""
+        if time.monotonic() >= self._due:
+            self.save()

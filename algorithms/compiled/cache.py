@@ -1,0 +1,68 @@
+"""Keep compiled code in the user's cache folder, and do without it where that cannot be written.
+
+numba caches a function beside its source file, and misses edits to the files that it calls. So
+each function is compiled as if it stood in an empty file of the cache folder, named by a digest of
+everything that goes into it. That file is made once and never changed, and numba replaces its own
+files atomically, so processes that start at the same time cannot harm each other.
+"""
+
+import contextlib
+import functools
+import hashlib
+import os
+import types
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import llvmlite.binding
+import numba
+import platformdirs
+
+from ibc.expressions import numeric
+
+
+def cache_folder() -> Path:
+    """Return the folder of IBC_CACHE_DIR, or else the platform's cache folder for this user."""
+    return Path(os.environ.get("IBC_CACHE_DIR") or platformdirs.user_cache_dir("ibc-sim"))
+
+
+@functools.cache
+def _toolchain() -> bytes:
+    sources = [*sorted(Path(__file__).parent.glob("*.py")), Path(numeric.__file__)]
+    versions = f"{numba.__version__} {llvmlite.binding.get_host_cpu_name()}"
+    return b"".join(source.read_bytes() for source in sources) + versions.encode()
+
+
+def compile_cached(
+    function: Callable[..., Any],
+    signature: Any,
+    key: str = "",
+    replaced: Mapping[str, Any] | None = None,
+    *,
+    as_c_function: bool = False,
+) -> Any:
+    """Compile `function` with some globals `replaced`, which `key` must describe in full."""
+    digest = hashlib.sha256(_toolchain() + key.encode()).hexdigest()[:32]
+    name = f"{function.__name__.strip('_')}_{digest}"
+
+    def build(filename: str, cache: bool) -> Any:
+        # The name is part of the machine code's symbols, which must differ between problems.
+        code = function.__code__.replace(co_filename=filename, co_name=name, co_qualname=name)
+        copy = types.FunctionType(code, {**function.__globals__, **(replaced or {})})
+        if as_c_function:
+            return numba.cfunc(signature, cache=cache, error_model="numpy")(copy)
+        return numba.njit(signature, cache=cache, nogil=True, error_model="numpy")(copy)
+
+    folder = cache_folder()
+    for _ in range(2):
+        try:
+            (folder / "__pycache__").mkdir(parents=True, exist_ok=True)
+            with contextlib.suppress(FileExistsError):
+                (folder / f"{name}.py").touch(exist_ok=False)
+            return build(str(folder / f"{name}.py"), cache=True)
+        except Exception:  # a damaged cache fails in many ways; a real fault recurs below
+            with contextlib.suppress(OSError):
+                for damaged in folder.glob(f"__pycache__/{name}.*"):
+                    damaged.unlink()
+    return build(function.__code__.co_filename, cache=False)

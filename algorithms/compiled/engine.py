@@ -1,0 +1,120 @@
+"""Feeds the compiled kernels with slabs of bits, so that memory grows with neither N nor 2^L."""
+
+import functools
+import math
+import threading
+from typing import Any
+
+import numpy as np
+
+from algorithms.compiled.lanes import LANES
+from algorithms.compiled.stepper import split, stepper_for
+from algorithms.compiled.tiles import advance
+from algorithms.compiled.words import OCTET
+from algorithms.engines import Block, Tick
+from algorithms.euler import path_not_finite, value_not_finite
+from algorithms.normal import quantised_normal
+from algorithms.rows import Recipe, fetch
+from ibc.ledger import Ledger
+from ibc.streams import Stream
+from problems.formulas import Floats
+from problems.sde import SDEProblem
+
+# Beyond this q a table falls out of the processor's cache, and the approximation is faster.
+MAX_TABLE_Q = 18
+
+_TILE_WORDS = 64
+_SLAB_WORDS = 1 << 22
+_OWN_ROWS_BITS = 1 << 23
+
+_compiling = threading.Lock()
+
+
+@functools.cache
+def _table(q: int) -> Floats:
+    return quantised_normal(np.arange(2**q), q) if q <= MAX_TABLE_Q else np.empty(0)
+
+
+def _power_of_two_below(n: int) -> int:
+    return 1 << max(1, n.bit_length() - 1)
+
+
+def _aligned(size: int, dtype: Any) -> Any:
+    """Return zeros that start on a cache line, so that no vector straddles two."""
+    array = np.zeros(size + 8, dtype)
+    skip = -array.ctypes.data % 64 // 8
+    return array[skip : skip + size]
+
+
+class CompiledEngine:
+    """Runs a problem that is given as expressions. Any number of threads may share one."""
+
+    def __init__(self, problem: SDEProblem) -> None:
+        assert problem.formulas is not None
+        self._problem = problem
+        self._program, self._constants = split(problem.formulas, problem.x0)
+        with _compiling:
+            self._advance = advance()
+            self._stepper = stepper_for(self._program).address
+
+    def evaluate(self, stream: Stream, block: Block, tick: Tick) -> tuple[Floats, Ledger]:
+        family, batch = block.family, block.family.batch
+        row_bits = family.word.width * self._problem.noises << batch.level
+        recipe = family.recipe(block.start, block.count)
+        # Samples that share source rows stay together. Others go in chunks that fit in the cache.
+        chunk = max(1, _OWN_ROWS_BITS // (row_bits * LANES)) * LANES
+        chunk = block.count if recipe.period > 1 else chunk
+        parts, counts = [], np.zeros(4, object)
+        for done in range(0, block.count, chunk):
+            if chunk < block.count:
+                recipe = family.recipe(block.start + done, min(chunk, block.count - done))
+            parts.append(self._follow(stream, block, recipe, tick, counts))
+        values = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
+        if not np.isfinite(values).all():
+            raise (path_not_finite if np.isinf(values).any() else value_not_finite)(batch.level)
+        quantiles, steps, evaluations, information = counts
+        return values, Ledger(
+            quantile_calls=quantiles,
+            drift_calls=steps,
+            diffusion_calls=steps,
+            evaluations=evaluations,
+            information_cost=information,
+        )
+
+    def _follow(
+        self, stream: Stream, block: Block, recipe: Recipe, tick: Tick, counts: Any
+    ) -> Floats:
+        """Run a recipe's paths from start to end, slab by slab, adding to `counts`."""
+        batch, word, d = block.family.batch, block.family.word, self._problem.noises
+        total, groups = 2**batch.level, -(-recipe.count // LANES)
+        slab_words = _SLAB_WORDS if recipe.period > 1 else 2 * _OWN_ROWS_BITS // word.width
+        slab = min(total, _power_of_two_below(slab_words // (recipe.count * d)))
+        tile = min(slab, _power_of_two_below(_TILE_WORDS // d))
+        q = word.bits - block.dropped
+        values = np.empty((1 + batch.coupled, groups * LANES))
+        kept = groups if tile < total else 1
+        pitch = -(-tile * d // OCTET) * OCTET
+        scratch = (
+            _aligned((LANES + len(recipe.second)) * pitch, np.uint64),
+            np.zeros(2 * LANES, np.int64),
+            _aligned(pitch * LANES, np.uint64),
+            _aligned(pitch * LANES, np.float64),
+            np.empty((kept, 2, self._program.state_size * LANES)),
+        )
+        for begin in range(0, total, slab):
+            counts += self._advance(
+                self._stepper,
+                self._constants,
+                *fetch(stream, recipe, begin * d * word.width, slab * d * word.width),
+                recipe.first,
+                recipe.second,
+                _table(q),
+                *scratch,
+                values,
+                (recipe.count, recipe.period, recipe.skip, recipe.constant, int(recipe.xor)),
+                (word.bits, word.width, q),
+                (begin, slab, total, tile, d),
+                math.sqrt(self._problem.horizon / total),
+            )
+            tick(slab * recipe.count)
+        return values[:, : recipe.count]

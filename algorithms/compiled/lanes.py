@@ -1,0 +1,169 @@
+"""One float64 for each of LANES paths, as an explicit LLVM vector.
+
+The top levels have as few as ten paths. A loop over so few is never vectorised by the compiler's
+own choice, so the kernels are written on whole vectors. Arithmetic on `Lanes` emits instructions,
+with no fast-math flags: each lane rounds as NumPy does, and a NaN stays a NaN.
+"""
+
+import functools
+import math
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba.core import cgutils
+
+from ibc.expressions.numeric import Operations
+from ibc.expressions.tree import COMPARISONS
+
+LANES = 16
+
+DOUBLE = ir.DoubleType()
+INTEGER = ir.IntType(64)
+DOUBLES = ir.VectorType(DOUBLE, LANES)
+INTEGERS = ir.VectorType(INTEGER, LANES)
+
+
+def splat(builder: Any, scalar: Any, lanes: int = LANES) -> Any:
+    """Copy an LLVM scalar into every lane."""
+    lane = ir.IntType(32)
+    empty = ir.Constant(ir.VectorType(scalar.type, lanes), ir.Undefined)
+    one = builder.insert_element(empty, scalar, lane(0))
+    return builder.shuffle_vector(one, empty, ir.Constant(ir.VectorType(lane, lanes), None))
+
+
+def vector_at(builder: Any, pointer: Any, index: Any, kind: Any = DOUBLES) -> Any:
+    """Point at the `index`-th vector of an array of scalars."""
+    index = INTEGER(index) if isinstance(index, int) else index
+    return builder.gep(builder.bitcast(pointer, kind.as_pointer()), [index])
+
+
+class Lanes:
+    """A vector of floats in the function that `builder` is building."""
+
+    def __init__(self, builder: Any, value: Any) -> None:
+        """Wrap a vector; an LLVM scalar or a Python float goes into every lane."""
+        if isinstance(value, int | float):
+            value = DOUBLE(float(value))
+        self.builder = builder
+        self.value = splat(builder, value) if value.type == DOUBLE else value
+
+    @classmethod
+    def load(cls, builder: Any, pointer: Any) -> "Lanes":
+        """Read a vector from memory."""
+        return cls(builder, builder.load(pointer, align=8))
+
+    def store(self, pointer: Any) -> None:
+        """Write the vector to memory."""
+        self.builder.store(self.value, pointer, align=8)
+
+    def _raw(self, other: "Lanes | float") -> Any:
+        return (other if isinstance(other, Lanes) else Lanes(self.builder, other)).value
+
+    def __add__(self, other: "Lanes | float") -> "Lanes":
+        return Lanes(self.builder, self.builder.fadd(self.value, self._raw(other)))
+
+    def __sub__(self, other: "Lanes | float") -> "Lanes":
+        return Lanes(self.builder, self.builder.fsub(self.value, self._raw(other)))
+
+    def __mul__(self, other: "Lanes | float") -> "Lanes":
+        return Lanes(self.builder, self.builder.fmul(self.value, self._raw(other)))
+
+    def __truediv__(self, other: "Lanes | float") -> "Lanes":
+        return Lanes(self.builder, self.builder.fdiv(self.value, self._raw(other)))
+
+    def __neg__(self) -> "Lanes":
+        return Lanes(self.builder, self.builder.fneg(self.value))
+
+    def compare(self, comparison: str, other: "Lanes | float") -> Any:
+        """Return a mask of the lanes where the comparison holds; never where there is a NaN."""
+        return self.builder.fcmp_ordered(comparison, self.value, self._raw(other))
+
+    def either_nan(self, other: "Lanes") -> Any:
+        """Return a mask of the lanes where this or the other is NaN."""
+        return self.builder.fcmp_unordered("uno", self.value, other.value)
+
+    def unless(self, mask: Any, other: "Lanes | float") -> "Lanes":
+        """Take `other` in the lanes of the mask."""
+        return Lanes(self.builder, self.builder.select(mask, self._raw(other), self.value))
+
+    def intrinsic(self, name: str, *others: "Lanes | float") -> "Lanes":
+        """Apply an LLVM intrinsic that works on whole vectors."""
+        arguments = [self.value, *map(self._raw, others)]
+        kind = ir.FunctionType(DOUBLES, [DOUBLES] * len(arguments))
+        function = cgutils.get_or_insert_function(
+            self.builder.module, kind, f"llvm.{name}.v{LANES}f64"
+        )
+        return Lanes(self.builder, self.builder.call(function, arguments))
+
+    def libm(self, name: str, *others: "Lanes") -> "Lanes":
+        """Apply a function of the C library, lane by lane."""
+        arguments = [self.value, *(other.value for other in others)]
+        function = _lane_by_lane(self.builder.module, name, len(arguments))
+        return Lanes(self.builder, self.builder.call(function, arguments))
+
+    def polynomial(self, coefficients: tuple[float, ...]) -> "Lanes":
+        """Evaluate by Horner's rule, lowest power first, with fused steps where they exist."""
+        total = Lanes(self.builder, coefficients[-1])
+        for coefficient in coefficients[-2::-1]:
+            total = total.intrinsic("fmuladd", self, coefficient)
+        return total
+
+    def split_polynomial(self, coefficients: tuple[float, ...]) -> "Lanes":
+        """Evaluate the even and the odd powers apart, which halves the chain of dependent steps."""
+        square = self * self
+        even, odd = (square.polynomial(coefficients[parity::2]) for parity in (0, 1))
+        return odd.intrinsic("fmuladd", self, even)
+
+
+def _lane_by_lane(module: Any, name: str, arity: int) -> Any:
+    """Define, once for a module, the vector form of a C function. Equal calls can be merged."""
+    kind = ir.FunctionType(DOUBLES, [DOUBLES] * arity)
+    function = cgutils.get_or_insert_function(module, kind, f"lanes.{name}")
+    if function.is_declaration:
+        scalar = cgutils.get_or_insert_function(
+            module, ir.FunctionType(DOUBLE, [DOUBLE] * arity), name
+        )
+        function.linkage = "internal"
+        for attribute in ("readnone", "nounwind", "noinline"):
+            function.attributes.add(attribute)
+        builder = ir.IRBuilder(function.append_basic_block())
+        result = ir.Constant(DOUBLES, ir.Undefined)
+        for lane in map(INTEGER, range(LANES)):
+            value = builder.call(scalar, [builder.extract_element(a, lane) for a in function.args])
+            result = builder.insert_element(result, value, lane)
+        builder.ret(result)
+    return function
+
+
+def extreme(comparison: str, a: Lanes, b: Lanes) -> Lanes:
+    """The larger (">") or smaller ("<") of two, in one instruction. A NaN in `a` is lost."""
+    return b.unless(a.compare(comparison, b), a)
+
+
+def _passing_nan(operation: Callable[[Lanes, Lanes], Lanes]) -> Callable[[Lanes, Lanes], Lanes]:
+    return lambda a, b: operation(a, b).unless(a.either_nan(b), math.nan)
+
+
+def _indicator(comparison: str, a: Lanes, b: Lanes) -> Lanes:
+    return Lanes(a.builder, 0.0).unless(a.compare(comparison, b), 1.0)
+
+
+def operations(builder: Any) -> Operations:
+    """The table with which `evaluate` emits an expression."""
+    whole = {"abs": "fabs", "sqrt": "sqrt", "floor": "floor", "ceil": "ceil"}
+    by_lane = ("exp", "log", "log2", "sin", "cos", "tan", "tanh")
+    return {
+        "number": lambda value: Lanes(builder, float(value)),
+        "+": operator.add,
+        "*": operator.mul,
+        "/": operator.truediv,
+        "neg": operator.neg,
+        "^": _passing_nan(lambda a, b: a.libm("pow", b)),
+        "max": _passing_nan(functools.partial(extreme, ">")),
+        "min": _passing_nan(functools.partial(extreme, "<")),
+        **{name: _passing_nan(functools.partial(_indicator, name)) for name in COMPARISONS},
+        **{name: operator.methodcaller("intrinsic", llvm) for name, llvm in whole.items()},
+        **{name: operator.methodcaller("libm", name) for name in by_lane},
+    }

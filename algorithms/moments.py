@@ -1,0 +1,106 @@
+"""Centred moments that merge, and the tally of a stretch of samples."""
+
+import math
+from typing import Any
+
+import attrs
+import numpy as np
+
+from ibc.ledger import Ledger
+from problems.formulas import Floats
+
+
+@attrs.frozen
+class Moments:
+    """A count, a mean, and the sums of the second to fourth powers of deviations from it.
+
+    Merging rounds, so a result is repeatable only if the order of the merges is fixed.
+    """
+
+    count: int = 0
+    mean: float = 0.0
+    m2: float = 0.0
+    m3: float = 0.0
+    m4: float = 0.0
+
+    @classmethod
+    def of(cls, values: Floats) -> "Moments":
+        """Take the moments of some values. Equal values have exactly their value and no spread."""
+        with np.errstate(all="ignore"):
+            deviations = values - values[0]
+            shift = deviations.sum() / len(values)
+            deviations -= shift
+            squares = deviations * deviations
+            m2 = squares.sum()
+            m3 = np.multiply(deviations, squares, out=deviations).sum()
+            m4 = np.multiply(squares, squares, out=squares).sum()
+            return cls(len(values), float(values[0] + shift), float(m2), float(m3), float(m4))
+
+    def __add__(self, other: "Moments") -> "Moments":
+        if not (self.count and other.count):
+            return self if self.count else other
+        n = self.count + other.count
+        a, b, gap = self.count / n, other.count / n, other.mean - self.mean
+        between = gap * gap * n * a * b
+        m3 = between * gap * (a - b) + 3 * gap * (a * other.m2 - b * self.m2)
+        m4 = between * gap * gap * (a * a - a * b + b * b)
+        m4 += 6 * gap * gap * (a * a * other.m2 + b * b * self.m2)
+        m4 += 4 * gap * (a * other.m3 - b * self.m3)
+        return Moments(
+            n,
+            self.mean + gap * b,
+            self.m2 + other.m2 + between,
+            self.m3 + other.m3 + m3,
+            self.m4 + other.m4 + m4,
+        )
+
+    @property
+    def variance(self) -> float | None:
+        """The sample variance, unbiased under pairwise independence; None if it cannot be had."""
+        return self.m2 / (self.count - 1) if self.count > 1 and math.isfinite(self.m2) else None
+
+    @property
+    def kurtosis(self) -> float | None:
+        """The sample kurtosis, 3 for a normal law; None if there is no spread."""
+        if not (self.m2 > 0 and 0 < self.m4 < math.inf):
+            return None
+        return self.count * (self.m4 / self.m2) / self.m2
+
+
+@attrs.frozen
+class Tally:
+    """What is kept of some samples: their moments, those of f on the fine paths, and the ledger."""
+
+    samples: Moments = Moments()
+    fine: Moments = Moments()
+    ledger: Ledger = attrs.field(factory=Ledger)
+
+    @classmethod
+    def of(cls, values: Floats, ledger: Ledger) -> "Tally":
+        """Tally what an engine returned: f on the fine paths, and perhaps on the coarse ones."""
+        fine = Moments.of(values[0])
+        with np.errstate(all="ignore"):
+            return cls(Moments.of(values[0] - values[1]) if len(values) > 1 else fine, fine, ledger)
+
+    def __add__(self, other: "Tally") -> "Tally":
+        return Tally(
+            self.samples + other.samples, self.fine + other.fine, self.ledger + other.ledger
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return JSON that `from_dict` reads back to the last bit."""
+        moments = {"samples": self.samples, "fine": self.fine}
+        written = {
+            key: [each.count, *(value.hex() for value in attrs.astuple(each)[1:])]
+            for key, each in moments.items()
+        }
+        return {**written, "ledger": self.ledger.to_dict()}
+
+    @classmethod
+    def from_dict(cls, written: dict[str, Any]) -> "Tally":
+        """Read what `to_dict` wrote."""
+        samples, fine = (
+            Moments(count, *map(float.fromhex, sums))
+            for count, *sums in (written["samples"], written["fine"])
+        )
+        return cls(samples, fine, Ledger.from_dict(written["ledger"]))
