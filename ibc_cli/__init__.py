@@ -1,0 +1,1 @@
+"""The `ibc` command: arguments, tables and plots."""

@@ -1,0 +1,53 @@
+"""`ibc run`."""
+
+from typing import Any
+
+import click
+
+from algorithms import multilevel, plan
+from ibc_cli import options
+from ibc_cli.output import print_json
+from ibc_cli.running import running, running_options
+from ibc_cli.tables import print_answer, print_ledgers, print_levels
+
+
+@click.command()
+@options.problem_options
+@options.schedule_options
+@options.variant_option
+@options.source_options
+@options.replicates_option
+@running_options
+@options.json_option
+def command(
+    problem: str,
+    settings: tuple[str, ...],
+    eps: str | None,
+    samples: str | None,
+    q: int | None,
+    variant: str,
+    seed: int | None,
+    tape: str | None,
+    tape_format: str | None,
+    entropy: bool,
+    replicates: int,
+    as_json: bool,
+    **how: Any,
+) -> None:
+    """Estimate E f(X) on a schedule, counting every bit and evaluation.
+
+    PROBLEM is a problem file, or a name that `ibc problems` lists.
+    """
+    loaded = options.read_problem(problem, settings)
+    schedule = options.read_schedule(eps, samples, q, variant)
+    source = options.read_source(seed, tape, tape_format, entropy, variant)
+    planned = plan(schedule, variant, noises=loaded.noises, replicates=replicates)
+    with running(**how) as keywords:
+        result = multilevel(loaded, schedule, variant, source, replicates=replicates, **keywords)
+    if as_json:
+        extra = {"samples": list(schedule.samples), "predicted": planned.ledger.to_dict()}
+        print_json({"problem": loaded.name, **result.to_dict(), **extra, "exact": loaded.exact})
+        return
+    print_levels(loaded, result, planned)
+    print_ledgers({"counted": result.ledger, "predicted": planned.ledger})
+    print_answer(loaded, result)

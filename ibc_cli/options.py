@@ -1,0 +1,142 @@
+"""Options that several commands share, and the objects that they stand for."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import click
+
+from algorithms import VARIANTS, Schedule
+from algorithms.variants import DEFAULT_VARIANT, variant_named
+from ibc import BitSource, InputError
+from ibc.errors import quoted
+from ibc.expressions import read_rational
+from ibc.tapes import FORMATS
+from problems import SDEProblem, load_problem
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def together(*decorators: Callable[[Any], Any]) -> Callable[[Function], Function]:
+    """Join several options into one decorator, in the order in which help lists them."""
+
+    def apply(function: Function) -> Function:
+        for decorator in reversed(decorators):
+            function = decorator(function)
+        return function
+
+    return apply
+
+
+def given(name: str) -> bool:
+    """Say whether the user typed the option whose Python name is `name`."""
+    source = click.get_current_context().get_parameter_source(name)
+    return source is click.core.ParameterSource.COMMANDLINE
+
+
+def without_effect(option: str, reason: str) -> InputError:
+    """Make the error for an option that would change nothing."""
+    return InputError(f"{option} would have no effect: {reason}. Leave it out.")
+
+
+def read_count(name: str, text: str) -> int:
+    """Read a whole number, which may be written like 1e6 or 2^20."""
+    value = read_rational(name, text)
+    if value.denominator != 1:
+        raise InputError(f"{name} must be a whole number, not {quoted(text)}.")
+    return int(value)
+
+
+def read_assignments(option: str, assignments: tuple[str, ...]) -> dict[str, str]:
+    """Read the values of an option that takes NAME=VALUE and may be repeated."""
+    values: dict[str, str] = {}
+    for assignment in assignments:
+        name, equals, value = (part.strip() for part in assignment.partition("="))
+        if not (name and equals and value):
+            raise InputError(f"{option} takes NAME=VALUE, not {quoted(assignment)}.")
+        if name in values:
+            raise InputError(f"{option} gives {quoted(name)} twice. Keep one.")
+        values[name] = value
+    return values
+
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+
+variant_option = click.option(
+    "--variant",
+    default=DEFAULT_VARIANT,
+    metavar="NAME",
+    callback=lambda context, option, name: variant_named(name).name,
+    help=f"{', '.join(VARIANTS)}.  [default: {DEFAULT_VARIANT}]",
+)
+
+replicates_option = click.option(
+    "--replicates", type=int, default=1, show_default=True, help="Independent repeats of the run."
+)
+
+set_option = click.option(
+    "--set",
+    "settings",
+    multiple=True,
+    metavar="NAME=VALUE",
+    help="Give a parameter of the problem another value. May be repeated.",
+)
+
+problem_options = together(click.argument("problem"), set_option)
+
+
+def read_problem(problem: str, settings: tuple[str, ...]) -> SDEProblem:
+    """Load what `problem_options` name: a file, or a name in the catalogue."""
+    return load_problem(problem, read_assignments("--set", settings))
+
+
+schedule_options = together(
+    click.option("--eps", metavar="E", help="Use the paper's schedule for this accuracy."),
+    click.option("--samples", metavar="N0,N1,…", help="Samples on each level, instead of --eps."),
+    click.option("--q", type=int, help="Bits of a word, 1..52; goes with --samples."),
+)
+
+
+def read_schedule(eps: str | None, samples: str | None, q: int | None, variant: str) -> Schedule:
+    """Make the schedule that `schedule_options` describe."""
+    uses_bits = variant_named(variant).uses_bits
+    if q is not None and not uses_bits:
+        raise without_effect("--q", f"{variant} draws random numbers, not words of q bits")
+    if eps is not None:
+        if samples is not None or q is not None:
+            raise InputError("--eps fixes the samples and q. Give --eps, or --samples with --q.")
+        return Schedule.from_eps(eps)
+    if samples is None:
+        raise InputError("no schedule was given. Give --eps E, or --samples N0,N1,… with --q Q.")
+    if q is None and uses_bits:
+        raise InputError(f"--samples needs --q, the bits of a word, for the variant {variant}.")
+    counts = [read_count(f"N_{level}", text) for level, text in enumerate(samples.split(","))]
+    return Schedule(counts, q)
+
+
+seed_option = click.option("--seed", type=int, help="Seed of the bit source.  [default: 0]")
+
+source_options = together(
+    seed_option,
+    click.option("--tape", metavar="FILE", help="Take the bits from a file."),
+    click.option(
+        "--tape-format", type=click.Choice(FORMATS), help="Left out, the format is recognised."
+    ),
+    click.option("--entropy", is_flag=True, help="Take the bits from the operating system."),
+)
+
+
+def read_source(
+    seed: int | None, tape: str | None, tape_format: str | None, entropy: bool, variant: str
+) -> BitSource:
+    """Make the bit source that `source_options` describe."""
+    if (seed is not None) + (tape is not None) + entropy > 1:
+        raise InputError("a run has one bit source. Give only one of --seed, --tape and --entropy.")
+    if tape is None:
+        if tape_format is not None:
+            raise without_effect("--tape-format", "there is no --tape")
+        return BitSource.from_entropy() if entropy else BitSource.from_seed(seed or 0)
+    if not variant_named(variant).uses_bits:
+        raise InputError(
+            f"{variant} draws random numbers and takes no --tape. Use --seed or another variant."
+        )
+    return BitSource.from_tape(tape, tape_format)

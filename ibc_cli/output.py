@@ -1,0 +1,135 @@
+"""What every command prints with: strict JSON, plain tables, and a progress bar."""
+
+import contextlib
+import json
+import math
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any
+
+import click
+
+from ibc.errors import approximately
+
+NO = 1
+FAILED = 2
+UNDECIDED = 3
+INTERRUPTED = 130
+
+_SECONDS_BEFORE_PROGRESS = 1.0
+_SECONDS_BETWEEN_LOG_LINES = 10.0
+
+
+def printable(text: str) -> str:
+    """Escape control characters, so that a user's text cannot steer the terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+
+
+def _strict(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def print_json(document: dict[str, Any]) -> None:
+    """Print one strict JSON object. A float that is not finite becomes null."""
+    click.echo(json.dumps(_strict(document), indent=2, allow_nan=False))
+
+
+def print_text(text: str = "", *, err: bool = False) -> None:
+    """Print a line as it is."""
+    click.echo(printable(text), err=err)
+
+
+def count(value: int) -> str:
+    """Write a count: exactly up to 18 digits, and marked as rounded beyond."""
+    return f"{value:,}" if value < 10**18 else f"≈{approximately(value)}"
+
+
+def number(value: float | None, digits: int = 6) -> str:
+    """Write a float, or "unknown"."""
+    return "unknown" if value is None or not math.isfinite(value) else f"{value:.{digits}g}"
+
+
+def print_table(
+    headings: Sequence[str],
+    rows: Iterable[Sequence[str]],
+    *,
+    footer: Sequence[str] | None = None,
+    text_columns: Sequence[int] = (0,),
+    err: bool = False,
+) -> None:
+    """Print a table. Cells are text and never markup; a number is never cut or wrapped.
+
+    The columns in `text_columns` are aligned left and may wrap between words.
+    """
+    from rich import box
+    from rich.console import Console
+    from rich.measure import Measurement
+    from rich.table import Table
+    from rich.text import Text
+
+    body = [[printable(cell) for cell in row] for row in rows]
+    table = Table(
+        box=box.SIMPLE_HEAD if footer is None else box.SIMPLE,
+        show_edge=False,
+        show_footer=footer is not None,
+        pad_edge=False,
+        collapse_padding=True,
+    )
+    for index, heading in enumerate(headings):
+        last = footer[index] if footer else ""
+        cells = [last, *(row[index] for row in body)]
+        is_text = index in text_columns
+        unbroken = [word for cell in cells for word in cell.split()] if is_text else cells
+        table.add_column(
+            Text(heading),
+            Text(last),
+            justify="left" if is_text else "right",
+            min_width=max(map(len, [*heading.split(), *unbroken]), default=0),
+            no_wrap=not is_text,
+        )
+    for row in body:
+        table.add_row(*map(Text, row))
+    console = Console(highlight=False, stderr=err)
+    if not console.is_terminal:
+        console.width = 120
+    needed = Measurement.get(console, console.options.update_width(10**6), table).minimum
+    console.width = max(console.width, needed)
+    console.print(table)
+
+
+@contextlib.contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
+    """Yield `report(done, total)`. Work that lasts shows its progress on standard error.
+
+    A terminal gets a bar, and a log gets a line now and then.
+    """
+    due = time.monotonic() + _SECONDS_BEFORE_PROGRESS
+    bar: Any = None
+
+    def report(done: int, total: int) -> None:
+        nonlocal due, bar
+        if time.monotonic() < due:
+            return
+        if not sys.stderr.isatty():
+            click.echo(f"{label}: {done / max(total, 1):.0%}", err=True)
+            due = time.monotonic() + _SECONDS_BETWEEN_LOG_LINES
+            return
+        if bar is None:
+            from rich.console import Console
+            from rich.progress import Progress
+
+            bar = Progress(console=Console(stderr=True), transient=True)
+            bar.add_task(label)
+            bar.start()
+        bar.update(bar.task_ids[0], completed=done, total=total)
+
+    try:
+        yield report
+    finally:
+        if bar is not None:
+            bar.stop()

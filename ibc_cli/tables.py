@@ -1,0 +1,93 @@
+"""The tables of plans, results and ledgers, which several commands print."""
+
+from collections.abc import Mapping
+
+from algorithms import Plan, Result
+from ibc import Ledger
+from ibc_cli.output import count, number, print_table, print_text
+from problems import SDEProblem
+
+_METHODS = {
+    "normal": "normal",
+    "chebyshev": "Chebyshev",
+    "median-of-replicates": "median of replicates",
+}
+
+
+def _drawn(ledger: Ledger) -> str:
+    return count(ledger.bits + ledger.random_numbers)
+
+
+def _drawn_heading(q: int | None) -> str:
+    return "random numbers" if q is None else "bits"
+
+
+def describe_schedule(variant: str, finest: int, q: int | None, replicates: int = 1) -> str:
+    """Word a run's main settings."""
+    words = "" if q is None else f", q = {q}"
+    times = f", {replicates} replicates" if replicates > 1 else ""
+    return f"{variant}, L = {finest}{words}{times}"
+
+
+def print_ledgers(ledgers: Mapping[str, Ledger], *, err: bool = False) -> None:
+    """Print ledgers side by side, each under its heading, to the last digit."""
+    columns = [ledger.to_dict() for ledger in ledgers.values()]
+    rows = [[key.replace("_", " "), *(f"{c[key]:,}" for c in columns)] for key in columns[0]]
+    print_table(["ledger", *ledgers], rows[:-1], footer=rows[-1], err=err)
+
+
+def print_plan(plan: Plan, *, err: bool = False) -> None:
+    """Print a plan by level, and its whole ledger."""
+    settings = describe_schedule(plan.variant, len(plan.levels) - 1, plan.q, plan.replicates)
+    print_text(f"plan: {settings}, d = {plan.noises}\n", err=err)
+
+    def cells(label: str, samples: int, ledger: Ledger) -> list[str]:
+        counts = (ledger.information_cost, ledger.total)
+        return [label, count(samples * plan.replicates), _drawn(ledger), *map(count, counts)]
+
+    levels = enumerate(zip(plan.schedule.samples, plan.levels, strict=True))
+    print_table(
+        ["level", "samples", _drawn_heading(plan.q), "information cost", "total"],
+        [cells(str(level), samples, ledger) for level, (samples, ledger) in levels],
+        footer=cells("all", sum(plan.schedule.samples), plan.ledger),
+        err=err,
+    )
+    print_text(err=err)
+    print_ledgers({"predicted": plan.ledger}, err=err)
+
+
+def print_levels(problem: SDEProblem, result: Result, plan: Plan | None = None) -> None:
+    """Print a result by level, with a plan's predicted cost beside the counted one."""
+    replicates = len(result.replicate_estimates)
+    settings = describe_schedule(result.variant, result.levels[-1].level, result.q, replicates)
+    print_text(f"{problem.name}: {settings}, on {result.engine}\n")
+    headings = ["level", "samples", "mean", "variance", _drawn_heading(result.q), "counted total"]
+    rows = [
+        [
+            str(level.level),
+            count(level.samples),
+            number(level.mean, 4),
+            number(level.variance, 3),
+            _drawn(level.ledger),
+            count(level.ledger.total),
+            *([count(plan.levels[level.level].total)] if plan else []),
+        ]
+        for level in result.levels
+    ]
+    print_table(headings + ["predicted total"] * (plan is not None), rows)
+    print_text()
+
+
+def print_answer(problem: SDEProblem, result: Result) -> None:
+    """Print the estimate and its error bar."""
+    interval = result.interval
+    ends = "unknown (the samples are too few, or show no spread)"
+    if interval.low is not None:
+        ends = f"[{number(interval.low, 8)}, {number(interval.high, 8)}]"
+    print_text(f"\nestimate        {number(result.estimate, 10)}")
+    print_text(f"standard error  {number(result.std_error, 3)}")
+    print_text(f"{f'{interval.confidence * 100:.10g}% interval':<15} {ends}")
+    print_text(f"{'':<15} {_METHODS[interval.method]}; covers sampling error, not bias")
+    if problem.exact is not None:
+        error = number(result.estimate - problem.exact, 3)
+        print_text(f"exact value     {number(problem.exact, 10)} (error {error})")
