@@ -10,10 +10,13 @@ import attrs
 import numpy as np
 
 from algorithms.engines import Block, Engine, Tick, make_engine
+from algorithms.euler import check_finite
 from algorithms.moments import Tally
 from algorithms.rows import byte_ranges
 from algorithms.variants import Family
+from ibc.ledger import Ledger
 from ibc.streams import Stream, portable
+from problems.formulas import Floats
 from problems.sde import SDEProblem
 
 # Other sizes would merge moments in another order, and so change the last digits of results.
@@ -29,11 +32,13 @@ class Job:
     """A family to be tallied.
 
     With `probe`, each sample is run twice on the same bits, on words cut to `probe` bits and on
-    whole words, and the difference is tallied.
+    whole words, and the difference is tallied. A `tolerant` job does not raise on a path or value
+    that is not finite, but ends with a mean that is not.
     """
 
     family: Family
     probe: int | None = None
+    tolerant: bool = False
 
     def steps(self, samples: int) -> int:
         """The fine steps that so many samples take."""
@@ -75,11 +80,18 @@ def bundle(pieces: Iterable[Piece], steps: int) -> Iterator[list[Piece]]:
 
 def tally(engine: Engine, stream: Stream, piece: Piece, tick: Tick) -> Tally:
     """Run one block."""
-    block = Block(piece.job.family, piece.start, piece.count)
-    values, ledger = engine.evaluate(stream, block, tick)
-    if piece.job.probe is not None:
-        shorter = attrs.evolve(block, dropped=block.family.word.bits - piece.job.probe)
-        rough, more = engine.evaluate(stream, shorter, tick)
+    job = piece.job
+
+    def evaluate(dropped: int) -> tuple[Floats, Ledger]:
+        block = Block(job.family, piece.start, piece.count, dropped)
+        values, ledger = engine.evaluate(stream, block, tick)
+        if not job.tolerant:
+            check_finite(values, job.family.batch.level)
+        return values, ledger
+
+    values, ledger = evaluate(0)
+    if job.probe is not None:
+        rough, more = evaluate(job.family.word.bits - job.probe)
         with np.errstate(all="ignore"):
             values, ledger = rough - values, ledger + more
     return Tally.of(values, ledger)

@@ -6,9 +6,10 @@ from typing import Protocol
 import attrs
 import numpy as np
 
-from algorithms.euler import sample_paths, value_not_finite
+from algorithms.euler import sample_paths
 from algorithms.normal import quantised_normal
 from algorithms.rows import fetch, make_rows
+from algorithms.schedule import Batch
 from algorithms.variants import Family
 from ibc.errors import InputError, LimitError, unknown
 from ibc.ledger import Ledger
@@ -46,7 +47,8 @@ class Engine(Protocol):
     def evaluate(self, stream: Stream, block: Block, tick: Tick) -> tuple[Floats, Ledger]:
         """Return f on the fine paths and, if coupled, on the coarse: shape (1 or 2, count).
 
-        The ledger holds what was counted on the way. `tick(n)` is told of every n fine steps.
+        inf marks a path that is not finite, and NaN such a value. The ledger holds what was
+        counted on the way. `tick(n)` is told of every n fine steps.
         """
 
 
@@ -62,32 +64,42 @@ class NumpyEngine:
         values, ledger = np.empty((1 + batch.coupled, block.count)), Ledger()
         for done in range(0, block.count, size):
             count = min(size, block.count - done)
-            normals = self._normals(
-                stream, attrs.evolve(block, start=block.start + done, count=count)
-            )
-            all_paths, steps_taken = sample_paths(self.problem, normals, batch.coupled)
-            ledger += steps_taken + Ledger(quantile_calls=normals.size)
-            for row, paths in zip(values, all_paths, strict=True):
-                with np.errstate(all="ignore"):
-                    row[done : done + count] = self.problem.functional(paths)
-                if not np.isfinite(row[done : done + count]).all():
-                    raise value_not_finite(batch.level)
-                ledger += Ledger(evaluations=len(paths), information_cost=paths[..., 0].size)
+            part = attrs.evolve(block, start=block.start + done, count=count)
+            normals = normals_of(stream, part, d)
+            values[:, done : done + count], work = values_of_f(self.problem, normals, batch)
+            ledger += work
             tick(count << batch.level)
         return values, ledger
 
-    def _normals(self, stream: Stream, block: Block) -> Floats:
-        family, word = block.family, block.family.word
-        recipe = family.recipe(block.start, block.count)
-        length = self.problem.noises << family.batch.level
-        slab = max(1, _SLAB_WORDS // max(block.count, sum(run.count for run in recipe.runs)))
-        normals = np.empty((block.count, length))
-        for done in range(0, length, slab):
-            words = min(slab, length - done)
-            data, positions = fetch(stream, recipe, done * word.width, words * word.width)
-            rows = make_rows(recipe, data, positions, words, word) >> np.uint64(block.dropped)
-            normals[:, done : done + words] = quantised_normal(rows, word.bits - block.dropped)
-        return normals.reshape(block.count, -1, self.problem.noises)
+
+def normals_of(stream: Stream, block: Block, d: int) -> Floats:
+    """Return the quantised normals of a block's rows, with shape (count, steps, d)."""
+    family, word = block.family, block.family.word
+    recipe = family.recipe(block.start, block.count)
+    length = d << family.batch.level
+    slab = max(1, _SLAB_WORDS // max(block.count, sum(run.count for run in recipe.runs)))
+    normals = np.empty((block.count, length))
+    for done in range(0, length, slab):
+        words = min(slab, length - done)
+        data, positions = fetch(stream, recipe, done * word.width, words * word.width)
+        rows = make_rows(recipe, data, positions, words, word) >> np.uint64(block.dropped)
+        normals[:, done : done + words] = quantised_normal(rows, word.bits - block.dropped)
+    return normals.reshape(block.count, -1, d)
+
+
+def values_of_f(problem: SDEProblem, normals: Floats, batch: Batch) -> tuple[Floats, Ledger]:
+    """Run the batch's scheme on normals (n, steps, d), and return what an engine returns."""
+    all_paths, ledger = sample_paths(problem, normals, batch.coupled)
+    ledger += Ledger(quantile_calls=normals.size)
+    values = np.full((len(all_paths), len(normals)), np.inf)
+    for row, paths in zip(values, all_paths, strict=True):
+        if not np.isfinite(paths[:, -1]).all():
+            continue
+        with np.errstate(all="ignore"):
+            row[:] = problem.functional(paths)
+        row[np.isinf(row)] = np.nan
+        ledger += Ledger(evaluations=len(paths), information_cost=paths[..., 0].size)
+    return values, ledger
 
 
 def choose_engine(problem: SDEProblem, engine: str | None) -> str:

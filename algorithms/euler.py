@@ -45,8 +45,6 @@ def sample_paths(
     drivers = [fine, fine[:, 0::2] + fine[:, 1::2]] if coupled else [fine]
     with np.errstate(all="ignore"):
         runs = [euler(problem, increments) for increments in drivers]
-    if not all(np.isfinite(paths[:, -1]).all() for paths, _ in runs):
-        raise path_not_finite((steps - 1).bit_length())
     return [paths for paths, _ in runs], sum((ledger for _, ledger in runs), Ledger())
 
 
@@ -64,11 +62,12 @@ def coupled_paths(problem: SDEProblem, normals: ArrayLike) -> tuple[Floats, Floa
             f"{problem.noises})."
         )
     (fine, coarse), _ = sample_paths(problem, array, coupled=True)
+    if not (np.isfinite(fine).all() and np.isfinite(coarse).all()):
+        raise _path_not_finite((array.shape[1] - 1).bit_length())
     return fine, coarse
 
 
-def path_not_finite(level: int) -> NonFiniteError:
-    """Word the error for a path that turned infinite or NaN."""
+def _path_not_finite(level: int) -> NonFiniteError:
     return NonFiniteError(
         f"a path turned non-finite (infinite or NaN) on level {level}. Euler steps can leave the "
         "true solution's range: guard roots and logs, as in sqrt(max(x, 0)), and look for a drift "
@@ -76,9 +75,13 @@ def path_not_finite(level: int) -> NonFiniteError:
     )
 
 
-def value_not_finite(level: int) -> NonFiniteError:
-    """Word the error for a value of f that is infinite or NaN."""
-    return NonFiniteError(
+def check_finite(values: Floats, level: int) -> None:
+    """Raise if an engine marked a path (with inf) or a value of f (with NaN) as not finite."""
+    if np.isfinite(values).all():
+        return
+    if np.isinf(values).any():
+        raise _path_not_finite(level)
+    raise NonFiniteError(
         f"a value of f is non-finite (infinite or NaN) on level {level}. Guard the roots, logs and "
         "divisions in f, or scale it down."
     )

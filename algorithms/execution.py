@@ -2,6 +2,7 @@
 
 import concurrent.futures
 import contextlib
+import math
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
@@ -97,7 +98,7 @@ class Runner:
             if checkpoint:
                 checkpoint.save()
         for job, each in zip(jobs, tallies, strict=True):
-            if not abs(each.samples.mean) < float("inf"):
+            if not (job.tolerant or math.isfinite(each.samples.mean)):
                 raise NonFiniteError(
                     f"the mean of level {job.family.batch.level} is non-finite, as the values of f "
                     "overflow a float when added. Scale f down."

@@ -60,6 +60,11 @@ class Moments:
         return self.m2 / (self.count - 1) if self.count > 1 and math.isfinite(self.m2) else None
 
     @property
+    def error(self) -> float:
+        """The standard error of the mean; infinite if it is unknown."""
+        return math.inf if self.variance is None else math.sqrt(self.variance / self.count)
+
+    @property
     def kurtosis(self) -> float | None:
         """The sample kurtosis, 3 for a normal law; None if there is no spread."""
         if not (self.m2 > 0 and 0 < self.m4 < math.inf):

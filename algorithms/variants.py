@@ -51,6 +51,10 @@ class Family:
     drawn: Ledger
     recipe: Callable[[int, int], Recipe]
 
+    def again(self) -> "Family":
+        """The same rows, to be read once more at no charge."""
+        return attrs.evolve(self, drawn=Ledger())
+
 
 Draw = Callable[[BitSource, Sequence[Batch], int, int], list[Family]]
 

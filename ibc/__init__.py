@@ -1,5 +1,7 @@
-"""The model of information-based complexity with random bits: sources, oracles and ledgers."""
+"""Information-based complexity with random bits: algorithms, their runs and their laws."""
 
+from ibc.analysis import Analysis, Bounds, Instance, WorstCase, analyse, worst_case
+from ibc.audit import Audit, BudgetError, Draw, Evaluation, InfiniteCostError, RunStoppedError, run
 from ibc.bits import BitSource
 from ibc.errors import (
     IbcError,
@@ -11,19 +13,40 @@ from ibc.errors import (
 )
 from ibc.expressions import ExpressionError, read_expression
 from ibc.ledger import Ledger, Prices
+from ibc.model import Algorithm
 from ibc.oracle import Oracle
+from ibc.reals import RandomReal
+from ibc.refined import RefinedAlgorithm
+from ibc.walk import NotDeterministicError
 
 __all__ = [
+    "Algorithm",
+    "Analysis",
+    "Audit",
     "BitSource",
+    "Bounds",
+    "BudgetError",
+    "Draw",
+    "Evaluation",
     "ExpressionError",
     "IbcError",
     "IbcWarning",
+    "InfiniteCostError",
     "InputError",
+    "Instance",
     "Ledger",
     "LimitError",
     "NonFiniteError",
+    "NotDeterministicError",
     "Oracle",
     "Prices",
+    "RandomReal",
+    "RefinedAlgorithm",
+    "RunStoppedError",
     "TapeTooShortError",
+    "WorstCase",
+    "analyse",
     "read_expression",
+    "run",
+    "worst_case",
 ]

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import secrets
 from collections.abc import Iterable
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from ibc.errors import InputError, TapeTooShortError, quoted, whole_number
 from ibc.ledger import Ledger
+from ibc.reals import RandomReal
 from ibc.streams import EntropyStream, MemoryStream, SeededStream, Stream, read_bytes
 from ibc.tapes import open_tape
 from ibc.text import FilePath, open_file
@@ -91,6 +93,18 @@ class BitSource:
     def number(self) -> float:
         """Draw a random number: (w div 2¹² + ½)/2⁵² for the next 64-bit word w."""
         return (self._read(self.take_numbers(1), NUMBER_BITS) + 0.5) / 2.0**NUMBER_BITS
+
+    def real(self) -> RandomReal:
+        """Draw a random number, as a real whose first 64 digits are the next word.
+
+        Its later digits come from a sequence of their own, so revealing them moves nothing here.
+        """
+        position = self.take_numbers(1)
+        if self._origin["kind"] == "entropy":
+            return RandomReal(self._read(position, NUMBER_WIDTH), secrets.randbits)
+        digest = hashlib.sha256(f"{self._origin['seed']:x} {position:x}".encode()).digest()
+        later = BitSource.from_seed(int.from_bytes(digest))
+        return RandomReal(self._read(position, NUMBER_WIDTH), later.word)
 
     def take(self, bits: int) -> int:
         """Charge the next `bits` bits without reading them, and return their position."""

@@ -48,3 +48,9 @@ class Oracle:
             f"the cost of the point {quoted(point)} is {quoted(cost)}, but a cost must be a whole "
             "number of at least 1, or math.inf. Rescale the cost function."
         )
+
+
+def check_oracle(oracle: object) -> None:
+    """Raise unless `oracle` is an `Oracle`."""
+    if not isinstance(oracle, Oracle):
+        raise InputError(f"expected an Oracle, not {quoted(oracle)}. Wrap f in Oracle(f, cost).")

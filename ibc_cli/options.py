@@ -3,13 +3,14 @@
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+import attrs
 import click
 
 from algorithms import VARIANTS, Schedule
 from algorithms.variants import DEFAULT_VARIANT, variant_named
 from ibc import BitSource, InputError
 from ibc.errors import quoted
-from ibc.expressions import read_rational
+from ibc.expressions import read_constant, read_rational
 from ibc.tapes import FORMATS
 from problems import SDEProblem, load_problem
 
@@ -84,9 +85,15 @@ set_option = click.option(
 problem_options = together(click.argument("problem"), set_option)
 
 
-def read_problem(problem: str, settings: tuple[str, ...]) -> SDEProblem:
-    """Load what `problem_options` name: a file, or a name in the catalogue."""
-    return load_problem(problem, read_assignments("--set", settings))
+exact_option = click.option(
+    "--exact", metavar="VALUE", help="E f(X), to measure errors against, as in sqrt(2/pi)."
+)
+
+
+def read_problem(problem: str, settings: tuple[str, ...], exact: str | None = None) -> SDEProblem:
+    """Load what `problem_options` name, a file or a name in the catalogue, with `exact_option`."""
+    loaded = load_problem(problem, read_assignments("--set", settings))
+    return loaded if exact is None else attrs.evolve(loaded, exact=read_constant("--exact", exact))
 
 
 schedule_options = together(

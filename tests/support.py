@@ -5,6 +5,7 @@ import math
 from scipy.stats import norm
 
 from algorithms import VARIANTS
+from ibc import Algorithm
 from problems import SDEProblem, load_problem
 
 BIT_VARIANTS = [variant for variant in VARIANTS if variant != "classical"]
@@ -51,3 +52,16 @@ def dense(r, d):
         diffusion=[[f"{name}/{4 + j}" for j in range(d)] for name in state],
         f=f"pathmax({' + '.join(state)})",
     )
+
+
+first_one = Algorithm(
+    psi=lambda bits, values: 1 / len(bits),
+    tau=lambda bits, values: bits[-1] == 1,
+    phi=lambda bits, values: values[-1],
+)
+
+
+def through_the_maps(algorithm):
+    """The same algorithm, forced to go through its psi, tau and phi at every step."""
+    maps = (algorithm.psi, algorithm.tau, algorithm.phi)
+    return Algorithm(*(lambda *history, m=m: m(*history) for m in maps), draws=algorithm.draws)

@@ -12,7 +12,6 @@ from algorithms.compiled.stepper import split, stepper_for
 from algorithms.compiled.tiles import advance
 from algorithms.compiled.words import OCTET
 from algorithms.engines import Block, Tick
-from algorithms.euler import path_not_finite, value_not_finite
 from algorithms.normal import quantised_normal
 from algorithms.rows import Recipe, fetch
 from ibc.ledger import Ledger
@@ -70,8 +69,6 @@ class CompiledEngine:
                 recipe = family.recipe(block.start + done, min(chunk, block.count - done))
             parts.append(self._follow(stream, block, recipe, tick, counts))
         values = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
-        if not np.isfinite(values).all():
-            raise (path_not_finite if np.isinf(values).any() else value_not_finite)(batch.level)
         quantiles, steps, evaluations, information = counts
         return values, Ledger(
             quantile_calls=quantiles,

@@ -6,10 +6,11 @@ from fractions import Fraction
 
 from ibc.errors import InputError, quoted
 from ibc.expressions.constants import rational_value
+from ibc.expressions.numeric import evaluate, fold_constants
 from ibc.expressions.reader import read_expression
 from ibc.expressions.tokens import ExpressionError
 
-__all__ = ["ExpressionError", "read_expression", "read_rational"]
+__all__ = ["ExpressionError", "read_constant", "read_expression", "read_rational"]
 
 
 def read_rational(name: str, value: object) -> Fraction:
@@ -25,3 +26,11 @@ def read_rational(name: str, value: object) -> Fraction:
         return rational_value(read_expression(str(value)))
     except ExpressionError as error:
         raise ExpressionError(f"{name} = {quoted(value)}: {error}") from None
+
+
+def read_constant(name: str, text: str) -> float:
+    """Return the value of a constant expression, such as sqrt(2/pi), as a float."""
+    try:
+        return float(evaluate(fold_constants(read_expression(text, names=())), {}))
+    except ExpressionError as error:
+        raise ExpressionError(f"{name}: {error}") from None

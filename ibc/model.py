@@ -1,0 +1,183 @@
+"""Algorithms as (ψ, τ, φ): Section 5.1 of the paper.
+
+Whatever its form, an algorithm is carried out against a `Context`, which hands it randomness and
+values of f. A counting context makes an audit, a replaying one makes the three maps, and a
+branching one walks the tree of bit strings.
+"""
+
+from collections.abc import Callable
+from typing import Any, Literal, Protocol
+
+import attrs
+
+from ibc.errors import InputError, quoted, unknown
+from ibc.ledger import Ledger
+from ibc.oracle import unit_cost
+
+History = tuple[Any, ...]
+Map = Callable[[History, History], Any]
+Draws = Literal["bits", "numbers", "reals", "nothing"]
+
+_DRAWS = ("bits", "numbers", "reals", "nothing")
+
+
+class Context(Protocol):
+    """All that an algorithm can do while it runs."""
+
+    def draw(self, kind: Draws) -> Any:
+        """Return the next bit, random number or random real."""
+
+    def evaluate(self, point: Any) -> Any:
+        """Return f(point)."""
+
+    def price(self, point: Any) -> int | float:
+        """Return c(point). The cost function is part of the model, and tells nothing of f."""
+
+    def note(self, work: Ledger) -> None:
+        """Add calls of the drift, the diffusion and Φ⁻¹ to the ledger, if one is kept."""
+
+    def skip_ahead(self) -> tuple[History, History]:
+        """Return the bits and values of whole steps that need not be taken again."""
+
+
+Program = Callable[[Context], Any]
+
+
+class Interruption(BaseException):
+    """Stops a program from outside. It is no `Exception`, so users' handlers let it pass."""
+
+
+def _is_map(_: object, field: "attrs.Attribute[Any]", value: object) -> None:
+    if not callable(value):
+        raise InputError(f"{field.name} must be a function of (bits, values), not {quoted(value)}.")
+
+
+def _is_known(_: object, __: object, value: str) -> None:
+    if value not in _DRAWS:
+        raise InputError(unknown("kind of draw", value, _DRAWS))
+
+
+@attrs.frozen
+class Algorithm:
+    """Step n draws a bit, evaluates f at psi(bits, values), and stops if tau(bits, values).
+
+    Then the output is phi(bits, values). Both arguments are tuples: psi sees n bits and n − 1
+    values, and tau and phi see n of each.
+
+    `draws` is "nothing" for a deterministic algorithm, whose `bits` stay empty. With "numbers" each
+    step draws a float instead of a bit, and with "reals" a `RandomReal`.
+    """
+
+    psi: Map = attrs.field(validator=_is_map)
+    tau: Map = attrs.field(validator=_is_map)
+    phi: Map = attrs.field(validator=_is_map)
+    draws: Draws = attrs.field(default="bits", kw_only=True, validator=_is_known)
+
+    @classmethod
+    def deterministic(
+        cls,
+        psi: Callable[[History], Any],
+        tau: Callable[[History], Any],
+        phi: Callable[[History], Any],
+    ) -> "Algorithm":
+        """Make a deterministic algorithm from maps that take the values alone."""
+        return cls(
+            lambda _, values: psi(values),
+            lambda _, values: tau(values),
+            lambda _, values: phi(values),
+            draws="nothing",
+        )
+
+    def _carry_out(self, context: Context) -> Any:
+        maps = getattr(self.psi, "__self__", None)
+        if isinstance(maps, _Maps) and self == maps.algorithm():
+            return maps.program(context)  # the same steps, without replaying for each map
+        bits, values = context.skip_ahead()
+        while True:
+            if self.draws != "nothing":
+                bits += (context.draw(self.draws),)
+            values += (context.evaluate(self.psi(bits, values)),)
+            stop = self.tau(bits, values)
+            if stop not in (0, 1):
+                raise InputError(f"tau must return True or False (1 or 0), not {quoted(stop)}.")
+            if stop:
+                return self.phi(bits, values)
+
+
+def program_of(algorithm: Any) -> Program:
+    """Return the program of an `Algorithm` or a `RefinedAlgorithm`."""
+    if not hasattr(algorithm, "_carry_out"):
+        raise InputError(
+            f"expected an algorithm, not {quoted(algorithm)}. Make one with Algorithm(psi, tau, "
+            "phi), or wrap a function of (source, oracle) in RefinedAlgorithm."
+        )
+    program: Program = algorithm._carry_out
+    return program
+
+
+def algorithm_of(
+    program: Program, draws: Draws, cost: Callable[[Any], int | float] = unit_cost
+) -> Algorithm:
+    """Return the (ψ, τ, φ) of a program that takes the model's steps. The maps assume `cost`."""
+    return _Maps(program, draws, cost).algorithm()
+
+
+class _NextStep(Interruption):
+    """A replay has used up its history. The argument, if any, is the point that comes next."""
+
+
+class _Replay:
+    def __init__(self, bits: History, values: History, cost: Callable[[Any], int | float]) -> None:
+        self._bits, self._values, self._cost = iter(bits), iter(values), cost
+
+    def draw(self, kind: Draws) -> Any:
+        for bit in self._bits:
+            return bit
+        raise _NextStep
+
+    def evaluate(self, point: Any) -> Any:
+        for value in self._values:
+            return value
+        raise _NextStep(point)
+
+    def price(self, point: Any) -> int | float:
+        return self._cost(point)
+
+    def note(self, work: Ledger) -> None:
+        pass
+
+    def skip_ahead(self) -> tuple[History, History]:
+        return (), ()
+
+
+@attrs.frozen(eq=False)
+class _Maps:
+    """The three maps of a program. Each runs it again on the history, and so is a pure function."""
+
+    program: Program
+    draws: Draws
+    cost: Callable[[Any], int | float]
+
+    def algorithm(self) -> Algorithm:
+        return Algorithm(self.psi, self.tau, self.phi, draws=self.draws)
+
+    def _replay(self, bits: History, values: History) -> Any:
+        try:
+            return self.program(_Replay(bits, values, self.cost))
+        except _NextStep as step:
+            return step
+
+    def psi(self, bits: History, values: History) -> Any:
+        outcome = self._replay(bits, values)
+        if not (isinstance(outcome, _NextStep) and outcome.args):
+            raise InputError("psi has no point here: the algorithm has stopped, or lacks a bit.")
+        return outcome.args[0]
+
+    def tau(self, bits: History, values: History) -> bool:
+        return not isinstance(self._replay(bits, values), _NextStep)
+
+    def phi(self, bits: History, values: History) -> Any:
+        outcome = self._replay(bits, values)
+        if isinstance(outcome, _NextStep):
+            raise InputError("phi has no output here: the algorithm has not stopped yet.")
+        return outcome

@@ -1,0 +1,142 @@
+"""Example 11: integrating a function on [0, 1] that is constant almost everywhere.
+
+One random number solves it with error 0. No deterministic or random-bit algorithm has any bound on
+its error, because it reaches only countably many points, and `adversary` shows that.
+"""
+
+import math
+from collections.abc import Mapping
+from fractions import Fraction
+from typing import Any
+
+import attrs
+
+from ibc.analysis import Bounds, Instance, as_fraction
+from ibc.audit import run
+from ibc.bits import BitSource
+from ibc.errors import IbcError, InputError, whole_number
+from ibc.model import Algorithm, program_of
+from ibc.oracle import Oracle
+from ibc.reals import RandomReal
+from ibc.refined import RefinedAlgorithm
+from ibc.walk import Leaf, Tree
+from problems.lipschitz import unit_interval_cost
+
+# The adversary cuts the tree at the first of these depths at which some run stops.
+_DEPTHS = (64, 1024, 16384)
+_MAX_EVALUATIONS = 100_000
+
+one_random_number = Algorithm(
+    psi=lambda reals, values: reals[0],
+    tau=lambda reals, values: True,
+    phi=lambda reals, values: values[0],
+    draws="reals",
+)
+
+
+def _key(point: Any) -> Any:
+    """Equal numbers have one key, whatever their types. An irrational stays as it was given."""
+    try:
+        return as_fraction("a point", point)
+    except InputError:
+        return point
+
+
+def _by_key(values: Mapping[Any, Any]) -> dict[Any, Any]:
+    return {_key(point): value for point, value in values.items()}
+
+
+@attrs.frozen(eq=False)
+class AlmostConstant:
+    """A function that is `constant` but for a null set, and so has that integral.
+
+    `exceptions` gives its values at finitely many points. `at_rationals`, unless None, is its value
+    at all other rationals, every float among them.
+    """
+
+    constant: Any
+    exceptions: Mapping[Any, Any] = attrs.field(factory=dict, converter=_by_key, repr=False)
+    at_rationals: Any = attrs.field(default=None, kw_only=True)
+
+    def __call__(self, point: Any) -> Any:
+        key = point if isinstance(point, RandomReal) else _key(point)
+        is_special = self.at_rationals is not None and isinstance(key, Fraction)
+        return self.exceptions.get(key, self.at_rationals if is_special else self.constant)
+
+    @property
+    def instance(self) -> Instance:
+        """The function as an oracle of cost 1 on [0, 1], with its integral."""
+        return Instance(Oracle(self, unit_interval_cost), self.constant)
+
+
+@attrs.frozen(kw_only=True)
+class Fooling:
+    """A member of the class, and the algorithm's squared error on it, found by running it.
+
+    The runs that were followed have the probability 1 − `unexplored`, and alone account for the
+    lower bound. The others can only add to it.
+    """
+
+    function: AlmostConstant
+    squared_error: Bounds
+    unexplored: Fraction
+
+    @property
+    def error(self) -> Bounds:
+        """e(A, f), in floats."""
+        return self.squared_error.root()
+
+
+def adversary(
+    algorithm: Algorithm | RefinedAlgorithm, bound: Any, *, max_runs: int = 4096
+) -> Fooling:
+    """Build a member of the class on which the algorithm's error exceeds `bound`.
+
+    It answers 0 wherever the algorithm asks, on up to `max_runs` paths, and is a large constant
+    everywhere else. On those paths the algorithm cannot tell it from the zero function.
+    """
+    limit = max(as_fraction("the bound", bound), Fraction(0))
+    points, leaves = _explore(algorithm, whole_number("max_runs", max_runs, 1))
+    mass = sum(leaf.probability for leaf in leaves)
+    largest = max(abs(as_fraction("an output", leaf.output)) for leaf in leaves)
+    # Each of those runs is then off by more than (bound + 1)/√mass.
+    constant = math.ceil(largest) + math.isqrt(math.ceil((limit + 1) ** 2 / mass)) + 1
+    function = AlmostConstant(constant, dict.fromkeys(points, 0))
+    squared = Fraction(0)
+    for leaf in leaves:
+        audit = run(algorithm, function.instance.oracle, BitSource.from_bits(leaf.bits))
+        squared += leaf.probability * (as_fraction("an output", audit.value) - constant) ** 2
+    if squared <= limit**2:
+        raise IbcError(
+            "the algorithm was not fooled when it was run again, so it is not a function of its "
+            "bits and values. Look for other randomness, or for state kept between calls."
+        )
+    error = Bounds(squared, squared if mass == 1 else math.inf)
+    return Fooling(function=function, squared_error=error, unexplored=1 - Fraction(mass))
+
+
+def _explore(algorithm: Algorithm | RefinedAlgorithm, max_runs: int) -> tuple[set[Any], list[Leaf]]:
+    """Return the points that the algorithm asks of the zero function, and the runs that stop."""
+    points: set[Any] = set()
+
+    def zero(point: Any) -> int:
+        points.add(_key(point))
+        return 0
+
+    for depth in _DEPTHS:
+        tree = Tree(
+            program=program_of(algorithm),
+            evaluate=zero,
+            price=unit_interval_cost,
+            max_bits=depth,
+            max_evaluations=_MAX_EVALUATIONS,
+        )
+        walk = tree.likeliest_first(max(1, max_runs * _DEPTHS[0] // depth))
+        leaves = [leaf for leaf in walk if leaf.stopped]
+        if leaves:
+            return points, leaves
+    raise IbcError(
+        f"on the zero function no run stopped within {_DEPTHS[-1]} bits and {_MAX_EVALUATIONS} "
+        "evaluations, so the question is undecided. The model asks that an algorithm stop with "
+        "probability one."
+    )

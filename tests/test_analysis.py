@@ -1,0 +1,121 @@
+import itertools
+import math
+from fractions import Fraction
+
+import pytest
+
+from ibc import (
+    Algorithm,
+    Bounds,
+    IbcError,
+    InfiniteCostError,
+    InputError,
+    NotDeterministicError,
+    Oracle,
+    RefinedAlgorithm,
+    analyse,
+    worst_case,
+)
+from problems import binary_sequences, one_random_number
+from tests.support import first_one
+
+IDENTITY = Oracle(lambda x: x)
+
+
+def test_a_finite_tree_gives_the_exact_law_cost_and_error():
+    algorithm = Algorithm(
+        psi=lambda bits, values: sum(bits) + len(bits),
+        tau=lambda bits, values: values[-1] >= 2,
+        phi=lambda bits, values: Fraction(sum(values), 3),
+    )
+    analysis = analyse(algorithm, Oracle(lambda x: x, cost=lambda x: x))
+    assert analysis.law == {Fraction(2, 3): 0.5, 1: 0.25, Fraction(4, 3): 0.25}
+    assert analysis.unexplored == 0
+    assert analysis.expected_cost.value == Fraction(11, 4)
+    assert analysis.expected_bits.value == analysis.expected_evaluations.value == Fraction(3, 2)
+    assert analysis.mean().value == Fraction(11, 12)
+    assert analysis.central_moment(2).value == Fraction(11, 144)
+    assert analysis.squared_error(1).value == Fraction(1, 12)
+    assert analysis.error(1).value == math.sqrt(1 / 12)
+
+
+def test_a_cut_tree_gives_bounds_and_never_a_number():
+    analysis = analyse(first_one, IDENTITY, max_bits=10)
+    assert analysis.unexplored == Fraction(1, 1024) == 1 - sum(analysis.law.values())
+    assert analysis.expected_cost == Bounds(2 - Fraction(2, 1024), math.inf)
+    assert analysis.mean() == Bounds(-math.inf, math.inf)
+    mean = analysis.mean(outputs=(0, 1))
+    assert mean.low < math.log(2) < mean.high == mean.low + Fraction(1, 1024)
+    error = analysis.error(0, outputs=(0, 1))
+    assert error.low < math.sqrt(math.pi**2 / 12 - math.log(2) ** 2 / 2) < error.high
+    with pytest.raises(IbcError, match="only bounds"):
+        _ = mean.value
+    with pytest.raises(InputError, match="Widen"):
+        analysis.mean(outputs=(0, 0.5))
+
+
+@RefinedAlgorithm
+def ruin(source, oracle):
+    """A walk from 1 until it meets 0 or 4: an infinite tree that branches everywhere."""
+    x = 1
+    while 0 < x < 4:
+        x += 2 * source.bit() - 1
+    return oracle(x)
+
+
+@pytest.mark.parametrize("algorithm", [ruin, ruin.to_algorithm(0)])
+def test_a_walk_that_ends_early_has_taken_the_likeliest_paths(algorithm):
+    analysis = analyse(algorithm, IDENTITY, max_runs=2000)
+    assert 0 < analysis.unexplored == 1 - sum(analysis.law.values()) < 0.01
+    assert analysis.law[4] < Fraction(1, 4) < analysis.law[4] + analysis.unexplored
+    assert 2.9 < analysis.expected_bits.low < 3
+
+
+def test_an_algorithm_that_never_stops_is_all_unexplored():
+    endless = Algorithm.deterministic(len, lambda values: False, len)
+    analysis = analyse(endless, IDENTITY, max_evaluations=50)
+    assert (analysis.unexplored, analysis.expected_cost.low) == (1, 50)
+
+
+def test_the_tree_may_be_deeper_than_the_recursion_limit():
+    assert analyse(first_one, IDENTITY, max_bits=1500).unexplored == Fraction(1, 2**1500)
+
+
+def impure():
+    ticks = itertools.count()
+    two = lambda bits, values: len(bits) == 2  # noqa: E731
+    yield Algorithm(lambda b, v: 0, two, lambda b, v: next(ticks))
+    yield Algorithm(lambda b, v: next(ticks), two, lambda b, v: v[0])
+    yield Algorithm(lambda b, v: 0, lambda b, v: next(ticks) % 3 == 0, lambda b, v: 0)
+    yield RefinedAlgorithm(lambda source, oracle: source.word(1 + next(ticks) % 3) * 0)
+    yield RefinedAlgorithm(
+        lambda s, f: [f(0) for _ in range(next(ticks) // 2 % 2)].count(1) + s.bit()
+    )
+
+
+@pytest.mark.parametrize("algorithm", list(impure()))
+def test_an_algorithm_that_differs_on_the_same_bits_is_noticed(algorithm):
+    with pytest.raises(NotDeterministicError, match="same bits"):
+        analyse(algorithm, IDENTITY)
+
+
+def test_what_has_no_finite_law_is_refused():
+    with pytest.raises(InputError, match="no tree"):
+        analyse(one_random_number, IDENTITY)
+    with pytest.raises(InfiniteCostError):
+        analyse(first_one, Oracle(abs, lambda x: 1 if x > 0.2 else math.inf))
+    with pytest.raises(InputError, match="finite real"):
+        analyse(first_one, Oracle(lambda x: math.nan))
+
+
+@pytest.mark.parametrize("m", [1, 2, 3])
+def test_the_worst_case_of_sampling_a_sequence(m):
+    sampling = RefinedAlgorithm(lambda s, f: Fraction(sum(f(s.word(2)) for _ in range(m)), m))
+    worst = worst_case(sampling, binary_sequences(4))
+    assert (worst.squared_error.value, worst.cost.value) == (Fraction(1, 4 * m), m)
+    assert worst.hardest.solution == Fraction(1, 2)
+
+
+def test_the_worst_case_of_reading_part_of_a_sequence():
+    part = Algorithm.deterministic(len, lambda v: len(v) == 3, lambda v: Fraction(sum(v) + 1, 5))
+    assert worst_case(part, binary_sequences(5)).squared_error.value == Fraction(1, 25)
