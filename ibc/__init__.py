@@ -1,5 +1,6 @@
 """Information-based complexity with random bits: algorithms, their runs and their laws."""
 
+from ibc.affine import check_affine
 from ibc.analysis import Analysis, Bounds, Instance, WorstCase, analyse, worst_case
 from ibc.audit import Audit, BudgetError, Draw, Evaluation, InfiniteCostError, RunStoppedError, run
 from ibc.bits import BitSource
@@ -12,6 +13,7 @@ from ibc.errors import (
     TapeTooShortError,
 )
 from ibc.expressions import ExpressionError, read_expression
+from ibc.independence import Construction, Independence, Witness, check_independence
 from ibc.ledger import Ledger, Prices
 from ibc.model import Algorithm
 from ibc.oracle import Oracle
@@ -26,11 +28,13 @@ __all__ = [
     "BitSource",
     "Bounds",
     "BudgetError",
+    "Construction",
     "Draw",
     "Evaluation",
     "ExpressionError",
     "IbcError",
     "IbcWarning",
+    "Independence",
     "InfiniteCostError",
     "InputError",
     "Instance",
@@ -44,8 +48,11 @@ __all__ = [
     "RefinedAlgorithm",
     "RunStoppedError",
     "TapeTooShortError",
+    "Witness",
     "WorstCase",
     "analyse",
+    "check_affine",
+    "check_independence",
     "read_expression",
     "run",
     "worst_case",

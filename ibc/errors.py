@@ -4,6 +4,7 @@ import difflib
 import math
 import numbers
 from collections.abc import Iterable
+from fractions import Fraction
 
 
 class IbcError(Exception):
@@ -43,7 +44,12 @@ class IbcWarning(UserWarning):
 
 def quoted(value: object, width: int = 60) -> str:
     """Return the repr of a user's value, cut short enough for a message."""
-    text = approximately(value) if isinstance(value, int) else repr(value)
+    if isinstance(value, Fraction):
+        text = f"{approximately(value.numerator)}/{approximately(value.denominator)}".removesuffix(
+            "/1"
+        )
+    else:
+        text = approximately(value) if isinstance(value, int) else repr(value)
     return text if len(text) <= width else text[: width - 1] + "…"
 
 

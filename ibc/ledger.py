@@ -73,6 +73,9 @@ class Ledger:
     def __mul__(self, times: int) -> "Ledger":
         return Ledger(**{key: getattr(self, key) * times for key in COUNTS})
 
+    def __floordiv__(self, parts: int) -> "Ledger":
+        return Ledger(**{key: getattr(self, key) // parts for key in COUNTS})
+
     def to_dict(self) -> dict[str, int]:
         """Return the counts and `total`, under the keys of the JSON output."""
         return {key: getattr(self, key) for key in (*COUNTS, "total")}

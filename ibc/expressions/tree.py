@@ -19,6 +19,7 @@ UNARY_FUNCTIONS = (
     "floor",
     "ceil",
 )
+JUMPS = (*COMPARISONS, "floor", "ceil")
 # These take two or more arguments, and combine them from the left.
 CHAINS = ("+", "*", "max", "min")
 

@@ -1,0 +1,82 @@
+"""Hypothesis strategies for bit strings, schedules and constructions. Only this file needs it."""
+
+from algorithms.planning import plan
+from algorithms.row_independence import Sample, row_construction
+from algorithms.schedule import MAX_Q, Schedule
+from algorithms.variants import VARIANTS, variant_named
+from ibc.errors import InputError
+from ibc.independence import Construction
+
+try:
+    from hypothesis import strategies as st
+except ImportError as error:
+    raise ImportError(
+        "algorithms.strategies needs hypothesis. Install it with: pip install hypothesis"
+    ) from error
+
+__all__ = ["bit_strings", "constructions", "row_pairs", "schedules", "small_schedules"]
+
+_BIT_VARIANTS = tuple(name for name in VARIANTS if variant_named(name).uses_bits)
+
+
+def bit_strings(length: int) -> st.SearchStrategy[tuple[int, ...]]:
+    """Tuples of `length` bits, fit for `BitSource.from_bits` and for a construction."""
+    return st.integers(0, 2**length - 1).map(
+        lambda number: tuple(map(int, format(number | 1 << length, "b")[1:]))
+    )
+
+
+def schedules(
+    max_level: int = 5, max_samples: int = 40, max_q: int = MAX_Q
+) -> st.SearchStrategy[Schedule]:
+    """Schedules with any L, N_ℓ and q up to these."""
+    samples = st.lists(st.integers(1, max_samples), min_size=1, max_size=max_level + 1)
+    return st.builds(Schedule, samples, st.integers(1, max_q))
+
+
+def small_schedules(
+    variant: str, max_bits: int = 14, noises: int = 1
+) -> st.SearchStrategy[Schedule]:
+    """Schedules on which the variant draws at most `max_bits` bits, few enough to enumerate."""
+
+    def fits(samples: list[int], q: int) -> bool:
+        return plan(Schedule(samples, q), variant, noises=noises).ledger.bits <= max_bits
+
+    if variant not in _BIT_VARIANTS or not fits([1], 1):
+        raise InputError(f"{variant} has no schedule of 1 to {max_bits} bits. Allow more bits.")
+
+    @st.composite
+    def fitting(draw: st.DrawFn) -> Schedule:
+        q = draw(st.sampled_from([q for q in range(1, 5) if fits([1], q)]))
+        samples = draw(st.sampled_from([[1] * n for n in range(1, 4) if fits([1] * n, q)]))[:]
+        for level in draw(st.permutations(range(len(samples)))):
+            counts = [
+                n for n in range(1, 18) if fits([*samples[:level], n, *samples[level + 1 :]], q)
+            ]
+            samples[level] = draw(st.sampled_from(counts))
+        return Schedule(samples, q)
+
+    return fitting()
+
+
+def constructions(
+    variants: tuple[str, ...] = _BIT_VARIANTS, max_bits: int = 14
+) -> st.SearchStrategy[Construction]:
+    """The rows of small runs of these variants, for `check_independence`."""
+
+    def of(variant: str) -> st.SearchStrategy[Construction]:
+        return small_schedules(variant, max_bits).map(lambda each: row_construction(each, variant))
+
+    return st.one_of(*map(of, variants))
+
+
+def row_pairs(schedule: Schedule) -> st.SearchStrategy[tuple[Sample, Sample]]:
+    """Two different rows (level, index) of a schedule, often on one level, for `check_pair`."""
+
+    def on(level: int) -> st.SearchStrategy[Sample]:
+        return st.tuples(st.just(level), st.integers(0, schedule.samples[level] - 1))
+
+    levels = st.integers(0, schedule.finest_level)
+    within = levels.flatmap(lambda level: st.tuples(on(level), on(level)))
+    across = st.tuples(levels.flatmap(on), levels.flatmap(on))
+    return (within | across).filter(lambda pair: pair[0] != pair[1])
