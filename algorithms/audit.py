@@ -9,7 +9,7 @@ import attrs
 
 from algorithms.checkpoints import Checkpoint
 from algorithms.results import Result
-from algorithms.storage import FileFormat
+from algorithms.storage import FileFormat, check_writable
 from ibc.bits import BitSource
 from ibc.errors import InputError
 from ibc.text import FilePath
@@ -43,7 +43,7 @@ class Paperwork:
             others = [path for path in (checkpoint, self._request["source"].get("path")) if path]
             if os.path.realpath(record) in map(os.path.realpath, others):
                 raise InputError("the record would replace the checkpoint or the tape. Rename it.")
-            RECORD.check_writable(record)
+            check_writable(record, RECORD.kind)
             if os.path.exists(record) and os.path.getsize(record) and not overwrite:
                 _check_is_record(record)
         self.checkpoint = None if checkpoint is None else Checkpoint(checkpoint, self._request)

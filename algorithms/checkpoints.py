@@ -12,7 +12,7 @@ import warnings
 from typing import Any
 
 from algorithms.moments import Tally
-from algorithms.storage import FileFormat
+from algorithms.storage import FileFormat, check_writable
 from ibc.errors import IbcWarning, InputError
 from ibc.text import FilePath
 
@@ -39,7 +39,7 @@ class Checkpoint:
         self._stages = self._load() if os.path.lexists(path) else []
         self._next = 0
         self._due = 0.0
-        FORMAT.check_writable(path)
+        check_writable(path, FORMAT.kind)
 
     def _load(self) -> list[list[Tally]]:
         name = os.fspath(self._path)

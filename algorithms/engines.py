@@ -11,7 +11,7 @@ from algorithms.normal import quantised_normal
 from algorithms.rows import fetch, make_rows
 from algorithms.schedule import Batch
 from algorithms.variants import Family
-from ibc.errors import InputError, LimitError, unknown
+from ibc.errors import InputError, unknown
 from ibc.ledger import Ledger
 from ibc.streams import Stream
 from problems.formulas import Floats
@@ -116,14 +116,11 @@ def choose_engine(problem: SDEProblem, engine: str | None) -> str:
     return engine
 
 
-def check_path_fits(problem: SDEProblem, engine: str, level: int) -> None:
-    """Refuse a level whose paths the NumPy engine cannot hold."""
-    floats = max(len(problem.x0), problem.noises) << level
-    if engine == "numpy" and floats > MAX_PATH_FLOATS:
-        raise LimitError(
-            f"a path of level {level} has {floats} numbers, past the NumPy engine's limit of "
-            f"{MAX_PATH_FLOATS}. Use fewer levels, or the compiled engine, which streams paths."
-        )
+def finest_level_of(problem: SDEProblem, engine: str) -> int:
+    """Return the finest level that the engine can run."""
+    if engine == "numba":
+        return 62  # steps are counted in 64-bit integers
+    return (MAX_PATH_FLOATS // max(len(problem.x0), problem.noises)).bit_length() - 1
 
 
 def make_engine(problem: SDEProblem, engine: str) -> Engine:

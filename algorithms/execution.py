@@ -13,9 +13,9 @@ import attrs
 
 from algorithms.blocks import Job, Piece, bundle, cut, excerpt_for, tally, tally_elsewhere
 from algorithms.checkpoints import Checkpoint
-from algorithms.engines import check_path_fits, choose_engine, make_engine
+from algorithms.engines import choose_engine, finest_level_of, make_engine
 from algorithms.moments import Tally
-from ibc.errors import IbcError, InputError, NonFiniteError, quoted, whole_number
+from ibc.errors import IbcError, InputError, LimitError, NonFiniteError, quoted, whole_number
 from ibc.streams import Stream
 from problems.sde import SDEProblem
 
@@ -68,6 +68,7 @@ class Runner:
         progress: Progress | None = None,
     ) -> None:
         self.engine = choose_engine(problem, engine)
+        self.finest_level = finest_level_of(problem, self.engine)
         self._problem, self._stream, self._progress = problem, stream, progress
         self._executor, slots = _as_executor(executor)
         if workers is None and executor is None:
@@ -79,7 +80,11 @@ class Runner:
 
     def check_level(self, level: int) -> None:
         """Refuse a level that the engine cannot run."""
-        check_path_fits(self._problem, self.engine, level)
+        if level > self.finest_level:
+            raise LimitError(
+                f"level {level} is past the {self.engine} engine's limit of {self.finest_level} "
+                "for this problem. Use fewer levels. NumPy holds whole paths; numba streams them."
+            )
 
     def run(self, jobs: Sequence[Job], checkpoint: Checkpoint | None = None) -> list[Tally]:
         """Return a tally for each job. Its ledger includes what the job's family drew."""

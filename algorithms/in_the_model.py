@@ -103,11 +103,6 @@ class Derandomised:
         }
 
 
-def log2_derandomised_cost(ledger: Ledger) -> float:
-    """Return log₂ of the total of a run's derandomisation: 2^bits times all but the bits."""
-    return ledger.bits + math.log2(ledger.total - ledger.bits)
-
-
 def can_enumerate(ledger: Ledger) -> bool:
     """Say whether a run with this ledger can be derandomised within the limits."""
     return (
@@ -159,12 +154,11 @@ def derandomise_multilevel(
             progress(moments.count, strings)
     variance = moments.m2 / strings
     bias = None if problem.exact is None else abs(moments.mean - problem.exact)
-    one_run = {key: count // strings for key, count in ledger.to_dict().items()}
     return Derandomised(
         mean=moments.mean,
         variance=variance,
         fourth_central_moment=moments.m4 / strings,
-        random_ledger=Ledger.from_dict(one_run) + layout.drawn,
+        random_ledger=ledger // strings + layout.drawn,
         deterministic_ledger=ledger,
         random_error=None if bias is None else math.hypot(bias, math.sqrt(variance)),
         deterministic_error=bias,

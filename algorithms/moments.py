@@ -65,6 +65,11 @@ class Moments:
         return math.inf if self.variance is None else math.sqrt(self.variance / self.count)
 
     @property
+    def variance_error(self) -> float:
+        """The standard error of the sample variance, as a share of it; infinite if unknown."""
+        return math.sqrt(max(self.kurtosis - 1, 2) / self.count) if self.kurtosis else math.inf
+
+    @property
     def kurtosis(self) -> float | None:
         """The sample kurtosis, 3 for a normal law; None if there is no spread."""
         if not (self.m2 > 0 and 0 < self.m4 < math.inf):
@@ -91,6 +96,11 @@ class Tally:
         return Tally(
             self.samples + other.samples, self.fine + other.fine, self.ledger + other.ledger
         )
+
+    @property
+    def is_finite(self) -> bool:
+        """Whether the means and the spreads are finite numbers."""
+        return math.isfinite(self.samples.mean + self.samples.m2 + self.fine.m2)
 
     def to_dict(self) -> dict[str, Any]:
         """Return JSON that `from_dict` reads back to the last bit."""

@@ -1,9 +1,10 @@
-"""Versioned JSON files that are written whole or not at all: records and checkpoints."""
+"""Files written whole or not at all, and the versioned JSON of records and checkpoints."""
 
 import contextlib
 import json
 import os
 import secrets
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -48,39 +49,48 @@ class FileFormat:
         return document
 
     def write(self, path: FilePath, content: dict[str, Any], indent: int | None = None) -> None:
-        """Replace the file in one step, so that a kill leaves the old content or the new."""
+        """Write the header and the content."""
         text = json.dumps(self.header | content, indent=indent, allow_nan=False) + "\n"
-        self._put(path, text)
+        write_atomically(path, self.kind, text.encode())
 
-    def check_writable(self, path: FilePath) -> None:
-        """Raise now if `write` would fail later. The file itself is not touched."""
-        if os.path.exists(path) and not (os.path.isfile(path) and os.access(path, os.W_OK)):
-            raise InputError(
-                f"cannot write the {self.kind} {os.fspath(path)!r}: it is read-only, or not an "
-                "ordinary file. Choose another path."
-            )
-        self._put(path, None)
 
-    def _put(self, path: FilePath, text: str | None) -> None:
-        target = Path(os.path.realpath(path))
-        draft = target.parent / f".ibc-{secrets.token_hex(6)}.tmp"
-        try:
-            with contextlib.suppress(FileNotFoundError):
-                target.stat()  # a name that is too long fails here
-            if os.fspath(path)[-1:] in ("", os.sep):
-                raise IsADirectoryError(0, "it names no file")
-            with open(draft, "x", encoding="utf-8") as file:
-                if text is None:
-                    return
-                file.write(text)
-                file.flush()
-                os.fsync(file.fileno())
-            os.replace(draft, target)
-        except OSError as error:
-            raise InputError(
-                f"cannot write the {self.kind} {os.fspath(path)!r}: {error.strerror}. Choose a "
-                "path in a folder that exists and that you may write to."
-            ) from None
-        finally:
-            with contextlib.suppress(OSError):
-                draft.unlink()
+def check_writable(path: FilePath, kind: str) -> None:
+    """Raise now if `write_atomically` would fail later. The file itself is not touched."""
+    if os.path.exists(path) and not (os.path.isfile(path) and os.access(path, os.W_OK)):
+        raise InputError(
+            f"cannot write the {kind} {os.fspath(path)!r}: it is read-only, or not an ordinary "
+            "file. Choose another path."
+        )
+    with _draft_for(path, kind) as (draft, _):
+        draft.touch(exist_ok=False)
+
+
+def write_atomically(path: FilePath, kind: str, data: bytes) -> None:
+    """Replace the file in one step, so that a kill leaves the old content or the new."""
+    with _draft_for(path, kind) as (draft, target):
+        with open(draft, "xb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(draft, target)
+
+
+@contextlib.contextmanager
+def _draft_for(path: FilePath, kind: str) -> Iterator[tuple[Path, Path]]:
+    """Yield a new name beside the file, and the file's real path. Nothing stays under that name."""
+    target = Path(os.path.realpath(path))
+    draft = target.parent / f".ibc-{secrets.token_hex(6)}.tmp"
+    try:
+        with contextlib.suppress(FileNotFoundError):
+            target.stat()  # a name that is too long fails here
+        if os.fspath(path)[-1:] in ("", os.sep):
+            raise IsADirectoryError(0, "it names no file")
+        yield draft, target
+    except OSError as error:
+        raise InputError(
+            f"cannot write the {kind} {os.fspath(path)!r}: {error.strerror}. Choose a path in a "
+            "folder that exists and that you may write to."
+        ) from None
+    finally:
+        with contextlib.suppress(OSError):
+            draft.unlink()

@@ -103,18 +103,22 @@ schedule_options = together(
 )
 
 
+def check_q_has_effect(q_given: bool, variant: str) -> None:
+    """Refuse --q for a variant that has no words."""
+    if not variant_named(variant).uses_bits and q_given:
+        raise without_effect("--q", f"{variant} draws random numbers, not words of q bits")
+
+
 def read_schedule(eps: str | None, samples: str | None, q: int | None, variant: str) -> Schedule:
     """Make the schedule that `schedule_options` describe."""
-    uses_bits = variant_named(variant).uses_bits
-    if q is not None and not uses_bits:
-        raise without_effect("--q", f"{variant} draws random numbers, not words of q bits")
+    check_q_has_effect(q is not None, variant)
     if eps is not None:
         if samples is not None or q is not None:
             raise InputError("--eps fixes the samples and q. Give --eps, or --samples with --q.")
         return Schedule.from_eps(eps)
     if samples is None:
         raise InputError("no schedule was given. Give --eps E, or --samples N0,N1,… with --q Q.")
-    if q is None and uses_bits:
+    if q is None and variant_named(variant).uses_bits:
         raise InputError(f"--samples needs --q, the bits of a word, for the variant {variant}.")
     counts = [read_count(f"N_{level}", text) for level, text in enumerate(samples.split(","))]
     return Schedule(counts, q)

@@ -1,31 +1,32 @@
 """The options that say where and how a run is carried out, shared by `run` and `estimate`."""
 
 import contextlib
-from collections.abc import Iterator
-from fractions import Fraction
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import click
 
 from algorithms.cluster import connect
 from algorithms.engines import ENGINES
+from algorithms.limits import DEFAULT_MAX_COST
 from ibc.expressions import read_rational
-from ibc_cli.options import together, without_effect
+from ibc_cli.options import Function, together, without_effect
 from ibc_cli.output import progress_bar
 
 
-def _read_cost(context: click.Context, option: click.Parameter, text: str) -> Fraction:
-    return read_rational("--max-cost", text)
+def max_cost_option(
+    default: float = DEFAULT_MAX_COST, meaning: str = "The most that the ledger's total may reach."
+) -> Callable[[Function], Function]:
+    """Make the option --max-cost, whose value is read exactly."""
+    return click.option(
+        "--max-cost",
+        default=f"{default:g}",
+        show_default=True,
+        metavar="TOTAL",
+        callback=lambda context, option, text: read_rational("--max-cost", text),
+        help=meaning,
+    )
 
-
-max_cost_option = click.option(
-    "--max-cost",
-    default="1e12",
-    show_default=True,
-    metavar="TOTAL",
-    callback=_read_cost,
-    help="The most that the ledger's total may reach.",
-)
 
 workers_option = click.option("--workers", type=int, help="Threads.  [default: all cores]")
 
@@ -33,7 +34,7 @@ running_options = together(
     click.option(
         "--confidence", type=float, default=0.95, show_default=True, help="Of the interval."
     ),
-    max_cost_option,
+    max_cost_option(),
     click.option("--engine", type=click.Choice(ENGINES), help="[default: numba]"),
     workers_option,
     click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's workers."),

@@ -8,7 +8,7 @@ import numpy as np
 from ibc.errors import InputError
 from ibc.expressions.numeric import fold_constants
 from ibc.expressions.tree import (
-    COMPARISONS,
+    JUMPS,
     Call,
     Expression,
     Name,
@@ -86,7 +86,7 @@ def from_stratonovich(coefficients: Coefficients) -> Coefficients:
             return Name(constants.setdefault(node, f"c{len(constants)}"))
         if not isinstance(node, Call):
             return node
-        if node.function in (*COMPARISONS, "floor", "ceil"):
+        if node.function in JUMPS:
             raise InputError(
                 f"diffusion has a jump in the state ({node.function}), so it has no derivative and "
                 "the Stratonovich equation has no Itô form. Smooth it, or give the Itô equation."

@@ -30,6 +30,12 @@ _TYPOGRAPHY = str.maketrans(
 )
 # TOML wants quotes around a key such as σ.
 _BARE_KEY = re.compile(r"^([ \t]*)(\w*[^\W\x00-\x7f]\w*)(?=[ \t]*=(?!=))", re.MULTILINE)
+# The diffusion alone says how many noises there are, so no count of entries exposes these:
+# [0,25] for one state, and [[0,2], [0,3]] for more.
+_COMMA_OR_COLUMN = re.compile(
+    r"^[ \t]*diffusion *= *\[( *-?\d+,\d+ *|\[-?\d+,\d+\]|(\s*\[ *-?0,\d+ *\],?)+\s*)\]",
+    re.MULTILINE | re.IGNORECASE,
+)
 
 
 def load_problem(problem: FilePath, parameters: Mapping[str, Any] | None = None) -> SDEProblem:
@@ -56,6 +62,12 @@ def load_problem(problem: FilePath, parameters: Mapping[str, Any] | None = None)
 
 def _parse(text: str) -> dict[str, Any]:
     text = _BARE_KEY.sub(r'\1"\2"', text.translate(_TYPOGRAPHY))
+    if doubtful := _COMMA_OR_COLUMN.search(text):
+        number = text.count("\n", 0, doubtful.start()) + 1
+        raise InputError(
+            f"line {number}, {quoted(doubtful[0].strip())}, may hold a decimal comma or two columns. "
+            "Write a decimal point, or put a space after a comma between entries."
+        )
     try:
         return tomllib.loads(text)
     except RecursionError:

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ibc.expressions.numeric import evaluate
-from ibc.expressions.tree import Call, Expression, Name, Number
+from ibc.expressions.tree import JUMPS, Call, Expression, Name, Number, walk
 
 Floats = NDArray[np.float64]
 
@@ -100,6 +100,19 @@ class Functional:
     expression: Expression
     readings: tuple[Reading, ...]
     horizon: float
+
+    @property
+    def reads_extremes(self) -> bool:
+        """Whether f reads a maximum or a minimum, for which Euler's weak order is only ½."""
+        return any(reading.kind in ("pathmax", "pathmin") for reading in self.readings)
+
+    @property
+    def may_jump(self) -> bool:
+        """Whether f holds a comparison or a rounding."""
+        parts = (self.expression, *(reading.expression for reading in self.readings))
+        return any(
+            isinstance(n, Call) and n.function in JUMPS for part in parts for n in walk(part)
+        )
 
     def __call__(self, paths: Floats) -> Floats:
         """Map paths (n, steps + 1, r) to values (n,)."""

@@ -1,0 +1,80 @@
+"""Estimate the Euler bias that lies beyond the finest level, from the means of the corrections.
+
+If they fall like 2^(−αℓ), the rest sums to m_L/(2^α − 1). The finest mean alone is mostly noise,
+and may be near zero by chance or by a change of sign, so m_L is extrapolated from several levels.
+"""
+
+import math
+from collections.abc import Mapping
+
+import attrs
+
+from algorithms.rates import fit_rate
+from problems.sde import SDEProblem
+
+_WINDOW = 4
+_SIGNIFICANT = 4
+_SLOWEST = 0.7  # the fitted order may fall to this share of ½, or of 1 to ½
+_ROUNDING = 1e-14
+
+Means = Mapping[int, tuple[float, float]]
+
+
+@attrs.frozen
+class EulerBias:
+    """`careful` decides when to stop. `at_least` says early that more levels are surely needed."""
+
+    careful: float
+    at_least: float
+    order: float
+
+
+def euler_bias(problem: SDEProblem, means: Means, scale: float) -> EulerBias | None:
+    """Estimate from each coupled level's mean and standard error; None with fewer than two.
+
+    `scale` is the size of f, below a rounding error of which a mean counts as zero.
+    """
+    if len(means) < 2:
+        return None
+    finest = max(means)
+    means = {level: (m, max(error, _ROUNDING * scale)) for level, (m, error) in means.items()}
+    clear = [level for level, (m, error) in means.items() if abs(m) > _SIGNIFICANT * error]
+    # The last levels that stand out from the noise, and all above them.
+    start = min(max(clear, default=0) + 1, finest) - _WINDOW + 1
+    window = {level: mean for level, mean in means.items() if level >= start}
+
+    extremes = None if problem.formulas is None else problem.formulas.functional.reads_extremes
+    best, slowest = (0.5, 0.5 * _SLOWEST) if extremes else (1.0, 0.5)
+    rate = fit_rate(window)
+    if rate is None:
+        order = 1.0 if extremes is False else 0.5
+    else:
+        # The form of an expression vouches for its order. Nothing vouches for a Python function.
+        order = min(best, max(slowest, rate.value + rate.error * (-1 if extremes is None else 1)))
+    return EulerBias(
+        careful=max(_pooled(window, order, +2), _largest(window, order)) / (2**order - 1),
+        at_least=_pooled(window, best, -2) / (2**best - 1),
+        order=order,
+    )
+
+
+def _carried(window: Means, order: float) -> list[tuple[float, float]]:
+    """Carry each mean and its error forward to the finest level."""
+    factors = {level: 2 ** (order * (level - max(window))) for level in window}
+    return [(m * factors[level], error * factors[level]) for level, (m, error) in window.items()]
+
+
+def _pooled(window: Means, order: float, errors: float) -> float:
+    """|m_L| by weighted least squares, moved by so many of its standard errors."""
+    carried = _carried(window, order)
+    least = min(error for _, error in carried)
+    if least == 0 or math.isinf(least):
+        return least if errors > 0 else 0.0
+    weights = [(least / error) ** 2 for _, error in carried]
+    mean = sum(w * m for w, (m, _) in zip(weights, carried, strict=True)) / sum(weights)
+    return max(0.0, abs(mean) + errors * least / math.sqrt(sum(weights)))
+
+
+def _largest(window: Means, order: float) -> float:
+    """The largest |m_L| that some level shows beyond doubt. Opposite signs cannot cancel here."""
+    return max(abs(m) - 2 * error for m, error in _carried(window, order))

@@ -1,0 +1,183 @@
+"""The pilot of an adaptive run: where to start, how large the variances are, and which q will do.
+
+Its words are long, so that it sees the tails that a short word would cut off.
+"""
+
+import math
+import warnings
+
+import attrs
+import numpy as np
+
+from algorithms.adaptive.sampler import Sampler
+from algorithms.moments import Tally
+from algorithms.normal import quantised_moments
+from algorithms.schedule import MAX_Q, Batch
+from algorithms.variants import Family
+from ibc.errors import IbcWarning, NonFiniteError
+from problems.formulas import Floats
+
+PILOT_Q = 24
+CORRECTIONS = 3
+
+_SCOUTS = 16
+_DEEPEST_SCOUT = 16
+_ALIKE_FROM_LEVEL = 7
+_SAMPLES = 512
+_MOST_SAMPLES = 1 << 21
+_MOST_SAMPLES_IN_PYTHON = 1 << 13
+# With a kurtosis of κ, about samples/κ events carry the variance. The pilot wants this many.
+_EVENTS = 10
+_MOST_DROPPED_LEVELS = 4
+_PROBE_Q = 5
+# The pilot shrinks with a cost limit below this.
+_FULL_SIZE_COST = 4e6
+
+
+@attrs.define
+class Pilot:
+    """Tallies on the levels from `first` up, all coupled but the lowest that was ever sampled."""
+
+    sampler: Sampler
+    max_level: int
+    first: int = 0
+    tallies: dict[int, Tally] = attrs.field(factory=dict)
+    resolved: bool = True
+    _families: list[Family] = attrs.field(factory=list)
+
+    @property
+    def saw_spread(self) -> bool:
+        """Whether any two samples of a level differed."""
+        return any(t.samples.m2 > 0 or t.fine.m2 > 0 for t in self.tallies.values())
+
+    def _scaled(self, count: int) -> int:
+        return max(2, round(count * min(1, self.sampler.limit / _FULL_SIZE_COST)))
+
+    def find_stable_level(self) -> None:
+        """Raise `first` until coarse paths follow fine ones on the two levels above it.
+
+        This looks at paths and not at f, since a bounded f can hide an Euler scheme that explodes.
+        """
+        deepest, streak, finite = min(self.max_level, _DEEPEST_SCOUT), 0, True
+        for level in range(1, deepest + 1):
+            fine, coarse = self.sampler.paths(level, self._scaled(_SCOUTS), PILOT_Q)
+            finite = bool(np.isfinite(fine).all() and np.isfinite(coarse).all())
+            streak = streak + 1 if finite and _is_resolved(level, fine, coarse) else 0
+            self.first = level - streak
+            if streak == 2:
+                return
+        self.resolved = streak > 0 or deepest == 0
+        if not finite and deepest == _DEEPEST_SCOUT:
+            raise still_not_finite(deepest)
+        if not self.resolved and deepest < self.max_level:
+            self.resolved = True
+            warnings.warn(
+                f"coarse and fine paths still drift apart on level {deepest}: the equation is very "
+                "stiff or chaotic, and the estimate of the Euler bias may be poor.",
+                IbcWarning,
+                stacklevel=5,
+            )
+
+    def _sample(self, levels: range, count: int) -> None:
+        lowest = min(self.tallies, default=levels.start)
+        batches = [Batch(level, count, level > lowest) for level in levels]
+        for family, tally in self.sampler.round(batches, PILOT_Q):
+            level = family.batch.level
+            self.tallies[level] = self.tallies.get(level, Tally()) + tally
+            self._families.append(family)
+
+    def _levels(self) -> range:
+        return range(self.first, min(self.first + CORRECTIONS, self.max_level) + 1)
+
+    def survey(self, tolerance: float, deterministic: bool) -> None:
+        """Sample the first levels, more of them while f looks constant or rests on a few events."""
+        count = 2 if deterministic else self._scaled(_SAMPLES)
+        self._sample(self._levels(), count)
+        in_python = self.sampler.problem.formulas is None
+        most = (_MOST_SAMPLES_IN_PYTHON if in_python else _MOST_SAMPLES) >> self.first
+        while not deterministic and self.is_finite:
+            top = self.tallies[self._levels()[-1]].fine
+            if top.kurtosis is None:
+                # An event of size 1 that is likelier than the tolerance would have shown itself.
+                enough = top.count >= max(_EVENTS / tolerance, _MOST_SAMPLES_IN_PYTHON)
+            else:
+                enough = top.count >= _EVENTS * top.kurtosis
+            if enough or 4 * top.count > most:
+                break
+            self._sample(self._levels(), 3 * top.count)
+
+    @property
+    def is_finite(self) -> bool:
+        """Whether every level has a mean and a variance."""
+        return all(t.is_finite for t in self.tallies.values())
+
+    def drop_useless_levels(self) -> None:
+        """Start one level finer for as long as that is cheaper for a given sampling error."""
+
+        def effort(variance: float | None, level: int, coupled: bool) -> float:
+            return math.sqrt((variance or 0) * self.sampler.work(Batch(level, 1, coupled)))
+
+        for _ in range(_MOST_DROPPED_LEVELS):
+            if self.first + CORRECTIONS >= self.max_level or not self.is_finite:
+                return
+            low, high, level = self.tallies[self.first], self.tallies[self.first + 1], self.first
+            both = effort(low.fine.variance, level, False)
+            both += effort(high.samples.variance, level + 1, True)
+            if effort(high.fine.variance, level + 1, False) >= both:
+                return
+            self.first += 1
+            self._sample(self._levels()[-1:], low.fine.count)
+
+    def sensitivity(self) -> float:
+        """Estimate C in: the bias from q is at most C·(1 − Var Y^(q)).
+
+        The pilot's own bits are read again, cut to a short word. A short word misses what happens
+        far in a tail or at a jump of f, so C is also at least a share of the size of f's large
+        deviations.
+        """
+        levels = range(self.first, self.first + 2)
+        families = [family for family in self._families if family.batch.level in levels]
+        effects = dict.fromkeys(levels, Tally())
+        for family, tally in zip(families, self.sampler.probe(families, _PROBE_Q), strict=True):
+            effects[family.batch.level] += tally
+        parts = [effects[self.first].fine]
+        parts += [t.samples for level, t in effects.items() if level > self.first and t.fine.count]
+        bias = abs(sum(p.mean for p in parts)) + 2 * math.hypot(*(p.error for p in parts))
+        formulas = self.sampler.problem.formulas
+        share = 0.4 if formulas is None or formulas.functional.may_jump else 0.1
+        fine = [self.tallies[level].fine for level in self._levels()]
+        size = max(math.sqrt((each.kurtosis or 0) * (each.variance or 0)) for each in fine)
+        measured = bias / quantised_moments(_PROBE_Q)[0]
+        return max(measured, share * size) if math.isfinite(measured) else math.inf
+
+
+def _is_resolved(level: int, fine: Floats, coarse: Floats) -> bool:
+    """Say whether, in each component, coarse paths keep within half of how far fine ones move.
+
+    Some equations converge in law and hardly at all by path. So on fine levels it is enough that
+    both kinds of path move about as far.
+    """
+    with np.errstate(all="ignore"):
+        apart = abs(fine[:, ::2] - coarse).max(axis=1).mean(axis=0)
+        moves = [abs(paths - paths[:, :1]).max(axis=1).mean(axis=0) for paths in (fine, coarse)]
+        alike = (level >= _ALIKE_FROM_LEVEL) & (np.maximum(*moves) <= 1.5 * np.minimum(*moves))
+        return bool(((apart <= moves[0] / 2) | alike).all())
+
+
+def shortest_word(sensitivity: float, allowed: float) -> tuple[int, float]:
+    """Return the least q whose estimated bias is within `allowed`, and that bias."""
+    # 1 − Var Y^(q) lies between 2^−q and 1.4·2^−q, so the search need not start at 1.
+    lowest = math.log2(sensitivity / allowed) if sensitivity else 1
+    for q in range(int(min(max(lowest, 1), MAX_Q)), MAX_Q + 1):
+        if (bias := sensitivity * quantised_moments(q)[0]) <= allowed:
+            break
+    return q, bias
+
+
+def still_not_finite(level: int) -> NonFiniteError:
+    """Word the error for a problem that no finer start has cured."""
+    return NonFiniteError(
+        f"a path or a value of f is non-finite (infinite or NaN), or too large to square, on level "
+        f"{level}, and starting on finer levels does not cure it. Guard roots, logs and divisions, "
+        "as in sqrt(max(x, 0)); for a very stiff equation allow finer levels."
+    )

@@ -1,0 +1,32 @@
+"""The orders of each variant's costs on the paper's schedule. `ibc prove` proves every one."""
+
+import math
+from collections.abc import Callable
+from fractions import Fraction
+from typing import Any
+
+import attrs
+
+
+@attrs.frozen
+class Growth:
+    """ε⁻²·λ^logs·(ln λ)^loglogs, where λ = ln(1/ε)."""
+
+    logs: Fraction = attrs.field(converter=Fraction)
+    loglogs: int = 0
+
+    def over_eps_squared(self, lam: Any, log: Callable[[Any], Any] = math.log) -> Any:
+        """Return the factor beside ε⁻², for a float or a sympy expression λ."""
+        return lam**self.logs * log(lam) ** self.loglogs
+
+
+# Bits, or for `classical` random numbers.
+RANDOMNESS = {
+    "classical": Growth(3),
+    "bit": Growth(4),
+    "bakhvalov": Growth("5/2"),
+    "bakhvalov-log": Growth(2, 1),
+    "toeplitz": Growth(2),
+}
+INFORMATION_COST = Growth(3)
+TOTAL = {variant: Growth(4 if variant == "bit" else 3) for variant in RANDOMNESS}

@@ -1,0 +1,125 @@
+"""The figure of `ibc compare`."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from algorithms import VARIANTS, Comparison
+from algorithms.comparison import VariantCost
+from algorithms.orders import INFORMATION_COST, RANDOMNESS, TOTAL, Growth
+from ibc import Prices
+from ibc.bits import NUMBER_BITS
+from ibc_cli.plots.saving import COLOURS, MARKERS, figure_saved_to, scale_logarithmically
+from problems import SDEProblem
+
+_ORDER: dict[str, Any] = {"linestyle": ":", "linewidth": 1.1}
+_SCALED = r" $\times\,\varepsilon^2$"
+
+
+def _eps(comparison: Comparison) -> float:
+    return float(comparison.schedule.eps or math.nan)
+
+
+def _draw_order(
+    axes: Any, growth: Growth, eps: list[float], last: float, colour: str, label: bool
+) -> None:
+    """Draw the theorem's order through the last point, where ln λ is well above 0."""
+    if last <= 0 or eps[-1] >= min(eps[0], 0.1):
+        return
+    grid = np.geomspace(min(eps[0], 0.1), eps[-1], 60)
+    shape = np.array([growth.over_eps_squared(math.log(1 / x)) for x in grid])
+    axes.plot(grid, shape * last / shape[-1], color=colour, **_ORDER)
+    if label:
+        text = rf"$\lambda^{{{growth.logs}}}" + r"\ln\lambda" * growth.loglogs + "$"
+        axes.annotate(text, (eps[-1], last), (6, -3), textcoords="offset points", color=colour)
+
+
+def _draw_variants(
+    axes: Any,
+    comparisons: Sequence[Comparison],
+    value: Callable[[VariantCost, float], float | None],
+    orders: dict[str, Growth] | None = None,
+    labelled: Sequence[str] = (),
+) -> None:
+    eps = [_eps(each) for each in comparisons]
+    for index, variant in enumerate(VARIANTS):
+        found = [value(each.variants[index], _eps(each)) for each in comparisons]
+        values = [math.nan if y is None else y for y in found]
+        label = f"classical ({NUMBER_BITS} bits a number)" if variant == "classical" else variant
+        axes.plot(eps, values, color=COLOURS[index], marker=MARKERS[index], label=label)
+        if orders:
+            _draw_order(axes, orders[variant], eps, values[-1], COLOURS[index], variant in labelled)
+
+
+def _scaled_bits(cost: VariantCost, eps: float) -> float:
+    return (cost.ledger.bits + NUMBER_BITS * cost.ledger.random_numbers) * eps * eps
+
+
+def _describe(prices: Prices) -> str:
+    usual = attrs.asdict(Prices())
+    changed = [
+        f"{k.replace('_', ' ')} {float(v):g}"
+        for k, v in attrs.asdict(prices).items()
+        if v != usual[k]
+    ]
+    return f"Total at the prices: {', '.join(changed)}" if changed else "Total cost, at unit prices"
+
+
+def plot_comparison(
+    path: str, problem: SDEProblem, comparisons: Sequence[Comparison], prices: Prices
+) -> None:
+    """Draw costs against ε, with the theorems' orders, and the times and errors of the runs."""
+    comparisons = sorted(comparisons, key=_eps, reverse=True)
+    eps = [_eps(each) for each in comparisons]
+    ran = [each for each in comparisons if each.variants[0].seconds is not None]
+    title = f"{problem.name}: what each variant costs"
+    with figure_saved_to(path, title, 2, 3 if ran else 2) as (figure, panels):
+        bits, total, information, fixed = panels[[0, 1, 3, 4]] if ran else panels
+        _draw_variants(bits, comparisons, _scaled_bits, RANDOMNESS, VARIANTS[1:])
+        bits.set(title="Random bits", ylabel="bits" + _SCALED)
+        _draw_variants(
+            total, comparisons, lambda c, e: float(c.priced) * e * e, TOTAL, ["bit", "toeplitz"]
+        )
+        total.set(ylabel="total" + _SCALED)
+        total.set_title(_describe(prices), wrap=True)
+
+        shared = [c.variants[0].ledger.information_cost * _eps(c) ** 2 for c in comparisons]
+        information.plot(eps, shared, "k.-")
+        _draw_order(information, INFORMATION_COST, eps, shared[-1], "black", label=True)
+        information.set(title="Information cost, the same for all", ylabel="cost" + _SCALED)
+
+        exponents = [c.derandomised.log2(c.derandomised.each_run.total) for c in comparisons]
+        fixed.plot(eps, exponents, "kx-", label="derandomised")
+        _draw_variants(fixed, comparisons, lambda c, e: math.log2(c.ledger.total))
+        fixed.set(title="With no bits: a power of two", ylabel=r"$\log_2$ of the total cost")
+
+        if ran:
+            _draw_variants(panels[2], ran, lambda c, e: c.seconds)
+            panels[2].set(title="Time of a run", ylabel="seconds")
+            _draw_errors(panels[5], ran, known=problem.exact is not None)
+        for axes in panels:
+            axes.set(xscale="log", xlabel=r"accuracy $\varepsilon$")
+            axes.margins(x=0.14 if axes in (bits, total, information) else 0.05)
+            axes.invert_xaxis()
+            axes.tick_params(axis="x", which="minor", labelbottom=False)
+            scale_logarithmically(axes)
+        label = r"order in theory, $\lambda = \ln(1/\varepsilon)$"
+        fixed.plot([], [], color="grey", label=label, **_ORDER)
+        figure.legend(*fixed.get_legend_handles_labels(), loc="outside lower center", ncols=4)
+
+
+def _draw_errors(axes: Any, ran: Sequence[Comparison], known: bool) -> None:
+    _draw_variants(axes, ran, lambda c, e: c.error)
+    eps = np.array([_eps(each) for each in ran])
+    constant = max((cost.error or 0) / _eps(each) for each in ran for cost in each.variants)
+    axes.plot(eps, constant * eps, color="grey", **_ORDER)
+    corner = (eps[-1], constant * eps[-1])
+    axes.annotate(
+        r"$\propto\varepsilon$", corner, (-8, 9), textcoords="offset points", color="grey"
+    )
+    note = "few runs understate toeplitz's error:\nmost of it comes from rare runs"
+    axes.text(0.03, 0.03, note, transform=axes.transAxes, fontsize=7.5, color="grey")
+    axes.set(title="Measured error", ylabel="RMS error" if known else "sampling error (no bias)")
