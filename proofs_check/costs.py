@@ -1,0 +1,59 @@
+"""The schedule and the variants' costs as sympy expressions: the formulas of `plan`, read again."""
+
+from typing import Any
+
+import sympy
+
+from algorithms.arithmetic import Arithmetic
+from algorithms.planning import level_counts
+from algorithms.schedule import finest_level, sample_count
+from algorithms.variants import LevelSize, variant_named
+from ibc.ledger import CHARGED
+from proofs_check.monomials import EPS
+
+D = sympy.Symbol("d", positive=True, integer=True)
+LEVEL = sympy.Symbol("l", integer=True)
+
+
+def _log2(x: Any) -> Any:
+    return sympy.log(x) / sympy.log(2)
+
+
+SYMBOLIC = Arithmetic(
+    ceil=sympy.ceiling,
+    max=sympy.Max,
+    min=sympy.Min,
+    ceil_sqrt=lambda x: sympy.ceiling(sympy.sqrt(x)),
+    ceil_log2=lambda x: sympy.ceiling(_log2(x)),
+    ceil_log2_and_loglog2=lambda x: sympy.ceiling(_log2(x) + _log2(_log2(x))),
+)
+
+L = finest_level(EPS, SYMBOLIC)
+
+
+def samples(level: Any = LEVEL) -> Any:
+    """N_ℓ(ε)."""
+    return sample_count(EPS, L, sympy.sympify(level, strict=True), SYMBOLIC)
+
+
+def over_levels(term: Any, first: int = 0) -> Any:
+    """Σ term over LEVEL = first..L."""
+    return sympy.Sum(term, (LEVEL, first, L))
+
+
+def size_of(level: Any, coupled: bool = True) -> LevelSize:
+    """One level of the paper's schedule, for D Brownian motions."""
+    everything = over_levels(samples())
+    return LevelSize(
+        level=level, samples=samples(level), all_samples=everything, q=L, d=D, coupled=coupled
+    )
+
+
+def cost(variant: str, *keys: str) -> Any:
+    """The sum of some counts of a whole run's ledger. With no keys it is the total."""
+
+    def on(size: LevelSize) -> Any:
+        counts = level_counts(variant_named(variant), size, SYMBOLIC)
+        return sympy.Add(*(counts[key] for key in keys or CHARGED))
+
+    return on(size_of(sympy.S.Zero, coupled=False)) + over_levels(on(size_of(LEVEL)), first=1)

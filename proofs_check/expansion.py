@@ -1,0 +1,204 @@
+"""Expand an expression in ε into a series, rule by rule, and write down the steps."""
+
+import contextlib
+import functools
+import math
+import operator
+import time
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import sympy
+from sympy import S, oo
+
+from proofs_check.coefficients import Bounded, bounded, enclosure, greatest, sign, span
+from proofs_check.monomials import EPS, LAMBDA, ONE, Monomial, compare
+from proofs_check.series import Series
+from proofs_check.verdicts import Undecided
+
+Note = tuple[Any, ...]
+ROUNDINGS = (sympy.ceiling, sympy.floor)
+
+
+def parts_of(e: Any) -> tuple[Any, Any, Any, Any]:
+    """Return the term, the index and the bounds of a `Sum`. sympy merges sums that are nested."""
+    *inner, (j, low, high) = e.limits
+    return sympy.Sum(e.function, *inner) if inner else e.function, j, low, high
+
+
+class OutOfTime(BaseException):
+    """The time limit has passed. No rule may catch this and try another way."""
+
+
+class Expander:
+    """One attempt at a given width. Equal subexpressions get one series, so their unknowns cancel.
+
+    `pinned` fixes the θ of some roundings, which restricts every statement to the values of ε at
+    which θ has that value. `sum_rule` expands a `Sum`.
+    """
+
+    def __init__(
+        self,
+        sum_rule: Callable[["Expander", Any], Series],
+        width: int,
+        deadline: float,
+        pinned: Mapping[Any, Any] | None = None,
+    ) -> None:
+        self.zero = Series((), None, width)
+        self.notes: list[Note] = []
+        self.pinnable: list[Any] = []
+        self._sum_rule, self._deadline, self._pinned = sum_rule, deadline, pinned or {}
+        self._known: dict[Any, Series] = {}
+        self._quiet = False
+
+    def note(self, *note: Any) -> None:
+        """Write down a step: a message with {} slots, and the formulas for them."""
+        if not self._quiet:
+            self.notes.append(note)
+
+    @contextlib.contextmanager
+    def quietly(self) -> Iterator[None]:
+        """Leave routine side computations out of the steps."""
+        before, self._quiet = self._quiet, True
+        try:
+            yield
+        finally:
+            self._quiet = before
+
+    def check_time(self) -> None:
+        """Raise `OutOfTime` if the time limit has passed."""
+        if time.monotonic() > self._deadline:
+            raise OutOfTime
+
+    def series(self, e: Any) -> Series:
+        """Return the expansion of an expression that is free of any index."""
+        if e not in self._known:
+            self.check_time()
+            self._known[e] = self._expand(e)
+        return self._known[e]
+
+    def order(self, e: Any) -> Monomial:
+        """Return the order of an expression that must be positive."""
+        series = self.series(e)
+        if series.sign != 1 or series.size is None:
+            raise Undecided(
+                "{} = {} cannot be shown to be positive.", e, series.shortened(2).formula
+            )
+        return series.size
+
+    def _expand(self, e: Any) -> Series:
+        if e in (EPS, LAMBDA):
+            return self.zero.like([(Monomial.of([(0, -S.One) if e == EPS else (1, S.One)]), S.One)])
+        if e.is_Rational or e in (S.Pi, S.Exp1) or e.is_Symbol:
+            return self.zero.constant(e)
+        if e.is_Add or e.is_Mul:
+            join = operator.add if e.is_Add else operator.mul
+            return functools.reduce(join, map(self.series, e.args))
+        if e.is_Pow and e.exp.is_Rational:
+            raised: Series = self.series(e.base) ** e.exp
+            return raised
+        if e.is_Pow or e.func is sympy.exp:
+            return self._exponential(e)
+        if e.func is sympy.log and len(e.args) == 1:
+            return self.series(e.args[0]).log()
+        if e.func in ROUNDINGS:
+            return self._rounding(e)
+        if e.func in (sympy.Max, sympy.Min, sympy.Abs):
+            return self._extremum(e)
+        if e.func in (sympy.sin, sympy.cos):
+            self.series(e.args[0])  # it must be real
+            return self.zero.constant(bounded("B", -1, 1))
+        if isinstance(e, sympy.Sum):
+            return self._sum_rule(self, e)
+        if e.is_Atom:
+            raise Undecided("A part is {}, and so no real number. Look for 1/0 or log(0).", e)
+        raise Undecided("The calculus has no rule for {}.", e)
+
+    def _exponential(self, e: Any) -> Series:
+        base, power = e.as_base_exp() if e.func is sympy.exp else e.args
+        exponent = self.series(power) * self.series(base).log()
+        result = exponent.exp()
+        if not exponent.is_bounded:
+            large = sum(not m.is_bounded for m, _ in exponent.terms)
+            shown = exponent.shortened(large).formula, result.shortened(1).formula
+            self.note(
+                "The logarithm of {} is {}, known up to a bounded term, so it is {}.", e, *shown
+            )
+        return result
+
+    def _rounding(self, e: Any) -> Series:
+        """⌈u⌉ = u + θ, and ⌊u⌋ = −⌈−u⌉ = u − θ, for some θ in [0, 1)."""
+        (argument,) = e.args
+        up = self.zero.constant(1 if e.func is sympy.ceiling else -1)
+        u = self.series(argument) * up
+        if u.settles_to is not None:
+            result = self._bounded_ceiling(u) * up
+            self.note(
+                "The argument of {} is bounded, and in the end that rounds to {}.",
+                e,
+                result.formula,
+            )
+            return result
+        is_continuous = not argument.has(*ROUNDINGS, sympy.Sum, Bounded)
+        if is_continuous and u.sign and u.size and not u.size.swings and not u.is_bounded:
+            self.pinnable.append(e)
+        theta = self._pinned.get(e, bounded("theta", 0, 1))
+        result = (u + self.zero.constant(theta)) * up
+        side = "above" if e.func is sympy.ceiling else "below"
+        shown = result.shortened(3 if result.terms[2:3] and result.terms[2][0] == ONE else 2)
+        self.note(
+            f"{{}} lies {{}} {side} its argument, and less than 1, so it is {{}}.",
+            e,
+            theta,
+            shown.formula,
+        )
+        return result
+
+    def _bounded_ceiling(self, u: Series) -> Series:
+        """The ceiling of c + o(1) is one of a few integers."""
+        low, high = span(u.settles_to)
+        least = -oo if low is -oo else S(math.ceil(_as_rational(enclosure(low).a)))
+        most = oo if high is oo else S(math.floor(_as_rational(enclosure(high).b)) + 1)
+        if least.is_finite and (u - u.constant(least)).sign == 1:
+            least += 1
+        if most.is_finite and least < most and (u - u.constant(most - 1)).sign in (0, -1):
+            most -= 1
+        return u.constant(least if least == most else bounded("n", least, most))
+
+    def _extremum(self, e: Any) -> Series:
+        parts = [self.series(argument) for argument in e.args]
+        if e.func is sympy.Abs:
+            return _larger(parts[0], -parts[0])
+        if e.func is sympy.Max:
+            result = functools.reduce(_larger, parts)
+        else:
+            result = -functools.reduce(_larger, (-part for part in parts))
+        self.note(
+            "Comparing the expansions of its arguments, {} is {}.", e, result.shortened(1).formula
+        )
+        return result
+
+
+def _as_rational(end: Any) -> Any:
+    """The exact value of one end of an interval."""
+    negative, mantissa, exponent, _ = end._mpi_[0]
+    return (-1) ** negative * S(int(mantissa)) * S(2) ** max(exponent, -10_000)
+
+
+def _larger(a: Series, b: Series) -> Series:
+    """max(a, b). Where they cross for ever, it moves by no more than they do."""
+    gap = a - b
+    if gap.sign is not None:
+        return a if gap.sign >= 0 else b
+    assert gap.size is not None
+    if not gap.terms:
+        return a.like(a.terms, [a.error, gap.size])
+    m = gap.size
+    pair = a.coefficient(m), b.coefficient(m)
+    low, high = [greatest(span(pair[0])[end], span(pair[1])[end]) for end in (0, 1)]
+    signs = [sign(c) for c in pair]
+    away = 1 if 1 in signs else -1 if signs == [-1, -1] else None
+    c = bounded("C" if away else "B", low, high, away)
+    above = [term for term in a.terms if compare(term[0], m) > 0]
+    below = [n for n, _ in a.terms + b.terms if compare(n, m) < 0]
+    return a.like([*above, (m, c)], [*below, a.error, b.error])

@@ -1,0 +1,127 @@
+"""Orders of growth as ε → 0⁺, in a form in which equal orders are equal objects.
+
+A monomial is exp(Σ c·g), where each g tends to infinity and no two g have the same order. The
+simplest g are λ = ln(1/ε), ln λ, ln ln λ, …, named 0, 1, 2, …: so ε⁻²λ³ is {0: 2, 1: 3}. Any other
+g is itself a monomial. The largest g in a quotient decides whether that tends to 0 or to infinity.
+"""
+
+import functools
+from collections.abc import Iterable
+from typing import Any
+
+import attrs
+import sympy
+
+from proofs_check.coefficients import Bounded, never_negative, sign, span, tidy
+from proofs_check.verdicts import Undecided
+
+EPS = sympy.Symbol("eps", positive=True)
+LAMBDA = sympy.Dummy("lambda", positive=True)
+
+
+@attrs.frozen(cache_hash=True)
+class Monomial:
+    """exp(Σ c·g) over the pairs (g, c). Each c is a coefficient that is not known to be 0."""
+
+    pairs: frozenset[tuple["int | Monomial", Any]] = frozenset()
+
+    @classmethod
+    def of(cls, pairs: Iterable[tuple["int | Monomial", Any]]) -> "Monomial":
+        """Gather pairs that may repeat a g."""
+        totals: dict[int | Monomial, Any] = {}
+        for growth, c in pairs:
+            totals[growth] = totals.get(growth, sympy.S.Zero) + c
+        tidied = ((growth, tidy(c)) for growth, c in totals.items())
+        return cls(frozenset((growth, c) for growth, c in tidied if sign(c) != 0))
+
+    @classmethod
+    def exp(cls, terms: Iterable[tuple["Monomial", Any]]) -> "Monomial":
+        """Return exp(Σ c·m) for monomials m that tend to infinity."""
+        return cls.of((_as_growth(monomial), c) for monomial, c in terms)
+
+    def __mul__(self, other: "Monomial") -> "Monomial":
+        return Monomial.of([*self.pairs, *other.pairs])
+
+    def __pow__(self, exponent: Any) -> "Monomial":
+        return Monomial.of((growth, c * exponent) for growth, c in self.pairs)
+
+    def __truediv__(self, other: "Monomial") -> "Monomial":
+        return self * other**-1
+
+    @property
+    def log(self) -> list[tuple["Monomial", Any]]:
+        """The terms (m, c) of the logarithm, largest first."""
+        key = functools.cmp_to_key(_compare_growths)
+        ordered = sorted(self.pairs, key=lambda pair: key(pair[0]), reverse=True)
+        return [(_as_monomial(growth), c) for growth, c in ordered]
+
+    @property
+    def swings(self) -> bool:
+        """Whether an exponent depends on a bounded unknown, so that this is no one order."""
+        return any(c.has(Bounded) or (isinstance(g, Monomial) and g.swings) for g, c in self.pairs)
+
+    @property
+    def is_bounded(self) -> bool:
+        """Whether it can be shown to stay bounded, even where exponents may touch 0."""
+        for _, c in self.log:
+            if sign(c) == -1:
+                return True
+            if not never_negative(-c):
+                return False
+        return True
+
+    def extreme(self, end: int) -> "Monomial | None":
+        """Put each exponent at the lower (0) or upper (1) end of its span, if those are finite."""
+        pairs = [(growth, span(c)[end]) for growth, c in self.pairs]
+        pinned = None if any(c.is_infinite for _, c in pairs) else Monomial.of(pairs)
+        return None if pinned is None or pinned.swings else pinned
+
+    @property
+    def formula(self) -> Any:
+        """The monomial in EPS and LAMBDA."""
+        factors = []
+        for growth, c in self.pairs:
+            if isinstance(growth, Monomial):
+                factors.append(sympy.exp(c * growth.formula))
+                continue
+            base = 1 / EPS if growth == 0 else LAMBDA
+            for _ in range(growth - 1):
+                base = sympy.log(base)
+            factors.append(base**c)
+        return sympy.Mul(*factors)
+
+
+ONE = Monomial()
+
+
+def _as_monomial(growth: int | Monomial) -> Monomial:
+    return Monomial(frozenset({(growth + 1, sympy.S.One)})) if isinstance(growth, int) else growth
+
+
+def _as_growth(monomial: Monomial) -> int | Monomial:
+    match list(monomial.pairs):
+        case [(int(depth), c)] if depth > 0 and c == 1:
+            return depth - 1
+    return monomial
+
+
+def _compare_growths(a: int | Monomial, b: int | Monomial) -> int:
+    if isinstance(a, int) and isinstance(b, int):
+        return b - a
+    return compare(_as_monomial(a), _as_monomial(b))
+
+
+@functools.lru_cache(maxsize=1 << 14)
+def compare(a: Monomial, b: Monomial) -> int:
+    """Return 1, 0 or −1 as a/b tends to infinity, is 1, or tends to 0."""
+    terms = (a / b).log
+    if not terms:
+        return 0
+    if (found := sign(terms[0][1])) is None:
+        raise Undecided(
+            "Neither of {} and {} can be shown to outgrow the other.", a.formula, b.formula
+        )
+    return found
+
+
+by_growth = functools.cmp_to_key(compare)

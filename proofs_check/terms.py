@@ -1,0 +1,216 @@
+"""Terms M(ε)·e^(A·j)·j^b·(ln j)^c of an index j, and what holds of them over a whole range.
+
+With A = 0, or A away from 0, such a term is within constant factors of a monotone function of j.
+So its order over a range lies between its orders at the two ends: every side condition that must
+hold uniformly in the index is checked there. Here "ln x" always means ln(2 + x).
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import attrs
+import sympy
+from sympy import S
+
+from proofs_check.coefficients import sign, tidy
+from proofs_check.expansion import Expander
+from proofs_check.monomials import ONE, Monomial, by_growth, compare
+from proofs_check.verdicts import Undecided
+
+
+@attrs.frozen
+class Term:
+    """scale·e^(rate·j)·j^power·(ln j)^logs, times (ln t)^c for each (t, c) in `slow`."""
+
+    scale: Monomial = ONE
+    rate: Any = S.Zero
+    power: Any = S.Zero
+    logs: Any = S.Zero
+    slow: tuple[tuple["Term", Any], ...] = ()
+
+    def __mul__(self, other: "Term") -> "Term":
+        slow = dict(self.slow)
+        for inner, c in other.slow:
+            slow[inner] = slow.get(inner, 0) + c
+        return Term(
+            self.scale * other.scale,
+            tidy(self.rate + other.rate),
+            tidy(self.power + other.power),
+            tidy(self.logs + other.logs),
+            tuple((inner, c) for inner, c in slow.items() if c != 0),
+        )
+
+    def __pow__(self, c: Any) -> "Term":
+        rate, power, logs = (tidy(x * c) for x in (self.rate, self.power, self.logs))
+        return Term(self.scale**c, rate, power, logs, tuple((t, x * c) for t, x in self.slow))
+
+    def __truediv__(self, other: "Term") -> "Term":
+        return self * other**-1
+
+    @property
+    def core(self) -> "Term":
+        """The term without its slow factors."""
+        return attrs.evolve(self, slow=())
+
+    def formula(self, j: Any) -> Any:
+        """The term, to be printed."""
+        base = sympy.exp(self.rate) if self.rate.count_ops() < 8 else None
+        geometric = sympy.exp(self.rate * j) if base is None else base**j
+        slow = [sympy.log(2 + inner.formula(j)) ** c for inner, c in self.slow]
+        return sympy.Mul(
+            self.scale.formula, geometric, j**self.power, sympy.log(2 + j) ** self.logs, *slow
+        )
+
+
+class Crossing(Exception):
+    """Neither of two terms outweighs the other on the whole range. The argument is their ratio."""
+
+
+def log_of(m: Monomial) -> Monomial:
+    """The order of ln(2 + m)."""
+    return m.log[0][0] if compare(m, ONE) > 0 else ONE
+
+
+def strict_sign(c: Any) -> int:
+    """The sign of a constant exponent."""
+    if (found := sign(tidy(S(c)))) is None:
+        raise Undecided("The sign of the exponent {} cannot be decided.", c)
+    return found
+
+
+@attrs.frozen
+class Range:
+    """The integers low..high, where in the end 1 ≤ low ≤ high."""
+
+    expander: Expander
+    low: Any
+    high: Any
+
+    def direction(self, term: Term) -> int:
+        """Return ±1 if the term grows or falls geometrically, and 0 if it does neither."""
+        rate = self.expander.series(term.rate)
+        if rate.size is None or (
+            (rate * self.expander.series(self.high)).is_bounded and not self._is_away(rate)
+        ):
+            return 0
+        if not self._is_away(rate):
+            raise Undecided("The growth rate {} is neither negligible nor away from 0.", term.rate)
+        return int(rate.sign or 0)
+
+    @staticmethod
+    def _is_away(rate: Any) -> bool:
+        return bool(rate.sign) and (rate.size**-1).is_bounded
+
+    def at(self, term: Term, point: Any) -> Monomial:
+        """The term's order at one value of the index."""
+        series = self.expander.series
+        geometric = (series(term.rate) * series(point)).exp().size or ONE
+        index = self.expander.order(point)
+        slow = (log_of(self.at(inner, point)) ** c for inner, c in term.slow)
+        parts = [geometric, index**term.power, log_of(index) ** term.logs, *slow]
+        return math.prod(parts, start=term.scale)
+
+    def ends(self, term: Term) -> list[Monomial]:
+        """The orders at both ends of a term that is monotone but for constants."""
+        self.direction(term)
+        return [self.at(term, self.low), self.at(term, self.high)]
+
+    def slow_bound(self, term: Term, upper: bool) -> Monomial:
+        """An upper or lower bound on the product of the slow factors."""
+        bound = ONE
+        for factor in term.slow:
+            bound *= (max if upper else min)(self.ends(Term(slow=(factor,))), key=by_growth)
+        return bound
+
+    def ceiling(self, term: Term) -> Monomial:
+        """A monomial m with term = O(m), uniformly."""
+        return max(self.ends(term.core), key=by_growth) * self.slow_bound(term, upper=True)
+
+    def is_bounded(self, term: Term) -> bool:
+        """Whether term = O(1), uniformly, can be shown."""
+        try:
+            return self.ceiling(term).is_bounded
+        except Undecided:
+            return False
+
+    def vanishes(self, term: Term) -> bool:
+        """Whether term → 0, uniformly, can be shown."""
+        try:
+            return compare(self.ceiling(term), ONE) < 0
+        except Undecided:
+            return False
+
+    def pruned(self, terms: Iterable[Term]) -> list[Term]:
+        """Drop from a sum each term that another outweighs on the whole range."""
+        kept: list[Term] = []
+        for term in terms:
+            self.expander.check_time()
+            if not any(self.is_bounded(term / other) for other in kept):
+                kept = [other for other in kept if not self.is_bounded(other / term)] + [term]
+        return kept
+
+    def single(self, terms: Sequence[Term]) -> Term:
+        """Return the one term that outweighs the rest, or raise `Crossing`."""
+        first, *others = self.pruned(terms)
+        if others:
+            raise Crossing(first / others[0])
+        return first
+
+    def log(self, terms: Iterable[Term]) -> list[Term]:
+        """The order of ln(2 + Σ terms), which is that of Σ ln(2 + term)."""
+        return self.pruned(part for term in terms for part in self._log(term))
+
+    def _log(self, term: Term) -> list[Term]:
+        if self.is_bounded(term):
+            return [Term()]
+        is_log = term.core == Term() and len(term.slow) == 1
+        if (term.slow and not is_log) or not self.expander.series(term.rate).is_bounded:
+            raise Undecided("The logarithm of a term of this kind is not known to vary slowly.")
+        low, high = map(log_of, self.ends(term))
+        if low == high:
+            return [Term(low)]
+        if not term.slow and (term.scale**-1).is_bounded:
+            if self.direction(term) > 0:
+                return [Term(log_of(term.scale)), Term(power=S.One)]
+            if self.direction(term) == 0 and strict_sign(term.power) > 0:
+                return [Term(log_of(term.scale)), Term(logs=S.One)]
+        return [Term(slow=((term, S.One),))]
+
+    def total(self, term: Term) -> tuple[Monomial, str]:
+        """The order of the term's sum over the range, and the reason."""
+        if direction := self.direction(term):
+            # Every other factor changes at most polynomially with the distance from that end.
+            end, which = (self.high, "grows") if direction > 0 else (self.low, "falls")
+            place = "last" if direction > 0 else "first"
+            return self.at(
+                term, end
+            ), f"{which} geometrically, so its sum has the order of its {place} term"
+        if not term.slow:
+            return self._integral(
+                term
+            ), "has no geometric factor, so its sum compares with an integral"
+        upper = self._integral(term) * self.slow_bound(term, upper=True)
+        middle = sympy.floor((self.low + self.high) / 2)
+        for half in (attrs.evolve(self, high=middle), attrs.evolve(self, low=middle)):
+            if half._integral(term) * half.slow_bound(term, upper=False) == upper:
+                return upper, "has a sum that half of the range and the largest logarithm enclose"
+        raise Undecided("The logarithms in the term vary too much over the range.")
+
+    def _integral(self, term: Term) -> Monomial:
+        """The order of Σ scale·j^b·(ln j)^c. Where b = −1 the same rule applies in u = ln j."""
+        order, low, high = self.expander.order, self.low, self.high
+        plain = Term(term.scale, power=term.power, logs=term.logs)
+        if compare(order(high), order(low)) == 0:
+            return order(high - low + 1) * self.at(plain, high)
+        if excess := strict_sign(term.power + 1):
+            return self.at(plain * Term(power=S.One), high if excess > 0 else low)
+        low, high = sympy.log(2 + low), sympy.log(2 + high)
+        integral: Monomial
+        if compare(order(high), order(low)) == 0:
+            integral = order(high - low) * order(high) ** term.logs
+        elif excess := strict_sign(term.logs + 1):
+            integral = order(high if excess > 0 else low) ** (term.logs + 1)
+        else:
+            integral = order(sympy.log(high) - sympy.log(low))
+        return term.scale * integral

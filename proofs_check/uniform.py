@@ -1,0 +1,310 @@
+"""The order of a summand, uniformly in its index: a sum of `Term`s, with constants free of both."""
+
+import functools
+import itertools
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+import sympy
+from sympy import S, oo
+
+from proofs_check.coefficients import greatest, least, logarithm, sign, span, tidy
+from proofs_check.expansion import ROUNDINGS, parts_of
+from proofs_check.monomials import ONE, compare
+from proofs_check.terms import Range, Term, strict_sign
+from proofs_check.verdicts import Undecided
+
+Terms = list[Term]
+
+
+def affine_parts(e: Any, j: Any) -> tuple[Any, Any] | None:
+    """Return (a, b), both free of j, if e is a + b·j."""
+    if not e.has(j):
+        return e, S.Zero
+    if e == j:
+        return S.Zero, S.One
+    if e.is_Add:
+        parts = [affine_parts(argument, j) for argument in e.args]
+        if None not in parts:
+            return tuple(sympy.Add(*column) for column in zip(*parts, strict=True))
+    elif e.is_Mul:
+        factor, rest = e.as_independent(j, as_Add=False)
+        if not rest.is_Mul and (inner := affine_parts(rest, j)):
+            return factor * inner[0], factor * inner[1]
+    return None
+
+
+def _first_that_applies(*rules: Callable[[], Terms]) -> Terms:
+    failures = []
+    for rule in rules:
+        try:
+            return rule()
+        except Undecided as failure:
+            failures.append(failure)
+    raise failures[0]
+
+
+@attrs.frozen
+class Uniform:
+    """Finds orders of expressions in the index `j`, over one range."""
+
+    range: Range
+    j: Any
+    _known: dict[Any, Terms | Undecided] = attrs.field(factory=dict, init=False)
+
+    def order(self, e: Any) -> Terms:
+        """Return terms whose sum has the order of e, which is thereby shown to be positive."""
+        if e not in self._known:
+            try:
+                self._known[e] = self.range.pruned(self._order(e))
+            except Undecided as failure:
+                self._known[e] = failure
+        if isinstance(known := self._known[e], Undecided):
+            raise known
+        return known
+
+    def _order(self, e: Any) -> Terms:
+        if not e.has(self.j):
+            return [Term(self.range.expander.order(e))]
+        if e == self.j:
+            return [Term(power=S.One)]
+        if e.is_Mul:
+            factor, rest = e.as_independent(self.j, as_Add=False)
+            factors = [factor, *sympy.Mul.make_args(rest)]
+            if self.range.expander.series(factor).sign == -1 and rest.is_Add:
+                factors = [-factor, -rest]
+            return functools.reduce(self._times, map(self.order, factors))
+        if e.is_Pow and not e.exp.has(self.j):
+            return self._raised(e.base, e.exp)
+        if e.is_Pow and not e.base.has(self.j):
+            self.range.expander.order(e.base)
+            return self._exponential(
+                e.exp, logarithm(e.base) if e.base.is_Rational else sympy.log(e.base)
+            )
+        if e.func is sympy.exp:
+            return self._exponential(e.args[0], S.One)
+        if e.func is sympy.log:
+            return self._logarithm(e.args[0])
+        if e.func is sympy.Min:
+            inverses = [self.range.single(self.order(argument)) ** -1 for argument in e.args]
+            return [self.range.single(inverses) ** -1]
+        if e.func is sympy.Abs:
+            return _first_that_applies(
+                lambda: self.order(e.args[0]), lambda: self.order(-e.args[0])
+            )
+        if isinstance(e, sympy.Sum):
+            return self._inner_sum(e)
+        rules: dict[Any, list[Callable[[], Terms]]] = {
+            sympy.Add: [lambda: self._addition(e), lambda: self._line(e)],
+            sympy.Max: [
+                lambda: [t for a in e.args if not self._is_at_most_zero(a) for t in self.order(a)]
+            ],
+            sympy.ceiling: [lambda: [Term(), *self.order(e.args[0])]],
+            sympy.floor: [],
+        }
+        if e.func not in rules:
+            raise Undecided("The calculus has no rule for {} in a sum.", e)
+        return _first_that_applies(*rules[e.func], lambda: self._above_zero(e))
+
+    def _times(self, one: Terms, other: Terms) -> Terms:
+        return self.range.pruned(a * b for a, b in itertools.product(one, other))
+
+    def _is_at_most_zero(self, e: Any) -> bool:
+        return not e.has(self.j) and self.range.expander.series(e).sign in (0, -1)
+
+    def _constant(self, e: Any) -> Any:
+        """Return an exponent as a coefficient, if it does not depend on ε."""
+        series = self.range.expander.series(e)
+        if (
+            series.error
+            or any(m != ONE for m, _ in series.terms)
+            or series.coefficient(ONE).has(sympy.Dummy)
+        ):
+            raise Undecided(
+                "The exponent {} of something that depends on the index is not constant.", e
+            )
+        return series.coefficient(ONE)
+
+    def _raised(self, base: Any, exponent: Any) -> Terms:
+        """(x + y)^c has the order of x^c + y^c for c > 0. For c < 0 one of them must lead."""
+        c = self._constant(exponent)
+        if c.is_even:
+            terms = _first_that_applies(lambda: self.order(base), lambda: self.order(-base))
+        else:
+            terms = self.order(base)
+        return [t**c for t in (terms if strict_sign(c) > 0 else [self.range.single(terms)])]
+
+    def _exponential(self, e: Any, factor: Any) -> Terms:
+        """The order of exp(factor·e). Only what is bounded may be dropped from an exponent."""
+        series = self.range.expander.series
+        if line := affine_parts(e, self.j):
+            scale = (series(factor) * series(line[0])).exp().size or ONE
+            return [Term(scale, tidy(factor * line[1]))]
+        if e.is_Add:
+            return functools.reduce(self._times, (self._exponential(a, factor) for a in e.args))
+        outer, rest = e.as_independent(self.j, as_Add=False)
+        if e.is_Mul and not rest.is_Mul:
+            return self._exponential(rest, factor * outer)
+        if e.func in ROUNDINGS and series(factor).is_bounded:
+            return self._exponential(e.args[0], factor)
+        if e.func is sympy.log:
+            self.order(e.args[0])
+            return self._raised(e.args[0], factor)
+        if e.func is sympy.Abs:
+            return self._exponential(sympy.Max(e.args[0], -e.args[0], evaluate=False), factor)
+        if e.func in (sympy.Max, sympy.Min) and series(factor).sign:
+            parts = [self._exponential(argument, factor) for argument in e.args]
+            if (e.func is sympy.Max) == (series(factor).sign == 1):
+                return [term for part in parts for term in part]
+            return [self.range.single([self.range.single(p) ** -1 for p in parts]) ** -1]
+        raise Undecided(
+            "The exponent {} is not linear in the index, up to logarithms and roundings.", e
+        )
+
+    def _logarithm(self, g: Any) -> Terms:
+        """ln g has the order of ln(2 + g) if g stays above 1, or of g − 1 if that is small."""
+        if sign(tidy(self._lower(g) - 1)) == 1:
+            return self.range.log(self.order(g))
+        excess = self.range.single(self.order(g - 1))
+        return (
+            [excess] if self.range.single([Term(), excess]) == Term() else self.range.log([excess])
+        )
+
+    def _addition(self, e: Any) -> Terms:
+        """Positive parts add. Any other must vanish beside one of them."""
+        free, rest = e.as_independent(self.j, as_Add=True)
+        series = self.range.expander.series(free)
+        positive: Terms = []
+        others: Terms = []
+        if series.size is not None:
+            (positive if series.sign == 1 else others).append(Term(series.size))
+        for part in sympy.Add.make_args(rest):
+            if self.range.expander.series(part.as_independent(self.j, as_Add=False)[0]).sign == -1:
+                others += self.order(-part)
+            else:
+                positive += self.order(part)
+        if not all(any(self.range.vanishes(o / p) for p in positive) for o in others):
+            raise Undecided("The parts of {} may cancel somewhere in the range.", e)
+        return positive
+
+    def _line_ends(self, e: Any) -> tuple[Any, Any, Any]:
+        if (line := affine_parts(e, self.j)) is None:
+            raise Undecided("{} is not linear in the index.", e)
+        start, slope = line
+        return start + slope * self.range.low, start + slope * self.range.high, slope
+
+    def _line(self, e: Any) -> Terms:
+        """A line that is positive at both ends lies between its values there."""
+        *ends, slope = self._line_ends(e)
+        expander = self.range.expander
+        first, last = map(expander.order, ends)
+        if first == last:
+            return [Term(first)]
+        step = expander.order(slope)
+        if not (expander.series(self.range.low).is_bounded and (step / first).is_bounded):
+            raise Undecided("{} is small at one end of the range only.", e)
+        return [Term(first), Term(step, power=S.One)]
+
+    def _above_zero(self, e: Any) -> Terms:
+        """What stays above a positive constant has the order of 1 + max(e, 0)."""
+        if sign(self._lower(e)) != 1:
+            raise Undecided("{} cannot be shown to stay above 0 on the range.", e)
+        return self._positive_part(e)
+
+    def _positive_part(self, e: Any) -> Terms:
+        """The order of 1 + max(e, 0)."""
+        series = self.range.expander.series
+        if not e.has(self.j) and (series(e).is_bounded or series(e).sign == -1):
+            return [Term()]
+        if e.func in (*ROUNDINGS, sympy.Max) or (
+            e.is_Add and all(self._lower(a) is not -oo for a in e.args)
+        ):
+            return [term for argument in e.args for term in self._positive_part(argument)]
+        if e.func is sympy.log and e.has(self.j):
+            return self.range.log(self.order(e.args[0]))
+        factor, rest = e.as_independent(self.j, as_Add=False)
+        if e.is_Mul and factor != 1 and series(factor).sign == 1 and series(factor).size == ONE:
+            return self._positive_part(rest)
+        if e.is_Add and e.has(self.j):
+            return [Term(), *_first_that_applies(lambda: self._addition(e), lambda: self._line(e))]
+        return [Term(), *self.order(e)]
+
+    def _lower(self, e: Any) -> Any:
+        """A constant, or ±∞, below which e's values on the range have no limit point as ε → 0."""
+        if not e.has(self.j):
+            series = self.range.expander.series(e)
+            if series.settles_to is not None:
+                return span(series.settles_to)[0]
+            return oo if series.sign == 1 and compare(series.size or ONE, ONE) > 0 else -oo
+        if affine_parts(e, self.j):
+            return least(*map(self._lower, self._line_ends(e)[:2]))
+        if e.is_Add:
+            lows = [self._lower(argument) for argument in e.args]
+            return -oo if -oo in lows else oo if oo in lows else tidy(sum(lows))
+        if e.func in (sympy.Max, sympy.Min):
+            return (greatest if e.func is sympy.Max else least)(*map(self._lower, e.args))
+        if e.func in ROUNDINGS:
+            low = self._lower(e.args[0])
+            if e.func is sympy.floor:
+                return low - 1
+            return greatest(low, S.One) if self._try_order(e.args[0]) else low
+        if e.func is sympy.log:
+            low = self._lower(e.args[0])
+            return -oo if sign(low) != 1 else oo if low is oo else logarithm(low)
+        terms = self._try_order(e)
+        if terms and any(self.range.vanishes(term**-1) for term in terms):
+            return oo
+        return greatest(self._lower_of_product(e), S.Zero if terms else -oo)
+
+    def _try_order(self, e: Any) -> Terms | None:
+        try:
+            return self.order(e)
+        except Undecided:
+            return None
+
+    def _lower_of_product(self, e: Any) -> Any:
+        if e.is_Mul:
+            factor, rest = e.as_independent(self.j, as_Add=False)
+            if factor.is_number and factor != 1 and self.range.expander.series(factor).sign == 1:
+                low = self._lower(rest)
+                return low if low.is_infinite else tidy(self._constant(factor) * low)
+            lows = [self._lower(argument) for argument in e.args]
+            if all(sign(low) == 1 for low in lows):
+                return oo if oo in lows else tidy(sympy.Mul(*lows))
+        elif e.is_Pow and e.exp.is_Rational and 0 < e.exp <= 64:
+            low = self._lower(e.base)
+            return low**e.exp if sign(low) == 1 else -oo
+        elif e.is_Pow and e.base.is_Rational and e.base > 1:
+            low = least(self._lower(e.exp), S(64))
+            return e.base**low if low.is_Rational and low > -64 else -oo
+        return -oo
+
+    def _inner_sum(self, e: Any) -> Terms:
+        """Σ_{k=a}^{j+c} t(k), for whole numbers a and c, as a function of j."""
+        whole, k, low, high = parts_of(e)
+        factor, summand = sympy.expand_power_exp(whole).as_independent(k, as_Add=False)
+        expander, shift = self.range.expander, high - self.j
+        start = max(low, 1) if low.is_Integer else None
+        if start is None or low < -32 or not shift.is_Integer or summand.has(self.j):
+            raise Undecided("The inner sum {} does not run from a number to the outer index.", e)
+        if expander.series(self.range.low + shift - start + 1).sign != 1:
+            raise Undecided("The inner sum {} may be empty.", e)
+        firsts = [summand.xreplace({k: S(n)}) for n in range(low, start)]
+        terms = [Term(expander.order(first)) for first in firsts if first != 0]
+        inner = Range(expander, S(start), self.range.high + shift)
+        for term in Uniform(inner, k).order(summand):
+            direction, excess = inner.direction(term), strict_sign(term.power + 1)
+            if (
+                term.slow
+                or not expander.series(term.rate).is_bounded
+                or (not (direction or excess) and term.logs != 0)
+            ):
+                raise Undecided("The partial sums of {} have no rule.", e)
+            if direction < 0 or (direction == 0 and excess < 0):
+                terms.append(Term(term.scale))
+            elif direction == 0:
+                terms.append(term * Term(power=S.One, logs=S(0 if excess else 1)))
+            else:
+                terms.append(term)
+        return self._times(self.order(factor), terms)

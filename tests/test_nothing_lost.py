@@ -1,0 +1,208 @@
+"""Checkpoints and audit records."""
+
+import json
+import shutil
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+
+from algorithms import Schedule, estimate, multilevel, replay
+from ibc import BitSource, InputError
+from problems import load_problem
+from tests.support import scalar
+
+PROBLEM = load_problem("lookback")
+SCHEDULE = Schedule([200_000, 70_000, *[300] * 14], 11)
+RUN = ("run", "call", "--eps", "1/4", "--json")
+
+
+def interrupted_after(calls):
+    remaining = iter(range(calls))
+
+    def progress(done, total):
+        if next(remaining, None) is None:
+            raise KeyboardInterrupt
+
+    return progress
+
+
+@pytest.mark.parametrize("workers", [1, 3])
+@pytest.mark.parametrize(
+    "run", [lambda **o: multilevel(PROBLEM, SCHEDULE, **o), lambda **o: estimate(PROBLEM, 0.1, **o)]
+)
+def test_an_interrupted_run_goes_on_to_the_identical_result(run, workers, tmp_path):
+    path, whole, resumed = tmp_path / "progress", [], []
+    expected = run(workers=1, progress=lambda *report: whole.append(report))
+    for each in (1, workers):
+        with pytest.raises(KeyboardInterrupt):
+            run(checkpoint=path, workers=each, progress=interrupted_after(2 if each == 1 else 0))
+    assert (
+        run(checkpoint=path, workers=1, progress=lambda *report: resumed.append(report)) == expected
+    )
+    assert len(resumed) < len(whole)
+    assert run(checkpoint=path, progress=interrupted_after(0)) == expected
+    assert [file.name for file in tmp_path.iterdir()] == ["progress"]
+
+
+@pytest.mark.parametrize(("how", "code"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
+def test_the_same_command_goes_on_after_a_signal(how, code, tmp_path, ibc):
+    path = tmp_path / "progress"
+    arguments = ["run", "lookback", "--samples", "9," * 12 + "200000", "--q", "20", "--json"]
+    command = [sys.executable, "-m", "ibc_cli", *arguments, "--workers", "1", "--checkpoint", path]
+
+    def samples_done():
+        return path.exists() and json.loads(path.read_text())["stages"][0][-1]["samples"][0]
+
+    def listen_to_interrupts():
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+    with subprocess.Popen(
+        command, stderr=subprocess.PIPE, text=True, preexec_fn=listen_to_interrupts
+    ) as process:
+        while not samples_done() and process.poll() is None:
+            time.sleep(0.01)
+        process.send_signal(how)
+        assert "Traceback" not in process.communicate()[1]
+    assert process.returncode == code
+    assert 0 < samples_done() < 200_000
+    assert ibc(*arguments, "--checkpoint", path).json == ibc(*arguments).json
+
+
+@pytest.mark.parametrize(
+    ("change", "more", "message"),
+    [
+        (lambda text: text, ("--seed", 1), "another run, which differs in: source"),
+        (lambda text: text, ("--set", "K=90"), "another run, which differs in: problem"),
+        (lambda text: text[:-40], (), "damaged"),
+        (lambda text: text.replace("0x1.", "0x2.", 1), (), "damaged"),
+        (lambda text: text.replace('"format_version": 1', '"format_version": 2'), (), "Upgrade"),
+        (lambda text: "my notes", (), "not a checkpoint"),
+    ],
+)
+def test_a_foreign_or_damaged_checkpoint_is_refused_and_left_alone(
+    change, more, message, tmp_path, ibc
+):
+    path = tmp_path / "progress"
+    ibc(*RUN, "--checkpoint", path)
+    path.write_text(before := change(path.read_text()))
+    outcome = ibc(*RUN, *more, "--checkpoint", path)
+    assert (outcome.code, path.read_text()) == (2, before)
+    assert message in outcome.err
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        RUN,
+        (*RUN, "--variant", "classical", "--replicates", 3),
+        ("estimate", "call", "--tol", 0.2, "--json"),
+    ],
+)
+def test_a_record_replays(command, tmp_path, ibc):
+    path = tmp_path / "record.json"
+    printed = ibc(*command, "--set", "K=95", "--seed", 2**70, "--record", path).json
+    assert json.loads(path.read_text())["result"].items() <= printed.items()
+    outcome = ibc("replay", path, "--json")
+    assert (outcome.code, outcome.json["matches"], outcome.json["estimate"]) == (
+        0,
+        True,
+        printed["estimate"],
+    )
+
+
+@pytest.mark.parametrize(
+    ("change", "matches"),
+    [
+        (lambda r: r["result"].update(estimate=r["result"]["estimate"] * (1 + 1e-14)), True),
+        (lambda r: r["versions"].update(numpy="0.1"), True),
+        (lambda r: r["result"].update(estimate=r["result"]["estimate"] * (1 + 1e-8)), False),
+        (lambda r: r["result"]["ledger"].update(bits=7523), False),
+        (lambda r: r["result"]["levels"][2]["ledger"].update(evaluations=0), False),
+        (lambda r: r["request"]["source"].update(seed=1), False),
+        (lambda r: r["request"]["problem"]["parameters"].update(K="99"), False),
+    ],
+)
+def test_a_replay_wants_the_ledger_exactly_and_the_estimate_to_rounding(
+    change, matches, tmp_path, ibc
+):
+    path = tmp_path / "record.json"
+    ibc(*RUN, "--record", path)
+    record = json.loads(path.read_text())
+    change(record)
+    path.write_text(json.dumps(record))
+    assert ibc("replay", path).code == (0 if matches else 1)
+
+
+@pytest.mark.parametrize(
+    "key", ["request", "result", "problem", "schedule", "source", "ledger", "algorithm"]
+)
+@pytest.mark.parametrize("value", [None, [1], {"x": 1}])
+def test_a_damaged_record_is_an_error_and_no_crash(key, value, tmp_path, ibc):
+    path = tmp_path / "record.json"
+    ibc(*RUN, "--record", path)
+    record = json.loads(path.read_text())
+    next(part for part in (record, record["request"], record["result"]) if key in part)[key] = value
+    path.write_text(json.dumps(record))
+    assert ibc("replay", path).code == 2
+
+
+def test_a_record_knows_its_tape_by_its_digest(tmp_path, ibc):
+    here = tmp_path / "here"
+    here.mkdir()
+    (here / "tape").write_bytes(np.random.default_rng(0).bytes(1000))
+    ibc(*RUN, "--tape", here / "tape", "--record", here / "record.json")
+    there = shutil.move(here, tmp_path / "there")
+    assert ibc("replay", there / "record.json").code == 0
+    moved = shutil.move(there / "tape", tmp_path / "moved")
+    assert "--tape" in ibc("replay", there / "record.json").err
+    assert ibc("replay", there / "record.json", "--tape", moved).code == 0
+    moved.write_bytes(np.random.default_rng(1).bytes(1000))
+    assert "not the record's tape" in ibc("replay", there / "record.json", "--tape", moved).err
+
+
+def test_a_record_of_explicit_bits_from_the_middle_of_a_source(tmp_path):
+    source = BitSource.from_bits("1011001110001111010")
+    source.word(3)
+    multilevel(PROBLEM, Schedule([4], 4), "bit", source, record=tmp_path / "record.json")
+    assert replay(tmp_path / "record.json").matches
+
+
+def test_paths_are_checked_before_any_work(tmp_path):
+    notes = tmp_path / "notes.json"
+    notes.write_text('{"mine": 1}')
+    source = BitSource.from_seed()
+    for options, message in [
+        ({"record": notes}, "not a record"),
+        ({"record": tmp_path / "missing" / "r"}, "cannot write the record"),
+        ({"record": tmp_path}, "cannot write the record"),
+        ({"checkpoint": notes / "below"}, "cannot write the checkpoint"),
+        ({"record": tmp_path / "same", "checkpoint": tmp_path / "same"}, "would replace"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            multilevel(PROBLEM, SCHEDULE, source=source, **options)
+    assert (source.position, notes.read_text()) == (0, '{"mine": 1}')
+    for overwrite in (True, False):  # the second time it is a record
+        multilevel(PROBLEM, Schedule([4], 4), record=notes, overwrite=overwrite)
+    assert replay(notes).matches
+
+
+def test_what_cannot_be_repeated_has_no_record(tmp_path):
+    with pytest.raises(InputError, match="callables"):
+        multilevel(scalar(np.max), SCHEDULE, record=tmp_path / "r")
+    with pytest.raises(InputError, match="entropy"):
+        multilevel(PROBLEM, SCHEDULE, source=BitSource.from_entropy(), checkpoint=tmp_path / "c")
+
+
+def test_files_of_format_version_1_still_open(root, tmp_path, ibc):
+    stored = shutil.copytree(root / "tests" / "stored", tmp_path / "stored")
+    for record in ("run-record-1.json", "estimate-record-1.json"):
+        assert replay(stored / record).matches
+    reports = []
+    options = {"workers": 1, "progress": lambda *report: reports.append(report)}
+    resumed = multilevel(PROBLEM, SCHEDULE, checkpoint=stored / "checkpoint-1.json", **options)
+    assert resumed.estimate == pytest.approx(multilevel(PROBLEM, SCHEDULE).estimate, rel=1e-12)
+    assert reports[0][0] > reports[0][1] / 2

@@ -1,0 +1,237 @@
+import time
+
+import pytest
+import sympy
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
+
+from ibc import InputError, LimitError
+from proofs_check import order, order_of_text
+from tests.high_precision import drift
+
+LET = {"L": "ceil(log2(1/eps))"}
+GILES = "sum(2^({g}*l)*ceil(2^(-({b}+{g})*l/2)*sum(2^(({g}-{b})*k/2), k, 0, L)/eps^2), l, 0, L)"
+
+ORDERS = [
+    # The three regimes of Giles' theorem, and a schedule whose ceilings dominate its cost.
+    ("sum(2^l*ceil((L+1)*2^-l/eps^2), l, 0, L)", "λ^2/eps^2"),
+    (GILES.format(b=2, g=1), "eps^-2"),
+    (GILES.format(b=1, g=1), "λ^2/eps^2"),
+    (GILES.format(b=0.5, g=1), "eps^-2.5"),
+    (GILES.format(b=4, g=3), "eps^-3"),
+    ("sum(2^l*ceil(4^-l/eps), l, 0, 3*L)", "eps^-3"),
+    # Sums.
+    ("sum(1/l, l, 1, L)", "log(λ)"),
+    ("sum(1/l, l, L, 2*L)", "1"),
+    ("sum(1/l, l, L, L^2)", "log(λ)"),
+    ("sum(1/l, l, 1, 1/eps)", "λ"),
+    ("sum(1/l^2, l, 1, L)", "1"),
+    ("sum(1/l^2, l, L, 2^L)", "1/λ"),
+    ("sum(1/(l*log(l)), l, 2, L)", "log(log(λ))"),
+    ("sum(log(l)/l, l, 1, L)", "log(λ)^2"),
+    ("sum(log(l), l, 1, L)", "λ*log(λ)"),
+    ("sum(sqrt(l), l, 0, L)", "λ^1.5"),
+    ("sum(sqrt(l), l, L, L + 1000)", "λ^0.5"),
+    ("sum(2^l*(L - l), l, 1, L)", "1/eps"),
+    ("sum(2^l*sqrt(L - l), l, 0, L)", "1/eps"),
+    ("sum(1/(L - l + 1), l, 0, L)", "log(λ)"),
+    ("sum(1/(l*(L - l)), l, 1, L - 1)", "log(λ)/λ"),
+    ("sum(2^-abs(l), l, 0, L)", "1"),
+    ("sum(2^l - l, l, 0, L)", "1/eps"),
+    ("sum((1 + eps)^l, l, 0, L)", "λ"),
+    ("sum(eps^l/l, l, 1, L)", "eps"),
+    ("sum(min(2^l, 1/eps), l, 0, 2*L)", "λ/eps"),
+    ("sum(1/(l^2 + L), l, 1, L)", "λ^-0.5"),
+    ("sum(1/ceil(2^-l/eps), l, 0, 2*L)", "λ"),
+    ("sum(2^ceil(log2(l/eps)), l, 1, L)", "λ^2/eps"),
+    ("sum(2^ceil(l/2), l, 0, L)", "eps^-0.5"),
+    ("sum(floor(2^(L - l)), l, 0, L)", "1/eps"),
+    ("sum(log(1 + 1/l), l, 1, L)", "log(λ)"),
+    ("sum(2^l*(1 + log2(ceil(2^-l/eps))), l, 0, L)", "1/eps"),
+    ("sum(max(1, log2(2^-l/eps)), l, 0, L)", "λ^2"),
+    ("sum(sum(1/k, k, 1, l), l, 1, L)", "λ*log(λ)"),
+    ("sum(sum(2^k, k, 0, l)/l, l, 1, L)", "1/(eps*λ)"),
+    # Where Θ does not pass through: differences, exponents, and logarithms near 1.
+    ("2^(L + 1) - 2^L", "1/eps"),
+    ("L + 1 - log2(1/eps)", "1"),
+    ("sum(2^l, l, 0, L) - 2^(L + 1) + L", "λ"),
+    ("sqrt(L + 1) - sqrt(L)", "λ^-0.5"),
+    ("log(1 + eps)", "eps"),
+    ("log((L + 1)/L)", "1/λ"),
+    ("exp(eps) - 1 - eps", "eps^2"),
+    ("(1 + eps)^(1/eps^2)", "exp(1/eps)"),
+    ("4^L", "eps^-2"),
+    ("2^sqrt(L)", "2^sqrt(log2(1/eps))"),
+    ("2^sum(1, l, 1, L)", "1/eps"),
+    ("log(sum(2^l/l, l, 1, L))", "λ"),
+    ("log(6/eps) - log(2/eps) - log(3) + eps", "eps"),
+    # Roundings of what stays bounded.
+    ("ceil(eps)", "1"),
+    ("ceil(1 + eps) - 1", "1"),
+    ("floor(1 - eps) + eps", "eps"),
+    ("max(2^L, 1.5/eps)", "1/eps"),
+    ("min(L, 2 + sin(1/eps))", "1"),
+]
+
+
+@pytest.mark.parametrize(("formula", "true"), ORDERS)
+def test_orders_are_found_and_their_neighbours_refuted(formula, true):
+    finding = order_of_text(formula, LET)
+    assert finding.verdict == "proved", finding.steps[-1].text
+    assert order_of_text(finding.order_text, claim=true).verdict == "proved"
+    larger = f"({true})*log(log(log(λ)))"
+    verdicts = [
+        order_of_text(formula, LET, claim).verdict
+        for claim in (larger, f"O({larger})", f"Ω({larger})")
+    ]
+    assert verdicts == ["refuted", "proved", "refuted"]
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "2^(2^ceil(log2(log2(1/eps))))",
+        "L - log2(1/eps)",
+        "2^L - 1/eps",
+        "log(L/log2(1/eps))",
+        "2^(L^2)",
+        "L^L",
+        "exp(sum(1/sqrt(l), l, 1, L))",
+        "sum(1/l, l, 1, L) - log(L)",
+        "sum((-1)^l, l, 0, L)",
+        "sum(1/(l - 5), l, 1, L)",
+        "sum(1/l, l, 0, L)",
+        "sum(l*log(l), l, 0, L)",
+        "sum(1, l, L, 1)",
+        "sum(2^(2^l), l, 0, L)",
+        "1 + sin(1/eps)",
+        "floor(eps)",
+        "log(eps)",
+        "sqrt(eps - 1)",
+        "tan(1/eps)",
+    ],
+)
+def test_what_has_no_order_or_lies_outside_the_rules_is_undecided(formula):
+    finding = order_of_text(formula, LET)
+    assert (finding.verdict, finding.order) == ("undecided", None)
+    assert len(finding.steps) > 1
+
+
+@pytest.mark.parametrize(
+    ("claim", "verdict"),
+    [
+        ("1/eps", "refuted"),
+        ("1/eps^2", "refuted"),
+        ("eps^-sqrt(2)", "refuted"),
+        ("O(1/eps^2)", "proved"),
+        ("Omega(1/eps)", "proved"),
+        ("O(1/eps)", "refuted"),
+        ("Omega(1/eps^2)", "refuted"),
+    ],
+)
+def test_an_expression_that_swings(claim, verdict):
+    assert order_of_text("2^(2^ceil(log2(log2(1/eps))))", claim=claim).verdict == verdict
+
+
+def test_a_difference_that_returns_to_zero_has_only_an_upper_bound():
+    verdicts = [order_of_text("L - log2(1/eps)", LET, claim).verdict for claim in ("O(1)", "1")]
+    assert verdicts == ["proved", "refuted"]
+
+
+def test_a_let_may_use_earlier_ones_and_an_index():
+    let = {**LET, "N": "ceil(L/(2^l*eps^2))", "gamma": "3"}
+    finding = order_of_text("sum(N*2^l*l^gamma, l, 0, L)", let)
+    assert finding.order_text == "eps^-2 * log(1/eps)^5"
+    assert any(step.text.startswith("Let L = ") for step in finding.steps)
+    assert all(step.latex.count("$") % 2 == 0 and step.latex.isascii() for step in finding.steps)
+
+
+def test_sympy_expressions_with_the_users_own_symbols():
+    h, k = sympy.symbols("h k")
+    c = sympy.Symbol("c", positive=True)
+    top = sympy.ceiling(sympy.log(c / h, 2))
+    finding = order(sympy.Sum(c * 2 ** (1.5 * k) * k, (k, 0, top)), h)
+    assert finding.order == h ** sympy.Rational(-3, 2) * sympy.log(1 / h)
+    assert order(h**-c, h, 1 / h, "O").verdict == "undecided"
+    with pytest.raises(InputError, match="positive=True"):
+        order(k / h, h)
+    with pytest.raises(InputError, match="order_of_text"):
+        order("1/h", h)
+
+
+def test_the_time_limit_ends_in_undecided(monkeypatch):
+    monkeypatch.setattr("proofs_check.calculus.expand_sum", lambda *arguments: time.sleep(2))
+    finding = order_of_text("sum(1/l, l, 1, L)", LET, time_limit=0.05)
+    assert finding.verdict == "undecided"
+    assert "time limit" in finding.steps[-1].text
+
+
+@pytest.mark.parametrize(
+    ("formula", "let", "message"),
+    [
+        ("1/esp", {}, "Did you mean 'eps'"),
+        ("N", {"N": "2^l"}, "unknown name 'l'"),
+        ("sum(1, 2, 1, 3)", {}, "new name"),
+        ("1/eps", {"eps": "2"}, "cannot be defined"),
+        ("a^a", {"a": "9^9"}, "limit"),
+        ("sum(2^(1e9*l), l, 0, 1/eps)", {}, "limit"),
+        ("a19", {"a0": "eps", **{f"a{k + 1}": f"a{k}*(1 + a{k})" for k in range(19)}}, "limit"),
+        ("max(1/0, eps)", {}, "no real number"),
+    ],
+)
+def test_bad_formulas_are_refused(formula, let, message):
+    with pytest.raises((InputError, LimitError), match=message):
+        order_of_text(formula, let)
+
+
+def grown(leaves, size):
+    def extend(inner):
+        one = ["ceil({})", "floor({})", "log({})", "log(1 + {})", "sqrt({})", "1/({})", "({})^2"]
+        one += ["2^ceil(log2({}))", "({} - 1)"]
+        two = ["({} + {})", "({} - {})", "({})*({})", "({})/({})", "max({}, {})", "min({}, {})"]
+        return st.builds(str.format, st.sampled_from(one + two), inner, inner)
+
+    return st.recursive(st.sampled_from(leaves), extend, max_leaves=size)
+
+
+PLAIN = ["L", "1/eps", "2^L", "log2(1/eps)", "log(L)", "1/L", "2", "1/2", "2^(-L/2)", "2^sqrt(L)"]
+INDEXED = ["l", "2^l", "2^(-l/2)", "(L - l)", "2^(L - l)", "1/l", "L", "1/eps", "2"]
+RANGES = ["1, L", "0, L", "2, 2*L", "L, 2*L", "1, L - 1", "L/2, L", "sqrt(L), L"]
+sums = st.builds("sum({}, l, {})".format, grown(INDEXED, 6), st.sampled_from(RANGES))
+
+# ε = 2^−(these). Over FAR even ln λ changes by a factor of 9, and over NEAR √λ by one of 8.
+FAR = [2**8, 2**16, 2**36, 2**72]
+NEAR = [2**6, 2**9, 2**12]
+
+
+def contradicts(formula, claimed, points):
+    """A true order settles as ε falls. It may still be settling, but not at the rate of a power."""
+    return (
+        drift(formula, claimed, points, LET) > 6 and drift(formula, claimed, points[-2:], LET) > 1.9
+    )
+
+
+def test_high_precision_evaluation_catches_wrong_orders():
+    assert contradicts("L*log(L)", "log(1/eps)", FAR)
+    assert contradicts("sum(sqrt(l), l, 1, L)", "log(1/eps)", NEAR)
+    assert not contradicts("sum(sqrt(l), l, 1, L)", "log(1/eps)^1.5", NEAR)
+
+
+def check_against_evaluation(formula, points):
+    try:
+        finding = order_of_text(formula, LET)
+    except InputError:
+        assume(False)
+    assume(finding.verdict == "proved")
+    assert not contradicts(formula, finding.order_text, points), finding.order_text
+
+
+@settings(max_examples=3 * settings().max_examples)
+@given(grown(PLAIN, 7))
+def test_no_proved_order_is_contradicted(formula):
+    check_against_evaluation(formula, FAR)
+
+
+@given(sums)
+def test_no_proved_order_of_a_sum_is_contradicted(formula):
+    check_against_evaluation(formula, NEAR)
