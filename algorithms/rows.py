@@ -58,40 +58,49 @@ class Recipe:
     xor: bool = False
 
 
-def _pieces(run: Run, offset: int, length: int) -> Iterator[tuple[int, int, Run]]:
-    """Yield the byte ranges that hold bits offset..offset+length of each row, and their rows."""
+def _pieces(run: Run, offset: int, length: int) -> Iterator[tuple[int, int, int, int]]:
+    """Yield the byte ranges that hold bits offset..offset+length of each row.
+
+    With each range come the bit of it at which its first row starts, and its number of rows.
+    """
     touching = run.stride <= length
     for index in range(1 if touching else run.count):
         count = run.count if touching else 1
         start = run.start + index * run.stride + offset
         stop = start + (count - 1) * run.stride + length
-        # Whole 64-bit words are what a seeded stream makes fastest.
-        yield start // 64 * 8, (stop + 63) // 64 * 8, Run(start % 64, run.stride, count)
+        # A seeded stream is fastest from the start of a 64-bit word, and by 64 bytes.
+        first = start // 64 * 8
+        yield first, first + (stop - 8 * first + 511) // 512 * 64, start % 64, count
 
 
 def byte_ranges(recipe: Recipe, row_bits: int) -> Iterator[tuple[int, int]]:
     """Yield the byte ranges (start, stop) of the stream that the recipe reads."""
     for run in recipe.runs:
-        for start, stop, _ in _pieces(run, 0, row_bits):
+        for start, stop, *_ in _pieces(run, 0, row_bits):
             yield start, stop
 
 
-def fetch(stream: Stream, recipe: Recipe, offset: int, length: int) -> tuple[Bytes, Indices]:
-    """Read bits offset..offset+length of every source row. Return them, and where each starts."""
-    pieces = [piece for run in recipe.runs for piece in _pieces(run, offset, length)]
-    data = np.empty(sum(stop - start for start, stop, _ in pieces) + PADDING, np.uint8)
+def fetch(
+    stream: Stream, recipe: Recipe, offset: int, length: int, spare: Bytes | None = None
+) -> tuple[Bytes, Indices]:
+    """Read bits offset..offset+length of every source row. Return them, and where each starts.
+
+    They are read into `spare` if that is large enough, which saves the system mapping new pages.
+    """
+    pieces = [(run.stride, *piece) for run in recipe.runs for piece in _pieces(run, offset, length)]
+    size = sum(stop - start for _, start, stop, _, _ in pieces) + PADDING
+    data = spare if spare is not None and len(spare) >= size else np.empty(size, np.uint8)
     positions = np.empty(sum(run.count for run in recipe.runs), np.int64)
     filled = row = 0
-    for start, stop, rows in pieces:
+    for stride, start, stop, bit, rows in pieces:
         stream.read_into(start, data[filled : filled + stop - start])
-        first = 8 * filled + rows.start
-        if rows.count == 1:
+        first = 8 * filled + bit
+        if rows == 1:
             positions[row] = first
         else:
-            last = first + rows.count * rows.stride
-            positions[row : row + rows.count] = np.arange(first, last, rows.stride)
+            positions[row : row + rows] = first + stride * np.arange(rows)
         filled += stop - start
-        row += rows.count
+        row += rows
     return data, positions
 
 

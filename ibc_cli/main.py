@@ -1,7 +1,7 @@
 """The entry point: finds the subcommand, and turns errors into messages and exit codes."""
 
+import gc
 import importlib
-import pkgutil
 import sys
 import warnings
 from collections.abc import Sequence
@@ -9,24 +9,43 @@ from typing import Any
 
 import click
 
-from algorithms import CostLimitError
+import algorithms
 from ibc.errors import IbcError, IbcWarning, unknown
-from ibc_cli import commands
 from ibc_cli.output import FAILED, INTERRUPTED, printable
-from ibc_cli.tables import print_plan
+
+# Each is a module of `ibc_cli.commands`. The summaries stand here so that help imports none.
+_SUMMARIES = {
+    "run": "Estimate E f(X) on a schedule, counting every bit.",
+    "estimate": "Estimate E f(X) to a tolerance, at the least cost.",
+    "plan": "Give a run's exact counts without running it.",
+    "replay": "Run an audit record again.",
+    "problems": "List the ready-made problems.",
+    "compare": "Compare the variants' bits, costs, times and errors.",
+    "diagnose": "Report multilevel convergence, and the effect of q.",
+    "derandomise": "Set a variant beside its derandomisation.",
+    "independence": "Decide whether a variant's rows are independent.",
+    "order": "Find the exact order of a formula as eps tends to 0.",
+    "prove": "Prove the paper's asymptotic claims.",
+}
 
 
 class _Commands(click.Group):
     """Loads a subcommand's module only when it is asked for."""
 
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return sorted(module.name for module in pkgutil.iter_modules(commands.__path__))
+        return list(_SUMMARIES)
 
-    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
-        if cmd_name not in self.list_commands(ctx):
-            raise click.UsageError(unknown("command", cmd_name, self.list_commands(ctx)), ctx)
-        command: click.Command = importlib.import_module(f"{commands.__name__}.{cmd_name}").command
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _SUMMARIES:
+            if ctx.resilient_parsing:  # a shell is completing the name
+                return None
+            raise click.UsageError(unknown("command", cmd_name, _SUMMARIES), ctx)
+        command: click.Command = importlib.import_module(f"ibc_cli.commands.{cmd_name}").command
         return command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(_SUMMARIES.items()))
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
@@ -58,7 +77,9 @@ def invoke(arguments: Sequence[str]) -> int:
         except click.Abort:
             _say("error", "interrupted.")
             return INTERRUPTED
-        except CostLimitError as error:
+        except algorithms.CostLimitError as error:
+            from ibc_cli.tables import print_plan
+
             print_plan(error.plan, err=True)
             _say("error", error)
         except (IbcError, OSError) as error:
@@ -73,4 +94,8 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    sys.exit(invoke(sys.argv[1:]))
+    # Loading numba makes many objects and no garbage. Collecting, then or at exit, wastes time.
+    gc.set_threshold(200_000)
+    code = invoke(sys.argv[1:])
+    gc.freeze()
+    sys.exit(code)

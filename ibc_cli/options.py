@@ -6,13 +6,13 @@ from typing import Any, TypeVar
 import attrs
 import click
 
+import problems
 from algorithms import VARIANTS, Schedule
 from algorithms.variants import DEFAULT_VARIANT, variant_named
 from ibc import BitSource, InputError
 from ibc.errors import quoted
 from ibc.expressions import read_constant, read_rational
 from ibc.tapes import FORMATS
-from problems import SDEProblem, load_problem
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -90,9 +90,11 @@ exact_option = click.option(
 )
 
 
-def read_problem(problem: str, settings: tuple[str, ...], exact: str | None = None) -> SDEProblem:
+def read_problem(
+    problem: str, settings: tuple[str, ...], exact: str | None = None
+) -> "problems.SDEProblem":
     """Load what `problem_options` name, a file or a name in the catalogue, with `exact_option`."""
-    loaded = load_problem(problem, read_assignments("--set", settings))
+    loaded = problems.load_problem(problem, read_assignments("--set", settings))
     return loaded if exact is None else attrs.evolve(loaded, exact=read_constant("--exact", exact))
 
 

@@ -68,7 +68,6 @@ def print_table(
     """
     from rich import box
     from rich.console import Console
-    from rich.measure import Measurement
     from rich.table import Table
     from rich.text import Text
 
@@ -97,7 +96,7 @@ def print_table(
     console = Console(highlight=False, stderr=err)
     if not console.is_terminal:
         console.width = 120
-    needed = Measurement.get(console, console.options.update_width(10**6), table).minimum
+    needed = sum((column.min_width or 0) + 2 for column in table.columns)
     console.width = max(console.width, needed)
     console.print(table)
 

@@ -1,11 +1,16 @@
 """The tables of plans, results and ledgers, which several commands print."""
 
-from collections.abc import Mapping
+from __future__ import annotations
 
-from algorithms import Plan, Result
-from ibc import Ledger
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
 from ibc_cli.output import count, number, print_table, print_text
-from problems import SDEProblem
+
+if TYPE_CHECKING:
+    from algorithms import Plan, Result
+    from ibc import Ledger
+    from problems import SDEProblem
 
 _METHODS = {
     "normal": "normal",

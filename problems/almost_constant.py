@@ -1,4 +1,4 @@
-"""Example 11: integrating a function on [0, 1] that is constant almost everywhere.
+"""The paper's example of integrating a function on [0, 1] that is constant almost everywhere.
 
 One random number solves it with error 0. No deterministic or random-bit algorithm has any bound on
 its error, because it reaches only countably many points, and `adversary` shows that.

@@ -65,8 +65,8 @@ def _parse(text: str) -> dict[str, Any]:
     if doubtful := _COMMA_OR_COLUMN.search(text):
         number = text.count("\n", 0, doubtful.start()) + 1
         raise InputError(
-            f"line {number}, {quoted(doubtful[0].strip())}, may hold a decimal comma or two columns. "
-            "Write a decimal point, or put a space after a comma between entries."
+            f"line {number}, {quoted(doubtful[0].strip())}, may hold a decimal comma or two "
+            "columns. Write a decimal point, or put a space after a comma between entries."
         )
     try:
         return tomllib.loads(text)

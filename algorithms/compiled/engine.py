@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from algorithms.compiled.lanes import LANES
+from algorithms.compiled.pcg import compiled, generator
 from algorithms.compiled.stepper import split, stepper_for
 from algorithms.compiled.tiles import advance
 from algorithms.compiled.words import OCTET
@@ -15,33 +16,41 @@ from algorithms.engines import Block, Tick
 from algorithms.normal import quantised_normal
 from algorithms.rows import Recipe, fetch
 from ibc.ledger import Ledger
-from ibc.streams import Stream
+from ibc.streams import SeededStream, Stream
 from problems.formulas import Floats
 from problems.sde import SDEProblem
 
 # Beyond this q a table falls out of the processor's cache, and the approximation is faster.
 MAX_TABLE_Q = 18
 
-_TILE_WORDS = 64
+_HUGE_PAGE = 1 << 21
+_TILE_WORDS = 128
 _SLAB_WORDS = 1 << 22
-_OWN_ROWS_BITS = 1 << 23
+_OWN_ROWS_BITS = 1 << 24
 
 _compiling = threading.Lock()
+_thread = threading.local()
 
 
 @functools.cache
 def _table(q: int) -> Floats:
-    return quantised_normal(np.arange(2**q), q) if q <= MAX_TABLE_Q else np.empty(0)
+    """The quantiles of the lower half of the words. The upper half mirrors them."""
+    if q > MAX_TABLE_Q:
+        return np.empty(0)
+    # NumPy asks for huge pages for so large an array, and random reads then find theirs at once.
+    table: Floats = _aligned(_HUGE_PAGE // 4, np.float64, _HUGE_PAGE)[: 2 ** (q - 1)]
+    table[:] = quantised_normal(np.arange(len(table)), q)
+    return table
 
 
 def _power_of_two_below(n: int) -> int:
     return 1 << max(1, n.bit_length() - 1)
 
 
-def _aligned(size: int, dtype: Any) -> Any:
-    """Return zeros that start on a cache line, so that no vector straddles two."""
-    array = np.zeros(size + 8, dtype)
-    skip = -array.ctypes.data % 64 // 8
+def _aligned(size: int, dtype: Any, boundary: int = 64) -> Any:
+    """Return zeros that start on a boundary: by default a cache line, so no vector crosses one."""
+    array = np.zeros(size + boundary // 8, dtype)
+    skip = -array.ctypes.data % boundary // 8
     return array[skip : skip + size]
 
 
@@ -54,10 +63,12 @@ class CompiledEngine:
         self._program, self._constants = split(problem.formulas, problem.x0)
         with _compiling:
             self._advance = advance()
+            generator()
             self._stepper = stepper_for(self._program).address
 
     def evaluate(self, stream: Stream, block: Block, tick: Tick) -> tuple[Floats, Ledger]:
         family, batch = block.family, block.family.batch
+        stream = compiled(stream) if isinstance(stream, SeededStream) else stream
         row_bits = family.word.width * self._problem.noises << batch.level
         recipe = family.recipe(block.start, block.count)
         # Samples that share source rows stay together. Others go in chunks that fit in the cache.
@@ -99,10 +110,13 @@ class CompiledEngine:
             np.empty((kept, 2, self._program.state_size * LANES)),
         )
         for begin in range(0, total, slab):
+            window = begin * d * word.width, slab * d * word.width
+            _thread.data, positions = fetch(stream, recipe, *window, getattr(_thread, "data", None))
             counts += self._advance(
                 self._stepper,
                 self._constants,
-                *fetch(stream, recipe, begin * d * word.width, slab * d * word.width),
+                _thread.data,
+                positions,
                 recipe.first,
                 recipe.second,
                 _table(q),

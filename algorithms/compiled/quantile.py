@@ -10,6 +10,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic, register_jitable
 
 from algorithms.compiled.lanes import DOUBLES, INTEGER, INTEGERS, LANES, Lanes, splat, vector_at
@@ -126,3 +127,31 @@ def approximate(
                 out[cell] = math.copysign(top / bottom, x) * scale
             tails >>= 1
             cell += 1
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def look_up(
+    context: Any, words: Any, out: Any, vectors: Any, table: Any, shift: Any, scale: Any
+) -> Any:
+    """Write scale·Φ⁻¹ for `vectors` vectors of words, from a table of the lower half."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        words, out, vectors, table, shift, scale = arguments
+        with cgutils.for_range(builder, vectors) as loop:
+            cells = builder.load(vector_at(builder, words, loop.index, INTEGERS), align=8)
+            mirrored = builder.xor(cells, builder.ashr(cells, splat(builder, INTEGER(63))))
+            indices = builder.lshr(mirrored, splat(builder, shift))
+            builder.store(indices, vector_at(builder, out, loop.index, INTEGERS), align=8)
+        with cgutils.for_range(builder, builder.mul(vectors, INTEGER(LANES))) as loop:
+            place = vector_at(builder, out, loop.index, INTEGER)
+            builder.store(
+                builder.load(vector_at(builder, table, builder.load(place), INTEGER)), place
+            )
+        with cgutils.for_range(builder, vectors) as loop:
+            cells = builder.load(vector_at(builder, words, loop.index, INTEGERS), align=8)
+            upper = builder.icmp_signed("<", cells, splat(builder, INTEGER(0)))
+            place = vector_at(builder, out, loop.index)
+            lower = Lanes.load(builder, place) * Lanes(builder, scale)
+            lower.unless(upper, -lower).store(place)
+
+    return types.void(words, out, types.int64, table, types.int64, types.float64), emit

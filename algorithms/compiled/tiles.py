@@ -14,7 +14,7 @@ from numba.extending import intrinsic, register_jitable
 
 from algorithms.compiled.cache import compile_cached
 from algorithms.compiled.lanes import INTEGER, LANES
-from algorithms.compiled.quantile import approximate
+from algorithms.compiled.quantile import approximate, look_up
 from algorithms.compiled.stepper import SIGNATURE
 from algorithms.compiled.words import OCTET, fill, interleave, join_bits
 
@@ -107,9 +107,7 @@ def _advance(
             interleave(tile_words, octets, _at(rows, 0), lane_rows, xor)
 
             if table.shape[0]:
-                quantile, shift = _at(table, 0), np.uint64(64 - q)
-                for k in range(words * LANES):
-                    tile_out[k] = quantile[tile_words[k] >> shift] * root_h
+                look_up(tile_words, tile_out, words, _at(table, 0), 64 - q, root_h)
             else:
                 approximate(tile_words, tile_out, words, live, keep, 1.0 / (1 << q), root_h)
             quantiles += words * live

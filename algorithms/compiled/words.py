@@ -15,7 +15,7 @@ from algorithms.compiled.lanes import INTEGER, LANES, splat, vector_at
 
 OCTET = 8
 
-_OCTET = ir.VectorType(INTEGER, OCTET)
+OCTETS = ir.VectorType(INTEGER, OCTET)
 
 
 def _join(builder: Any, xor: Any, a: Any, b: Any) -> Any:
@@ -26,11 +26,19 @@ def _join(builder: Any, xor: Any, a: Any, b: Any) -> Any:
 
 
 def _load(builder: Any, pointer: Any, index: Any) -> Any:
-    return builder.load(vector_at(builder, pointer, index, _OCTET), align=8)
+    return builder.load(vector_at(builder, pointer, index, OCTETS), align=8)
 
 
-def _gather(builder: Any, scalars: list[Any]) -> Any:
-    vector = ir.Constant(_OCTET, ir.Undefined)
+def byte_swapped(builder: Any, octet: Any) -> Any:
+    """Reverse the bytes of each word."""
+    kind = ir.FunctionType(OCTETS, [OCTETS])
+    swap = cgutils.get_or_insert_function(builder.module, kind, f"llvm.bswap.v{OCTET}i64")
+    return builder.call(swap, [octet])
+
+
+def gather(builder: Any, scalars: list[Any]) -> Any:
+    """Make an octet of eight scalars."""
+    vector = ir.Constant(OCTETS, ir.Undefined)
     for index, scalar in enumerate(scalars):
         vector = builder.insert_element(vector, scalar, INTEGER(index))
     return vector
@@ -43,7 +51,7 @@ def fill(context: Any, out: Any, octets: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         out, octets, value = arguments
         with cgutils.for_range(builder, octets) as loop:
-            place = vector_at(builder, out, loop.index, _OCTET)
+            place = vector_at(builder, out, loop.index, OCTETS)
             builder.store(splat(builder, value, OCTET), place, align=8)
 
     return types.void(out, types.int64, types.uint64), emit
@@ -60,21 +68,19 @@ def join_bits(
         # An octet is exactly `width` bytes long, so every octet has the same offsets and shifts.
         starts = [builder.add(position, builder.mul(width, INTEGER(j))) for j in range(OCTET)]
         places = [builder.gep(data, [builder.lshr(start, INTEGER(3))]) for start in starts]
-        ramp = builder.mul(splat(builder, width, OCTET), ir.Constant(_OCTET, list(range(OCTET))))
+        ramp = builder.mul(splat(builder, width, OCTET), ir.Constant(OCTETS, list(range(OCTET))))
         shifts = builder.add(splat(builder, position, OCTET), ramp)
         shifts = builder.and_(shifts, splat(builder, INTEGER(7), OCTET))
-        kind = ir.FunctionType(_OCTET, [_OCTET])
-        swap = cgutils.get_or_insert_function(builder.module, kind, f"llvm.bswap.v{OCTET}i64")
         with cgutils.for_range(builder, octets) as loop:
             step = builder.mul(loop.index, width)
             loads = [
                 builder.load(vector_at(builder, builder.gep(place, [step]), 0, INTEGER), align=1)
                 for place in places
             ]
-            words = builder.shl(builder.call(swap, [_gather(builder, loads)]), shifts)
+            words = builder.shl(byte_swapped(builder, gather(builder, loads)), shifts)
             words = builder.and_(words, splat(builder, mask, OCTET))
             joined = _join(builder, xor, _load(builder, out, loop.index), words)
-            builder.store(joined, vector_at(builder, out, loop.index, _OCTET), align=8)
+            builder.store(joined, vector_at(builder, out, loop.index, OCTETS), align=8)
 
     integer = types.int64
     return types.void(out, integer, data, integer, integer, types.uint64, integer), emit
@@ -118,6 +124,6 @@ def interleave(context: Any, out: Any, octets: Any, rows: Any, starts: Any, xor:
                 first = builder.add(builder.mul(loop.index, INTEGER(LANES)), part.index)
                 for k, column in enumerate(columns):
                     index = builder.add(first, INTEGER(k * parts))
-                    builder.store(column, vector_at(builder, out, index, _OCTET), align=8)
+                    builder.store(column, vector_at(builder, out, index, OCTETS), align=8)
 
     return types.void(out, types.int64, rows, starts, types.int64), emit

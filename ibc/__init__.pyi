@@ -1,0 +1,57 @@
+from .affine import check_affine
+from .analysis import Analysis, Bounds, Instance, WorstCase, analyse, worst_case
+from .audit import Audit, BudgetError, Draw, Evaluation, InfiniteCostError, RunStoppedError, run
+from .bits import BitSource
+from .errors import (
+    IbcError,
+    IbcWarning,
+    InputError,
+    LimitError,
+    NonFiniteError,
+    TapeTooShortError,
+)
+from .expressions import ExpressionError, read_expression
+from .independence import Construction, Independence, Witness, check_independence
+from .ledger import Ledger, Prices
+from .model import Algorithm
+from .oracle import Oracle
+from .reals import RandomReal
+from .refined import RefinedAlgorithm
+from .walk import NotDeterministicError
+
+__all__ = [
+    "Algorithm",
+    "Analysis",
+    "Audit",
+    "BitSource",
+    "Bounds",
+    "BudgetError",
+    "Construction",
+    "Draw",
+    "Evaluation",
+    "ExpressionError",
+    "IbcError",
+    "IbcWarning",
+    "Independence",
+    "InfiniteCostError",
+    "InputError",
+    "Instance",
+    "Ledger",
+    "LimitError",
+    "NonFiniteError",
+    "NotDeterministicError",
+    "Oracle",
+    "Prices",
+    "RandomReal",
+    "RefinedAlgorithm",
+    "RunStoppedError",
+    "TapeTooShortError",
+    "Witness",
+    "WorstCase",
+    "analyse",
+    "check_affine",
+    "check_independence",
+    "read_expression",
+    "run",
+    "worst_case",
+]
