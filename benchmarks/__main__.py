@@ -1,0 +1,28 @@
+"""Run the benchmarks that are named, or all of them, and print their tables as Markdown."""
+
+import importlib
+import platform
+import sys
+from pathlib import Path
+
+from algorithms.audit import versions
+from algorithms.execution import all_cores
+
+PARTS = ("peers", "scaling", "model", "calibration", "tails")
+
+
+def _processor() -> str:
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    names = [line.partition(": ")[2] for line in lines if line.startswith("model name")]
+    return names[0] if names else platform.machine()
+
+
+if __name__ == "__main__":
+    chosen = sys.argv[1:] or PARTS
+    if not set(chosen) <= set(PARTS):
+        sys.exit(f"usage: python -m benchmarks [{' | '.join(PARTS)}]...")
+    packages = ", ".join(f"{name} {version}" for name, version in versions().items())
+    print(f"{_processor()}, {all_cores()} cores; {packages}")
+    for part in chosen:
+        importlib.import_module(f"benchmarks.{part}").main()

@@ -1,0 +1,136 @@
+"""The whole run against its peers, on one core, with compilation timed apart."""
+
+import functools
+import importlib.util
+import itertools
+from collections.abc import Callable, Iterator
+
+from algorithms import VARIANTS, Schedule, estimate, multilevel, plan
+from benchmarks import rivals
+from benchmarks.measuring import MAXIMUM, on_one_core, print_table, seconds, side_by_side, verdict
+from ibc import BitSource
+from problems import SDEProblem, load_problem
+
+_DIFFRAX_PATHS, _DIFFRAX_STEPS = 16_384, 256
+
+Row = tuple[str, ...]
+
+
+def _ours(
+    schedule: Schedule, variant: str = "bakhvalov", problem: SDEProblem = MAXIMUM
+) -> Callable[[], float]:
+    return lambda: multilevel(problem, schedule, variant, workers=1).estimate
+
+
+def _fine_steps(schedule: Schedule) -> int:
+    return plan(schedule).ledger.quantile_calls
+
+
+def _row(
+    peer: str, ours: str, theirs: float, own: float, target: float | None, unit: str = "ns"
+) -> Row:
+    scale = 1e9 if unit == "ns" else 1
+    goal = verdict(theirs / own >= target, f"{target}×") if target else ""
+    return (
+        peer,
+        ours,
+        f"{theirs * scale:.3g} {unit}",
+        f"{own * scale:.3g} {unit}",
+        f"{theirs / own:.1f}×",
+        goal,
+    )
+
+
+def _on_a_schedule(
+    peer: str,
+    rival: Callable[..., float],
+    eps: float,
+    targets: dict[str, float | None],
+    rounds: int,
+    problem: SDEProblem = MAXIMUM,
+) -> Iterator[Row]:
+    schedule = Schedule.from_eps(eps)
+    ours = {variant: _ours(schedule, variant, problem) for variant in targets}
+    times = side_by_side({"peer": lambda: rival(schedule.samples), **ours}, rounds)
+    for variant, target in targets.items():
+        each = (times[name] / _fine_steps(schedule) for name in ("peer", variant))
+        yield _row(peer, f"`{variant}`, ε = {eps}", *each, target)
+
+
+def _against_diffrax(theirs: Callable[[], float]) -> Row:
+    schedule = Schedule.from_eps(0.01)
+    times = side_by_side({"peer": theirs, "ours": _ours(schedule)}, 9)
+    each = times["peer"] / (_DIFFRAX_PATHS * _DIFFRAX_STEPS), times["ours"] / _fine_steps(schedule)
+    return _row("diffrax, fine path only", "`bakhvalov`, ε = 0.01", *each, 15)
+
+
+def _against_qmcpy() -> Row:
+    asian, seeds = load_problem("asian"), itertools.count()
+    contenders = {
+        "peer": lambda: rivals.qmcpy_asian(0.005, next(seeds)),
+        "ours": lambda: estimate(asian, 0.005, source=BitSource.from_seed(next(seeds)), workers=1),
+    }
+    return _row(
+        "QMCPy `CubMLMC`, Asian call",
+        "`estimate`, RMS 0.005",
+        *side_by_side(contenders, 5).values(),
+        5,
+        "s",
+    )
+
+
+def main() -> None:
+    with on_one_core():
+        small, heston = Schedule.from_eps(0.1), load_problem("heston")
+        first_calls = {
+            "ibc-sim": _ours(small),
+            "ibc-sim, Heston": _ours(small, problem=heston),
+            "ibc-sim, `estimate`": lambda: estimate(load_problem("asian"), 0.1).estimate,
+            "numba loop": lambda: rivals.numba_loop(small.samples),
+            "numba loop, Heston": lambda: rivals.numba_loop(small.samples, heston=True),
+            "NumPy": lambda: rivals.numpy_batched(small.samples),
+            "NumPy with `cumprod`": lambda: rivals.numpy_batched(small.samples, along_time=True),
+        }
+        missing = [name for name in ("diffrax", "qmcpy") if not importlib.util.find_spec(name)]
+        if "diffrax" not in missing:
+            first_calls["diffrax"] = rivals.diffrax_paths(_DIFFRAX_PATHS, _DIFFRAX_STEPS)
+        if "qmcpy" not in missing:
+            first_calls["QMCPy"] = lambda: rivals.qmcpy_asian(0.1, 0)
+        print_table(
+            "First calls, with compilation or loading",
+            ["", "seconds", "rough answer"],
+            ((name, f"{seconds(work):.2f}", f"{work():.1f}") for name, work in first_calls.items()),
+        )
+        rows = itertools.chain(
+            _on_a_schedule(
+                "numba loop",
+                rivals.numba_loop,
+                0.01,
+                dict.fromkeys(VARIANTS, 1) | {"bakhvalov": 2},
+                15,
+            ),
+            _on_a_schedule("numba loop", rivals.numba_loop, 0.002, {"bakhvalov": 1.5}, 3),
+            _on_a_schedule(
+                "numba loop, Heston (r = d = 2)",
+                functools.partial(rivals.numba_loop, heston=True),
+                0.01,
+                {"bakhvalov": None},
+                7,
+                heston,
+            ),
+            _on_a_schedule("NumPy across paths", rivals.numpy_batched, 0.01, {"bakhvalov": 5}, 3),
+            _on_a_schedule(
+                "NumPy with `cumprod` along time",
+                functools.partial(rivals.numpy_batched, along_time=True),
+                0.01,
+                {"bakhvalov": 5},
+                7,
+            ),
+            [] if "diffrax" in missing else [_against_diffrax(first_calls["diffrax"])],
+            [] if "qmcpy" in missing else [_against_qmcpy()],
+        )
+        print_table("Against peers", ["peer", "ibc-sim", "theirs", "ours", "ratio", "target"], rows)
+    if missing:
+        print(
+            f"\nNot measured, since not installed: {', '.join(missing)}. `make benchmark` has them."
+        )

@@ -1,0 +1,104 @@
+"""Workers, memory, ten times the work, and how fast the command answers."""
+
+import functools
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+
+from algorithms import VARIANTS, Schedule, multilevel, plan
+from benchmarks.measuring import MAXIMUM, print_table, side_by_side, verdict
+
+# A child starts with its parent's peak memory, so a small process stands between.
+_REPORT_PEAK = (
+    "import resource, subprocess, sys;"
+    "subprocess.run(sys.argv[1:], check=True, capture_output=True);"
+    "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+)
+_IBC = (sys.executable, "-m", "ibc_cli")
+
+
+def _peak_and_time(*arguments: str) -> tuple[float, float]:
+    """Run the command. Return its peak memory in MB, and its seconds."""
+    start = time.perf_counter()
+    peak = int(subprocess.check_output([sys.executable, "-c", _REPORT_PEAK, *_IBC, *arguments]))
+    return peak * (1 if sys.platform == "darwin" else 1024) / 1e6, time.perf_counter() - start
+
+
+def _workers() -> Iterator[tuple[object, ...]]:
+    for eps, rounds, target in ((0.01, 15, None), (0.002, 3, 1.7)):
+        run = functools.partial(multilevel, MAXIMUM, Schedule.from_eps(eps))
+        one, two = side_by_side(
+            {n: functools.partial(run, workers=int(n)) for n in "12"}, rounds
+        ).values()
+        yield (
+            eps,
+            f"{one:.3g}",
+            f"{two:.3g}",
+            f"{one / two:.2f}×",
+            verdict(one / two >= target, f"{target}×") if target else "",
+        )
+
+
+def _largest() -> Iterator[tuple[object, ...]]:
+    for variant in VARIANTS:
+        peak, taken = _peak_and_time("run", "lookback", "--eps", "0.001", "--variant", variant)
+        yield f"`{variant}`", f"{taken:.0f}", f"{peak:.0f}", verdict(peak < 500, "500 MB")
+
+
+def _ten_times() -> Iterator[tuple[object, ...]]:
+    base = Schedule.from_eps(0.004)
+    schedules = {
+        "ε = 0.004": base,
+        "ten times the samples": Schedule([10 * n for n in base.samples], base.q),
+        "ε = 0.0014: longer paths": Schedule.from_eps(0.0014),
+    }
+    runs = {
+        name: functools.partial(multilevel, MAXIMUM, s, workers=1) for name, s in schedules.items()
+    }
+    for name, taken in side_by_side(runs, 3).items():
+        schedule = schedules[name]
+        samples = ",".join(map(str, schedule.samples))
+        peak, _ = _peak_and_time("run", "lookback", "--samples", samples, "--q", str(schedule.q))
+        steps = plan(schedule).ledger.quantile_calls
+        yield name, f"{steps:.2g}", f"{taken / steps * 1e9:.2f}", f"{peak:.0f}"
+
+
+def _answers() -> Iterator[tuple[object, ...]]:
+    def command(line: str, cold: bool) -> None:
+        with tempfile.TemporaryDirectory() as folder:
+            environment = os.environ | ({"IBC_CACHE_DIR": folder} if cold else {})
+            subprocess.run([*_IBC, *line.split()], env=environment, check=True, capture_output=True)
+
+    small = "run call --eps 0.1"
+    cases = {
+        "`ibc --help`": ("--help", False, 0.5),
+        "`ibc plan --eps 1e-30`": ("plan --eps 1e-30", False, 0.5),
+        f"`ibc {small}`, warm cache": (small, False, 1.5),
+        f"`ibc {small}`, cold cache": (small, True, 6),
+        "`ibc derandomise`, 2²⁰ bit strings": (
+            "derandomise call --samples 12,4 --q 1 --variant bit",
+            False,
+            None,
+        ),
+        "`ibc prove`": ("prove", False, 30),
+    }
+    times = side_by_side(
+        {name: functools.partial(command, *case[:2]) for name, case in cases.items()}, 5
+    )
+    for name, (*_, target) in cases.items():
+        yield (
+            name,
+            f"{times[name]:.2f}",
+            verdict(times[name] < target, f"{target} s") if target else "",
+        )
+
+
+def main() -> None:
+    multilevel(MAXIMUM, Schedule.from_eps(0.1))
+    print_table("Two workers", ["ε", "one, s", "two, s", "ratio", "target"], _workers())
+    print_table("ε = 0.001, on all cores", ["variant", "seconds", "peak MB", "target"], _largest())
+    print_table("Ten times the work", ["", "fine steps", "ns a step", "peak MB"], _ten_times())
+    print_table("Time to an answer", ["", "seconds", "target"], _answers())
