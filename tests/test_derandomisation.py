@@ -73,7 +73,7 @@ def literal_sum(algorithm, oracle, k):
 @given(
     adaptive(st.sampled_from([1, 1, 1, 2, 3, 7, math.inf]), st.integers(1, 12)), st.integers(2, 8)
 )
-def test_lemma_8_equals_the_literal_sum_or_says_that_the_bound_is_false(pair, halves):
+def test_derandomise_equals_the_literal_sum_or_says_that_the_bound_is_false(pair, halves):
     (algorithm, oracle), k = pair, math.ceil(halves / 2)
     outputs, nodes = literal_sum(algorithm, oracle, k)
     deterministic = derandomise(algorithm, halves / 2)
@@ -90,7 +90,7 @@ def test_lemma_8_equals_the_literal_sum_or_says_that_the_bound_is_false(pair, ha
 
 @settings(max_examples=200)
 @given(adaptive(st.sampled_from([1, 1, 2, 9]), st.integers(1, 7)), st.fractions(-9, 9))
-def test_lemma_8_error_and_cost_bounds(pair, solution):
+def test_the_error_and_cost_bounds_of_the_lemma(pair, solution):
     algorithm, oracle = pair
     analysis = analyse(algorithm, oracle)
     cost, squared = analysis.expected_cost.value, analysis.squared_error(solution).value

@@ -192,7 +192,7 @@ def test_bad_or_oversized_questions_are_refused(call):
 
 
 def test_heavy_libraries_load_only_when_they_are_used():
-    code = "import sys, algorithms, ibc_cli.main as m; m.invoke(['--help']); print(*sys.modules)"
+    code = "import sys; from algorithms import *; from problems import *; print(*sys.modules)"
     loaded = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     )

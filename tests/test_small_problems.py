@@ -1,4 +1,4 @@
-"""Example 11, and Lip₁ on the unit interval."""
+"""Functions that are constant almost everywhere, and Lip₁ on the unit interval."""
 
 import math
 from fractions import Fraction
@@ -26,7 +26,7 @@ from tests.support import first_one
 
 
 @given(st.integers(0, 2**32))
-def test_example_11_one_random_number_has_cost_1_and_error_0(seed):
+def test_one_random_number_has_cost_1_and_error_0(seed):
     as_float = BitSource.from_seed(seed).number()
     oracle = AlmostConstant(7, {as_float: -1}, at_rationals=0).instance.oracle
     audit = run(one_random_number, oracle, BitSource.from_seed(seed))
@@ -56,7 +56,7 @@ def patient(source, oracle):
 
 @pytest.mark.parametrize("bound", [0, 10, 1e12])
 @pytest.mark.parametrize("algorithm", [QuadratureRule.midpoint(9).algorithm, bisecting, first_one])
-def test_example_11_the_adversary_beats_any_bound(algorithm, bound):
+def test_the_adversary_beats_any_bound(algorithm, bound):
     fooling = adversary(algorithm, bound)
     instance = fooling.function.instance
     analysis = analyse(algorithm, instance.oracle)

@@ -1,0 +1,102 @@
+"""The README and the docs: their examples run, and what they name exists."""
+
+import doctest
+import re
+import runpy
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+
+import algorithms
+import ibc as model
+import problems
+import proofs_check
+from ibc_cli.main import ibc as group
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def text_of(name):
+    return (ROOT / "docs" / name).read_text(encoding="utf-8")
+
+
+def blocks(page):
+    return re.findall(
+        r"^```(\w+)\n(.*?)^```", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL
+    )
+
+
+def run_commands(block, ibc):
+    """Each line shown under a command must be in its output."""
+    for entry in block.split("$ ibc ")[1:]:
+        line, *shown = entry.splitlines()
+        outcome = ibc(*shlex.split(line, comments=True))
+        assert outcome.code == (1 if "exits with 1" in line else 0), outcome.err
+        assert set(shown) <= {printed.rstrip() for printed in outcome.out.splitlines()}, outcome.out
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name
+)
+def test_the_examples_run(page, ibc, tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for language, block in blocks(page):
+        if language == "console":
+            run_commands(block, ibc)
+        elif language == "toml":
+            Path(block.split()[1]).write_text(block, encoding="utf-8")
+        elif language == "python":
+            Path("example.py").write_text(block, encoding="utf-8")
+            runpy.run_path("example.py")
+        elif language == "pycon":
+            test, report = doctest.DocTestParser().get_doctest(block, names, page.name, None, 0), []
+            failed = doctest.DocTestRunner().run(test, out=report.append, clear_globs=False).failed
+            assert not failed, "".join(report)
+            names = test.globs
+        else:
+            assert language == "sh"  # set-up, which is not for a test to run
+
+
+def test_the_example_script_draws_its_figure(tmp_path, capsys):
+    runpy.run_path(str(ROOT / "examples" / "cost_against_error.py"))["main"](
+        tmp_path / "figure.png"
+    )
+    assert (tmp_path / "figure.png").read_bytes().startswith(b"\x89PNG")
+    assert capsys.readouterr().out.split()[-4:] == ["6", "0.3536", "126", "0.0000"]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, _, anchor in re.findall(
+        r"\]\(([\w./-]+)(#([\w-]+))?\)", page.read_text(encoding="utf-8")
+    ):
+        assert (page.parent / target).exists(), target
+        if anchor:
+            headings = re.findall(
+                r"^#+ (.*)", (page.parent / target).read_text(encoding="utf-8"), re.MULTILINE
+            )
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+def test_the_references_are_complete():
+    for package in (model, problems, algorithms, proofs_check):
+        assert [name for name in package.__all__ if f"{name}`" not in text_of("api.md")] == []
+    for name in group.list_commands(None):
+        options = [o for p in group.get_command(None, name).params for o in p.opts if o[:2] == "--"]
+        assert [
+            word for word in (f"| `{name} ", *options) if word not in text_of("command.md")
+        ] == []
+
+
+def test_the_table_of_results_names_code_and_tests_that_exist():
+    tests = "".join(file.read_text(encoding="utf-8") for file in (ROOT / "tests").glob("test_*.py"))
+    rows = re.findall(r"`([\w/]+\.py)` \| `(test_\w+)`", text_of("paper.md"))
+    assert len(rows) == 15
+    assert [
+        row for row in rows if not (ROOT / row[0]).exists() or f"def {row[1]}(" not in tests
+    ] == []
