@@ -7,10 +7,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from algorithms import VARIANTS, Schedule, multilevel, plan, quantised_normal
+from algorithms.compiled.pcg import compiled
 from algorithms.engines import Block, make_engine
 from algorithms.schedule import Batch, batches_of
 from algorithms.variants import variant_named
 from ibc import BitSource, InputError, Ledger, NonFiniteError, TapeTooShortError
+from ibc.streams import SeededStream, read_bytes
 from problems import SDEProblem
 from tests.known_values import ROWS, RUNS
 from tests.literal import literal_rows
@@ -259,3 +261,30 @@ def test_a_large_offset_does_not_spoil_the_variance():
     schedule = Schedule([200_000], 12)
     plain, shifted = (multilevel(scalar(f"final(x) + {c}"), schedule, "bit") for c in (2, 1e9))
     assert shifted.levels[0].variance == pytest.approx(plain.levels[0].variance, rel=1e-6)
+
+
+@given(st.integers(0, 2**70), st.integers(0, 2**59), st.integers(0, 5))
+def test_the_compiled_stream_is_numpys(seed, word, octets):
+    plain = SeededStream(seed)
+    assert read_bytes(compiled(plain), 8 * word, 64 * octets) == read_bytes(
+        plain, 8 * word, 64 * octets
+    )
+
+
+@pytest.mark.parametrize("scale", [1e-9, 1, 40, 300, 5e5])
+@pytest.mark.parametrize(
+    "f",
+    [
+        "exp(min(s*x, 705))",
+        "log(abs(s*x)^8)",
+        "log(1e-299*abs(x))",
+        "log(1 + abs(s*x))",
+        "sin(s*x)",
+        "cos(s*x)",
+    ],
+)
+def test_vector_functions_are_good_to_a_few_units_in_the_last_place(f, scale):
+    source, problem = BitSource.from_seed(0), scalar(f"final({f})", parameters={"s": scale})
+    (family,) = variant_named("bit").draw(source, [Batch(0, 20_000, False)], 16, 1)
+    fast, plain = (fine_values(problem, engine, source, family) for engine in ENGINES)
+    assert np.all(abs(fast - plain) <= 4 * np.spacing(abs(plain)))

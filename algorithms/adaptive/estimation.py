@@ -1,5 +1,6 @@
 """E f(X) to a tolerance, at the least cost, with the same audit as a run on a fixed schedule."""
 
+import math
 import warnings
 from fractions import Fraction
 from typing import Any
@@ -25,11 +26,15 @@ from problems.sde import SDEProblem, check_problem
 DEFAULT_MAX_LEVEL = 24
 
 
+def _if_finite(value: float | None) -> float | None:
+    return value if value is not None and math.isfinite(value) else None
+
+
 @attrs.frozen
 class BudgetPart:
     """One source of error: its estimate, None if unknown, and the share of the tolerance it has."""
 
-    estimate: float | None
+    estimate: float | None = attrs.field(converter=_if_finite)
     allowed: float
 
 

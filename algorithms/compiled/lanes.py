@@ -5,17 +5,10 @@ own choice, so the kernels are written on whole vectors. Arithmetic on `Lanes` e
 with no fast-math flags: each lane rounds as NumPy does, and a NaN stays a NaN.
 """
 
-import functools
-import math
-import operator
-from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
 from numba.core import cgutils
-
-from ibc.expressions.numeric import Operations
-from ibc.expressions.tree import COMPARISONS
 
 LANES = 16
 
@@ -97,12 +90,6 @@ class Lanes:
         )
         return Lanes(self.builder, self.builder.call(function, arguments))
 
-    def libm(self, name: str, *others: "Lanes") -> "Lanes":
-        """Apply a function of the C library, lane by lane."""
-        arguments = [self.value, *(other.value for other in others)]
-        function = _lane_by_lane(self.builder.module, name, len(arguments))
-        return Lanes(self.builder, self.builder.call(function, arguments))
-
     def polynomial(self, coefficients: tuple[float, ...]) -> "Lanes":
         """Evaluate by Horner's rule, lowest power first, with fused steps where they exist."""
         total = Lanes(self.builder, coefficients[-1])
@@ -115,55 +102,3 @@ class Lanes:
         square = self * self
         even, odd = (square.polynomial(coefficients[parity::2]) for parity in (0, 1))
         return odd.intrinsic("fmuladd", self, even)
-
-
-def _lane_by_lane(module: Any, name: str, arity: int) -> Any:
-    """Define, once for a module, the vector form of a C function. Equal calls can be merged."""
-    kind = ir.FunctionType(DOUBLES, [DOUBLES] * arity)
-    function = cgutils.get_or_insert_function(module, kind, f"lanes.{name}")
-    if function.is_declaration:
-        scalar = cgutils.get_or_insert_function(
-            module, ir.FunctionType(DOUBLE, [DOUBLE] * arity), name
-        )
-        function.linkage = "internal"
-        for attribute in ("readnone", "nounwind", "noinline"):
-            function.attributes.add(attribute)
-        builder = ir.IRBuilder(function.append_basic_block())
-        result = ir.Constant(DOUBLES, ir.Undefined)
-        for lane in map(INTEGER, range(LANES)):
-            value = builder.call(scalar, [builder.extract_element(a, lane) for a in function.args])
-            result = builder.insert_element(result, value, lane)
-        builder.ret(result)
-    return function
-
-
-def extreme(comparison: str, a: Lanes, b: Lanes) -> Lanes:
-    """The larger (">") or smaller ("<") of two, in one instruction. A NaN in `a` is lost."""
-    return b.unless(a.compare(comparison, b), a)
-
-
-def _passing_nan(operation: Callable[[Lanes, Lanes], Lanes]) -> Callable[[Lanes, Lanes], Lanes]:
-    return lambda a, b: operation(a, b).unless(a.either_nan(b), math.nan)
-
-
-def _indicator(comparison: str, a: Lanes, b: Lanes) -> Lanes:
-    return Lanes(a.builder, 0.0).unless(a.compare(comparison, b), 1.0)
-
-
-def operations(builder: Any) -> Operations:
-    """The table with which `evaluate` emits an expression."""
-    whole = {"abs": "fabs", "sqrt": "sqrt", "floor": "floor", "ceil": "ceil"}
-    by_lane = ("exp", "log", "log2", "sin", "cos", "tan", "tanh")
-    return {
-        "number": lambda value: Lanes(builder, float(value)),
-        "+": operator.add,
-        "*": operator.mul,
-        "/": operator.truediv,
-        "neg": operator.neg,
-        "^": _passing_nan(lambda a, b: a.libm("pow", b)),
-        "max": _passing_nan(functools.partial(extreme, ">")),
-        "min": _passing_nan(functools.partial(extreme, "<")),
-        **{name: _passing_nan(functools.partial(_indicator, name)) for name in COMPARISONS},
-        **{name: operator.methodcaller("intrinsic", llvm) for name, llvm in whole.items()},
-        **{name: operator.methodcaller("libm", name) for name in by_lane},
-    }

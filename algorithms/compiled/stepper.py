@@ -17,13 +17,12 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from algorithms.compiled.cache import compile_cached
+from algorithms.compiled.functions import extreme, operations
 from algorithms.compiled.lanes import (
     DOUBLE,
     DOUBLES,
     INTEGER,
     Lanes,
-    extreme,
-    operations,
     vector_at,
 )
 from ibc.expressions.numeric import evaluate, is_unrolled
