@@ -1,7 +1,8 @@
 """Save a run's progress, so that the same run goes on from there to the identical result.
 
-A run is a sequence of stages, each a list of jobs, and both follow from the request and the bits.
-So a checkpoint holds only the request, and for each job the tally of the samples done so far.
+A run is a sequence of stages, each a list of jobs. A checkpoint holds the request, and for each job
+the tally of the samples done so far. It knows a stage by a digest of its jobs, so an adaptive run
+whose limits were raised takes up the stages that it shares with the earlier one.
 """
 
 import hashlib
@@ -9,8 +10,12 @@ import json
 import os
 import time
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
+import attrs
+
+from algorithms.blocks import Job
 from algorithms.moments import Tally
 from algorithms.storage import FileFormat, check_writable
 from ibc.errors import IbcWarning, InputError
@@ -21,11 +26,12 @@ FORMAT = FileFormat("checkpoint", 1)
 _SECONDS_BETWEEN_SAVES = 0.5
 # However slow saving is, it takes at most about this share of the time.
 _SHARE_OF_TIME = 0.05
+_LIMITS = ("max_cost", "max_level")
 _LEFT_ALONE = "It is left as it is: remove it, or name another file."
 
 
-def _digest(request: Any, stages: Any) -> str:
-    return hashlib.sha256(json.dumps([request, stages], sort_keys=True).encode()).hexdigest()
+def _digest(*parts: Any) -> str:
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
 
 
 class Checkpoint:
@@ -35,13 +41,13 @@ class Checkpoint:
         self._path = path
         # The same tape is the same tape under any name.
         source = {key: value for key, value in request["source"].items() if key != "path"}
-        self._request = {**request, "source": source}
-        self._stages = self._load() if os.path.lexists(path) else []
-        self._next = 0
+        kept = {key: value for key, value in request.items() if key not in _LIMITS}
+        self._request = {**kept, "source": source}
+        self._stages = self._load() if os.path.lexists(path) else {}
         self._due = 0.0
         check_writable(path, FORMAT.kind)
 
-    def _load(self) -> list[list[Tally]]:
+    def _load(self) -> dict[str, list[Tally]]:
         name = os.fspath(self._path)
         try:
             document = FORMAT.read(self._path)
@@ -58,19 +64,20 @@ class Checkpoint:
                 f"the checkpoint {name!r} belongs to another run, which differs in: "
                 f"{', '.join(keys)}. {_LEFT_ALONE}"
             )
-        return [[Tally.from_dict(each) for each in stage] for stage in document["stages"]]
+        return {key: [*map(Tally.from_dict, stage)] for key, stage in document["stages"].items()}
 
-    def next_stage(self, jobs: int) -> list[Tally]:
-        """Return the next stage's tallies so far. What the caller puts in the list gets saved."""
-        if self._next == len(self._stages):
-            self._stages.append([Tally()] * jobs)
-        self._next += 1
-        return self._stages[self._next - 1]
+    def stage(self, jobs: Sequence[Job]) -> list[Tally]:
+        """Return these jobs' tallies so far. What the caller puts in the list gets saved."""
+        start = jobs[0].family.recipe(0, 1).runs[0].start
+        sizes = [
+            [*attrs.astuple(job.family.batch), job.family.word.bits, job.probe] for job in jobs
+        ]
+        return self._stages.setdefault(_digest(start, sizes), [Tally()] * len(jobs))
 
     def save(self) -> None:
         """Write the file. A failure, such as a full disk, warns and does not end the run."""
         start = time.monotonic()
-        stages = [[each.to_dict() for each in stage] for stage in self._stages]
+        stages = {key: [each.to_dict() for each in stage] for key, stage in self._stages.items()}
         content = {"request": self._request, "stages": stages}
         try:
             FORMAT.write(self._path, content | {"sha256": _digest(self._request, stages)})

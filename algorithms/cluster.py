@@ -12,8 +12,25 @@ _SECONDS_FOR_A_WORKER = 10
 
 
 @contextlib.contextmanager
+def _without_logs() -> Iterator[None]:
+    """Dask and asyncio log tracebacks for what they also raise, which we report ourselves."""
+    before = logging.root.manager.disable
+    logging.disable()
+    try:
+        yield
+    finally:
+        logging.disable(before)
+
+
+@contextlib.contextmanager
 def connect(address: str) -> Iterator[Any]:
     """Yield a client of the scheduler at `address`, which must have a worker."""
+    with _without_logs(), _client(address) as client:
+        yield client
+
+
+@contextlib.contextmanager
+def _client(address: str) -> Iterator[Any]:
     try:
         import distributed
     except ImportError:
@@ -22,8 +39,6 @@ def connect(address: str) -> Iterator[Any]:
         ) from None
     if not address.strip():
         raise InputError("the scheduler's address is empty. Give one like tcp://127.0.0.1:8786.")
-    # Dask logs tracebacks for what it also raises, and we report that ourselves.
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
     try:
         client = distributed.Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
     except Exception as error:  # a bad address fails in as many ways as there are transports

@@ -29,6 +29,7 @@ _STRONG_LEVEL = 6
 _STRONG_SAMPLES = 1 << 13
 _STRONG_FLOATS = 1 << 21
 _FITTED_LEVELS = 5
+_ROUNDING = 1e-12
 
 
 @attrs.frozen(kw_only=True)
@@ -89,8 +90,8 @@ class Diagnosis:
         said = []
         if bad := [e.level for e in self.levels if (e.consistency or 0) > 1]:
             said.append(
-                f"the consistency check fails on levels {bad}: coarse and fine paths differ in "
-                "law by more than the sampling error. Raise q."
+                f"the consistency check fails on levels {bad}. If q is small, coarse and fine "
+                "paths differ in law: raise it. A pairwise variant also fails by chance now and then."
             )
         if bad := [e.level for e in self.levels if (e.kurtosis or 0) > HIGH_KURTOSIS]:
             said.append(
@@ -139,7 +140,9 @@ def diagnose(
     (strong,) = classical.draw(source, [Batch(strong_level, paths, True)], MAX_Q, d)
     levels = tuple(_level(level, main) for level in range(len(main)))
     fitted = levels[1:][-_FITTED_LEVELS:]
-    clear = [each for each in levels[1:] if abs(each.mean) > 3 * each.mean_error]
+    rounding = _ROUNDING * (abs(levels[-1].fine_mean) + math.sqrt(levels[-1].fine_variance or 0))
+    spread = [each for each in fitted if math.sqrt(each.variance or 0) > rounding]
+    clear = [each for each in levels[1:] if abs(each.mean) > 3 * each.mean_error + rounding]
     growth = fit_rate({e.level: (1 / e.cost, 0) for e in fitted}, floor=1e-9)
     return Diagnosis(
         variant=variant,
@@ -147,7 +150,7 @@ def diagnose(
         samples=samples,
         levels=levels,
         alpha=fit_rate({e.level: (e.mean, e.mean_error) for e in clear[-_FITTED_LEVELS:]}),
-        beta=fit_rate({e.level: _variance_with_error(main[e.level].samples) for e in fitted}),
+        beta=fit_rate({e.level: _variance_with_error(main[e.level].samples) for e in spread}),
         gamma=growth,
         strong_level=strong_level,
         words=tuple(
@@ -167,7 +170,7 @@ def _level(level: int, tallies: Sequence[Tally]) -> LevelDiagnosis:
     if level:
         below = tallies[level - 1].fine
         gap = abs(own.samples.mean - own.fine.mean + below.mean)
-        rounding = 1e-12 * abs(own.fine.mean)
+        rounding = _ROUNDING * abs(own.fine.mean)
         allowed = 3 * (own.samples.error + own.fine.error + below.error) + rounding
         consistency = gap / allowed if allowed else 0.0
     return LevelDiagnosis(

@@ -89,7 +89,7 @@ class Runner:
     def run(self, jobs: Sequence[Job], checkpoint: Checkpoint | None = None) -> list[Tally]:
         """Return a tally for each job. Its ledger includes what the job's family drew."""
         self.check_level(max(job.family.batch.level for job in jobs))
-        tallies = checkpoint.next_stage(len(jobs)) if checkpoint else [Tally()] * len(jobs)
+        tallies = checkpoint.stage(jobs) if checkpoint else [Tally()] * len(jobs)
         done = [each.samples.count for each in tallies]
         steps_done = sum(job.steps(count) for job, count in zip(jobs, done, strict=True))
         steps = sum(job.steps(job.family.batch.samples) for job in jobs)

@@ -48,11 +48,12 @@ def method_for(independent: bool, replicates: int) -> str:
     return "chebyshev" if replicates < 3 else "median-of-replicates"
 
 
-def half_width(method: str, confidence: float, replicates: int, freedom: float) -> float:
+def half_width(method: str, confidence: float, replicates: int, freedom: float) -> float | None:
     """Return the half-width, in standard errors of the mean of all replicates.
 
     The variance is itself an estimate, with `freedom` degrees of freedom. So no interval is
-    narrower than Student's, which for few samples is wider even than Chebyshev's.
+    narrower than Student's. Chebyshev's inequality needs the true variance, and k standard errors
+    of one that rests on fewer than k samples say nothing: then the answer is None.
     """
     from scipy.special import betaincinv, stdtrit
 
@@ -60,6 +61,8 @@ def half_width(method: str, confidence: float, replicates: int, freedom: float) 
     student = float(-stdtrit(freedom, miss / 2))
     if method == "normal":
         return student
+    if freedom + 1 < 1 / math.sqrt(miss):
+        return None
     if method == "chebyshev":
         return max(student, 1 / math.sqrt(miss))
     # A replicate misses by k of its own standard errors with probability at most p = 1/k². The

@@ -70,6 +70,11 @@ class Moments:
         return math.sqrt(max(self.kurtosis - 1, 2) / self.count) if self.kurtosis else math.inf
 
     @property
+    def large_deviation(self) -> float:
+        """The size of the deviations that carry the variance: for a rare event, its jump."""
+        return math.sqrt(self.m4 / self.m2) if self.kurtosis else 0.0
+
+    @property
     def kurtosis(self) -> float | None:
         """The sample kurtosis, 3 for a normal law; None if there is no spread."""
         if not (self.m2 > 0 and 0 < self.m4 < math.inf):

@@ -128,18 +128,20 @@ def _source(described: dict[str, Any], folder: str, tape: FilePath | None) -> Bi
     elif described["kind"] == "bits":
         bits = np.unpackbits(np.frombuffer(bytes.fromhex(described["hex"]), np.uint8))
         source = BitSource.from_bits(bits[: described["length"]].tolist())
-    else:
+    elif described["kind"] == "seed":
         source = BitSource.from_seed(described["seed"])
+    else:
+        raise KeyError(described["kind"])
     source.take(described["position"])
     return source
 
 
 def _checked(result: dict[str, Any]) -> dict[str, Any]:
-    """Keep the keys that a replay vouches for. The rest follow from them."""
-    levels = [
-        {key: each[key] for key in ("samples", "mean", "ledger")} for each in result["levels"]
-    ]
-    kept = ("estimate", "std_error", "interval", "variant", "L", "q", "ledger", "converged")
+    """Keep the keys that a replay vouches for: all of format version 1 but the diagnostics."""
+    own = ("level", "samples", "mean", "variance", "ledger")
+    levels = [{key: each[key] for key in own} for each in result["levels"]]
+    kept = ["estimate", "std_error", "interval", "replicate_estimates", "ledger"]
+    kept += ["variant", "L", "q", "replicates", "converged"]
     return {key: result[key] for key in kept if key in result} | {"levels": levels}
 
 
@@ -151,7 +153,8 @@ def _differences(key: str, old: Any, new: Any, scale: float) -> Iterator[tuple[s
         for index, pair in enumerate(zip(old, new, strict=True)):
             yield from _differences(f"{key}[{index}]", *pair, scale=scale)
     elif isinstance(new, float) and isinstance(old, float):
-        if not math.isclose(old, new, rel_tol=TOLERANCE, abs_tol=TOLERANCE * scale):
+        size = scale * math.sqrt(new) if key.endswith("variance") else scale
+        if not math.isclose(old, new, rel_tol=TOLERANCE, abs_tol=TOLERANCE * size):
             yield key, old, new
     elif old != new:
         yield key, old, new

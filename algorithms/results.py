@@ -99,16 +99,17 @@ def summarise(
     std_error, freedom = _standard_error(levels)
     width = None
     if std_error:
-        width = std_error * half_width(method, confidence, len(replicates), freedom)
+        errors = half_width(method, confidence, len(replicates), freedom)
+        width = None if errors is None else errors * std_error
     elif std_error == 0 and problem.formulas is not None and problem.formulas.is_deterministic:
         width = 0.0
     elif std_error == 0:
         samples = levels[0].samples
         std_error = 0.0 if samples >= _SAMPLES_FOR_A_ZERO else None
         warnings.warn(
-            "on each level all samples had the same value, so the error bar is unknown. Either f "
-            f"is constant, or it depends on a rare event that {samples} samples never saw. Take "
-            "more samples to find out.",
+            "no level's samples show any spread, so the error bar is unknown. f may be constant, "
+            f"or depend on a rare event that {samples} samples never saw: take more to find out. "
+            "A spread below 1e-160 is lost too, and then f needs scaling up.",
             IbcWarning,
             stacklevel=3,
         )

@@ -1,6 +1,6 @@
 """How many samples each level takes, and with how many bits a word."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Set
 from fractions import Fraction
 from typing import Any
 
@@ -27,7 +27,7 @@ def sample_count(eps: Any, finest: Any, level: Any, math: Arithmetic = EXACT) ->
 
 
 def _as_samples(samples: Iterable[int]) -> tuple[int, ...]:
-    if isinstance(samples, str) or not isinstance(samples, Iterable):
+    if isinstance(samples, str | Mapping | Set) or not isinstance(samples, Iterable):
         raise InputError(f"samples must list a count for each level, not {quoted(samples)}.")
     counts = tuple(
         whole_number(f"N_{level}, the samples of level {level},", count, 1)

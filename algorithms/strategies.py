@@ -1,11 +1,12 @@
 """Hypothesis strategies for bit strings, schedules and constructions. Only this file needs it."""
 
+from algorithms.enumeration import check_uses_bits
 from algorithms.planning import plan
 from algorithms.row_independence import Sample, row_construction
 from algorithms.schedule import MAX_Q, Schedule
 from algorithms.variants import VARIANTS, variant_named
 from ibc.errors import InputError
-from ibc.independence import Construction
+from ibc.independence import Construction, can_enumerate
 
 try:
     from hypothesis import strategies as st
@@ -40,9 +41,11 @@ def small_schedules(
     """Schedules on which the variant draws at most `max_bits` bits, few enough to enumerate."""
 
     def fits(samples: list[int], q: int) -> bool:
-        return plan(Schedule(samples, q), variant, noises=noises).ledger.bits <= max_bits
+        bits = plan(Schedule(samples, q), variant, noises=noises).ledger.bits
+        return bits <= max_bits and can_enumerate(bits, sum(samples), 2)
 
-    if variant not in _BIT_VARIANTS or not fits([1], 1):
+    check_uses_bits(variant)
+    if not fits([1], 1):
         raise InputError(f"{variant} has no schedule of 1 to {max_bits} bits. Allow more bits.")
 
     @st.composite
@@ -60,14 +63,14 @@ def small_schedules(
 
 
 def constructions(
-    variants: tuple[str, ...] = _BIT_VARIANTS, max_bits: int = 14
+    variants: str | tuple[str, ...] = _BIT_VARIANTS, max_bits: int = 14
 ) -> st.SearchStrategy[Construction]:
     """The rows of small runs of these variants, for `check_independence`."""
 
     def of(variant: str) -> st.SearchStrategy[Construction]:
         return small_schedules(variant, max_bits).map(lambda each: row_construction(each, variant))
 
-    return st.one_of(*map(of, variants))
+    return st.one_of(*map(of, [variants] if isinstance(variants, str) else variants))
 
 
 def row_pairs(schedule: Schedule) -> st.SearchStrategy[tuple[Sample, Sample]]:

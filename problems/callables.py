@@ -78,10 +78,12 @@ def wrap(
     """Wrap a user's function. If `timed`, its signature says whether and where it takes t."""
     if not callable(function):
         raise InputError(f"{label} must be a function, not {quoted(function)}.")
-    return UserFunction(label, function, shape, batched, _time_slot(function) if timed else None)
+    return UserFunction(
+        label, function, shape, batched, _time_slot(label, function) if timed else None
+    )
 
 
-def _time_slot(function: Callable[..., Any]) -> str | None:
+def _time_slot(label: str, function: Callable[..., Any]) -> str | None:
     try:
         parameters = list(inspect.signature(function).parameters.values())
     except (TypeError, ValueError):
@@ -90,6 +92,11 @@ def _time_slot(function: Callable[..., Any]) -> str | None:
     if len(positional) >= 2:
         if positional[0].name in ("t", "time"):
             return "first"
-        if positional[1].name in ("t", "time") or positional[1].default is inspect.Parameter.empty:
+        if positional[1].name in ("t", "time"):
             return "second"
+        if positional[1].default is inspect.Parameter.empty:
+            raise InputError(
+                f"{label} takes ({positional[0].name}, {positional[1].name}), and either could be "
+                "the time. Name the time t, as in (x, t) or (t, x), or take the state alone."
+            )
     return "keyword" if any(p.name == "t" for p in parameters[1:]) else None

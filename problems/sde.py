@@ -1,5 +1,6 @@
 """The quadrature problem S(f) = E f(X), for dX = a(X, t) dt + b(X, t) dW on [0, horizon]."""
 
+import itertools
 import math
 import numbers
 from collections.abc import Callable, Mapping
@@ -9,9 +10,10 @@ import attrs
 import numpy as np
 
 from ibc.errors import InputError, quoted, whole_number
+from ibc.expressions.tree import names_in
 from problems.callables import wrap
 from problems.definition import Definition, Interpreter, check_dimension, define
-from problems.formulas import Floats, Formulas
+from problems.formulas import TIME, Floats, Formulas
 
 
 def _finite(name: str, value: Any) -> float:
@@ -49,6 +51,7 @@ class SDEProblem:
     definition: Definition | None = attrs.field(default=None, repr=False)
     name: str = "problem"
     exact: float | None = attrs.field(default=None, converter=_as_exact)
+    uses_time: bool = attrs.field(default=False, repr=False)
 
     @classmethod
     def from_expressions(
@@ -100,19 +103,22 @@ class SDEProblem:
         """Take Python functions. The problem runs on NumPy.
 
         `drift(x)` returns (r,) and `diffusion(x)` returns (r, d) for a state (r,); either may take
-        the time too, as (x, t) or (t, x). `f(path)` returns a number for the breakpoints
+        a time named t, as (x, t) or (t, x). `f(path)` returns a number for the breakpoints
         (steps + 1, r) of a path. If `batched`, each argument and result has a leading axis of rows.
         """
         start = tuple(_finite("each entry of x0", x) for x in np.atleast_1d(np.array(x0, object)))
         r, d = len(start), whole_number("noises", noises, 1)
         check_dimension("states", r)
         check_dimension("Brownian motions", d)
+        a = wrap("the drift", drift, (r,), batched=batched, timed=True)
+        b = wrap("the diffusion", diffusion, (r, d), batched=batched, timed=True)
         return cls(
             x0=start,
             noises=d,
             horizon=horizon,
-            drift=wrap("the drift", drift, (r,), batched=batched, timed=True),
-            diffusion=wrap("the diffusion", diffusion, (r, d), batched=batched, timed=True),
+            drift=a,
+            diffusion=b,
+            uses_time=bool(a.time or b.time),
             functional=wrap("f", f, (), batched=batched, timed=False),
             name=name,
             exact=exact,
@@ -125,7 +131,10 @@ def interpret(definition: Definition, f: object = None) -> SDEProblem:
     horizon = _as_horizon(interpreter.horizon())
     coefficients = interpreter.coefficients()
     functional = None if definition.f is None else interpreter.functional(definition.f)
+    readings = [reading.expression for reading in functional.readings] if functional else []
+    parts = itertools.chain(coefficients.a, *coefficients.b, readings)
     return SDEProblem(
+        uses_time=any(TIME in names_in(part) for part in parts),
         x0=interpreter.x0(),
         noises=len(coefficients.b[0]),
         horizon=horizon,

@@ -215,7 +215,7 @@ def test_a_user_who_counts_calls_gets_the_ledger(variant, batched):
 
 
 @pytest.mark.parametrize(
-    "drift", [lambda x, t: x * t, lambda t, x: x * t, lambda y, s: y * s, lambda x, *, t: x[0] * t]
+    "drift", [lambda x, t: x * t, lambda t, x: x * t, lambda x, *, t: x[0] * t]
 )
 def test_a_callable_may_take_the_time_in_any_usual_place(drift):
     problem = SDEProblem.from_callables(x0=1, drift=drift, diffusion=lambda x: 1, f=lambda p: p[-1])
@@ -245,6 +245,11 @@ def test_a_wrong_shape_is_never_broadcast(keys, message):
     problem = SDEProblem.from_callables(x0=[1, 2], noises=2, **good | keys)
     with pytest.raises(InputError, match=message):
         multilevel(problem, Schedule([2], 3))
+
+
+def test_two_arguments_of_which_neither_is_named_t_are_refused():
+    with pytest.raises(InputError, match="either could be the time"):
+        SDEProblem.from_callables(x0=1, drift=lambda _, x: x, diffusion=abs, f=np.max)
 
 
 def test_replicates_take_consecutive_stretches_of_the_source():

@@ -14,6 +14,9 @@ from tests.support import SIGMAS, mean_and_error, scalar
 
 pytestmark = pytest.mark.filterwarnings("ignore::ibc.IbcWarning")
 
+# By reflection, the density of an end point x below the barrier is φ(x) − φ(2 − x).
+KNOCK_OUT = norm.pdf(0) - norm.pdf(2) - 2 * (norm.cdf(2) - norm.cdf(1))
+
 CASES = {
     "call": (load_problem("call"), 0.1),
     "maximum": (load_problem("brownian-max"), 0.02),
@@ -26,6 +29,13 @@ CASES = {
     "late": (scalar("at(x, 0.25)^2 - at(x^2, 0.25) + mean(x^2)", exact=0.5), 0.02),
     "tail": (scalar("max(final(x) - 3, 0)", exact=norm.pdf(3) - 3 * norm.sf(3)), 4e-5),
     "rare jump": (scalar("final(x) > 3", exact=norm.sf(3)), 2e-4),
+    "barrier": (scalar("pathmax(x) > 2", exact=2 * norm.sf(2)), 0.005),
+    "far barrier": (scalar("pathmax(x) > 3", exact=2 * norm.sf(3)), 4e-4),
+    "knock-out": (scalar("max(final(x), 0) * (pathmax(x) < 1)", exact=KNOCK_OUT), 0.006),
+    # On the first four grids these coefficients look constant.
+    "seasons": (scalar("final(x)", "cos(2*pi*t)", "0.1", horizon=8, exact=0), 0.01),
+    "late switch": (scalar("final(x)", "t > 0.9", exact=0.1), 0.01),
+    "seasonal noise": (scalar("final(x^2)", 0, "sin(2*pi*t)", horizon=16, exact=8), 0.2),
     "blow-up": (scalar("final(x)", "-x^3", "3", exact=0), 0.05),
 }
 

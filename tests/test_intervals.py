@@ -51,8 +51,12 @@ def test_the_median_of_replicates_is_narrower_at_high_confidence():
 
 
 def test_few_samples_widen_the_interval_and_too_few_leave_it_unknown():
-    few = multilevel(scalar("final(x)"), Schedule([2], 20))
+    few = multilevel(scalar("final(x)"), Schedule([2], 20), "bit")
     assert few.interval.high - few.estimate == pytest.approx(12.7062 * few.std_error, rel=1e-5)
+    sixteen = [
+        multilevel(PROBLEM, Schedule([16], 10), confidence=c).interval for c in (0.95, 0.999)
+    ]
+    assert [interval.low is None for interval in sixteen] == [False, True]
     single = multilevel(PROBLEM, Schedule([100, 1], 10))
     assert (single.std_error, single.interval.low, single.levels[1].variance) == (None, None, None)
 

@@ -55,7 +55,8 @@ def test_the_same_command_goes_on_after_a_signal(how, code, tmp_path, ibc):
     command = [sys.executable, "-m", "ibc_cli", *arguments, "--workers", "1", "--checkpoint", path]
 
     def samples_done():
-        return path.exists() and json.loads(path.read_text())["stages"][0][-1]["samples"][0]
+        stages = json.loads(path.read_text())["stages"] if path.exists() else {}
+        return sum(stage[-1]["samples"][0] for stage in stages.values())
 
     def listen_to_interrupts():
         signal.signal(signal.SIGINT, signal.SIG_DFL)
@@ -122,6 +123,8 @@ def test_a_record_replays(command, tmp_path, ibc):
         (lambda r: r["result"].update(estimate=r["result"]["estimate"] * (1 + 1e-8)), False),
         (lambda r: r["result"]["ledger"].update(bits=7523), False),
         (lambda r: r["result"]["levels"][2]["ledger"].update(evaluations=0), False),
+        (lambda r: r["result"]["levels"][0].update(variance=99.0), False),
+        (lambda r: r["result"].update(replicate_estimates=[5.0]), False),
         (lambda r: r["request"]["source"].update(seed=1), False),
         (lambda r: r["request"]["problem"]["parameters"].update(K="99"), False),
     ],
@@ -148,6 +151,17 @@ def test_a_damaged_record_is_an_error_and_no_crash(key, value, tmp_path, ibc):
     next(part for part in (record, record["request"], record["result"]) if key in part)[key] = value
     path.write_text(json.dumps(record))
     assert ibc("replay", path).code == 2
+
+
+def test_an_estimate_goes_on_from_its_checkpoint_with_a_higher_limit(tmp_path):
+    path, fresh, resumed = tmp_path / "progress", [], []
+    assert not estimate(PROBLEM, 0.1, max_cost=5e6, checkpoint=path).converged
+    expected = estimate(PROBLEM, 0.1, workers=1, progress=lambda *r: fresh.append(r))
+    assert (
+        estimate(PROBLEM, 0.1, workers=1, progress=lambda *r: resumed.append(r), checkpoint=path)
+        == expected
+    )
+    assert len(resumed) < len(fresh)
 
 
 def test_a_record_knows_its_tape_by_its_digest(tmp_path, ibc):

@@ -36,12 +36,8 @@ def euler_bias(problem: SDEProblem, means: Means, scale: float) -> EulerBias | N
     """
     if len(means) < 2:
         return None
-    finest = max(means)
     means = {level: (m, max(error, _ROUNDING * scale)) for level, (m, error) in means.items()}
-    clear = [level for level, (m, error) in means.items() if abs(m) > _SIGNIFICANT * error]
-    # The last levels that stand out from the noise, and all above them.
-    start = min(max(clear, default=0) + 1, finest) - _WINDOW + 1
-    window = {level: mean for level, mean in means.items() if level >= start}
+    window = _window(means)
 
     extremes = None if problem.formulas is None else problem.formulas.functional.reads_extremes
     best, slowest = (0.5, 0.5 * _SLOWEST) if extremes else (1.0, 0.5)
@@ -51,11 +47,32 @@ def euler_bias(problem: SDEProblem, means: Means, scale: float) -> EulerBias | N
     else:
         # The form of an expression vouches for its order. Nothing vouches for a Python function.
         order = min(best, max(slowest, rate.value + rate.error * (-1 if extremes is None else 1)))
+    # Coarse levels are the most precise and the least asymptotic, so the finer ones have their say.
+    finer = [{k: mean for k, mean in window.items() if k >= low} for low in sorted(window)[1:-1]]
+    candidates = [
+        _pooled(window, order, 2),
+        _largest(window, order),
+        *(_pooled(w, order, 0) for w in finer[:2]),
+    ]
     return EulerBias(
-        careful=max(_pooled(window, order, +2), _largest(window, order)) / (2**order - 1),
+        careful=max(candidates) / (2**order - 1),
         at_least=_pooled(window, best, -2) / (2**best - 1),
         order=order,
     )
+
+
+def _window(means: Means) -> Means:
+    """The last levels that stand out from the noise and all above them, but none before the peak.
+
+    The means of a barrier rise for several levels before they start to fall.
+    """
+    finest = max(means)
+    clear = [level for level, (m, error) in means.items() if abs(m) > _SIGNIFICANT * error]
+    start = min(max(clear, default=finest - 2) + 1, finest) - _WINDOW + 1
+    heights = {level: abs(m) - error for level, (m, error) in means.items() if abs(m) > 2 * error}
+    peak = max(heights, key=heights.__getitem__, default=0)
+    start = max(start, peak) if clear else peak or start
+    return {level: mean for level, mean in means.items() if level >= start}
 
 
 def _carried(window: Means, order: float) -> list[tuple[float, float]]:

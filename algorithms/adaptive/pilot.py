@@ -5,17 +5,20 @@ Its words are long, so that it sees the tails that a short word would cut off.
 
 import math
 import warnings
+from collections.abc import Iterable
 
 import attrs
 import numpy as np
 
 from algorithms.adaptive.sampler import Sampler
-from algorithms.moments import Tally
+from algorithms.adaptive.variances import correction_variances, fine_variances, may_jump
+from algorithms.moments import Moments, Tally
 from algorithms.normal import quantised_moments
 from algorithms.schedule import MAX_Q, Batch
 from algorithms.variants import Family
 from ibc.errors import IbcWarning, NonFiniteError
 from problems.formulas import Floats
+from problems.sde import SDEProblem
 
 PILOT_Q = 24
 CORRECTIONS = 3
@@ -28,7 +31,12 @@ _MOST_SAMPLES = 1 << 21
 _MOST_SAMPLES_IN_PYTHON = 1 << 13
 # With a kurtosis of κ, about samples/κ events carry the variance. The pilot wants this many.
 _EVENTS = 10
-_MOST_DROPPED_LEVELS = 4
+_MOST_MOVES = 4
+_FEWEST = 32
+_TIMED_LEVEL = 10
+_BARRIER_LEVEL = 8
+# Above this, a Python function is taken for a barrier.
+_JUMP_KURTOSIS = 30
 _PROBE_Q = 5
 # The pilot shrinks with a cost limit below this.
 _FULL_SIZE_COST = 4e6
@@ -43,12 +51,23 @@ class Pilot:
     first: int = 0
     tallies: dict[int, Tally] = attrs.field(factory=dict)
     resolved: bool = True
+    _saw_jumps: bool = False
     _families: list[Family] = attrs.field(factory=list)
 
     @property
     def saw_spread(self) -> bool:
         """Whether any two samples of a level differed."""
         return any(t.samples.m2 > 0 or t.fine.m2 > 0 for t in self.tallies.values())
+
+    @property
+    def corrections(self) -> dict[int, Moments]:
+        """The moments of the coupled levels, also of those that have been given up."""
+        return {k: tally.samples for k, tally in self.tallies.items() if k > min(self.tallies)}
+
+    @property
+    def fine(self) -> dict[int, Moments]:
+        """The moments of f on each level's fine paths."""
+        return {level: tally.fine for level, tally in self.tallies.items()}
 
     def _scaled(self, count: int) -> int:
         return max(2, round(count * min(1, self.sampler.limit / _FULL_SIZE_COST)))
@@ -79,24 +98,50 @@ class Pilot:
             )
 
     def _sample(self, levels: range, count: int) -> None:
+        """Take `count` samples on the first levels, and half as many on each further one."""
         lowest = min(self.tallies, default=levels.start)
-        batches = [Batch(level, count, level > lowest) for level in levels]
+        batches = [
+            Batch(
+                level,
+                max(min(count, _FEWEST), count >> max(0, level - self.first - CORRECTIONS)),
+                level > lowest,
+            )
+            for level in levels
+        ]
         for family, tally in self.sampler.round(batches, PILOT_Q):
             level = family.batch.level
             self.tallies[level] = self.tallies.get(level, Tally()) + tally
             self._families.append(family)
+            self._saw_jumps |= (tally.samples.kurtosis or 0) > _JUMP_KURTOSIS
 
-    def _levels(self) -> range:
-        return range(self.first, min(self.first + CORRECTIONS, self.max_level) + 1)
+    @property
+    def levels(self) -> range:
+        """The levels that the estimate starts with.
+
+        Coarse grids can all miss what a coefficient does in time, or most crossings of a barrier,
+        and then agree on a wrong value. So such problems go down to a fine grid, whatever they say.
+        """
+        problem = self.sampler.problem
+        if problem.formulas is None:
+            barrier = self._saw_jumps
+        else:
+            barrier = problem.formulas.functional.reads_extremes and may_jump(problem)
+        least = _TIMED_LEVEL if problem.uses_time else _BARRIER_LEVEL if barrier else 0
+        return range(self.first, min(max(self.first + CORRECTIONS, least), self.max_level) + 1)
+
+    def _cover(self, count: int) -> None:
+        """Sample those of `levels` that have none yet. What they show may add to `levels`."""
+        while missing := [level for level in self.levels if level not in self.tallies]:
+            self._sample(range(missing[0], self.levels.stop), count)
 
     def survey(self, tolerance: float, deterministic: bool) -> None:
         """Sample the first levels, more of them while f looks constant or rests on a few events."""
         count = 2 if deterministic else self._scaled(_SAMPLES)
-        self._sample(self._levels(), count)
+        self._cover(count)
         in_python = self.sampler.problem.formulas is None
         most = (_MOST_SAMPLES_IN_PYTHON if in_python else _MOST_SAMPLES) >> self.first
         while not deterministic and self.is_finite:
-            top = self.tallies[self._levels()[-1]].fine
+            top = self.tallies[self.levels[: CORRECTIONS + 1][-1]].fine
             if top.kurtosis is None:
                 # An event of size 1 that is likelier than the tolerance would have shown itself.
                 enough = top.count >= max(_EVENTS / tolerance, _MOST_SAMPLES_IN_PYTHON)
@@ -104,7 +149,8 @@ class Pilot:
                 enough = top.count >= _EVENTS * top.kurtosis
             if enough or 4 * top.count > most:
                 break
-            self._sample(self._levels(), 3 * top.count)
+            self._sample(self.levels, 3 * top.count)
+            self._cover(top.count)
 
     @property
     def is_finite(self) -> bool:
@@ -112,43 +158,51 @@ class Pilot:
         return all(t.is_finite for t in self.tallies.values())
 
     def drop_useless_levels(self) -> None:
-        """Start one level finer for as long as that is cheaper for a given sampling error."""
+        """Start on a finer level for as long as that is cheaper for a given sampling error."""
 
-        def effort(variance: float | None, level: int, coupled: bool) -> float:
-            return math.sqrt((variance or 0) * self.sampler.work(Batch(level, 1, coupled)))
+        def effort(first: int) -> float:
+            variances = correction_variances(self.sampler.problem, self.corrections)
+            variances[first] = fine_variances(self.sampler.problem, self.fine)[first]
+            costs = {
+                k: self.sampler.work(Batch(k, 1, k > first)) for k in self.levels if k >= first
+            }
+            return sum(math.sqrt(variances[level] * cost) for level, cost in costs.items())
 
-        for _ in range(_MOST_DROPPED_LEVELS):
-            if self.first + CORRECTIONS >= self.max_level or not self.is_finite:
+        count, last = self.tallies[self.first].fine.count, self.max_level - CORRECTIONS
+        for _ in range(_MOST_MOVES):
+            if self.first >= last or not self.is_finite:
                 return
-            low, high, level = self.tallies[self.first], self.tallies[self.first + 1], self.first
-            both = effort(low.fine.variance, level, False)
-            both += effort(high.samples.variance, level + 1, True)
-            if effort(high.fine.variance, level + 1, False) >= both:
+            starts = range(self.first, min(last, self.levels.stop - CORRECTIONS) + 1)
+            if (best := min(starts, key=effort)) == self.first:
                 return
-            self.first += 1
-            self._sample(self._levels()[-1:], low.fine.count)
+            self.first = best
+            self._cover(count)
 
     def sensitivity(self) -> float:
         """Estimate C in: the bias from q is at most C·(1 − Var Y^(q)).
 
-        The pilot's own bits are read again, cut to a short word. A short word misses what happens
-        far in a tail or at a jump of f, so C is also at least a share of the size of f's large
-        deviations.
+        The pilot's own bits are read again, cut to a short word.
         """
-        levels = range(self.first, self.first + 2)
+        levels = self.levels if self.sampler.problem.uses_time else self.levels[:2]
         families = [family for family in self._families if family.batch.level in levels]
         effects = dict.fromkeys(levels, Tally())
         for family, tally in zip(families, self.sampler.probe(families, _PROBE_Q), strict=True):
             effects[family.batch.level] += tally
-        parts = [effects[self.first].fine]
-        parts += [t.samples for level, t in effects.items() if level > self.first and t.fine.count]
+        parts = [t.samples if level > self.first else t.fine for level, t in effects.items()]
         bias = abs(sum(p.mean for p in parts)) + 2 * math.hypot(*(p.error for p in parts))
-        formulas = self.sampler.problem.formulas
-        share = 0.4 if formulas is None or formulas.functional.may_jump else 0.1
-        fine = [self.tallies[level].fine for level in self._levels()]
-        size = max(math.sqrt((each.kurtosis or 0) * (each.variance or 0)) for each in fine)
-        measured = bias / quantised_moments(_PROBE_Q)[0]
-        return max(measured, share * size) if math.isfinite(measured) else math.inf
+        if not math.isfinite(bias):
+            return math.inf
+        seen = least_sensitivity(self.sampler.problem, [self.tallies[k] for k in self.levels])
+        return max(bias / quantised_moments(_PROBE_Q)[0], seen)
+
+
+def least_sensitivity(problem: SDEProblem, tallies: Iterable[Tally]) -> float:
+    """A floor for C, since a short word misses what happens far in a tail or at a jump of f.
+
+    Rounding moves a jump by up to half a cell, which is 0.4·(1 − Var Y^(q)) of probability. A kink
+    in the last cell costs about a quarter of that.
+    """
+    return (0.4 if may_jump(problem) else 0.1) * max(each.fine.large_deviation for each in tallies)
 
 
 def _is_resolved(level: int, fine: Floats, coarse: Floats) -> bool:

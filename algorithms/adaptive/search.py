@@ -5,10 +5,18 @@ import math
 import attrs
 
 from algorithms.adaptive.bias import EulerBias, euler_bias
-from algorithms.adaptive.pilot import CORRECTIONS, PILOT_Q, Pilot, shortest_word, still_not_finite
+from algorithms.adaptive.pilot import (
+    PILOT_Q,
+    Pilot,
+    least_sensitivity,
+    shortest_word,
+    still_not_finite,
+)
 from algorithms.adaptive.sampler import OutOfBudget, Sampler
+from algorithms.adaptive.variances import correction_variances, fine_variances
 from algorithms.moments import Moments, Tally
-from algorithms.schedule import Batch
+from algorithms.normal import quantised_moments
+from algorithms.schedule import MAX_Q, Batch
 from ibc.ledger import Ledger
 
 # The shares of the tolerance: SAMPLING² + (EULER + WORDS)² = 1.
@@ -21,12 +29,13 @@ _FEWEST_SAMPLES = 32
 _STAGE = 4
 # Asking for a little too much saves a round, and every round costs a pairwise variant new rows.
 _OVERSHOOT = 1.05
-_DOUBTFUL_VARIANCE = 0.3
 _FINEST_RESTART = 8
+# A variance so many times that of f on the finest level comes from paths that blew up.
+_EXPLOSION = 1e6
 
 
-class _NotFinite(Exception):
-    """A level met a path or a value that is not finite. The argument is the highest such level."""
+class _Unstable(Exception):
+    """Euler's scheme blew up on some sample. The argument is the highest level where it did."""
 
 
 @attrs.define
@@ -48,18 +57,18 @@ class Search:
         self.pilot = Pilot(self.sampler, self.max_level)
         try:
             self.pilot.find_stable_level()
-            self._from_a_finite_start()
+            self._from_a_stable_start()
         except OutOfBudget:
             self.stopped_by = "max-cost"
         if not self.tallies and self.pilot.tallies and self.pilot.is_finite:
             self._adopt_pilot()
 
-    def _from_a_finite_start(self) -> None:
+    def _from_a_stable_start(self) -> None:
         """Whole levels are given up, never single samples: that would bias the estimate."""
         while True:
             try:
                 return self._attempt()
-            except _NotFinite as fault:
+            except _Unstable as fault:
                 (level,) = fault.args
                 if level >= min(_FINEST_RESTART, self.max_level):
                     raise still_not_finite(level) from None
@@ -69,8 +78,9 @@ class Search:
         pilot, formulas = self.pilot, self.sampler.problem.formulas
         deterministic = formulas is not None and formulas.is_deterministic
         pilot.survey(self.tolerance, deterministic)
+        _check_stable(pilot.tallies)
         pilot.drop_useless_levels()
-        _check_finite(pilot.tallies)
+        _check_stable(pilot.tallies)
         self.word_bias = None
         if deterministic or not self.sampler.variant.uses_bits:
             self.q, self.word_bias = 1, 0.0
@@ -87,32 +97,28 @@ class Search:
         self.tallies[first] = attrs.evolve(self.tallies[first], samples=self.tallies[first].fine)
         self.pilot.tallies = {}
 
-    def _evidence(self, level: int) -> Moments:
-        """The pilot's samples of a level together with the estimate's."""
-        pilot = self.pilot.tallies.get(level, Tally())
-        own = self.tallies.get(level, Tally()).samples
-        return own + (pilot.fine if level == self.pilot.first else pilot.samples)
+    def _corrections(self) -> dict[int, Moments]:
+        """All that is known of each coupled level: the pilot's samples and the estimate's."""
+        known = self.pilot.corrections
+        for level, tally in self.tallies.items():
+            if level > self.pilot.first:
+                known[level] = known.get(level, Moments()) + tally.samples
+        return known
 
     def variances(self, levels: range) -> dict[int, float]:
-        """Each level's variance, raised by its own uncertainty.
-
-        Where that is large, a few samples may have missed the spread, so the level below helps.
-        """
-        found: dict[int, float] = {}
-        for level in levels:
-            moments = self._evidence(level)
-            found[level] = (moments.variance or 0) * (1 + min(moments.variance_error, 1))
-            if level > levels.start + 1 and moments.variance_error > _DOUBTFUL_VARIANCE:
-                found[level] = max(found[level], found[level - 1] / 4)
-        return found
+        """A cautious variance for each level of the estimate, the first of which is not coupled."""
+        problem, first, fine = self.sampler.problem, levels.start, self.pilot.fine
+        fine[first] = fine.get(first, Moments()) + self.tallies.get(first, Tally()).samples
+        found = correction_variances(problem, self._corrections())
+        return {k: found[k] if k > first else fine_variances(problem, fine)[k] for k in levels}
 
     def bias(self) -> EulerBias | None:
         """The Euler bias beyond the finest level of the estimate."""
-        levels = range(min(self.tallies), max(self.tallies) + 1)
-        evidence = {level: self._evidence(level) for level in levels[1:]}
-        variances = self.variances(levels)
-        means = {k: (m.mean, math.sqrt(variances[k] / m.count)) for k, m in evidence.items()}
-        return euler_bias(self.sampler.problem, means, abs(self.tallies[levels.start].samples.mean))
+        problem, finest = self.sampler.problem, max(self.tallies)
+        known = {level: each for level, each in self._corrections().items() if level <= finest}
+        variances = correction_variances(problem, known)
+        means = {k: (m.mean, math.sqrt(variances[k] / m.count)) for k, m in known.items()}
+        return euler_bias(problem, means, abs(self.tallies[self.pilot.first].samples.mean))
 
     def _sampling_error(self) -> float:
         variances = self.variances(range(min(self.tallies), max(self.tallies) + 1))
@@ -125,10 +131,10 @@ class Search:
         )
 
     def _refine(self, fewest: int) -> None:
-        first = self.pilot.first
-        finest = min(first + CORRECTIONS, self.max_level)
+        first, finest = self.pilot.first, self.pilot.levels[-1]
         variances = self.variances(range(first, finest + 1))
-        start = math.sqrt(sum(v / self._evidence(level).count for level, v in variances.items()))
+        seen = self.pilot.tallies or self.tallies
+        start = math.sqrt(sum(v / seen[level].samples.count for level, v in variances.items()))
         stages = math.ceil(math.log(max(start / self.tolerance, 1), _STAGE))
         stage = max(0, stages - 1)
         while True:
@@ -137,6 +143,9 @@ class Search:
             slack = 1.5 if stage else 1
             if finest not in self.tallies or self._sampling_error() > SAMPLING * goal * slack:
                 self._add_samples(range(first, finest + 1), SAMPLING * goal, fewest)
+                continue
+            if self._lengthen_words():
+                finest = self.pilot.levels[-1]
                 continue
             bias = self.bias()
             if stage:
@@ -150,6 +159,20 @@ class Search:
             else:
                 self.stopped_by = "max-level"
                 return
+
+    def _lengthen_words(self) -> bool:
+        """Start again with a larger q if the samples show far more than the pilot saw."""
+        if self.word_bias is None or not self.sampler.variant.uses_bits or self.q == MAX_Q:
+            return False
+        seen, allowed = (
+            least_sensitivity(self.sampler.problem, self.tallies.values()),
+            WORDS * self.tolerance,
+        )
+        if seen * quantised_moments(self.q)[0] <= 2 * allowed:
+            return False
+        self.q, self.word_bias = shortest_word(seen, allowed)
+        self.tallies = {}
+        return True
 
     def _add_samples(self, levels: range, error: float, fewest: int) -> None:
         """Top the levels up towards N_ℓ ∝ √(V_ℓ/C_ℓ), the cheapest way to this sampling error."""
@@ -177,11 +200,17 @@ class Search:
         for family, tally in self.sampler.round(batches(share), self.q):
             level = family.batch.level
             self.tallies[level] = self.tallies.get(level, Tally()) + tally
-        _check_finite(self.tallies)
+        _check_stable(self.tallies)
         if share < 1:
             raise OutOfBudget
 
 
-def _check_finite(tallies: dict[int, Tally]) -> None:
+def _check_stable(tallies: dict[int, Tally]) -> None:
+    """Raise for the highest level that is not finite, or coarse and all but so."""
     if faulty := [level for level, tally in tallies.items() if not tally.is_finite]:
-        raise _NotFinite(max(faulty))
+        raise _Unstable(max(faulty))
+    finest = max(tallies)
+    usual = _EXPLOSION * (tallies[finest].fine.variance or math.inf)
+    coarse = [level for level in tallies if level < min(finest, _FINEST_RESTART)]
+    if exploded := [level for level in coarse if (tallies[level].samples.variance or 0) > usual]:
+        raise _Unstable(max(exploded))
