@@ -14,12 +14,12 @@ import attrs
 import sympy
 
 from ibc.errors import InputError, LimitError, quoted, unknown
-from proofs_check.expansion import Expander, Note, OutOfTime
+from proofs_check.expansion import Expander, Note
 from proofs_check.monomials import EPS, LAMBDA, ONE, Monomial, compare
 from proofs_check.printing import Writer
 from proofs_check.series import Series
 from proofs_check.sums import expand_sum
-from proofs_check.verdicts import Finding, Undecided, Verdict
+from proofs_check.verdicts import Finding, OutOfTime, Undecided, Verdict, deadline
 
 DEFAULT_TIME_LIMIT = 20.0
 RELATIONS = {"Theta": "Θ", "O": "O", "Omega": "Ω"}
@@ -79,15 +79,9 @@ def question_of(
         if e == eps:
             return EPS
         if e.is_Float:
-            return sympy.Rational(*Fraction(repr(float(e))).as_integer_ratio())
-        if (
-            e.is_Pow
-            and e.exp.free_symbols
-            and any(abs(n) > _LARGEST_EXPONENT for n in _factors(e.exp))
-        ):
-            raise LimitError(
-                f"an exponent holds a factor past the limit of {_LARGEST_EXPONENT}. Rescale it."
-            )
+            return sympy.Rational(*Fraction(str(e)).as_integer_ratio())  # the digits that it prints
+        if e.is_Pow:
+            check_exponent(e.exp)
         if isinstance(e, sympy.Sum):
             total = plain(e.function)
             for old, low, high in e.limits:
@@ -116,9 +110,13 @@ def question_of(
     return Question(checked(expression), None if claim is None else checked(claim), relation, named)
 
 
-def _factors(e: Any) -> list[Any]:
-    """The rational factors of e's terms. sympy would raise a base to any of them, at any cost."""
-    return [term.as_coeff_Mul(rational=True)[0] for term in sympy.Add.make_args(e)]
+def check_exponent(e: Any) -> None:
+    """Refuse a large rational factor in a term: sympy would raise a base to it at any cost."""
+    factors = (term.as_coeff_Mul(rational=True)[0] for term in sympy.Add.make_args(e))
+    if any(factor.is_Rational and abs(factor) > _LARGEST_EXPONENT for factor in factors):
+        raise LimitError(
+            f"an exponent holds a factor past the limit of {_LARGEST_EXPONENT}. Rescale it."
+        )
 
 
 def answer(ask: Callable[[], Question], time_limit: float) -> Finding:
@@ -131,12 +129,12 @@ def answer(ask: Callable[[], Question], time_limit: float) -> Finding:
         raise InputError(
             f"the time limit must be a positive number of seconds, not {quoted(time_limit)}."
         )
-    deadline = time.monotonic() + time_limit
     outcome = Future[Finding]()
 
     def work() -> None:
         try:
-            outcome.set_result(_answer(ask(), deadline))
+            deadline.set(time.monotonic() + time_limit)
+            outcome.set_result(_answer(ask()))
         except BaseException as error:
             outcome.set_exception(error)
 
@@ -144,10 +142,12 @@ def answer(ask: Callable[[], Question], time_limit: float) -> Finding:
     try:
         return outcome.result(min(time_limit, threading.TIMEOUT_MAX))
     except (TimeoutError, OutOfTime):
-        reason = f"The time limit of {time_limit:g} s has passed."
+        reason: tuple[Any, ...] = (f"The time limit of {time_limit:g} s has passed.",)
     except RecursionError:
-        reason = "The expression nests too deeply."
-    return Finding(verdict="undecided", steps=(Writer().step(reason),))
+        reason = ("The expression nests too deeply.",)
+    except Undecided as failure:
+        reason = failure.args
+    return Finding(verdict="undecided", steps=(Writer().step(*reason),))
 
 
 @attrs.frozen
@@ -158,11 +158,11 @@ class _Attempt:
     pinnable: list[Any]
 
 
-def _answer(question: Question, deadline: float) -> Finding:
+def _answer(question: Question) -> Finding:
     for width in _WIDTHS:
-        attempt = _attempt(question, Expander(expand_sum, width, deadline))
+        attempt = _attempt(question, Expander(expand_sum, width))
         if attempt.verdict == "undecided" and question.claim is not None:
-            attempt = _refuted_on_a_sequence(question, attempt, width, deadline) or attempt
+            attempt = _refuted_on_a_sequence(question, attempt, width) or attempt
         if attempt.verdict != "undecided":
             break
     writer = Writer(question.names)
@@ -273,13 +273,11 @@ def _judge(expander: Expander, f: Series, question: Question) -> Verdict:
     raise _no_single_order(f)
 
 
-def _refuted_on_a_sequence(
-    question: Question, whole: _Attempt, width: int, deadline: float
-) -> _Attempt | None:
+def _refuted_on_a_sequence(question: Question, whole: _Attempt, width: int) -> _Attempt | None:
     """A continuous argument that tends to infinity has every fractional part again and again."""
     for rounding in whole.pinnable:
         for theta in _PINNED_VALUES:
-            attempt = _attempt(question, Expander(expand_sum, width, deadline, {rounding: theta}))
+            attempt = _attempt(question, Expander(expand_sum, width, {rounding: theta}))
             if attempt.verdict == "refuted":
                 start = (
                     "The argument of {} is continuous and unbounded, so on some sequence ε → 0 the "

@@ -9,10 +9,10 @@ from sympy import Rational, S, exp, log
 from algorithms.derandomisation import lower_bound_constants
 from algorithms.orders import INFORMATION_COST, RANDOMNESS, TOTAL, Growth
 from proofs_check.calculus import DEFAULT_TIME_LIMIT, order
+from proofs_check.closed_forms import closed_form
 from proofs_check.costs import LEVEL, SYMBOLIC, D, L, cost, over_levels, samples, size_of
 from proofs_check.inequalities import Fact, prove_facts
 from proofs_check.monomials import EPS
-from proofs_check.sums import closed_form
 from proofs_check.verdicts import Finding
 
 _LAMBDA = log(1 / EPS)

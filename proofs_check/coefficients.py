@@ -13,7 +13,7 @@ import mpmath
 import sympy
 from sympy import S, oo
 
-from proofs_check.verdicts import Undecided
+from proofs_check.verdicts import Undecided, check_time
 
 Span = tuple[Any, Any]
 
@@ -100,6 +100,12 @@ def sign(c: Any) -> int | None:
         rest = (a for a, own in zip(c.args, signs, strict=False) if own != s)
         if c.is_Add and s in signs and all(never_negative(s * a) for a in rest):
             return s
+    if c.func is sympy.log and (beside_one := sign(tidy(c.args[0] - 1))) is not None:
+        return beside_one
+    if c.is_Add and (factored := sympy.factor_terms(c)).is_Mul and len(factored.args) > 1:
+        signs = [None if factor == c or factor == -c else sign(factor) for factor in factored.args]
+        if None not in signs:
+            return math.prod(s for s in signs if s is not None)
     low, high = span(c)
     return 1 if sign(low) == 1 else -1 if sign(high) == -1 else None
 
@@ -175,6 +181,7 @@ def span(c: Any) -> Span:
 
 def tidy(c: Any) -> Any:
     """Bring a coefficient to a form in which equal terms cancel."""
+    check_time()
     return c if c.is_Atom else c.expand()
 
 

@@ -4,7 +4,6 @@ import contextlib
 import functools
 import math
 import operator
-import time
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
@@ -14,7 +13,7 @@ from sympy import S, oo
 from proofs_check.coefficients import Bounded, bounded, enclosure, greatest, sign, span
 from proofs_check.monomials import EPS, LAMBDA, ONE, Monomial, compare
 from proofs_check.series import Series
-from proofs_check.verdicts import Undecided
+from proofs_check.verdicts import Undecided, check_time
 
 Note = tuple[Any, ...]
 ROUNDINGS = (sympy.ceiling, sympy.floor)
@@ -24,10 +23,6 @@ def parts_of(e: Any) -> tuple[Any, Any, Any, Any]:
     """Return the term, the index and the bounds of a `Sum`. sympy merges sums that are nested."""
     *inner, (j, low, high) = e.limits
     return sympy.Sum(e.function, *inner) if inner else e.function, j, low, high
-
-
-class OutOfTime(BaseException):
-    """The time limit has passed. No rule may catch this and try another way."""
 
 
 class Expander:
@@ -41,13 +36,12 @@ class Expander:
         self,
         sum_rule: Callable[["Expander", Any], Series],
         width: int,
-        deadline: float,
         pinned: Mapping[Any, Any] | None = None,
     ) -> None:
         self.zero = Series((), None, width)
         self.notes: list[Note] = []
         self.pinnable: list[Any] = []
-        self._sum_rule, self._deadline, self._pinned = sum_rule, deadline, pinned or {}
+        self._sum_rule, self._pinned = sum_rule, pinned or {}
         self._known: dict[Any, Series] = {}
         self._quiet = False
 
@@ -65,25 +59,30 @@ class Expander:
         finally:
             self._quiet = before
 
-    def check_time(self) -> None:
-        """Raise `OutOfTime` if the time limit has passed."""
-        if time.monotonic() > self._deadline:
-            raise OutOfTime
-
     def series(self, e: Any) -> Series:
         """Return the expansion of an expression that is free of any index."""
         if e not in self._known:
-            self.check_time()
+            check_time()
             self._known[e] = self._expand(e)
         return self._known[e]
+
+    def at(self, e: Any, j: Any, index: Any) -> Series:
+        """Return the expansion of a summand at one value of its index."""
+        with sympy.evaluate(False):  # or sympy would work out 2^(2^40), and take 0·log(0) on trust
+            term = e.xreplace({j: index})
+        try:
+            return self.series(term)
+        except Undecided as failure:
+            message, *formulas = failure.args
+            raise Undecided(
+                f"In the term with {{}} = {{}}: {message}", j, index, *formulas
+            ) from None
 
     def order(self, e: Any) -> Monomial:
         """Return the order of an expression that must be positive."""
         series = self.series(e)
         if series.sign != 1 or series.size is None:
-            raise Undecided(
-                "{} = {} cannot be shown to be positive.", e, series.shortened(2).formula
-            )
+            raise Undecided("{} cannot be shown to be positive.", e)
         return series.size
 
     def _expand(self, e: Any) -> Series:

@@ -1,4 +1,4 @@
-"""Orders of growth as ε → 0⁺, in a form in which equal orders are equal objects.
+"""Orders of growth as ε → 0⁺, in a form that can be compared.
 
 A monomial is exp(Σ c·g), where each g tends to infinity and no two g have the same order. The
 simplest g are λ = ln(1/ε), ln λ, ln ln λ, …, named 0, 1, 2, …: so ε⁻²λ³ is {0: 2, 1: 3}. Any other
@@ -116,6 +116,9 @@ def compare(a: Monomial, b: Monomial) -> int:
     """Return 1, 0 or −1 as a/b tends to infinity, is 1, or tends to 0."""
     terms = (a / b).log
     if not terms:
+        # Series and monomials gather equal parts by their form, and would miss these.
+        if a != b:
+            raise Undecided("{} and {} are one order in two forms.", a.formula, b.formula)
         return 0
     if (found := sign(terms[0][1])) is None:
         raise Undecided(

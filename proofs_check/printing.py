@@ -24,6 +24,8 @@ _LATEX_OF = {
 }
 
 
+# No name of a user holds these, so an unknown never looks like one.
+_SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 _UNKNOWNS = {
     "C": "Each C is a function of ε that stays between two constants of one sign.",
     "B": "Each B is a bounded function of ε.",
@@ -70,7 +72,7 @@ class _Text(StrPrinter):  # type: ignore[misc]
     def _print(self, e: Any, **settings: Any) -> str:
         if name := self._names.of(e):
             word = self._lam if e == LAMBDA else {"theta": "θ"}.get(name[0], name[0])
-            return word + str(name[1] or "")
+            return word + str(name[1] or "").translate(_SUBSCRIPTS)
         return str(super()._print(e, **settings))
 
     def _print_Add(self, e: Any, order: str | None = None) -> str:
@@ -95,7 +97,7 @@ class _Latex(LatexPrinter):  # type: ignore[misc]
     def _print(self, e: Any, **settings: Any) -> str:
         if name := self._names.of(e):
             word = "varepsilon" if e == EPS else name[0]
-            plain = re.fullmatch(r"[^\W_]+(_[^\W_]+)*", word) and word.isascii()
+            plain = re.fullmatch(r"[^\W_]+(_[^\W_]+)*'*", word) and word.isascii()
             escaped = re.sub(r"[^\w ]", "?", word).replace("_", r"\_")
             symbol = (
                 sympy.latex(sympy.Symbol(word + str(name[1] or "")))
@@ -107,6 +109,15 @@ class _Latex(LatexPrinter):  # type: ignore[misc]
 
     def _print_Add(self, e: Any, order: str | None = None) -> str:
         return str(super()._print_Add(e, order=_in_order(e)))
+
+    def _print_ExpBase(self, e: Any, exp: str | None = None) -> str:
+        power = _as_power(e)
+        written = super()._print_ExpBase(e) if power is None else self._print(power)
+        return str(written if exp is None else rf"\left({written}\right)^{{{exp}}}")
+
+    def _print_log(self, e: Any, exp: str | None = None) -> str:
+        written = super()._print_log(e)
+        return str(written if exp is None else rf"\left({written}\right)^{{{exp}}}")
 
 
 class Writer:

@@ -1,5 +1,6 @@
 """Formulas as text, for `ibc order`. The text goes through the expression reader, never sympy's."""
 
+import functools
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -13,9 +14,11 @@ from ibc.expressions.numeric import evaluate
 from ibc.expressions.symbolic import SYMPY
 from ibc.expressions.tokens import plain_name
 from ibc.expressions.tree import Call, Expression, Name, substitute, walk
-from proofs_check.calculus import DEFAULT_TIME_LIMIT, Question, answer, question_of
-from proofs_check.monomials import EPS
-from proofs_check.verdicts import Finding
+from proofs_check.calculus import DEFAULT_TIME_LIMIT, Question, answer, check_exponent, question_of
+from proofs_check.expansion import Expander
+from proofs_check.monomials import EPS, ONE
+from proofs_check.sums import expand_sum
+from proofs_check.verdicts import Finding, Undecided
 
 MAX_NODES = 20_000
 
@@ -105,11 +108,53 @@ def _free_names(node: Expression) -> set[str]:
 def _to_sympy(tree: Expression) -> Any:
     names = {node.name for node in walk(tree) if isinstance(node, Name)}
     symbols = {name: sympy.Symbol(name, integer=True) for name in names} | {"eps": EPS}
+    operations: dict[str, Any] = {
+        **SYMPY,
+        **{name: functools.partial(_rounded, SYMPY[name]) for name in ("ceil", "floor")},
+        **{name: functools.partial(_compared, SYMPY[name]) for name in ("max", "min", "abs")},
+        "^": _power,
+        "sum": _sum,
+    }
     try:
-        return evaluate(
-            tree, symbols, {**SYMPY, "sum": lambda term, *limits: sympy.Sum(term, limits)}
-        )
+        return evaluate(tree, symbols, operations)
+    except InputError:
+        raise
     except (TypeError, ValueError) as error:  # sympy refuses to compare what is not real
         raise InputError(
             f"a part of the formula is no real number ({error}). Look for 1/0 or log(-1)."
         ) from None
+
+
+def _constant(e: Any) -> Any:
+    """Work out a constant by our own rules. sympy would round and compare it in 100 digits."""
+    series = Expander(expand_sum, width=4).series(e)
+    if series.error is not None or series.coefficient(ONE).free_symbols:
+        raise Undecided("The constant {} cannot be worked out exactly.", e)
+    return series.coefficient(ONE)
+
+
+def _rounded(rounding: Any, e: Any) -> Any:
+    constant, rest = (
+        e.as_independent(*e.free_symbols, as_Add=True) if e.free_symbols else (e, sympy.S.Zero)
+    )
+    if constant.is_Rational or not rest.is_integer:
+        return rounding(e)
+    return rest + _constant(rounding(constant, evaluate=False))
+
+
+def _compared(function: Any, *arguments: Any) -> Any:
+    if any(each.free_symbols for each in arguments):
+        return function(*(each if each.free_symbols else _constant(each) for each in arguments))
+    return _constant(function(*arguments, evaluate=False))
+
+
+def _power(base: Any, exponent: Any) -> Any:
+    check_exponent(exponent)
+    return base**exponent
+
+
+def _sum(term: Any, index: Any, low: Any, high: Any) -> Any:
+    if any(bound.has(sympy.nan, sympy.zoo) for bound in (low, high)):
+        raise InputError("a bound of a sum is no real number. Look for 1/0 or log(0).")
+    total = sympy.Sum(term, (index, _rounded(sympy.ceiling, low), _rounded(sympy.floor, high)))
+    return total if total.free_symbols else _constant(total)

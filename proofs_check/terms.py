@@ -145,7 +145,6 @@ class Range:
         """Drop from a sum each term that another outweighs on the whole range."""
         kept: list[Term] = []
         for term in terms:
-            self.expander.check_time()
             if not any(self.is_bounded(term / other) for other in kept):
                 kept = [other for other in kept if not self.is_bounded(other / term)] + [term]
         return kept

@@ -9,6 +9,7 @@ import attrs
 import sympy
 from sympy import S, oo
 
+from proofs_check.closed_forms import affine_parts, polynomial_of
 from proofs_check.coefficients import greatest, least, logarithm, sign, span, tidy
 from proofs_check.expansion import ROUNDINGS, parts_of
 from proofs_check.monomials import ONE, compare
@@ -16,23 +17,6 @@ from proofs_check.terms import Range, Term, strict_sign
 from proofs_check.verdicts import Undecided
 
 Terms = list[Term]
-
-
-def affine_parts(e: Any, j: Any) -> tuple[Any, Any] | None:
-    """Return (a, b), both free of j, if e is a + b·j."""
-    if not e.has(j):
-        return e, S.Zero
-    if e == j:
-        return S.Zero, S.One
-    if e.is_Add:
-        parts = [affine_parts(argument, j) for argument in e.args]
-        if None not in parts:
-            return tuple(sympy.Add(*column) for column in zip(*parts, strict=True))
-    elif e.is_Mul:
-        factor, rest = e.as_independent(j, as_Add=False)
-        if not rest.is_Mul and (inner := affine_parts(rest, j)):
-            return factor * inner[0], factor * inner[1]
-    return None
 
 
 def _first_that_applies(*rules: Callable[[], Terms]) -> Terms:
@@ -96,7 +80,11 @@ class Uniform:
         if isinstance(e, sympy.Sum):
             return self._inner_sum(e)
         rules: dict[Any, list[Callable[[], Terms]]] = {
-            sympy.Add: [lambda: self._addition(e), lambda: self._line(e)],
+            sympy.Add: [
+                lambda: self._addition(e),
+                lambda: self._line(e),
+                lambda: self._factored(e),
+            ],
             sympy.Max: [
                 lambda: [t for a in e.args if not self._is_at_most_zero(a) for t in self.order(a)]
             ],
@@ -188,6 +176,19 @@ class Uniform:
             raise Undecided("The parts of {} may cancel somewhere in the range.", e)
         return positive
 
+    def _factored(self, e: Any) -> Terms:
+        """Take the part with the least power and ratio out of a sum such as l² − l or 4^l − 2^l."""
+        parts = polynomial_of(e, self.j) or {}
+        if not parts or not all(r.is_Rational for _, r in parts):
+            raise Undecided("{} has no common factor.", e)
+        n, r = min(n for n, _ in parts), min(r for _, r in parts)
+        if (n, r) == (0, 1):
+            raise Undecided("{} has no common factor.", e)
+        rest = sympy.Add(
+            *(c * self.j ** (m - n) * (s / r) ** self.j for (m, s), c in parts.items())
+        )
+        return self._times(self.order(self.j**n * r**self.j), self.order(rest))
+
     def _line_ends(self, e: Any) -> tuple[Any, Any, Any]:
         if (line := affine_parts(e, self.j)) is None:
             raise Undecided("{} is not linear in the index.", e)
@@ -239,6 +240,11 @@ class Uniform:
             return oo if series.sign == 1 and compare(series.size or ONE, ONE) > 0 else -oo
         if affine_parts(e, self.j):
             return least(*map(self._lower, self._line_ends(e)[:2]))
+        match list((polynomial_of(e, self.j) or {}).items()):
+            case [((0, ratio), c)] if ratio.is_Rational:  # monotone, like a line
+                return least(
+                    *(self._lower(c * ratio**end) for end in (self.range.low, self.range.high))
+                )
         if e.is_Add:
             lows = [self._lower(argument) for argument in e.args]
             return -oo if -oo in lows else oo if oo in lows else tidy(sum(lows))
@@ -290,8 +296,10 @@ class Uniform:
             raise Undecided("The inner sum {} does not run from a number to the outer index.", e)
         if expander.series(self.range.low + shift - start + 1).sign != 1:
             raise Undecided("The inner sum {} may be empty.", e)
-        firsts = [summand.xreplace({k: S(n)}) for n in range(low, start)]
-        terms = [Term(expander.order(first)) for first in firsts if first != 0]
+        firsts = sum((expander.at(summand, k, S(n)) for n in range(low, start)), expander.zero)
+        if firsts.sign not in (0, 1):
+            raise Undecided("The first terms of {} cannot be shown to be positive.", e)
+        terms = [] if firsts.size is None else [Term(firsts.size)]
         inner = Range(expander, S(start), self.range.high + shift)
         for term in Uniform(inner, k).order(summand):
             direction, excess = inner.direction(term), strict_sign(term.power + 1)

@@ -1,5 +1,8 @@
 """What the calculus answers, and how it gives up."""
 
+import contextvars
+import math
+import time
 from typing import Any, Literal
 
 import attrs
@@ -9,6 +12,19 @@ Verdict = Literal["proved", "refuted", "undecided"]
 
 class Undecided(Exception):
     """No rule applies. The arguments are a message with {} slots, and the formulas for them."""
+
+
+class OutOfTime(BaseException):
+    """The time limit has passed. No rule may catch this and try another way."""
+
+
+deadline = contextvars.ContextVar("deadline", default=math.inf)
+
+
+def check_time() -> None:
+    """Raise `OutOfTime` if this thread's time limit has passed."""
+    if time.monotonic() > deadline.get():
+        raise OutOfTime
 
 
 @attrs.frozen

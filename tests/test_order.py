@@ -51,6 +51,19 @@ ORDERS = [
     ("sum(max(1, log2(2^-l/eps)), l, 0, L)", "λ^2"),
     ("sum(sum(1/k, k, 1, l), l, 1, L)", "λ*log(λ)"),
     ("sum(sum(2^k, k, 0, l)/l, l, 1, L)", "1/(eps*λ)"),
+    ("sum(sum(2^(i + j), j, 0, L - i), i, 0, L)", "λ/eps"),
+    ("sum(sum(2^k, k, l, L), l, 0, L)", "λ/eps"),
+    ("sum((1 - eps)^k, k, 0, ceil(1/eps^2))", "1/eps"),
+    ("sum(2^l*floor(2^-l/eps), l, 0, L)", "λ/eps"),
+    ("sum(2^l*log2(ceil(2^-l/eps)), l, 0, L)", "1/eps"),
+    ("sum(1/(l^2 - l), l, 2, L)", "1"),
+    ("sum(sqrt(4^l - 2^l), l, 1, L)", "1/eps"),
+    ("sum((2^l - 2^(l - 1))/l, l, 1, L)", "1/(eps*λ)"),
+    ("2^L*(2 + sin(1/eps))", "1/eps"),
+    # Constants that sympy alone would get wrong.
+    ("eps^(-ceil(exp(10^-120)))", "eps^-2"),
+    ("eps^(-ceil(sum(1, l, 1/2, 5/2) + 1/2))", "eps^-3"),
+    ("1 + max(log(6) - log(2) - log(3), 0)/eps", "1"),
     # Where Θ does not pass through: differences, exponents, and logarithms near 1.
     ("2^(L + 1) - 2^L", "1/eps"),
     ("L + 1 - log2(1/eps)", "1"),
@@ -106,6 +119,10 @@ def test_orders_are_found_and_their_neighbours_refuted(formula, true):
         "sum(2^(2^l), l, 0, L)",
         "1 + sin(1/eps)",
         "floor(eps)",
+        "sum(sum(max(log(k), 1), k, 0, l), l, 1, L)",
+        # Each is 1: the exponents are equal, but written in two ways.
+        "eps^(-1/(1 + sqrt(2))) - eps^(1 - sqrt(2)) + 1",
+        "(10^12)^lambda - 10^(12*lambda) + 1",
         "log(eps)",
         "sqrt(eps - 1)",
         "tan(1/eps)",
@@ -133,6 +150,12 @@ def test_an_expression_that_swings(claim, verdict):
     assert order_of_text("2^(2^ceil(log2(log2(1/eps))))", claim=claim).verdict == verdict
 
 
+def test_one_order_in_two_forms_is_never_taken_for_two():
+    one = "exp(eps^(-1/(1 + log2(3))))/exp(eps^(-log(2)/log(6)))"
+    assert order_of_text(one, claim="1").verdict != "refuted"
+    assert order_of_text("eps^(-1/(1 + sqrt(2)))", claim="eps^(1 - sqrt(2))").verdict == "proved"
+
+
 def test_a_difference_that_returns_to_zero_has_only_an_upper_bound():
     verdicts = [order_of_text("L - log2(1/eps)", LET, claim).verdict for claim in ("O(1)", "1")]
     assert verdicts == ["proved", "refuted"]
@@ -152,6 +175,9 @@ def test_sympy_expressions_with_the_users_own_symbols():
     top = sympy.ceiling(sympy.log(c / h, 2))
     finding = order(sympy.Sum(c * 2 ** (1.5 * k) * k, (k, 0, top)), h)
     assert finding.order == h ** sympy.Rational(-3, 2) * sympy.log(1 / h)
+    assert order(h**-0.1 * h**-0.2, h, h**-0.3).verdict == "proved"
+    assert order(1 + sympy.Float("1e-400") / h, h).order == 1 / h
+    assert order(sympy.log(1 + c) / h, h).order == 1 / h
     assert order(h**-c, h, 1 / h, "O").verdict == "undecided"
     with pytest.raises(InputError, match="positive=True"):
         order(k / h, h)
@@ -176,7 +202,9 @@ def test_the_time_limit_ends_in_undecided(monkeypatch):
         ("a^a", {"a": "9^9"}, "limit"),
         ("sum(2^(1e9*l), l, 0, 1/eps)", {}, "limit"),
         ("a19", {"a0": "eps", **{f"a{k + 1}": f"a{k}*(1 + a{k})" for k in range(19)}}, "limit"),
-        ("max(1/0, eps)", {}, "no real number"),
+        ("(3/eps)^(10^9)", {}, "limit"),
+        ("sum(1, l, 0, 0/0)", {}, "no real number"),
+        ("max(sqrt(-eps), eps)", {}, "no real number"),
     ],
 )
 def test_bad_formulas_are_refused(formula, let, message):

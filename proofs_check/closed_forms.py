@@ -1,0 +1,98 @@
+"""Summands that are lines, or polynomials times geometric terms, and their exact sums."""
+
+import itertools
+from collections.abc import Callable
+from typing import Any
+
+import sympy
+from sympy import S
+
+_HIGHEST_DEGREE = 6
+
+# {(n, r): c} stands for Σ c·jⁿ·rʲ.
+Polynomial = dict[tuple[int, Any], Any]
+IsPositive = Callable[[Any], bool]
+
+
+def _by_assumption(e: Any) -> bool:
+    return bool(e.is_positive)
+
+
+def affine_parts(e: Any, j: Any) -> tuple[Any, Any] | None:
+    """Return (a, b), both free of j, if e is a + b·j."""
+    if not e.has(j):
+        return e, S.Zero
+    if e == j:
+        return S.Zero, S.One
+    if e.is_Add:
+        parts = [affine_parts(argument, j) for argument in e.args]
+        if None not in parts:
+            return tuple(sympy.Add(*column) for column in zip(*parts, strict=True))
+    elif e.is_Mul:
+        factor, rest = e.as_independent(j, as_Add=False)
+        if not rest.is_Mul and (inner := affine_parts(rest, j)):
+            return factor * inner[0], factor * inner[1]
+    return None
+
+
+def closed_form(
+    term: Any, j: Any, low: Any, high: Any, positive: IsPositive = _by_assumption
+) -> Any:
+    """Return the sum of polynomials times geometric terms, or None for any other term.
+
+    Σ jⁿ·rʲ is (r·d/dr)ⁿ of the geometric series. It divides by r − 1, so an r that is 1 in
+    disguise makes its expansion fail, and does not make it wrong.
+    """
+    polynomial = polynomial_of(term, j, positive)
+    if polynomial is None or any(n > _HIGHEST_DEGREE for n, _ in polynomial):
+        return None
+    r, a, b = sympy.Dummy("r", positive=True), sympy.Dummy("a"), sympy.Dummy("b")
+    total = S.Zero
+    for (n, ratio), c in polynomial.items():
+        if ratio == 1:
+            total += (
+                c
+                * (sympy.bernoulli(n + 1, a) - sympy.bernoulli(n + 1, b)).xreplace(
+                    {a: high + 1, b: low}
+                )
+                / (n + 1)
+            )
+            continue
+        before = r**a / (r - 1)
+        for _ in range(n):
+            before = sympy.expand(r * before.diff(r) / r**a, multinomial=False, deep=False) * r**a
+        total += c * (
+            before.xreplace({r: ratio, a: high + 1}) - before.xreplace({r: ratio, a: low})
+        )
+    return total
+
+
+def polynomial_of(e: Any, j: Any, positive: IsPositive = _by_assumption) -> Polynomial | None:
+    if not e.has(j):
+        return {(0, S.One): e}
+    if e == j:
+        return {(1, S.One): S.One}
+    if e.is_Pow or e.func is sympy.exp:
+        base, exponent = e.as_base_exp() if e.func is sympy.exp else e.args
+        if not base.has(j) and positive(base) and (line := affine_parts(exponent, j)):
+            return {(0, base ** line[1]): base ** line[0]}
+        if not (exponent.is_Integer and 0 < exponent <= _HIGHEST_DEGREE):
+            return None
+        parts = [polynomial_of(base, j, positive)] * int(exponent)
+    elif e.is_Add or e.is_Mul:
+        parts = [polynomial_of(argument, j, positive) for argument in e.args]
+    else:
+        return None
+    total: Polynomial = {} if e.is_Add else {(0, S.One): S.One}
+    for part in parts:
+        if part is None:
+            return None
+        if e.is_Add:
+            pairs = [*total.items(), *part.items()]
+        else:
+            products = itertools.product(total.items(), part.items())
+            pairs = [((n + m, r * s), c * d) for ((n, r), c), ((m, s), d) in products]
+        total = {}
+        for key, c in pairs:
+            total[key] = total.get(key, 0) + c
+    return total
