@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence, Set
 
 import numpy as np
 
@@ -38,7 +38,7 @@ def first_dependence(members: Iterable[Iterable[Iterable[Hashable]]]) -> tuple[i
 
 
 def _odd_variables(form: Form) -> Iterator[Hashable]:
-    if not isinstance(form, Iterable):
+    if not isinstance(form, Iterable) or isinstance(form, Set):
         raise InputError(
             f"a member is a list of rows of coefficients, and {quoted(form)} is no row."
         )
@@ -57,6 +57,8 @@ def check_affine(members: Sequence[Sequence[Form]], k: int | None = 2) -> Indepe
     independent mod 2, whatever q and c are; q = 1 is GF(2). If a member is not uniform, the rank
     says nothing of independence, which stays undecided.
     """
+    if not (isinstance(members, Iterable) and all(isinstance(m, Iterable) for m in members)):
+        raise InputError("members must be a list of matrices, such as [[[1, 0]], [[1, 1]]].")
     forms = [[list(_odd_variables(form)) for form in member] for member in members]
     k = len(forms) if k is None else min(whole_number("k", k, 1), len(forms))
     if math.comb(len(forms), k) > MAX_SETS:

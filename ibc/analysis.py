@@ -7,14 +7,16 @@ every answer is a pair of bounds.
 import collections
 import math
 import numbers
+import warnings
 from collections.abc import Callable, Iterable, Mapping
+from decimal import MAX_EMAX, MIN_EMIN, ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from fractions import Fraction
 from typing import Any
 
 import attrs
 import numpy as np
 
-from ibc.errors import IbcError, InputError, quoted, whole_number
+from ibc.errors import IbcError, IbcWarning, InputError, quoted, whole_number
 from ibc.model import Algorithm, program_of
 from ibc.oracle import Oracle, check_oracle
 from ibc.refined import RefinedAlgorithm
@@ -39,12 +41,18 @@ def as_fraction(what: str, value: Any) -> Fraction:
     raise InputError(f"{what} must be a finite real number, not {quoted(value)}.")
 
 
+def _brief(number: Number) -> str:
+    """Python refuses to print a number of thousands of digits."""
+    is_huge = isinstance(number, Fraction) and max(map(abs, number.as_integer_ratio())) > 10**99
+    return f"about {_decimal(number, ROUND_FLOOR, 12):g}" if is_huge else repr(number)
+
+
 @attrs.frozen
 class Bounds:
     """A quantity that lies between `low` and `high`."""
 
-    low: Number
-    high: Number
+    low: Number = attrs.field(repr=_brief)
+    high: Number = attrs.field(repr=_brief)
 
     @property
     def value(self) -> Number:
@@ -59,14 +67,25 @@ class Bounds:
     def __str__(self) -> str:
         if self.low == self.high:
             return str(self.low)
-        return f"between {float(self.low)!r} and {float(self.high)!r}"
+        low, high = _decimal(self.low, ROUND_FLOOR, 12), _decimal(self.high, ROUND_CEILING, 12)
+        return f"between {low:g} and {high:g}".replace("Infinity", "inf")
 
     def root(self) -> "Bounds":
-        """The square root, rounded to floats, and outwards unless the bounds are equal."""
-        low, high = math.sqrt(self.low), math.sqrt(self.high)
-        if self.low == self.high:
+        """The square root in floats: rounded once if the bounds are equal, and else outwards."""
+        context = Context(prec=40, Emax=MAX_EMAX, Emin=MIN_EMIN)
+        low, high = (
+            float(context.sqrt(_decimal(x, ROUND_FLOOR, 40))) for x in (self.low, self.high)
+        )
+        if self.low == self.high and (0 < low < math.inf or self.low == 0):
             return Bounds(low, high)
         return Bounds(math.nextafter(low, 0), math.nextafter(high, math.inf))
+
+
+def _decimal(number: Number, rounding: str, digits: int) -> Decimal:
+    if isinstance(number, float) and math.isinf(number):
+        return Decimal(number)
+    context = Context(prec=digits, rounding=rounding, Emax=MAX_EMAX, Emin=MIN_EMIN)
+    return context.divide(*number.as_integer_ratio())
 
 
 @attrs.frozen(kw_only=True)
@@ -109,7 +128,9 @@ class Analysis:
         return self.squared_error(solution, outputs).root()
 
     def _range(self, outputs: Range) -> tuple[Number, Number]:
-        low, high = (x if abs(x) == math.inf else as_fraction("a bound", x) for x in outputs)
+        if not (isinstance(outputs, tuple | list) and len(outputs) == 2):
+            raise InputError(f"outputs must be a pair (low, high), not {quoted(outputs)}.")
+        low, high = (x if x in _ANY_OUTPUT else as_fraction("a bound", x) for x in outputs)
         if low > high or not all(low <= output <= high for output in self.law):
             raise InputError(f"the outputs do not all lie in {outputs}. Widen that range.")
         return low, high
@@ -134,7 +155,7 @@ def analyse(
     """Walk the tree of bit strings of a deterministic or random-bit algorithm, likeliest first.
 
     A path is cut at `max_bits` bits or `max_evaluations` evaluations, and the walk ends after
-    `max_runs` paths. Each path is run twice, and a difference raises `NotDeterministicError`.
+    `max_runs` paths. Each path is run twice, and any difference raises `NotDeterministicError`.
     """
     check_oracle(oracle)
     tree = Tree(
@@ -155,6 +176,9 @@ def analyse(
         used["bits", depth] += depth
     law, expected = _weighted(outputs), _weighted(used)
     unexplored = law.pop(None, Fraction(0))
+    if not law:
+        message = "no path stopped within the limits. Raise max_bits or max_evaluations."
+        warnings.warn(message, IbcWarning, stacklevel=2)
     bounds = {key: Bounds(low, math.inf if unexplored else low) for key, low in expected.items()}
     return Analysis(
         law=dict(sorted(law.items())),

@@ -9,7 +9,7 @@ from ibc.bits import BitSource, source_or_default
 from ibc.errors import IbcError, InputError, quoted, whole_number
 from ibc.ledger import Ledger
 from ibc.model import Algorithm, Draws, History, program_of
-from ibc.oracle import Oracle, check_oracle
+from ibc.oracle import Oracle, check_oracle, snapshot
 from ibc.refined import RefinedAlgorithm
 
 
@@ -121,7 +121,7 @@ class _Meter:
         self._cost += cost
         value = self._oracle.function(point)
         if self.trace is not None:
-            self.trace.append(Evaluation(point, value, cost))
+            self.trace.append(Evaluation(snapshot(point), snapshot(value), cost))
         return value
 
     def price(self, point: Any) -> int | float:

@@ -5,6 +5,7 @@ import math
 import numbers
 from collections.abc import Iterable
 from fractions import Fraction
+from typing import Any
 
 
 class IbcError(Exception):
@@ -29,8 +30,8 @@ class TapeTooShortError(IbcError):
 
     def __str__(self) -> str:
         return (
-            f"the tape is too short: {self.needed} bits are needed and {self.present} are "
-            "present. Give a longer tape, or ask for less work."
+            f"the tape is too short: at least {self.needed} bits are needed and {self.present} "
+            "are present. Give a longer tape, or ask for less work."
         )
 
 
@@ -79,3 +80,11 @@ def whole_number(name: str, value: object, low: int, high: int | None = None) ->
             return number
     wanted = f"of at least {low}" if high is None else f"in {low}..{high}"
     raise InputError(f"{name} must be a whole number {wanted}, not {quoted(value)}.")
+
+
+def is_function(owner: object, field: Any, value: Any) -> None:
+    """Validate an attrs field that must hold a function."""
+    if not callable(value):
+        raise InputError(
+            f"{field.name} must be a function in {type(owner).__name__}, not {quoted(value)}."
+        )

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence, Set
 from fractions import Fraction
 from typing import Any
 
@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from ibc.errors import InputError, LimitError, approximately, quoted, whole_number
+from ibc.errors import InputError, LimitError, approximately, is_function, quoted, whole_number
 
 MAX_BITS = 24
 # The table has a cell for each bit string and member, and each set of members is one pass over it.
@@ -43,7 +43,7 @@ class Construction:
     function takes an array (strings, bits) and returns integers (strings, members).
     """
 
-    function: Callable[[Any], Any]
+    function: Callable[[Any], Any] = attrs.field(validator=is_function)
     bits: int = attrs.field(converter=_as_bits)
     values: int | tuple[int, ...] = attrs.field(converter=_as_sizes)
     batched: bool = attrs.field(default=False, kw_only=True)
@@ -117,8 +117,10 @@ class Table:
         rows = []
         for string in map(tuple, bits.tolist()):
             family = self._construction.function(string)
-            if not isinstance(family, Iterable):
-                raise InputError(f"a construction must return its members, not {quoted(family)}.")
+            if not isinstance(family, Iterable) or isinstance(family, Mapping | Set):
+                raise InputError(
+                    f"a construction must return a list of its members, not {quoted(family)}."
+                )
             members = [_hashable(member) for member in family]
             labels += [] if labels else [{} for _ in members]
             if len(members) != len(labels):

@@ -1,6 +1,5 @@
 """Exact counts of what a run used, and the prices that are applied to them afterwards."""
 
-import math
 import numbers
 from collections.abc import Mapping
 from fractions import Fraction
@@ -18,9 +17,10 @@ def _as_count(value: Any) -> int:
 
 
 def _as_price(value: Any) -> Fraction:
-    if isinstance(value, numbers.Real) and 0 <= float(value) < math.inf:
+    price: Any = value
+    if isinstance(value, numbers.Real) and not isinstance(value, bool) and 0 <= price <= 10**50:
         return Fraction(str(value))
-    raise InputError(f"a price must be a finite number of at least 0, not {quoted(value)}.")
+    raise InputError(f"a price must be a number between 0 and 1e50, not {quoted(value)}.")
 
 
 @attrs.frozen(kw_only=True)

@@ -5,18 +5,22 @@ values of f. A counting context makes an audit, a replaying one makes the three 
 branching one walks the tree of bit strings.
 """
 
+import contextvars
 from collections.abc import Callable
 from typing import Any, Literal, Protocol
 
 import attrs
 
-from ibc.errors import InputError, quoted, unknown
+from ibc.errors import InputError, is_function, quoted, unknown
 from ibc.ledger import Ledger
 from ibc.oracle import unit_cost
 
 History = tuple[Any, ...]
 Map = Callable[[History, History], Any]
 Draws = Literal["bits", "numbers", "reals", "nothing"]
+
+# The maps take only bits and values, and those of a derandomised algorithm need c as well.
+_running_cost = contextvars.ContextVar[Callable[[Any], int | float]]("cost function")
 
 _DRAWS = ("bits", "numbers", "reals", "nothing")
 
@@ -47,11 +51,6 @@ class Interruption(BaseException):
     """Stops a program from outside. It is no `Exception`, so users' handlers let it pass."""
 
 
-def _is_map(_: object, field: "attrs.Attribute[Any]", value: object) -> None:
-    if not callable(value):
-        raise InputError(f"{field.name} must be a function of (bits, values), not {quoted(value)}.")
-
-
 def _is_known(_: object, __: object, value: str) -> None:
     if value not in _DRAWS:
         raise InputError(unknown("kind of draw", value, _DRAWS))
@@ -68,9 +67,9 @@ class Algorithm:
     step draws a float instead of a bit, and with "reals" a `RandomReal`.
     """
 
-    psi: Map = attrs.field(validator=_is_map)
-    tau: Map = attrs.field(validator=_is_map)
-    phi: Map = attrs.field(validator=_is_map)
+    psi: Map = attrs.field(validator=is_function)
+    tau: Map = attrs.field(validator=is_function)
+    phi: Map = attrs.field(validator=is_function)
     draws: Draws = attrs.field(default="bits", kw_only=True, validator=_is_known)
 
     @classmethod
@@ -92,6 +91,13 @@ class Algorithm:
         maps = getattr(self.psi, "__self__", None)
         if isinstance(maps, _Maps) and self == maps.algorithm():
             return maps.program(context)  # the same steps, without replaying for each map
+        token = _running_cost.set(context.price)
+        try:
+            return self._take_steps(context)
+        finally:
+            _running_cost.reset(token)
+
+    def _take_steps(self, context: Context) -> Any:
         bits, values = context.skip_ahead()
         while True:
             if self.draws != "nothing":
@@ -118,7 +124,7 @@ def program_of(algorithm: Any) -> Program:
 def algorithm_of(
     program: Program, draws: Draws, cost: Callable[[Any], int | float] = unit_cost
 ) -> Algorithm:
-    """Return the (ψ, τ, φ) of a program that takes the model's steps. The maps assume `cost`."""
+    """Return the maps of a program that takes the model's steps. Outside a run, c is `cost`."""
     return _Maps(program, draws, cost).algorithm()
 
 
@@ -163,7 +169,7 @@ class _Maps:
 
     def _replay(self, bits: History, values: History) -> Any:
         try:
-            return self.program(_Replay(bits, values, self.cost))
+            return self.program(_Replay(bits, values, _running_cost.get(self.cost)))
         except _NextStep as step:
             return step
 

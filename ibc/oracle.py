@@ -1,25 +1,20 @@
 """The oracle: the only way in which an algorithm learns of f, at a cost c(x) in ℕ ∪ {∞}."""
 
+import copy
 import math
 import numbers
 from collections.abc import Callable
 from typing import Any
 
 import attrs
+import numpy as np
 
-from ibc.errors import InputError, quoted
+from ibc.errors import InputError, is_function, quoted
 
 
 def unit_cost(point: object) -> int:
     """The cost function c = 1."""
     return 1
-
-
-def _is_callable(_: object, field: "attrs.Attribute[Any]", value: object) -> None:
-    if not callable(value):
-        raise InputError(
-            f"an oracle's {field.name} must be a function of the point, not {quoted(value)}."
-        )
 
 
 @attrs.frozen
@@ -30,8 +25,8 @@ class Oracle:
     not be evaluated.
     """
 
-    function: Callable[[Any], Any] = attrs.field(validator=_is_callable)
-    cost: Callable[[Any], int | float] = attrs.field(default=unit_cost, validator=_is_callable)
+    function: Callable[[Any], Any] = attrs.field(validator=is_function)
+    cost: Callable[[Any], int | float] = attrs.field(default=unit_cost, validator=is_function)
 
     def price(self, point: object) -> int | float:
         """Return c(point), checked: an int, or `math.inf`. Asking is free and does not call f."""
@@ -54,3 +49,8 @@ def check_oracle(oracle: object) -> None:
     """Raise unless `oracle` is an `Oracle`."""
     if not isinstance(oracle, Oracle):
         raise InputError(f"expected an Oracle, not {quoted(oracle)}. Wrap f in Oracle(f, cost).")
+
+
+def snapshot(value: Any) -> Any:
+    """Copy a point or a value of a common mutable type, which may be written to later."""
+    return copy.deepcopy(value) if isinstance(value, list | dict | set | np.ndarray) else value

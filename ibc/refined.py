@@ -6,7 +6,7 @@ from typing import Any
 
 import attrs
 
-from ibc.errors import InputError, quoted, whole_number
+from ibc.errors import InputError, is_function, whole_number
 from ibc.ledger import Ledger
 from ibc.model import Algorithm, Context, Draws, History, algorithm_of
 from ibc.reals import RandomReal
@@ -62,11 +62,6 @@ class OracleHandle:
         )
 
 
-def _is_function(_: object, __: object, value: Any) -> None:
-    if not callable(value):
-        raise InputError(f"expected a function of (source, oracle), not {quoted(value)}.")
-
-
 @attrs.frozen(eq=False)
 class RefinedAlgorithm:
     """Wraps `function(source, oracle)`, which returns the output. It serves as a decorator too.
@@ -74,7 +69,7 @@ class RefinedAlgorithm:
     The function must be deterministic but for `source`. `padding` is the default of `to_algorithm`.
     """
 
-    function: Callable[[SourceHandle, OracleHandle], Any] = attrs.field(validator=_is_function)
+    function: Callable[[SourceHandle, OracleHandle], Any] = attrs.field(validator=is_function)
     _padding: Any = attrs.field(default=_NO_POINT, kw_only=True, repr=False)
 
     def _carry_out(self, context: Context) -> Any:

@@ -7,17 +7,25 @@ by running again on the same prefix with the values already known.
 import heapq
 import itertools
 import math
+import numbers
 import random
 from collections.abc import Callable, Iterator
 from fractions import Fraction
 from typing import Any
 
 import attrs
+import numpy as np
 
 from ibc.audit import InfiniteCostError
 from ibc.errors import IbcError, InputError, quoted
 from ibc.ledger import Ledger
 from ibc.model import Draws, History, Interruption, Program
+from ibc.oracle import snapshot
+
+# The second run of so many paths starts from the root, which gives the first steps more tries.
+_FULL_REPLAYS = 64
+# A walk ends early if so many paths in a row, from the first, were all cut.
+_HOPELESS_RUNS = 1024
 
 
 class NotDeterministicError(IbcError):
@@ -83,8 +91,9 @@ class Tree:
         coin, order = random.Random(0), itertools.count()
         waiting: list[tuple[int, int, _Path]] = []
         path = _Path(self, lambda: coin.getrandbits(1), lambda work: None)
+        hopeless = True
         for runs in itertools.count(1):
-            again = path.restarted()
+            again = path.restarted(skipping=runs > _FULL_REPLAYS)
             leaf = path.follow()
             again.repeat(path)
             _check_same(leaf, again.follow(), path.bits)
@@ -96,7 +105,8 @@ class Tree:
             yield leaf
             if path.given < len(path.bits):
                 heapq.heappush(waiting, (path.given, next(order), path))
-            if not waiting or runs >= max_runs:
+            hopeless &= not leaf.stopped
+            if not waiting or runs >= (min(max_runs, _HOPELESS_RUNS) if hopeless else max_runs):
                 break
             fork, _, parent = heapq.heappop(waiting)
             if fork + 1 < len(parent.bits):
@@ -109,14 +119,19 @@ class Tree:
                 yield Leaf(bits, seen, parent.spent[seen], stopped=False)
 
 
+def _differ(one: Any, other: Any) -> bool:
+    """Say whether two points or outputs surely differ. Objects with no equality never do."""
+    if isinstance(one, np.ndarray):
+        return one.dtype.kind in "biuf" and not np.array_equal(one, other, equal_nan=True)
+    if isinstance(one, list | tuple) and isinstance(other, list | tuple):
+        return len(one) != len(other) or any(map(_differ, one, other))
+    return isinstance(one, numbers.Number | str | bytes) and bool(one != other and one == one)
+
+
 def _check_same(one: Leaf, other: Leaf, bits: list[int]) -> None:
     if attrs.astuple(one, recurse=False)[:4] != attrs.astuple(other, recurse=False)[:4]:
         raise NotDeterministicError.on(bits, "took different steps")
-    try:
-        differ = bool(one.output != other.output and one.output == one.output)
-    except ValueError:  # arrays; the caller refuses them as outputs
-        differ = False
-    if differ:
+    if _differ(one.output, other.output):
         answers = f"{quoted(one.output)} and then {quoted(other.output)}"
         raise NotDeterministicError.on(bits, f"answered {answers}")
 
@@ -141,7 +156,9 @@ class _Path:
         self.marks: list[int] = []
         self.values: list[Any] = []
         self.spent = [0]
+        self.points: list[Any] = []
         self.given = self._drawn = self._seen = 0
+        self._skipping = True
 
     def _prefix(self, length: int) -> "_Path":
         path, seen = (
@@ -149,6 +166,7 @@ class _Path:
             self.marks[length - 1] if length else 0,
         )
         path.bits, path.marks, path.given = self.bits[:length], self.marks[:length], length
+        path.points = self.points[:seen]
         path.values, path.spent = self.values[:seen], self.spent[: seen + 1]
         return path
 
@@ -158,8 +176,11 @@ class _Path:
         path.bits[fork] ^= 1
         return path
 
-    def restarted(self) -> "_Path":
-        return self._prefix(self.given)
+    def restarted(self, skipping: bool) -> "_Path":
+        """The same path, not yet followed. Unless `skipping`, it takes even known steps again."""
+        path = self._prefix(self.given)
+        path._skipping = skipping
+        return path
 
     def repeat(self, other: "_Path") -> None:
         """Go on with the bits that `other` took, and no further."""
@@ -179,6 +200,8 @@ class _Path:
         return NotDeterministicError.on(self.bits[: self._drawn], "took different steps")
 
     def skip_ahead(self) -> tuple[History, History]:
+        if not self._skipping:
+            return (), ()
         self._drawn, self._seen = max(0, self.given - 1), len(self.values)
         return tuple(self.bits[: self._drawn]), tuple(self.values)
 
@@ -201,14 +224,18 @@ class _Path:
     def evaluate(self, point: Any) -> Any:
         cost, seen, tree = self.price(point), self._seen, self._tree
         if self._drawn < self.given:
-            if seen >= self.marks[self._drawn] or self.spent[seen] + cost != self.spent[seen + 1]:
+            known = (
+                seen < self.marks[self._drawn] and self.spent[seen] + cost == self.spent[seen + 1]
+            )
+            if not known or _differ(point, self.points[seen]):
                 raise self._diverged()
         elif (
             cost == math.inf or seen >= tree.max_evaluations or self.spent[-1] + cost > tree.budget
         ):
             raise _Cut(point, cost)
         else:
-            self.values.append(tree.evaluate(point))
+            self.points.append(snapshot(point))
+            self.values.append(snapshot(tree.evaluate(point)))
             self.spent.append(self.spent[-1] + int(cost))
         self._seen += 1
-        return self.values[seen]
+        return snapshot(self.values[seen])

@@ -10,7 +10,7 @@ from typing import Any
 import click
 
 import algorithms
-from ibc.errors import IbcError, IbcWarning, unknown
+from ibc.errors import IbcError, IbcWarning, InputError, unknown
 from ibc_cli.output import FAILED, INTERRUPTED, printable
 
 # Each is a module of `ibc_cli.commands`. The summaries stand here so that help imports none.
@@ -42,6 +42,18 @@ class _Commands(click.Group):
             raise click.UsageError(unknown("command", cmd_name, _SUMMARIES), ctx)
         command: click.Command = importlib.import_module(f"ibc_cli.commands.{cmd_name}").command
         return command
+
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        name, command, rest = super().resolve_command(ctx, args)
+        if command is not None:
+            trial = click.Context(command, ctx, name, resilient_parsing=True)
+            typed = command.make_parser(trial).parse_args(list(rest))[2]
+            for option in typed:
+                if typed.count(option) > 1 and not option.multiple:
+                    raise InputError(f"{option.opts[0]} is given twice. Keep one.")
+        return name, command, rest
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):

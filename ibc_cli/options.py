@@ -121,7 +121,7 @@ def read_schedule(eps: str | None, samples: str | None, q: int | None, variant: 
     if samples is None:
         raise InputError("no schedule was given. Give --eps E, or --samples N0,N1,… with --q Q.")
     if q is None and variant_named(variant).uses_bits:
-        raise InputError(f"--samples needs --q, the bits of a word, for the variant {variant}.")
+        raise InputError("--samples needs --q, the bits of a word.")
     counts = [read_count(f"N_{level}", text) for level, text in enumerate(samples.split(","))]
     return Schedule(counts, q)
 

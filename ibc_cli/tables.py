@@ -86,7 +86,7 @@ def print_levels(problem: SDEProblem, result: Result, plan: Plan | None = None) 
 def print_answer(problem: SDEProblem, result: Result) -> None:
     """Print the estimate and its error bar."""
     interval = result.interval
-    ends = "unknown (the samples are too few, or show no spread)"
+    ends = "unknown (too few samples, no spread, or a variance beyond a float)"
     if interval.low is not None:
         ends = f"[{number(interval.low, 8)}, {number(interval.high, 8)}]"
     print_text(f"\nestimate        {number(result.estimate, 10)}")

@@ -4,6 +4,7 @@ One random number solves it with error 0. No deterministic or random-bit algorit
 its error, because it reaches only countably many points, and `adversary` shows that.
 """
 
+import itertools
 import math
 from collections.abc import Mapping
 from fractions import Fraction
@@ -14,7 +15,7 @@ import attrs
 from ibc.analysis import Bounds, Instance, as_fraction
 from ibc.audit import run
 from ibc.bits import BitSource
-from ibc.errors import IbcError, InputError, whole_number
+from ibc.errors import IbcError, InputError, quoted, whole_number
 from ibc.model import Algorithm, program_of
 from ibc.oracle import Oracle
 from ibc.reals import RandomReal
@@ -22,9 +23,9 @@ from ibc.refined import RefinedAlgorithm
 from ibc.walk import Leaf, Tree
 from problems.lipschitz import unit_interval_cost
 
-# The adversary cuts the tree at the first of these depths at which some run stops.
-_DEPTHS = (64, 1024, 16384)
-_MAX_EVALUATIONS = 100_000
+# The adversary cuts the tree at this depth, and then this many times deeper until some run stops.
+_FIRST_DEPTH = 64
+_DEEPER = 16
 
 one_random_number = Algorithm(
     psi=lambda reals, values: reals[0],
@@ -54,7 +55,7 @@ class AlmostConstant:
     at all other rationals, every float among them.
     """
 
-    constant: Any
+    constant: Any = attrs.field(repr=quoted)
     exceptions: Mapping[Any, Any] = attrs.field(factory=dict, converter=_by_key, repr=False)
     at_rationals: Any = attrs.field(default=None, kw_only=True)
 
@@ -79,7 +80,7 @@ class Fooling:
 
     function: AlmostConstant
     squared_error: Bounds
-    unexplored: Fraction
+    unexplored: Fraction = attrs.field(repr=quoted)
 
     @property
     def error(self) -> Bounds:
@@ -88,20 +89,31 @@ class Fooling:
 
 
 def adversary(
-    algorithm: Algorithm | RefinedAlgorithm, bound: Any, *, max_runs: int = 4096
+    algorithm: Algorithm | RefinedAlgorithm,
+    bound: Any,
+    *,
+    max_runs: int = 4096,
+    max_bits: int = 2**18,
+    max_evaluations: int = 10**6,
 ) -> Fooling:
     """Build a member of the class on which the algorithm's error exceeds `bound`.
 
-    It answers 0 wherever the algorithm asks, on up to `max_runs` paths, and is a large constant
-    everywhere else. On those paths the algorithm cannot tell it from the zero function.
+    It is 0 at all rationals and wherever else the algorithm asks, on up to `max_runs` paths, and a
+    large constant everywhere else. So the algorithm cannot tell it from the zero function. The
+    constant makes the paths that were followed suffice, however small their probability.
     """
     limit = max(as_fraction("the bound", bound), Fraction(0))
-    points, leaves = _explore(algorithm, whole_number("max_runs", max_runs, 1))
+    points, leaves = _explore(
+        algorithm,
+        whole_number("max_runs", max_runs, 1),
+        whole_number("max_bits", max_bits, 0),
+        whole_number("max_evaluations", max_evaluations, 1),
+    )
     mass = sum(leaf.probability for leaf in leaves)
     largest = max(abs(as_fraction("an output", leaf.output)) for leaf in leaves)
-    # Each of those runs is then off by more than (bound + 1)/√mass.
-    constant = math.ceil(largest) + math.isqrt(math.ceil((limit + 1) ** 2 / mass)) + 1
-    function = AlmostConstant(constant, dict.fromkeys(points, 0))
+    # Each of those runs is then off by more than (2·bound + 1)/√mass.
+    constant = math.ceil(largest) + math.isqrt(math.ceil((2 * limit + 1) ** 2 / mass)) + 1
+    function = AlmostConstant(constant, dict.fromkeys(points, 0), at_rationals=0)
     squared = Fraction(0)
     for leaf in leaves:
         audit = run(algorithm, function.instance.oracle, BitSource.from_bits(leaf.bits))
@@ -115,28 +127,33 @@ def adversary(
     return Fooling(function=function, squared_error=error, unexplored=1 - Fraction(mass))
 
 
-def _explore(algorithm: Algorithm | RefinedAlgorithm, max_runs: int) -> tuple[set[Any], list[Leaf]]:
-    """Return the points that the algorithm asks of the zero function, and the runs that stop."""
+def _explore(
+    algorithm: Algorithm | RefinedAlgorithm, max_runs: int, max_bits: int, max_evaluations: int
+) -> tuple[set[Any], list[Leaf]]:
+    """Return the irrationals that are asked of the zero function, and the runs that stop."""
     points: set[Any] = set()
 
     def zero(point: Any) -> int:
-        points.add(_key(point))
+        if not isinstance(point, int | float | Fraction):
+            points.add(_key(point))
         return 0
 
-    for depth in _DEPTHS:
+    depth, runs = _FIRST_DEPTH, max_runs
+    while True:
         tree = Tree(
             program=program_of(algorithm),
             evaluate=zero,
             price=unit_interval_cost,
-            max_bits=depth,
-            max_evaluations=_MAX_EVALUATIONS,
+            max_bits=min(depth, max_bits),
+            max_evaluations=max_evaluations,
         )
-        walk = tree.likeliest_first(max(1, max_runs * _DEPTHS[0] // depth))
-        leaves = [leaf for leaf in walk if leaf.stopped]
-        if leaves:
+        followed = list(itertools.islice(tree.likeliest_first(runs), runs))
+        if leaves := [leaf for leaf in followed if leaf.stopped]:
             return points, leaves
-    raise IbcError(
-        f"on the zero function no run stopped within {_DEPTHS[-1]} bits and {_MAX_EVALUATIONS} "
-        "evaluations, so the question is undecided. The model asks that an algorithm stop with "
-        "probability one."
-    )
+        if depth >= max_bits or all(leaf.wanted for leaf in followed):
+            raise IbcError(
+                f"on the zero function no run stopped within {max_bits} bits and {max_evaluations} "
+                "evaluations, so the question is undecided. Raise max_bits or max_evaluations, and "
+                "check that the algorithm stops."
+            )
+        depth, runs = depth * _DEEPER, max(1, runs // _DEEPER)

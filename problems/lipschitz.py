@@ -25,6 +25,8 @@ def unit_interval_cost(point: Any) -> int | float:
 
 
 def _exact(values: Iterable[Any]) -> tuple[Fraction, ...]:
+    if not isinstance(values, Iterable):
+        raise InputError(f"points and weights are lists, and {quoted(values)} is not one.")
     return tuple(as_fraction("each point and weight", value) for value in values)
 
 
@@ -54,6 +56,8 @@ class QuadratureRule:
 
         That is assumed, and tried only on a few functions; one that fails raises `InputError`.
         """
+        if getattr(algorithm, "draws", "nothing") != "nothing":
+            raise InputError("only a deterministic algorithm is a rule. Derandomise it first.")
         trace = run(algorithm, Oracle(lambda x: Fraction(0), unit_interval_cost), trace=True).trace
         points = sorted(set(_exact(e.point for e in trace or () if isinstance(e, Evaluation))))
         weights = [run(algorithm, _indicator(point)).value for point in points]

@@ -2,18 +2,23 @@ import itertools
 import math
 from fractions import Fraction
 
+import numpy as np
 import pytest
 
+from algorithms import derandomise
 from ibc import (
     Algorithm,
+    BitSource,
     Bounds,
     IbcError,
+    IbcWarning,
     InfiniteCostError,
     InputError,
     NotDeterministicError,
     Oracle,
     RefinedAlgorithm,
     analyse,
+    run,
     worst_case,
 )
 from problems import binary_sequences, one_random_number
@@ -73,7 +78,8 @@ def test_a_walk_that_ends_early_has_taken_the_likeliest_paths(algorithm):
 
 def test_an_algorithm_that_never_stops_is_all_unexplored():
     endless = Algorithm.deterministic(len, lambda values: False, len)
-    analysis = analyse(endless, IDENTITY, max_evaluations=50)
+    with pytest.warns(IbcWarning, match="no path stopped"):
+        analysis = analyse(endless, IDENTITY, max_evaluations=50)
     assert (analysis.unexplored, analysis.expected_cost.low) == (1, 50)
 
 
@@ -87,6 +93,7 @@ def impure():
     yield Algorithm(lambda b, v: 0, two, lambda b, v: next(ticks))
     yield Algorithm(lambda b, v: next(ticks), two, lambda b, v: v[0])
     yield Algorithm(lambda b, v: 0, lambda b, v: next(ticks) % 3 == 0, lambda b, v: 0)
+    yield RefinedAlgorithm(lambda source, f: f(next(ticks) // 20 % 2) * 0 + source.word(6))
     yield RefinedAlgorithm(lambda source, oracle: source.word(1 + next(ticks) % 3) * 0)
     yield RefinedAlgorithm(
         lambda s, f: [f(0) for _ in range(next(ticks) // 2 % 2)].count(1) + s.bit()
@@ -119,3 +126,29 @@ def test_the_worst_case_of_sampling_a_sequence(m):
 def test_the_worst_case_of_reading_part_of_a_sequence():
     part = Algorithm.deterministic(len, lambda v: len(v) == 3, lambda v: Fraction(sum(v) + 1, 5))
     assert worst_case(part, binary_sequences(5)).squared_error.value == Fraction(1, 25)
+
+
+def test_bounds_are_printed_and_rooted_outwards_at_any_size():
+    assert (
+        str(analyse(first_one, IDENTITY).mean((0, 1)))
+        == "between 0.693147180559 and 0.693147180560"
+    )
+    for size in (1e-200, 1e200):
+        constant = RefinedAlgorithm(lambda source, f, size=size: f(size))
+        assert analyse(constant, IDENTITY).error(0).value == size
+
+
+def test_an_algorithm_may_write_to_its_points_and_values():
+    @RefinedAlgorithm
+    def in_place(source, f):
+        point = [0]
+        value = f(point)
+        for _ in range(2):
+            point[0] += 1
+            value += source.bit()
+        return value[0]
+
+    oracle = Oracle(lambda point: np.zeros(1))
+    assert analyse(in_place, oracle).mean().value == 1
+    assert run(derandomise(in_place.to_algorithm([0]), 3), oracle).value == 1
+    assert run(in_place, oracle, BitSource.from_bits("11"), trace=True).trace[0].point == [0]

@@ -102,10 +102,16 @@ def test_the_error_and_cost_bounds_of_the_lemma(pair, solution):
 @given(adaptive(st.integers(1, 2), st.integers(1, 3)))
 def test_the_result_is_a_true_psi_tau_phi(pair):
     algorithm, oracle = pair
-    deterministic = derandomise(algorithm, 3, cost=oracle.cost)
+    deterministic = derandomise(algorithm, 3)
     assert run(through_the_maps(deterministic), oracle, trace=True) == run(
         deterministic, oracle, trace=True
     )
+
+
+def test_called_by_hand_the_maps_use_the_cost_function_given():
+    values = (1, 0.5, 0.5, 1)
+    assert not derandomise(first_one, 2).tau((), values)
+    assert derandomise(first_one, 2, cost=lambda x: 2).phi((), values) == pytest.approx(5 / 6)
 
 
 def test_the_sharper_cost_bound_is_attained():

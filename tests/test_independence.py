@@ -181,6 +181,8 @@ def test_rank_agrees_with_enumeration_on_any_affine_map(members, q, k):
         lambda: check_independence(Construction(sum, 3, 2)),
         lambda: check_independence(Construction(lambda b: b / 2, 3, 2, batched=True)),
         lambda: check_affine([[[0.5]]]),
+        lambda: check_affine([[{0, 1}], [{2, 3}]]),
+        lambda: check_independence(Construction(lambda b: {"x": b[0]}, 1, 2)),
         lambda: check_pair(Schedule([4], 2), "bit", (0, 0), (0, 4)),
         lambda: check_rows(Schedule.from_eps("1e-4")),
         lambda: check_rows(Schedule.from_eps("1e-30")),

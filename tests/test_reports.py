@@ -64,3 +64,8 @@ def test_a_diagnosis_measures_the_bias_and_the_mismatch_of_short_words():
     (word,) = report.words
     assert abs(word.mismatch - 0.67449 * (1 - 0.5**0.5)) < SIGMAS * word.mismatch_error
     assert "consistency check fails" in report.remarks[0]
+
+
+def test_no_rate_is_fitted_to_rounding_errors():
+    report = diagnose(scalar("final(x)"), samples=2000, probes=[])
+    assert report.alpha is report.beta is None

@@ -72,13 +72,20 @@ def test_the_adversary_accounts_for_a_tiny_explored_mass():
     assert fooling.squared_error.high == math.inf
 
 
+def test_the_adversary_fools_every_run_of_plain_monte_carlo():
+    sampling = RefinedAlgorithm(lambda s, f: sum(f(s.word(32) / 2**32) for _ in range(600)) / 600)
+    fooling = adversary(sampling, 1e200, max_runs=16)
+    assert fooling.error.low >= 1e200
+    assert run(sampling, fooling.function.instance.oracle, BitSource.from_seed(1)).value == 0
+
+
 def test_the_adversary_says_when_it_cannot_work():
     with pytest.raises(InputError, match="random reals"):
         adversary(one_random_number, 1)
     with pytest.raises(InfiniteCostError):
         adversary(Algorithm.deterministic(lambda v: 2, bool, sum), 1)
     with pytest.raises(IbcError, match="undecided"):
-        adversary(RefinedAlgorithm(lambda source, f: source.word(20_000)), 1, max_runs=1)
+        adversary(RefinedAlgorithm(lambda source, f: source.word(200)), 1, max_bits=100)
 
 
 @st.composite

@@ -145,7 +145,7 @@ def test_the_cache_survives_a_race_and_damage_and_is_not_needed(tmp_path):
     cache = tmp_path / "cache"
     first, second = run_in_new_processes(2, IBC_CACHE_DIR=str(cache))
     compiled = {file: file.stat().st_mtime_ns for file in cache.rglob("*.nbc")}
-    assert len(compiled) == 2
+    assert len(compiled) == 3
     assert run_in_new_processes(1, IBC_CACHE_DIR=str(cache)) == [first] == [second]
     assert compiled == {file: file.stat().st_mtime_ns for file in cache.rglob("*.nbc")}
     for file in compiled:

@@ -129,6 +129,10 @@ def command(
             progress=progress,
         )
     known = loaded.exact is not None
+    ran = any(each.variants[0].seconds is not None for each in comparisons)
+    for name in ("replicates", "seed", "exact", "workers"):
+        if not ran and options.given(name):
+            raise options.without_effect(f"--{name}", "all is past --max-cost, and only planned")
     if as_json:
         print_json(
             {
@@ -144,7 +148,9 @@ def command(
         print_text(f"{loaded.name}: the cost and time of one run; errors over {replicates} runs")
         for each in comparisons:
             _print_comparison(each, "RMS error" if known else "sampling error")
-        if any(each.variants[0].seconds is not None for each in comparisons):
+        if priced.bits != priced.random_numbers:
+            print_text("\nclassical pays the price of random_numbers, and not that of bits.")
+        if ran:
             print_text(
                 "\nThe four bit variants have the same true error. Few runs understate it for "
                 "toeplitz, where most of it comes from rare runs."

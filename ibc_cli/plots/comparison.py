@@ -6,6 +6,7 @@ from typing import Any
 
 import attrs
 import numpy as np
+from matplotlib.ticker import LogLocator
 
 from algorithms import VARIANTS, Comparison
 from algorithms.comparison import VariantCost
@@ -26,10 +27,10 @@ def _eps(comparison: Comparison) -> float:
 def _draw_order(
     axes: Any, growth: Growth, eps: list[float], last: float, colour: str, label: bool
 ) -> None:
-    """Draw the theorem's order through the last point, where ln λ is well above 0."""
-    if last <= 0 or eps[-1] >= min(eps[0], 0.1):
+    """Draw the theorem's order through the last point. Above ε = 0.3, ln λ is too near 0."""
+    if last <= 0 or eps[-1] > 0.3:
         return
-    grid = np.geomspace(min(eps[0], 0.1), eps[-1], 60)
+    grid = np.geomspace(min(max(eps[0], 2 * eps[-1]), 0.3), eps[-1], 60)
     shape = np.array([growth.over_eps_squared(math.log(1 / x)) for x in grid])
     axes.plot(grid, shape * last / shape[-1], color=colour, **_ORDER)
     if label:
@@ -48,7 +49,7 @@ def _draw_variants(
     for index, variant in enumerate(VARIANTS):
         found = [value(each.variants[index], _eps(each)) for each in comparisons]
         values = [math.nan if y is None else y for y in found]
-        label = f"classical ({NUMBER_BITS} bits a number)" if variant == "classical" else variant
+        label = variant
         axes.plot(eps, values, color=COLOURS[index], marker=MARKERS[index], label=label)
         if orders:
             _draw_order(axes, orders[variant], eps, values[-1], COLOURS[index], variant in labelled)
@@ -79,9 +80,11 @@ def plot_comparison(
     with figure_saved_to(path, title, 2, 3 if ran else 2) as (figure, panels):
         bits, total, information, fixed = panels[[0, 1, 3, 4]] if ran else panels
         _draw_variants(bits, comparisons, _scaled_bits, RANDOMNESS, VARIANTS[1:])
-        bits.set(title="Random bits", ylabel="bits" + _SCALED)
+        bits.set(title=f"Random bits (classical: {NUMBER_BITS} a number)", ylabel="bits" + _SCALED)
+        # With other prices the total's order may be another.
+        orders = TOTAL if prices == Prices() else None
         _draw_variants(
-            total, comparisons, lambda c, e: float(c.priced) * e * e, TOTAL, ["bit", "toeplitz"]
+            total, comparisons, lambda c, e: float(c.priced) * e * e, orders, ["bit", "toeplitz"]
         )
         total.set(ylabel="total" + _SCALED)
         total.set_title(_describe(prices), wrap=True)
@@ -102,13 +105,26 @@ def plot_comparison(
             _draw_errors(panels[5], ran, known=problem.exact is not None)
         for axes in panels:
             axes.set(xscale="log", xlabel=r"accuracy $\varepsilon$")
-            axes.margins(x=0.14 if axes in (bits, total, information) else 0.05)
-            axes.invert_xaxis()
-            axes.tick_params(axis="x", which="minor", labelbottom=False)
+            drawn = [x for line in axes.lines for x in line.get_xdata()]
+            margin = max(1.3, (max(drawn) / min(drawn)) ** 0.05)
+            labels = 3 if axes in (bits, total, information) else 1
+            axes.set_xlim(max(drawn) * margin, min(drawn) / margin**labels)
+            _label_eps(axes)
             scale_logarithmically(axes)
         label = r"order in theory, $\lambda = \ln(1/\varepsilon)$"
         fixed.plot([], [], color="grey", label=label, **_ORDER)
         figure.legend(*fixed.get_legend_handles_labels(), loc="outside lower center", ncols=4)
+
+
+def _label_eps(axes: Any) -> None:
+    """Number the ε axis by powers of ten, or more finely if it spans little more than one."""
+    high, low = axes.get_xlim()
+    axes.tick_params(axis="x", which="minor", labelbottom=False)
+    if high < 30 * low:
+        axes.xaxis.set_major_locator(
+            LogLocator(subs=(1, 2, 5) if high > 3 * low else (1, 1.5, 2, 3, 4, 5, 7))
+        )
+        axes.xaxis.set_major_formatter("{x:g}")
 
 
 def _draw_errors(axes: Any, ran: Sequence[Comparison], known: bool) -> None:
@@ -116,10 +132,6 @@ def _draw_errors(axes: Any, ran: Sequence[Comparison], known: bool) -> None:
     eps = np.array([_eps(each) for each in ran])
     constant = max((cost.error or 0) / _eps(each) for each in ran for cost in each.variants)
     axes.plot(eps, constant * eps, color="grey", **_ORDER)
-    corner = (eps[-1], constant * eps[-1])
-    axes.annotate(
-        r"$\propto\varepsilon$", corner, (-8, 9), textcoords="offset points", color="grey"
-    )
-    note = "few runs understate toeplitz's error:\nmost of it comes from rare runs"
-    axes.text(0.03, 0.03, note, transform=axes.transAxes, fontsize=7.5, color="grey")
-    axes.set(title="Measured error", ylabel="RMS error" if known else "sampling error (no bias)")
+    note = "dotted: " r"$\propto\varepsilon$" ". Few runs understate toeplitz's error."
+    axes.set_title(f"Measured error\n{note}", fontsize=8.5)
+    axes.set(ylabel="RMS error" if known else "sampling error (no bias)")

@@ -64,6 +64,10 @@ def plot_diagnosis(path: str, name: str, report: Diagnosis) -> None:
         for axes in panels:
             axes.set_xlabel("bits of a word, $q$" if axes in (strong, bias) else r"level $\ell$")
             axes.locator_params(axis="x", integer=True)
+            if axes not in (strong, bias):
+                axes.set_xlim(-0.3, every[-1] + 0.3)
+            if not any(y > 0 for y in axes.lines[0].get_ydata()):
+                axes.text(0.5, 0.25, "all zero or undefined", ha="center", transform=axes.transAxes)
             axes.legend()
             if axes not in (kurtosis, check):
                 scale_logarithmically(axes)
