@@ -91,7 +91,7 @@ class Diagnosis:
         if bad := [e.level for e in self.levels if (e.consistency or 0) > 1]:
             said.append(
                 f"the consistency check fails on levels {bad}. If q is small, coarse and fine "
-                "paths differ in law: raise it. A pairwise variant also fails by chance now and then."
+                "paths differ in law: raise it. A pairwise variant can also fail by chance."
             )
         if bad := [e.level for e in self.levels if (e.kurtosis or 0) > HIGH_KURTOSIS]:
             said.append(

@@ -27,10 +27,12 @@ def _is_zero(e: Any) -> bool:
     return bool(sympy.expand(e) == 0 or sympy.simplify(e) == 0)
 
 
-def _why_not_negative(e: Any, derivatives: int = _MOST_DERIVATIVES) -> list[Note] | None:
+def _why_not_negative(e: Any, derivatives: int) -> list[Note] | None:
     """A function that is at least 0 where x = 0, and does not fall as x grows, is at least 0."""
     if not e.free_symbols:
         return [] if sign(sympy.expand(e)) in (0, 1) else None
+    if sympy.expand(e) == 0:
+        return []
     for form in (e, sympy.factor(e), sympy.expand(e)):
         if form.is_nonnegative:
             return [("{} is built from parts that are at least 0.", form)]
@@ -48,6 +50,11 @@ def _why_not_negative(e: Any, derivatives: int = _MOST_DERIVATIVES) -> list[Note
             )
             return [*start, *slope, note]
     return None
+
+
+def _shortest_reason(e: Any) -> list[Note] | None:
+    reasons = (_why_not_negative(e, derivatives) for derivatives in range(_MOST_DERIVATIVES + 1))
+    return next((reason for reason in reasons if reason is not None), None)
 
 
 def _is_smooth(e: Any) -> bool:
@@ -69,7 +76,7 @@ def prove_facts(*facts: Fact) -> Finding:
     writer, steps = Writer(), []
     for fact in facts:
         gap = fact.right - fact.left
-        notes = ([] if _is_zero(gap) else None) if fact.relation == "=" else _why_not_negative(gap)
+        notes = ([] if _is_zero(gap) else None) if fact.relation == "=" else _shortest_reason(gap)
         statement = f"{{}} {fact.relation} {{}}"
         if notes is None:
             steps.append(writer.step(f"{statement} cannot be shown.", fact.left, fact.right))

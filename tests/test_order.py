@@ -223,7 +223,19 @@ def grown(leaves, size):
 
 
 PLAIN = ["L", "1/eps", "2^L", "log2(1/eps)", "log(L)", "1/L", "2", "1/2", "2^(-L/2)", "2^sqrt(L)"]
-INDEXED = ["l", "2^l", "2^(-l/2)", "(L - l)", "2^(L - l)", "1/l", "L", "1/eps", "2"]
+INDEXED = [
+    "l",
+    "2^l",
+    "2^(-l/2)",
+    "(L - l)",
+    "2^(L - l)",
+    "1/l",
+    "L",
+    "1/eps",
+    "2",
+    "2^-l/eps",
+    "l^2",
+]
 RANGES = ["1, L", "0, L", "2, 2*L", "L, 2*L", "1, L - 1", "L/2, L", "sqrt(L), L"]
 sums = st.builds("sum({}, l, {})".format, grown(INDEXED, 6), st.sampled_from(RANGES))
 
