@@ -21,8 +21,8 @@ _OPERATIONS = {
     "min": min,
     "log2": lambda a: mp.log(a, 2),
     # Rounding errors must not carry a whole number across to the next one.
-    "ceil": lambda a: mp.ceil(a - abs(a) * mp.mpf(10) ** -110),
-    "floor": lambda a: mp.floor(a + abs(a) * mp.mpf(10) ** -110),
+    "ceil": lambda a: mp.ceil(a - abs(a) * mp.eps * 2**30),
+    "floor": lambda a: mp.floor(a + abs(a) * mp.eps * 2**30),
     **{name: getattr(mp, name) for name in ("exp", "log", "sqrt", "sin", "cos")},
 }
 

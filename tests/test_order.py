@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from ibc import InputError, LimitError
 from proofs_check import order, order_of_text
-from tests.high_precision import drift
+from tests.high_precision import drift, mp
 
 LET = {"L": "ceil(log2(1/eps))"}
 GILES = "sum(2^({g}*l)*ceil(2^(-({b}+{g})*l/2)*sum(2^(({g}-{b})*k/2), k, 0, L)/eps^2), l, 0, L)"
@@ -246,24 +246,30 @@ NEAR = [2**6, 2**9, 2**12]
 
 def contradicts(formula, claimed, points):
     """A true order settles as ε falls. It may still be settling, but not at the rate of a power."""
-    return (
-        drift(formula, claimed, points, LET) > 6 and drift(formula, claimed, points[-2:], LET) > 1.9
-    )
+    found = drift(formula, claimed, points, LET)
+    if found > 1e30:
+        # 1 + ε may have lost its ε. An error this gross shows at larger ε, where digits suffice.
+        with mp.workprec(3000):
+            return drift(formula, claimed, [2**6, 2**7, 2**8], LET) > 1e3
+    return found > 6 and drift(formula, claimed, points[-2:], LET) > 1.9
 
 
 def test_high_precision_evaluation_catches_wrong_orders():
     assert contradicts("L*log(L)", "log(1/eps)", FAR)
     assert contradicts("sum(sqrt(l), l, 1, L)", "log(1/eps)", NEAR)
+    assert contradicts("2^L", "eps^-1.1", FAR)
+    assert contradicts("floor(1/L)", "1", FAR)
+    assert not contradicts("log(1 + eps)", "eps", FAR)
     assert not contradicts("sum(sqrt(l), l, 1, L)", "log(1/eps)^1.5", NEAR)
 
 
 def check_against_evaluation(formula, points):
     try:
         finding = order_of_text(formula, LET)
-    except InputError:
+        assume(finding.verdict == "proved")
+        assert not contradicts(formula, finding.order_text, points), finding.order_text
+    except (InputError, ZeroDivisionError):  # it is not defined, like l/l at l = 0
         assume(False)
-    assume(finding.verdict == "proved")
-    assert not contradicts(formula, finding.order_text, points), finding.order_text
 
 
 @settings(max_examples=3 * settings().max_examples)
