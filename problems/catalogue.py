@@ -8,7 +8,8 @@ from typing import Any
 
 import attrs
 
-from problems.definition import Interpreter, define, with_settings
+from problems.definition import define, with_settings
+from problems.interpreter import Interpreter
 from problems.sde import SDEProblem, interpret
 
 

@@ -12,8 +12,9 @@ import numpy as np
 from ibc.errors import InputError, quoted, whole_number
 from ibc.expressions.tree import names_in
 from problems.callables import wrap
-from problems.definition import Definition, Interpreter, check_dimension, define
+from problems.definition import Definition, check_dimension, define
 from problems.formulas import TIME, Floats, Formulas
+from problems.interpreter import Interpreter
 
 
 def _finite(name: str, value: Any) -> float:
