@@ -246,12 +246,14 @@ NEAR = [2**6, 2**9, 2**12]
 
 def contradicts(formula, claimed, points):
     """A true order settles as ε falls. It may still be settling, but not at the rate of a power."""
+    if drift(formula, claimed, points[-2:], LET) <= 1.9:
+        return False
     found = drift(formula, claimed, points, LET)
     if found > 1e30:
         # 1 + ε may have lost its ε. An error this gross shows at larger ε, where digits suffice.
         with mp.workprec(3000):
             return drift(formula, claimed, [2**6, 2**7, 2**8], LET) > 1e3
-    return found > 6 and drift(formula, claimed, points[-2:], LET) > 1.9
+    return found > 6
 
 
 def test_high_precision_evaluation_catches_wrong_orders():
