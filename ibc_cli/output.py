@@ -98,7 +98,7 @@ def print_table(
         console.width = 120
     needed = sum((column.min_width or 0) + 2 for column in table.columns)
     console.width = max(console.width, needed)
-    console.print(table)
+    console.print(table, crop=False)
 
 
 @contextlib.contextmanager

@@ -1,3 +1,4 @@
+import re
 import xml.etree.ElementTree
 
 import numpy as np
@@ -176,3 +177,15 @@ def test_figures_are_saved_and_a_users_text_stays_text(ending, start, ibc, tmp_p
     assert figure.read_bytes().startswith(start)
     if ending == "svg":
         assert xml.etree.ElementTree.parse(figure).getroot().tag.endswith("svg")
+
+
+@pytest.mark.parametrize("command", [("problems",), ("run", "call", "--eps", 0.1)])
+def test_a_narrow_terminal_cuts_no_word_and_no_number(command, ibc, monkeypatch):
+    def words():
+        plain = re.sub(r"\x1b\[[\d;]*m|─", " ", ibc(*command).out)
+        return sorted(plain.split())
+
+    wide = words()
+    monkeypatch.setenv("FORCE_COLOR", "1")
+    monkeypatch.setenv("COLUMNS", "50")
+    assert words() == wide
