@@ -54,6 +54,23 @@ def number(value: float | None, digits: int = 6) -> str:
     return "unknown" if value is None or not math.isfinite(value) else f"{value:.{digits}g}"
 
 
+def _widths(
+    headings: Sequence[str], columns: list[list[str]], texts: list[bool], room: int
+) -> list[int]:
+    """Narrow the columns until they fit, but only where there is a space to wrap at.
+
+    Left to itself, rich would cut numbers short.
+    """
+    widths, least = [], []
+    for heading, cells, is_text in zip(headings, columns, texts, strict=True):
+        unbroken = " ".join(cells).split() if is_text else cells
+        widths.append(max(map(len, [heading, *cells])))
+        least.append(max(map(len, [*heading.split(), *unbroken, ""])))
+    while sum(widths) + 2 * (len(widths) - 1) > room and widths != least:
+        widths[max(range(len(widths)), key=lambda i: widths[i] - least[i])] -= 1
+    return widths
+
+
 def print_table(
     headings: Sequence[str],
     rows: Iterable[Sequence[str]],
@@ -79,26 +96,19 @@ def print_table(
         pad_edge=False,
         collapse_padding=True,
     )
-    for index, heading in enumerate(headings):
-        last = footer[index] if footer else ""
-        cells = [last, *(row[index] for row in body)]
-        is_text = index in text_columns
-        unbroken = [word for cell in cells for word in cell.split()] if is_text else cells
-        table.add_column(
-            Text(heading),
-            Text(last),
-            justify="left" if is_text else "right",
-            min_width=max(map(len, [*heading.split(), *unbroken]), default=0),
-            no_wrap=not is_text,
-        )
+    console = Console(highlight=False, stderr=err)
+    columns = [
+        [footer[i] if footer else "", *(row[i] for row in body)] for i in range(len(headings))
+    ]
+    texts = [index in text_columns for index in range(len(headings))]
+    widths = _widths(headings, columns, texts, console.width if console.is_terminal else 120)
+    for heading, cells, is_text, width in zip(headings, columns, texts, widths, strict=True):
+        justify: Any = "left" if is_text else "right"
+        table.add_column(Text(heading), Text(cells[0]), justify=justify, width=width)
     for row in body:
         table.add_row(*map(Text, row))
-    console = Console(highlight=False, stderr=err)
-    if not console.is_terminal:
-        console.width = 120
-    needed = sum((column.min_width or 0) + 2 for column in table.columns)
-    console.width = max(console.width, needed)
-    console.print(table, crop=False)
+    console.width = sum(widths) + 3 * len(widths)
+    console.print(table)
 
 
 @contextlib.contextmanager

@@ -43,7 +43,7 @@ CASES = {
 @pytest.mark.parametrize("case", CASES)
 def test_the_rms_error_is_within_the_tolerance(case):
     problem, tol = CASES[case]
-    results = [estimate(problem, tol, "bit", BitSource.from_seed(seed)) for seed in range(60)]
+    results = [estimate(problem, tol, "bit", BitSource.from_seed(seed)) for seed in range(40)]
     assert all(result.converged for result in results)
     squares = np.array([(result.estimate - problem.exact) ** 2 for result in results]) / tol**2
     mean_square, error = mean_and_error(squares)

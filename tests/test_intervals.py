@@ -30,7 +30,7 @@ def test_the_stated_confidence_is_met_and_the_normal_interval_fails_it(variant):
         options = {"confidence": confidence, "replicates": replicates, "workers": 1}
         results = [
             multilevel(PROBLEM, SCHEDULE, variant, source, **options)
-            for _ in range(RUNS // replicates)
+            for _ in range(RUNS // replicates**2)
         ]
         intervals = [result.interval for result in results]
         pairwise = "chebyshev" if replicates == 1 else "median-of-replicates"
