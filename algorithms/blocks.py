@@ -103,8 +103,7 @@ def excerpt_for(stream: Stream, task: Sequence[Piece], noises: int) -> Stream:
     def ranges() -> Iterator[tuple[int, int]]:
         for piece in task:
             family = piece.job.family
-            row_bits = family.word.width * noises << family.batch.level
-            yield from byte_ranges(family.recipe(piece.start, piece.count), row_bits)
+            yield from byte_ranges(family.recipe(piece.start, piece.count), family.row_bits(noises))
 
     return portable(stream, ranges())
 

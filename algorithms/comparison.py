@@ -12,7 +12,7 @@ import attrs
 
 from algorithms.execution import Progress
 from algorithms.fixed import multilevel
-from algorithms.in_the_model import can_enumerate, derandomise_multilevel
+from algorithms.in_the_model import can_derandomise, derandomise_multilevel
 from algorithms.limits import cost_limit
 from algorithms.planning import plan
 from algorithms.schedule import Schedule
@@ -198,7 +198,7 @@ def _derandomised(
     bits = plans[variant].bits
     each = plans[variant] - Ledger(bits=bits)
     cost = DerandomisedCost(of=variant, bits=bits, each_run=each, each_priced=each.priced(prices))
-    if not can_enumerate(plans[variant]) or each.total << bits > limit:
+    if not can_derandomise(plans[variant]) or each.total << bits > limit:
         return cost
     start = time.perf_counter()
     found = derandomise_multilevel(problem, schedule, variant)

@@ -20,6 +20,7 @@ from algorithms.variants import Family, variant_named
 from ibc.bits import BitSource
 from ibc.errors import whole_number
 from ibc.streams import Stream
+from problems.formulas import Floats
 from problems.sde import SDEProblem, check_problem
 
 HIGH_KURTOSIS = 100
@@ -154,8 +155,7 @@ def diagnose(
         gamma=growth,
         strong_level=strong_level,
         words=tuple(
-            _word(probe, each, _strong_errors(problem, source.stream, strong, probe))
-            for probe, each in zip(probes, probed, strict=True)
+            map(_word, probes, probed, _strong_errors(problem, source.stream, strong, probes))
         ),
     )
 
@@ -186,16 +186,21 @@ def _level(level: int, tallies: Sequence[Tally]) -> LevelDiagnosis:
     )
 
 
-def _strong_errors(problem: SDEProblem, stream: Stream, family: Family, q: int) -> list[float]:
-    blocks = (Block(family, 0, family.batch.samples, dropped) for dropped in (0, MAX_Q - q))
-    schemes = (
-        coupled_paths(problem, normals_of(stream, block, problem.noises)) for block in blocks
-    )
-    with np.errstate(over="ignore"):
-        return [
-            math.sqrt(((one - other) ** 2).sum(axis=2).max(axis=1).mean())
-            for one, other in zip(*schemes, strict=True)
-        ]
+def _strong_errors(
+    problem: SDEProblem, stream: Stream, family: Family, probes: Sequence[int]
+) -> list[list[float]]:
+    """For each q, the strong errors of the fine and the coarse paths."""
+
+    def paths(q: int) -> tuple[Floats, Floats]:
+        block = Block(family, 0, family.batch.samples, dropped=MAX_Q - q)
+        return coupled_paths(problem, normals_of(stream, block, problem.noises))
+
+    def distance(one: Floats, other: Floats) -> float:
+        with np.errstate(over="ignore"):
+            return math.sqrt(((one - other) ** 2).sum(axis=2).max(axis=1).mean())
+
+    classical = paths(MAX_Q) if probes else ()
+    return [[*map(distance, classical, paths(q))] for q in probes]
 
 
 def _word(q: int, tallies: Sequence[Tally], strong: list[float]) -> WordDiagnosis:

@@ -53,10 +53,11 @@ def multilevel(
         problem, source.stream, engine=engine, workers=workers, executor=executor, progress=progress
     )
     runner.check_level(schedule.finest_level)
+    described = planned.to_dict()
     settings = {
         "algorithm": "multilevel",
         "variant": variant,
-        "schedule": {key: planned.to_dict()[key] for key in ("eps", "samples", "q")},
+        "schedule": {key: described[key] for key in ("eps", "samples", "q")},
         "replicates": planned.replicates,
         "confidence": confidence,
         "engine": runner.engine,

@@ -103,7 +103,7 @@ class Derandomised:
         }
 
 
-def can_enumerate(ledger: Ledger) -> bool:
+def can_derandomise(ledger: Ledger) -> bool:
     """Say whether a run with this ledger can be derandomised within the limits."""
     return (
         ledger.bits <= MAX_ENUMERATED_BITS
@@ -122,7 +122,7 @@ def derandomise_multilevel(
     check_problem(problem)
     check_uses_bits(variant)
     planned = plan(schedule, variant, noises=problem.noises).ledger
-    if not can_enumerate(planned):
+    if not can_derandomise(planned):
         bits = approximately(planned.bits)
         raise LimitError(
             f"derandomising means a run on each of 2^{bits} bit strings: "

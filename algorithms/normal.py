@@ -1,5 +1,6 @@
 """The quantised normal Y^(q): the word u of q bits stands for Φ⁻¹((u + ½)/2^q)."""
 
+import functools
 import math
 
 import numpy as np
@@ -26,6 +27,7 @@ def quantised_normal(words: ArrayLike, q: int) -> Floats:
     return values
 
 
+@functools.cache
 def quantised_moments(q: int) -> tuple[float, float]:
     """Return 1 − Var Y^(q) and E(Y − Y^(q))², from the closed form on each cell.
 

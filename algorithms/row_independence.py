@@ -59,9 +59,7 @@ def _construction(layout: Layout) -> Construction:
         )
 
     sizes = [
-        2 ** (f.word.bits * layout.noises << f.batch.level)
-        for f in layout.families
-        for _ in range(f.batch.samples)
+        2 ** f.row_bits(layout.noises) for f in layout.families for _ in range(f.batch.samples)
     ]
     return Construction(rows, layout.drawn.bits, sizes, batched=True)
 
@@ -87,7 +85,7 @@ def _forms(layout: Layout, sample: Sample, window: int = _WINDOW) -> list[list[i
     terms = np.concatenate([recipe.first[0], recipe.second[0]])
     starts = source_positions(recipe)[terms[terms != ABSENT]].tolist()
     unit = 1 if recipe.xor else family.word.width
-    length = (family.word.width * layout.noises << sample[0]) // unit
+    length = family.row_bits(layout.noises) // unit
     return [[start + k * unit for start in starts] for k in range(min(length, window))]
 
 
@@ -184,7 +182,7 @@ def _recipes(layout: Layout) -> Iterator[tuple[Recipe, int]]:
     for family in layout.families:
         for start in range(0, family.batch.samples, _CHUNK):
             recipe = family.recipe(start, min(_CHUNK, family.batch.samples - start))
-            yield recipe, family.word.width * layout.noises << family.batch.level
+            yield recipe, family.row_bits(layout.noises)
 
 
 def _shifted_positions(layout: Layout) -> Indices:

@@ -51,6 +51,10 @@ class Family:
     drawn: Ledger
     recipe: Callable[[int, int], Recipe]
 
+    def row_bits(self, d: int) -> int:
+        """The bits of the stream that one row spans, for d Brownian motions."""
+        return self.word.width * d << self.batch.level
+
     def again(self) -> "Family":
         """The same rows, to be read once more at no charge."""
         return attrs.evolve(self, drawn=Ledger())

@@ -8,6 +8,7 @@ from algorithms.arithmetic import Arithmetic
 from algorithms.planning import level_counts
 from algorithms.schedule import finest_level, sample_count
 from algorithms.variants import LevelSize, variant_named
+from ibc.expressions.symbolic import SYMPY
 from ibc.ledger import CHARGED
 from proofs_check.monomials import EPS
 
@@ -15,9 +16,7 @@ D = sympy.Symbol("d", positive=True, integer=True)
 LEVEL = sympy.Symbol("l", integer=True)
 
 
-def _log2(x: Any) -> Any:
-    return sympy.log(x) / sympy.log(2)
-
+_log2 = SYMPY["log2"]
 
 SYMBOLIC = Arithmetic(
     ceil=sympy.ceiling,

@@ -67,9 +67,9 @@ class CompiledEngine:
             self._stepper = stepper_for(self._program).address
 
     def evaluate(self, stream: Stream, block: Block, tick: Tick) -> tuple[Floats, Ledger]:
-        family, batch = block.family, block.family.batch
+        family = block.family
         stream = compiled(stream) if isinstance(stream, SeededStream) else stream
-        row_bits = family.word.width * self._problem.noises << batch.level
+        row_bits = family.row_bits(self._problem.noises)
         recipe = family.recipe(block.start, block.count)
         # Samples that share source rows stay together. Others go in chunks that fit in the cache.
         chunk = max(1, _OWN_ROWS_BITS // (row_bits * LANES)) * LANES
