@@ -118,3 +118,13 @@ def test_any_text_gives_an_expression_or_our_error_and_runs_nothing(text):
     assert isinstance(outcome, Expression | ExpressionError)
     # The reader compiles regular expressions, which the interpreter does not audit.
     assert events == []
+
+
+def test_factorials_and_optional_arguments_are_read_only_where_they_are_asked_for():
+    added = {"factorial": 1, "log": (1, 2)}
+    for short, long in [("-2^n!", "-(2^factorial(n))"), ("n!^2 != 1", "factorial(n)^2 != 1")]:
+        assert read_expression(short, functions=added) == read_expression(long, functions=added)
+    assert len(read_expression("log(n,3)", functions=added).arguments) == 2
+    for text, functions in [("n!", {}), ("log(n, 3)", {}), ("n!!", added), ("log(n, 2, n)", added)]:
+        with pytest.raises(ExpressionError):
+            read_expression(text, functions=functions)

@@ -3,8 +3,10 @@
 comparison := sum (("<" | "<=" | ">" | ">=" | "==" | "!=") sum)*
 sum        := product (("+" | "-") product)*
 product    := factor (("*" | "/") factor)*
-factor     := ("+" | "-") factor | atom ("^" factor)?
+factor     := ("+" | "-") factor | atom "!"? ("^" factor)?
 atom       := number | name | name "(" comparison ("," comparison)* ")" | "(" comparison ")"
+
+The "!" is read only where the caller adds the function `factorial`.
 """
 
 import re
@@ -19,8 +21,10 @@ from ibc.expressions.tree import COMPARISONS, UNARY_FUNCTIONS, Call, Expression,
 MAX_LENGTH = 20_000
 MAX_DEPTH = 100
 
-# The number of arguments of each function; None is two or more.
-_FUNCTIONS: dict[str, int | None] = dict.fromkeys(UNARY_FUNCTIONS, 1) | {"max": None, "min": None}
+# The number of arguments of a function, or the numbers that it allows; None is two or more.
+Arity = int | tuple[int, ...] | None
+
+_FUNCTIONS: dict[str, Arity] = dict.fromkeys(UNARY_FUNCTIONS, 1) | {"max": None, "min": None}
 _ALIASES = {"ln": "log"}
 _PI = ("pi", "π")
 _DECIMAL_COMMA = (
@@ -33,12 +37,12 @@ _TOO_DEEP = f"the expression nests deeper than the limit of {MAX_DEPTH}. Flatten
 def read_expression(
     text: str,
     names: Collection[str] | None = None,
-    functions: Mapping[str, int] | None = None,
+    functions: Mapping[str, Arity] | None = None,
 ) -> Expression:
     """Read `text`, or raise `ExpressionError` with the place and the mend. Nothing is run.
 
     `names` lists the names that may appear; None allows any. `functions` adds functions to the
-    built-in ones, each with its number of arguments.
+    built-in ones, each with its number of arguments, or a tuple of the numbers that it allows.
     """
     if not isinstance(text, str):
         raise ExpressionError(f"an expression must be text, not {quoted(text)}.")
@@ -68,12 +72,12 @@ def _chain(operator: str, operands: list[Expression]) -> Expression:
 
 class _Reader:
     def __init__(
-        self, text: str, names: Collection[str] | None, functions: Mapping[str, int | None]
+        self, text: str, names: Collection[str] | None, functions: Mapping[str, Arity]
     ) -> None:
         self._text = text
         self._names = names
         self._functions = functions
-        self._tokens = list(tokenise(text))
+        self._tokens = list(tokenise(text, factorials="factorial" in functions))
         self._index = 0
         self._nesting = 0
 
@@ -130,6 +134,8 @@ class _Reader:
             result = self._factor() if sign.text == "+" else call("neg", self._factor())
         else:
             result = self._atom()
+            if self._accept("!"):
+                result = call("factorial", result)
             if self._accept("^"):
                 result = call("^", result, self._factor())
         self._nesting -= 1
@@ -180,12 +186,14 @@ class _Reader:
             arguments.append(self._comparison())
         self._close()
         arity = self._functions[function]
+        counts = (arity,) if isinstance(arity, int) else arity
         doubtful = [comma for comma in commas if self._between_digits(comma)]
         spaced = any(self._text[comma.start + 1].isspace() for comma in commas)
-        if doubtful and (spaced if arity is None else len(arguments) > arity):
+        if doubtful and (spaced if counts is None else len(arguments) > max(counts)):
             raise self._error(doubtful[0], _DECIMAL_COMMA)
-        if len(arguments) < 2 if arity is None else len(arguments) != arity:
-            wanted = "2 or more arguments" if arity is None else f"{arity} argument(s)"
+        if len(arguments) < 2 if counts is None else len(arguments) not in counts:
+            allowed = " or ".join(map(str, counts or ()))
+            wanted = f"{allowed} argument(s)" if counts else "2 or more arguments"
             raise self._error(token, f"{token.text} takes {wanted}, not {len(arguments)}.")
         return call(function, *arguments)
 

@@ -64,12 +64,16 @@ def error_at(text: str, offset: int, message: str) -> ExpressionError:
     return ExpressionError(f"column {offset + 1} of {excerpt!r}: {message}")
 
 
-def tokenise(text: str) -> Iterator[Token]:
-    """Yield the tokens, and last an "end" token."""
+def tokenise(text: str, factorials: bool = False) -> Iterator[Token]:
+    """Yield the tokens, and last an "end" token. With `factorials`, a lone "!" is one."""
     plain = text.translate(_PLAIN)
     offset = 0
     while offset < len(plain):
         match = _TOKEN.match(plain, offset)
+        if factorials and match is None and plain[offset] == "!":
+            yield Token("symbol", "!", offset)
+            offset += 1
+            continue
         name = plain_name(match.group()) if match else None
         if match is None or (match.lastgroup == "name" and name is None):
             mend = _MENDS.get(text[offset], "Use numbers, names, + - * / ^ and functions.")
