@@ -1,32 +1,31 @@
 """Find the exact order of an expression as ε → 0⁺, and prove or refute a claim about it."""
 
-import functools
 import math
 import numbers
 import threading
 import time
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future
-from fractions import Fraction
 from typing import Any
 
 import attrs
 import sympy
 
-from ibc.errors import InputError, LimitError, quoted, unknown
+from ibc.errors import InputError, quoted, unknown
+from proofs_check.conversion import from_sympy, to_sympy
 from proofs_check.expansion import Expander, Note
+from proofs_check.formulas import Log, substitute
 from proofs_check.monomials import EPS, LAMBDA, ONE, Monomial, compare
 from proofs_check.printing import Writer
 from proofs_check.series import Series
 from proofs_check.sums import expand_sum
-from proofs_check.verdicts import Finding, OutOfTime, Undecided, Verdict, deadline
+from proofs_check.verdicts import Finding, NotReal, OutOfTime, Undecided, Verdict, deadline
 
 DEFAULT_TIME_LIMIT = 20.0
 RELATIONS = {"Theta": "Θ", "O": "O", "Omega": "Ω"}
 
 # More terms are slower, and are needed only where many cancel.
 _WIDTHS = (4, 8)
-_LARGEST_EXPONENT = 10_000
 _PINNED_VALUES = (sympy.Rational(1, 2), sympy.S.Zero)
 
 
@@ -38,6 +37,7 @@ class Question:
     claim: Any = None
     relation: str = "Theta"
     names: Mapping[Any, str] = attrs.field(factory=dict)
+    variable: Any = EPS  # or a whole number that tends to infinity
 
 
 def order(
@@ -51,6 +51,7 @@ def order(
 ) -> Finding:
     """Find the order of a positive sympy expression as the symbol `eps` → 0⁺.
 
+    A symbol that is declared an integer tends to infinity instead.
     With a `claim`, decide whether the expression is Θ, O or Ω of it; `relation` is "Theta", "O" or
     "Omega". Any other symbol must be declared positive, and stands for a fixed constant. A sum
     runs over the whole numbers between its bounds. `names` shortens the steps: {"L": formula}.
@@ -58,39 +59,24 @@ def order(
     """
     if not isinstance(eps, sympy.Symbol):
         raise InputError(f"eps must be a sympy Symbol, not {quoted(eps)}.")
-    found = answer(lambda: question_of(expression, eps, claim, relation, names or {}), time_limit)
-    return (
-        found
-        if found.order is None
-        else attrs.evolve(found, order=found.order.xreplace({EPS: eps}))
+    variable = sympy.Dummy(eps.name, integer=True, positive=True) if eps.is_integer else EPS
+    found = answer(
+        lambda: question_of(expression, eps, claim, relation, names or {}, variable), time_limit
     )
+    if found.order is None:
+        return found
+    return attrs.evolve(found, order=found.order.xreplace({variable: eps}))
 
 
 def question_of(
-    expression: Any, eps: Any, claim: Any, relation: str, names: Mapping[str, Any]
+    expression: Any, eps: Any, claim: Any, relation: str, names: Mapping[str, Any], variable: Any
 ) -> Question:
     """Check sympy input, and bring it to the form that the rules expect."""
     if relation not in RELATIONS:
         raise InputError(unknown("relation", relation, RELATIONS))
 
-    @functools.cache
     def plain(e: Any) -> Any:
-        """Use EPS, exact numbers, and sums with whole bounds and one index of their own."""
-        if e == eps:
-            return EPS
-        if e.is_Float:
-            return sympy.Rational(*Fraction(str(e)).as_integer_ratio())  # the digits that it prints
-        if e.is_Pow:
-            check_exponent(e.exp)
-        if isinstance(e, sympy.Sum):
-            total = plain(e.function)
-            for old, low, high in e.limits:
-                j = sympy.Dummy(old.name, integer=True)
-                bounds = sympy.ceiling(plain(low)), sympy.floor(plain(high))
-                total = sympy.Sum(total.xreplace({plain(old): j}), (j, *bounds))
-            return total
-        arguments = [plain(argument) for argument in e.args]
-        return e if tuple(arguments) == e.args else e.func(*arguments)
+        return from_sympy(e, {eps: variable})
 
     def checked(e: Any) -> Any:
         if not isinstance(e, sympy.Expr | numbers.Real):
@@ -107,16 +93,8 @@ def question_of(
         return plain(e)
 
     named = {plain(e): name for name, e in names.items() if isinstance(e, sympy.Expr) and e.args}
-    return Question(checked(expression), None if claim is None else checked(claim), relation, named)
-
-
-def check_exponent(e: Any) -> None:
-    """Refuse a large rational factor in a term: sympy would raise a base to it at any cost."""
-    factors = (term.as_coeff_Mul(rational=True)[0] for term in sympy.Add.make_args(e))
-    if any(factor.is_Rational and abs(factor) > _LARGEST_EXPONENT for factor in factors):
-        raise LimitError(
-            f"an exponent holds a factor past the limit of {_LARGEST_EXPONENT}. Rescale it."
-        )
+    claimed = None if claim is None else checked(claim)
+    return Question(checked(expression), claimed, relation, named, variable)
 
 
 def answer(ask: Callable[[], Question], time_limit: float) -> Finding:
@@ -145,6 +123,10 @@ def answer(ask: Callable[[], Question], time_limit: float) -> Finding:
         reason: tuple[Any, ...] = (f"The time limit of {time_limit:g} s has passed.",)
     except RecursionError:
         reason = ("The expression nests too deeply.",)
+    except NotReal as failure:
+        raise InputError(
+            f"a part of the formula is no real number. {Writer().step(*failure.args).text}"
+        ) from None
     except Undecided as failure:
         reason = failure.args
     return Finding(verdict="undecided", steps=(Writer().step(*reason),))
@@ -160,7 +142,7 @@ class _Attempt:
 
 def _answer(question: Question) -> Finding:
     for width in _WIDTHS:
-        attempt = _attempt(question, Expander(expand_sum, width))
+        attempt = _attempt(question, Expander(expand_sum, width, question.variable))
         if attempt.verdict == "undecided" and question.claim is not None:
             attempt = _refuted_on_a_sequence(question, attempt, width) or attempt
         if attempt.verdict != "undecided":
@@ -168,20 +150,22 @@ def _answer(question: Question) -> Finding:
     writer = Writer(question.names)
     steps = [
         writer.step(
-            "Write {} = {}; all that follows holds for small enough ε.", LAMBDA, sympy.log(1 / EPS)
+            "Write {} = {}; all that follows holds for small enough ε.", LAMBDA, Log(1 / EPS)
         )
     ]
+    inverse = {} if question.variable == EPS else {EPS: 1 / question.variable}
+    steps += [writer.step("Here {} = {}.", *pair) for pair in inverse.items()]
     steps += writer.definitions([question.expression, question.claim])
     steps += [writer.step(*note) for note in attempt.notes]
     steps[1:1] = writer.legend()
     finding = Finding(verdict=attempt.verdict, steps=tuple(dict.fromkeys(steps)))
     if attempt.order is None:
         return finding
-    found = attempt.order.formula.xreplace({LAMBDA: sympy.log(1 / EPS)})
+    found = substitute(substitute(attempt.order.formula, {LAMBDA: Log(1 / EPS)}), inverse)
     return attrs.evolve(
         finding,
-        order=found,
-        order_text=_as_text(attempt.order),
+        order=to_sympy(found),
+        order_text=Writer().text(found) if inverse else _as_text(attempt.order),
         order_latex=Writer().latex(found),
     )
 
@@ -277,7 +261,7 @@ def _refuted_on_a_sequence(question: Question, whole: _Attempt, width: int) -> _
     """A continuous argument that tends to infinity has every fractional part again and again."""
     for rounding in whole.pinnable:
         for theta in _PINNED_VALUES:
-            attempt = _attempt(question, Expander(expand_sum, width, {rounding: theta}))
+            attempt = _attempt(question, Expander(expand_sum, width, EPS, {rounding: theta}))
             if attempt.verdict == "refuted":
                 start = (
                     "The argument of {} is continuous and unbounded, so on some sequence ε → 0 the "

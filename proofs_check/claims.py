@@ -11,6 +11,7 @@ from algorithms.orders import INFORMATION_COST, RANDOMNESS, TOTAL, Growth
 from proofs_check.calculus import DEFAULT_TIME_LIMIT, order
 from proofs_check.closed_forms import closed_form
 from proofs_check.costs import LEVEL, SYMBOLIC, D, L, cost, over_levels, samples, size_of
+from proofs_check.formulas import Floor, Max, substitute
 from proofs_check.inequalities import Fact, prove_facts
 from proofs_check.monomials import EPS
 from proofs_check.verdicts import Finding
@@ -120,10 +121,10 @@ def _cost_claims() -> list[OrderClaim]:
 
 
 def _error_claims() -> list[OrderClaim]:
-    variance = over_levels(sympy.Max(LEVEL, 1) / (2**LEVEL * samples()))
+    variance = over_levels(Max(LEVEL, 1) / (2**LEVEL * samples()))
     # With p = 1/ε bits, these m and q satisfy d·m·q ≤ p.
     q = SYMBOLIC.ceil_log2(1 / EPS)
-    m = sympy.floor(1 / (EPS * D * q))
+    m = Floor(1 / (EPS * D * q))
     rate = sympy.sqrt(log(m + 1) / m) + 2 ** (-q / 2) / sympy.sqrt(q)
     return [
         OrderClaim("squared bias 2^-L L", "Theorem 6", L / 2**L, EPS**2),
@@ -137,9 +138,8 @@ def _lower_bound_claims() -> list[OrderClaim]:
     c1, c2 = lower_bound_constants(log)
     lower = c1 * log(exp(_C / (2 * EPS) ** 2)) - c2
     # Remark 10 pads each bit with at most one evaluation of cost 2. Error ε needs the run for ε/c.
-    upper = (cost("bakhvalov", "information_cost") + 2 * cost("bakhvalov", "bits")).xreplace(
-        {EPS: EPS / _C}
-    )
+    padded = cost("bakhvalov", "information_cost") + 2 * cost("bakhvalov", "bits")
+    upper = substitute(padded, {EPS: EPS / _C})
     return [
         OrderClaim("lower bound from exp(c/eps^2)", "Theorem 15", lower, EPS**-2),
         OrderClaim("upper bound in the same model", "Corollary 16", upper, _grows(Growth(3))),

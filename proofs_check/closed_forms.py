@@ -7,15 +7,13 @@ from typing import Any
 import sympy
 from sympy import S
 
+from proofs_check.formulas import is_plainly_positive, power, substitute
+
 _HIGHEST_DEGREE = 6
 
 # {(n, r): c} stands for Σ c·jⁿ·rʲ.
 Polynomial = dict[tuple[int, Any], Any]
 IsPositive = Callable[[Any], bool]
-
-
-def _by_assumption(e: Any) -> bool:
-    return bool(e.is_positive)
 
 
 def affine_parts(e: Any, j: Any) -> tuple[Any, Any] | None:
@@ -36,7 +34,7 @@ def affine_parts(e: Any, j: Any) -> tuple[Any, Any] | None:
 
 
 def closed_form(
-    term: Any, j: Any, low: Any, high: Any, positive: IsPositive = _by_assumption
+    term: Any, j: Any, low: Any, high: Any, positive: IsPositive = is_plainly_positive
 ) -> Any:
     """Return the sum of polynomials times geometric terms, or None for any other term.
 
@@ -61,13 +59,12 @@ def closed_form(
         before = r**a / (r - 1)
         for _ in range(n):
             before = sympy.expand(r * before.diff(r) / r**a, multinomial=False, deep=False) * r**a
-        total += c * (
-            before.xreplace({r: ratio, a: high + 1}) - before.xreplace({r: ratio, a: low})
-        )
+        last, first = (substitute(before, {r: ratio, a: end}) for end in (high + 1, low))
+        total += c * (last - first)
     return total
 
 
-def polynomial_of(e: Any, j: Any, positive: IsPositive = _by_assumption) -> Polynomial | None:
+def polynomial_of(e: Any, j: Any, positive: IsPositive = is_plainly_positive) -> Polynomial | None:
     if not e.has(j):
         return {(0, S.One): e}
     if e == j:
@@ -75,7 +72,7 @@ def polynomial_of(e: Any, j: Any, positive: IsPositive = _by_assumption) -> Poly
     if e.is_Pow or e.func is sympy.exp:
         base, exponent = e.as_base_exp() if e.func is sympy.exp else e.args
         if not base.has(j) and positive(base) and (line := affine_parts(exponent, j)):
-            return {(0, base ** line[1]): base ** line[0]}
+            return {(0, power(base, line[1])): power(base, line[0])}
         if not (exponent.is_Integer and 0 < exponent <= _HIGHEST_DEGREE):
             return None
         parts = [polynomial_of(base, j, positive)] * int(exponent)

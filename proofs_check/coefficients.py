@@ -9,16 +9,19 @@ import functools
 import math
 from typing import Any
 
-import mpmath
+import flint
 import sympy
 from sympy import S, oo
 
+from proofs_check import formulas
+from proofs_check.enclosures import PRECISIONS, enclosed_sign
+from proofs_check.formulas import Held, Log
 from proofs_check.verdicts import Undecided, check_time
 
 Span = tuple[Any, Any]
 
-# A power with more digits than about this is not worked out, but becomes an unknown constant.
-_MOST_DIGITS = 300
+# A power past this is not multiplied out.
+_HIGHEST_POWER = 64
 
 
 class Bounded(sympy.Dummy):  # type: ignore[misc]
@@ -43,43 +46,21 @@ def some_constant() -> Bounded:
     return bounded("C", 0, oo, away=1)
 
 
-def enclosure(constant: Any, digits: int = 40) -> Any:
-    """Return an interval that surely holds a constant, by arithmetic with outward rounding."""
-    return _enclose(constant, _context(digits))
-
-
-@functools.cache
-def _context(digits: int) -> Any:
-    context = mpmath.ctx_iv.MPIntervalContext()
-    context.dps = digits
-    return context
-
-
-def _enclose(c: Any, iv: Any) -> Any:
-    if c.is_Rational:
-        return iv.mpf(c.p) / iv.mpf(c.q)
-    if c in (S.Pi, S.Exp1):
-        return +(iv.pi if c is S.Pi else iv.e)
-    parts = [_enclose(argument, iv) for argument in c.args]
-    if c.is_Add or c.is_Mul:
-        return sum(parts) if c.is_Add else math.prod(parts)
-    if c.is_Pow and c.exp.is_Integer:
-        return parts[0] ** int(c.exp)
-    if c.func is sympy.exp:
-        return iv.exp(parts[0])
-    if (c.is_Pow or c.func is sympy.log) and parts[0].a > 0:
-        return iv.exp(parts[1] * iv.log(parts[0])) if c.is_Pow else iv.log(parts[0])
-    raise Undecided("The constant {} is not one that can be enclosed.", c)
+def _is_zero(c: Any) -> bool:
+    """Whether c is 0 by algebra alone, once its denominators are cleared."""
+    c = tidy(c)
+    return bool(c == 0 or (c.is_Add and tidy(c.as_numer_denom()[0]) == 0))
 
 
 def _constant_sign(c: Any) -> int | None:
-    if c.is_Rational or c.is_infinite:
-        return int(sympy.sign(c))
-    for digits in (40, 2500):
-        interval = enclosure(c, digits)
-        if interval.a > 0 or interval.b < 0:
-            return 1 if interval.a > 0 else -1
-    return 0 if sympy.cancel(sympy.radsimp(c)) == 0 or sympy.simplify(c) == 0 else None
+    if c.is_Rational or c in (oo, -oo):
+        return 1 if c > 0 else -1 if c < 0 else 0
+    for bits in PRECISIONS:
+        if found := enclosed_sign(c, bits):
+            return found
+        if _is_zero(c):
+            return 0
+    return None
 
 
 @functools.lru_cache(maxsize=1 << 14)
@@ -89,6 +70,8 @@ def sign(c: Any) -> int | None:
         return _constant_sign(c)
     if c.is_Symbol and getattr(c, "away", 1):
         return int(getattr(c, "away", 1))
+    if isinstance(c, Held):
+        return sign(c.args[0])
     if c.func is sympy.exp or (c.is_Pow and sign(c.base) == 1):
         return 1
     if c.is_Pow and c.exp.is_Integer and sign(c.base) == -1:
@@ -100,7 +83,7 @@ def sign(c: Any) -> int | None:
         rest = (a for a, own in zip(c.args, signs, strict=False) if own != s)
         if c.is_Add and s in signs and all(never_negative(s * a) for a in rest):
             return s
-    if c.func is sympy.log and (beside_one := sign(tidy(c.args[0] - 1))) is not None:
+    if c.func is Log and (beside_one := sign(tidy(c.args[0] - 1))) is not None:
         return beside_one
     if c.is_Add and (factored := sympy.factor_terms(c)).is_Mul and len(factored.args) > 1:
         signs = [None if factor == c or factor == -c else sign(factor) for factor in factored.args]
@@ -115,11 +98,16 @@ def never_negative(c: Any) -> bool:
     return sign(span(c)[0]) in (0, 1)
 
 
+def _gap(a: Any, b: Any) -> int | None:
+    """The sign of a − b, for different constants that may be infinite."""
+    return 1 if a is oo or b is -oo else -1 if a is -oo or b is oo else sign(tidy(a - b))
+
+
 def least(*constants: Any) -> Any:
     """Return the least of some constants, which may be infinite."""
     best = constants[0]
     for other in constants[1:]:
-        gap = 0 if other == best else sign(tidy(other - best))
+        gap = 0 if other == best else _gap(other, best)
         if gap is None:
             raise Undecided("The constants {} and {} cannot be told apart.", best, other)
         best = other if gap < 0 else best
@@ -133,7 +121,7 @@ def greatest(*constants: Any) -> Any:
 
 def _times(a: Any, b: Any) -> Any:
     """Multiply two ends of spans. An infinite end stands for a finite number, so 0 wins."""
-    if not (a.is_infinite or b.is_infinite):
+    if not {a, b} & {oo, -oo}:
         return a * b
     signs = sign(a), sign(b)
     if None in signs:
@@ -158,60 +146,84 @@ def span(c: Any) -> Span:
         return c, c
     if c.is_Symbol:
         return getattr(c, "span", (S.Zero, oo))
+    if isinstance(c, Held):
+        return span(c.args[0])
     if c.is_Add:
         lows, highs = zip(*map(span, c.args), strict=True)
         return -oo if -oo in lows else sum(lows), oo if oo in highs else sum(highs)
     if c.is_Mul:
         return functools.reduce(_product, map(span, c.args))
-    if c.func is sympy.log:
+    if c.func is Log:
         return _log_span(c.args[0])
     if c.func is sympy.exp:
         low, high = span(c.args[0])
     elif c.is_Pow and sign(c.base) == 1:
         low, high = _product(_log_span(c.base), span(c.exp))
-    elif c.is_Pow and c.exp.is_Integer and 0 < c.exp <= 64:
+    elif c.is_Pow and c.exp.is_Integer and 0 < c.exp <= _HIGHEST_POWER:
         return functools.reduce(_product, [span(c.base)] * int(c.exp))
     else:
         return -oo, oo
-    return (
-        S.Zero if low is -oo or _is_huge(low) else tidy(sympy.exp(tidy(low))),
-        oo if high is oo or _is_huge(high) else tidy(sympy.exp(tidy(high))),
-    )
+    return S.Zero if low is -oo else exponential(low), oo if high is oo else exponential(high)
 
 
+@functools.lru_cache(maxsize=1 << 16)
 def tidy(c: Any) -> Any:
-    """Bring a coefficient to a form in which equal terms cancel."""
+    """Multiply a coefficient out, so that equal terms cancel."""
     check_time()
-    return c if c.is_Atom else c.expand()
+    if isinstance(c, Held):
+        return tidy(c.args[0])
+    if c.is_Add:
+        return sympy.Add(*map(tidy, c.args))
+    if c.func is sympy.exp:
+        return exponential(c.args[0])
+    if c.is_Pow and c.exp.is_Integer and abs(c.exp) <= _HIGHEST_POWER:
+        base = tidy(c.base)
+        if not (base.is_Add and c.exp > 0):
+            raised = formulas.power(base, c.exp)
+            return c if raised == c else tidy(raised)
+        return functools.reduce(_multiplied_out, [base] * int(c.exp))
+    if c.is_Mul:
+        factors = tuple(map(tidy, c.args))
+        if factors != c.args or any(factor.is_Add for factor in factors):
+            return functools.reduce(_multiplied_out, factors)
+    return c
 
 
-def _is_huge(exponent: Any) -> bool:
-    parts = [
-        part.as_independent(sympy.Symbol, as_Add=False)[0] for part in sympy.Add.make_args(exponent)
-    ]
-    return any(abs(enclosure(part)).b > 2.3 * _MOST_DIGITS for part in parts)
+def _multiplied_out(one: Any, other: Any) -> Any:
+    terms = sympy.Add.make_args
+    return sympy.Add(*(tidy(a * b) for a in terms(one) for b in terms(other)))
 
 
 def exponential(c: Any) -> Any:
-    """Return e^c."""
-    return some_constant() if _is_huge(c) else tidy(sympy.exp(c))
+    """Return e^c, with e^(q·ln x) as x^q for a moderate rational q."""
+    factors = []
+    for term in sympy.Add.make_args(tidy(c)):
+        q, rest = term.as_coeff_Mul()
+        is_power = rest.func is Log and abs(q) <= 1000 and q.q <= _HIGHEST_POWER
+        factors.append(tidy(formulas.power(rest.args[0], q)) if is_power else sympy.exp(term))
+    return sympy.Mul(*factors)
 
 
 def logarithm(c: Any) -> Any:
     """Return ln c for a coefficient of sign 1. ln 12 becomes 2·ln 2 + ln 3, which can cancel."""
-    if c.is_Rational and max(c.p, c.q) < 10**12:
-        return sympy.Add(*(k * sympy.log(p) for p, k in sympy.factorrat(c).items()))
+    if c.is_Rational:
+        return _logarithm_of_whole(c.p) - _logarithm_of_whole(c.q)
+    if isinstance(c, Held):
+        return logarithm(c.args[0])
     if c.is_Mul and all(sign(factor) == 1 for factor in c.args):
         return sympy.Add(*map(logarithm, c.args))
     if c.is_Pow and sign(c.base) == 1:
         return c.exp * logarithm(c.base)
-    return c.args[0] if c.func is sympy.exp else sympy.log(c)
+    return c.args[0] if c.func is sympy.exp else Log(c)
+
+
+def _logarithm_of_whole(n: int) -> Any:
+    factors = flint.fmpz(n).factor() if n < 10**18 else flint.fmpz(n).factor_smooth()
+    return sympy.Add(*(int(k) * Log(int(p)) for p, k in factors))
 
 
 def power(c: Any, exponent: Any) -> Any:
     """Return c^exponent for a coefficient of sign 1."""
-    return (
-        c**exponent
-        if exponent.is_Rational and abs(exponent) <= 64
-        else exponential(tidy(exponent * logarithm(c)))
-    )
+    if exponent.is_Integer and abs(exponent) <= _HIGHEST_POWER:
+        return c**exponent
+    return exponential(exponent * logarithm(c))

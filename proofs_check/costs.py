@@ -8,23 +8,21 @@ from algorithms.arithmetic import Arithmetic
 from algorithms.planning import level_counts
 from algorithms.schedule import finest_level, sample_count
 from algorithms.variants import LevelSize, variant_named
-from ibc.expressions.symbolic import SYMPY
 from ibc.ledger import CHARGED
+from proofs_check.formulas import Ceil, Max, Min, Sum, log2, power
 from proofs_check.monomials import EPS
 
 D = sympy.Symbol("d", positive=True, integer=True)
 LEVEL = sympy.Symbol("l", integer=True)
 
 
-_log2 = SYMPY["log2"]
-
 SYMBOLIC = Arithmetic(
-    ceil=sympy.ceiling,
-    max=sympy.Max,
-    min=sympy.Min,
-    ceil_sqrt=lambda x: sympy.ceiling(sympy.sqrt(x)),
-    ceil_log2=lambda x: sympy.ceiling(_log2(x)),
-    ceil_log2_and_loglog2=lambda x: sympy.ceiling(_log2(x) + _log2(_log2(x))),
+    ceil=Ceil,
+    max=Max,
+    min=Min,
+    ceil_sqrt=lambda x: Ceil(power(x, sympy.S.Half)),
+    ceil_log2=lambda x: Ceil(log2(x)),
+    ceil_log2_and_loglog2=lambda x: Ceil(log2(x) + log2(log2(x))),
 )
 
 L = finest_level(EPS, SYMBOLIC)
@@ -37,7 +35,7 @@ def samples(level: Any = LEVEL) -> Any:
 
 def over_levels(term: Any, first: int = 0) -> Any:
     """Σ term over LEVEL = first..L."""
-    return sympy.Sum(term, (LEVEL, first, L))
+    return Sum(term, LEVEL, first, L)
 
 
 def size_of(level: Any, coupled: bool = True) -> LevelSize:

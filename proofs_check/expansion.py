@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-import math
 import operator
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
@@ -10,34 +9,44 @@ from typing import Any
 import sympy
 from sympy import S, oo
 
-from proofs_check.coefficients import Bounded, bounded, enclosure, greatest, sign, span
+from proofs_check.coefficients import Bounded, bounded, greatest, sign, span
+from proofs_check.enclosures import rational_bounds
+from proofs_check.formulas import (
+    Abs,
+    Ceil,
+    Cos,
+    Extreme,
+    Floor,
+    Held,
+    Log,
+    Max,
+    Rounding,
+    Sin,
+    Sum,
+    substitute,
+)
 from proofs_check.monomials import EPS, LAMBDA, ONE, Monomial, compare
 from proofs_check.series import Series
 from proofs_check.verdicts import Undecided, check_time
 
 Note = tuple[Any, ...]
-ROUNDINGS = (sympy.ceiling, sympy.floor)
-
-
-def parts_of(e: Any) -> tuple[Any, Any, Any, Any]:
-    """Return the term, the index and the bounds of a `Sum`. sympy merges sums that are nested."""
-    *inner, (j, low, high) = e.limits
-    return sympy.Sum(e.function, *inner) if inner else e.function, j, low, high
 
 
 class Expander:
     """One attempt at a given width. Equal subexpressions get one series, so their unknowns cancel.
 
     `pinned` fixes the θ of some roundings, which restricts every statement to the values of ε at
-    which θ has that value. `sum_rule` expands a `Sum`.
+    which θ has that value. `sum_rule` expands a `Sum`. `variable` is EPS, or stands for 1/ε.
     """
 
     def __init__(
         self,
         sum_rule: Callable[["Expander", Any], Series],
         width: int,
+        variable: Any,
         pinned: Mapping[Any, Any] | None = None,
     ) -> None:
+        self.variable = variable
         self.zero = Series((), None, width)
         self.notes: list[Note] = []
         self.pinnable: list[Any] = []
@@ -68,10 +77,8 @@ class Expander:
 
     def at(self, e: Any, j: Any, index: Any) -> Series:
         """Return the expansion of a summand at one value of its index."""
-        with sympy.evaluate(False):  # or sympy would work out 2^(2^40), and take 0·log(0) on trust
-            term = e.xreplace({j: index})
         try:
-            return self.series(term)
+            return self.series(substitute(e, {j: index}))
         except Undecided as failure:
             message, *formulas = failure.args
             raise Undecided(
@@ -86,6 +93,10 @@ class Expander:
         return series.size
 
     def _expand(self, e: Any) -> Series:
+        if e == self.variable != EPS:
+            return self.series(1 / EPS)
+        if isinstance(e, Held):
+            return self.series(e.args[0])
         if e in (EPS, LAMBDA):
             return self.zero.like([(Monomial.of([(0, -S.One) if e == EPS else (1, S.One)]), S.One)])
         if e.is_Rational or e in (S.Pi, S.Exp1) or e.is_Symbol:
@@ -98,19 +109,17 @@ class Expander:
             return raised
         if e.is_Pow or e.func is sympy.exp:
             return self._exponential(e)
-        if e.func is sympy.log and len(e.args) == 1:
+        if e.func is Log:
             return self.series(e.args[0]).log()
-        if e.func in ROUNDINGS:
+        if isinstance(e, Rounding):
             return self._rounding(e)
-        if e.func in (sympy.Max, sympy.Min, sympy.Abs):
+        if isinstance(e, Extreme | Abs):
             return self._extremum(e)
-        if e.func in (sympy.sin, sympy.cos):
+        if e.func in (Sin, Cos):
             self.series(e.args[0])  # it must be real
             return self.zero.constant(bounded("B", -1, 1))
-        if isinstance(e, sympy.Sum):
+        if isinstance(e, Sum):
             return self._sum_rule(self, e)
-        if e.is_Atom:
-            raise Undecided("A part is {}, and so no real number. Look for 1/0 or log(0).", e)
         raise Undecided("The calculus has no rule for {}.", e)
 
     def _exponential(self, e: Any) -> Series:
@@ -128,7 +137,7 @@ class Expander:
     def _rounding(self, e: Any) -> Series:
         """⌈u⌉ = u + θ, and ⌊u⌋ = −⌈−u⌉ = u − θ, for some θ in [0, 1)."""
         (argument,) = e.args
-        up = self.zero.constant(1 if e.func is sympy.ceiling else -1)
+        up = self.zero.constant(e.direction)
         u = self.series(argument) * up
         if u.settles_to is not None:
             result = self._bounded_ceiling(u) * up
@@ -138,12 +147,12 @@ class Expander:
                 result.formula,
             )
             return result
-        is_continuous = not argument.has(*ROUNDINGS, sympy.Sum, Bounded)
+        is_continuous = self.variable == EPS and not argument.has(Rounding, Sum, Bounded)
         if is_continuous and u.sign and u.size and not u.size.swings and not u.is_bounded:
             self.pinnable.append(e)
         theta = self._pinned.get(e, bounded("theta", 0, 1))
         result = (u + self.zero.constant(theta)) * up
-        side = "above" if e.func is sympy.ceiling else "below"
+        side = "above" if e.func is Ceil else "below"
         shown = result.shortened(3 if result.terms[2:3] and result.terms[2][0] == ONE else 2)
         self.note(
             f"{{}} lies {{}} {side} its argument, and less than 1, so it is {{}}.",
@@ -156,8 +165,9 @@ class Expander:
     def _bounded_ceiling(self, u: Series) -> Series:
         """The ceiling of c + o(1) is one of a few integers."""
         low, high = span(u.settles_to)
-        least = -oo if low is -oo else S(math.ceil(_as_rational(enclosure(low).a)))
-        most = oo if high is oo else S(math.floor(_as_rational(enclosure(high).b)) + 1)
+        low, high = rational_bounds(low)[0], rational_bounds(high)[1]
+        least = -oo if low is -oo else Ceil(low)
+        most = oo if high is oo else Floor(high) + 1
         if least.is_finite and (u - u.constant(least)).sign == 1:
             least += 1
         if most.is_finite and least < most and (u - u.constant(most - 1)).sign in (0, -1):
@@ -166,9 +176,9 @@ class Expander:
 
     def _extremum(self, e: Any) -> Series:
         parts = [self.series(argument) for argument in e.args]
-        if e.func is sympy.Abs:
+        if e.func is Abs:
             return _larger(parts[0], -parts[0])
-        if e.func is sympy.Max:
+        if e.func is Max:
             result = functools.reduce(_larger, parts)
         else:
             result = -functools.reduce(_larger, (-part for part in parts))
@@ -176,12 +186,6 @@ class Expander:
             "Comparing the expansions of its arguments, {} is {}.", e, result.shortened(1).formula
         )
         return result
-
-
-def _as_rational(end: Any) -> Any:
-    """The exact value of one end of an interval."""
-    negative, mantissa, exponent, _ = end._mpi_[0]
-    return (-1) ** negative * S(int(mantissa)) * S(2) ** max(exponent, -10_000)
 
 
 def _larger(a: Series, b: Series) -> Series:

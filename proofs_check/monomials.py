@@ -13,6 +13,7 @@ import attrs
 import sympy
 
 from proofs_check.coefficients import Bounded, never_negative, sign, span, tidy
+from proofs_check.formulas import Log, power
 from proofs_check.verdicts import Undecided
 
 EPS = sympy.Symbol("eps", positive=True)
@@ -73,7 +74,7 @@ class Monomial:
     def extreme(self, end: int) -> "Monomial | None":
         """Put each exponent at the lower (0) or upper (1) end of its span, if those are finite."""
         pairs = [(growth, span(c)[end]) for growth, c in self.pairs]
-        pinned = None if any(c.is_infinite for _, c in pairs) else Monomial.of(pairs)
+        pinned = None if any(c in (sympy.oo, -sympy.oo) for _, c in pairs) else Monomial.of(pairs)
         return None if pinned is None or pinned.swings else pinned
 
     @property
@@ -86,8 +87,8 @@ class Monomial:
                 continue
             base = 1 / EPS if growth == 0 else LAMBDA
             for _ in range(growth - 1):
-                base = sympy.log(base)
-            factors.append(base**c)
+                base = Log(base)
+            factors.append(power(base, c))
         return sympy.Mul(*factors)
 
 

@@ -9,7 +9,7 @@ from sympy.printing.latex import LatexPrinter
 from sympy.printing.str import StrPrinter
 
 from proofs_check.coefficients import Bounded
-from proofs_check.expansion import parts_of
+from proofs_check.formulas import Extreme, Held, Inert, Log
 from proofs_check.monomials import EPS, LAMBDA
 from proofs_check.series import BIG_O
 from proofs_check.verdicts import Step
@@ -60,7 +60,7 @@ def _in_order(e: Any) -> str | None:
 
 def _as_power(e: Any) -> Any:
     """Return exp(x·ln 2) as 2^x, and None for any other exponential."""
-    logs = [f for f in sympy.Mul.make_args(e.exp) if f.func is sympy.log and f.args[0].is_Rational]
+    logs = [f for f in sympy.Mul.make_args(e.exp) if f.func is Log and f.args[0].is_Rational]
     return sympy.Pow(logs[0].args[0], e.exp / logs[0], evaluate=False) if len(logs) == 1 else None
 
 
@@ -85,8 +85,11 @@ class _Text(StrPrinter):  # type: ignore[misc]
     def _print_Exp1(self, e: Any) -> str:
         return "exp(1)"
 
-    def _print_Sum(self, e: Any) -> str:
-        return f"sum({self.stringify(parts_of(e), ', ')})"
+    def _print_Inert(self, e: Inert) -> str:
+        inner = self.stringify(e.args, ", ")
+        return str(inner) if isinstance(e, Held) else f"{e.word}({inner})"
+
+    _print_Max = _print_Min = _print_Abs = _print_Sum = _print_Inert
 
 
 class _Latex(LatexPrinter):  # type: ignore[misc]
@@ -115,9 +118,13 @@ class _Latex(LatexPrinter):  # type: ignore[misc]
         written = super()._print_ExpBase(e) if power is None else self._print(power)
         return str(written if exp is None else rf"\left({written}\right)^{{{exp}}}")
 
-    def _print_log(self, e: Any, exp: str | None = None) -> str:
-        written = super()._print_log(e)
-        return str(written if exp is None else rf"\left({written}\right)^{{{exp}}}")
+    def _print_Inert(self, e: Inert) -> str:
+        parts = [str(self._print(argument)) for argument in e.args]
+        if isinstance(e, Held):
+            return parts[0]
+        return e.latex.format(*([", ".join(parts)] if isinstance(e, Extreme) else parts))
+
+    _print_Max = _print_Min = _print_Abs = _print_Sum = _print_Inert
 
 
 class Writer:
@@ -128,10 +135,7 @@ class Writer:
 
     def text(self, e: Any, lam: str = "λ") -> str:
         """Write a formula as text."""
-        written = _Text(self._names, lam).doprint(e).replace("**", "^")
-        return re.sub(
-            r"\b(ceiling|Max|Min|Abs)\(", lambda m: m[1].lower().removesuffix("ing") + "(", written
-        )
+        return str(_Text(self._names, lam).doprint(e)).replace("**", "^")
 
     def latex(self, e: Any) -> str:
         """Write a formula as LaTeX."""

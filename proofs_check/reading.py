@@ -2,7 +2,7 @@
 
 import functools
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import sympy
@@ -10,20 +10,37 @@ import sympy
 from ibc.errors import InputError, LimitError, quoted, unknown
 from ibc.expressions import ExpressionError, read_expression
 from ibc.expressions.constants import check_constants
-from ibc.expressions.numeric import evaluate
-from ibc.expressions.symbolic import SYMPY
 from ibc.expressions.tokens import plain_name
-from ibc.expressions.tree import Call, Expression, Name, substitute, walk
-from proofs_check.calculus import DEFAULT_TIME_LIMIT, Question, answer, check_exponent, question_of
-from proofs_check.expansion import Expander
-from proofs_check.monomials import EPS, ONE
-from proofs_check.sums import expand_sum
+from ibc.expressions.tree import Call, Expression, Name, Number, substitute, walk
+from proofs_check import formulas
+from proofs_check.calculus import DEFAULT_TIME_LIMIT, Question, answer
+from proofs_check.conversion import checked_power
+from proofs_check.monomials import EPS
 from proofs_check.verdicts import Finding, Undecided
 
 MAX_NODES = 20_000
 
 _BUILT_IN = {"ε": "eps", "lambda": "log(1/eps)", "λ": "log(1/eps)"}
 _RELATIONS = {"theta": "Theta", "θ": "Theta", "o": "O", "omega": "Omega", "ω": "Omega"}
+_OPERATIONS: dict[str, Callable[..., Any]] = {
+    "+": sympy.Add,
+    "*": formulas.product,
+    "/": lambda a, b: formulas.product(a, formulas.power(b, -1)),
+    "^": checked_power,
+    "neg": lambda a: -a,
+    "pi": lambda: sympy.pi,
+    "exp": sympy.exp,
+    "sqrt": lambda a: formulas.power(a, sympy.S.Half),
+    "log": formulas.Log,
+    "log2": formulas.log2,
+    "ceil": formulas.Ceil,
+    "floor": formulas.Floor,
+    "max": formulas.Max,
+    "min": formulas.Min,
+    "abs": formulas.Abs,
+    "sin": formulas.Sin,
+    "cos": formulas.Cos,
+}
 
 
 def order_of_text(
@@ -62,13 +79,27 @@ def order_of_text(
             )
 
     def ask() -> Question:
-        formula, claimed = [*map(_to_sympy, trees), None][:2]
-        named = {
-            name: _to_sympy(meanings[name])
-            for name in own
-            if _free_names(meanings[name]) <= {"eps"}
-        }
-        return question_of(formula, EPS, claimed, relation, named)
+        @functools.cache
+        def index(node: Call) -> Any:
+            return sympy.Dummy(next(iter(_free_names(node.arguments[1]))), integer=True)
+
+        def build(node: Expression, symbols: Mapping[str, Any]) -> Any:
+            if isinstance(node, Number):
+                return sympy.Rational(node.value.numerator, node.value.denominator)
+            if isinstance(node, Name):
+                return symbols[node.name]
+            if node.function == "sum":
+                j = index(node)
+                term = build(node.arguments[0], {**symbols, j.name: j})
+                return formulas.total(term, j, *(build(a, symbols) for a in node.arguments[2:]))
+            if node.function not in _OPERATIONS:
+                raise Undecided("The calculus has no rule for {}.", sympy.Symbol(node.function))
+            return _OPERATIONS[node.function](*(build(a, symbols) for a in node.arguments))
+
+        formula, claimed = [*(build(tree, {"eps": EPS}) for tree in trees), None][:2]
+        closed = [name for name in own if _free_names(meanings[name]) <= {"eps"}]
+        named = {build(meanings[name], {"eps": EPS}): name for name in closed}
+        return Question(formula, claimed, relation, {e: n for e, n in named.items() if e.args})
 
     return answer(ask, time_limit)
 
@@ -103,58 +134,3 @@ def _free_names(node: Expression) -> set[str]:
     if node.function == "sum":
         parts = [parts[0] - parts[1], *parts[2:]]
     return set().union(*parts)
-
-
-def _to_sympy(tree: Expression) -> Any:
-    names = {node.name for node in walk(tree) if isinstance(node, Name)}
-    symbols = {name: sympy.Symbol(name, integer=True) for name in names} | {"eps": EPS}
-    operations: dict[str, Any] = {
-        **SYMPY,
-        **{name: functools.partial(_rounded, SYMPY[name]) for name in ("ceil", "floor")},
-        **{name: functools.partial(_compared, SYMPY[name]) for name in ("max", "min", "abs")},
-        "^": _power,
-        "sum": _sum,
-    }
-    try:
-        return evaluate(tree, symbols, operations)
-    except InputError:
-        raise
-    except (TypeError, ValueError) as error:  # sympy refuses to compare what is not real
-        raise InputError(
-            f"a part of the formula is no real number ({error}). Look for 1/0 or log(-1)."
-        ) from None
-
-
-def _constant(e: Any) -> Any:
-    """Work out a constant by our own rules. sympy would round and compare it in 100 digits."""
-    series = Expander(expand_sum, width=4).series(e)
-    if series.error is not None or series.coefficient(ONE).free_symbols:
-        raise Undecided("The constant {} cannot be worked out exactly.", e)
-    return series.coefficient(ONE)
-
-
-def _rounded(rounding: Any, e: Any) -> Any:
-    constant, rest = (
-        e.as_independent(*e.free_symbols, as_Add=True) if e.free_symbols else (e, sympy.S.Zero)
-    )
-    if constant.is_Rational or not rest.is_integer:
-        return rounding(e)
-    return rest + _constant(rounding(constant, evaluate=False))
-
-
-def _compared(function: Any, *arguments: Any) -> Any:
-    if any(each.free_symbols for each in arguments):
-        return function(*(each if each.free_symbols else _constant(each) for each in arguments))
-    return _constant(function(*arguments, evaluate=False))
-
-
-def _power(base: Any, exponent: Any) -> Any:
-    check_exponent(exponent)
-    return base**exponent
-
-
-def _sum(term: Any, index: Any, low: Any, high: Any) -> Any:
-    if any(bound.has(sympy.nan, sympy.zoo) for bound in (low, high)):
-        raise InputError("a bound of a sum is no real number. Look for 1/0 or log(0).")
-    total = sympy.Sum(term, (index, _rounded(sympy.ceiling, low), _rounded(sympy.floor, high)))
-    return total if total.free_symbols else _constant(total)

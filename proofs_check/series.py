@@ -41,7 +41,7 @@ class Series:
             if error is not None and compare(monomial, error) <= 0:
                 break
             c = tidy(sympy.Add(*totals[monomial]))
-            if c == 0 or (c.is_number and sign(c) == 0):
+            if c == 0 or (not c.free_symbols and sign(c) == 0):
                 continue
             if len(kept) == self.width:
                 error = monomial

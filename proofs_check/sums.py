@@ -7,7 +7,8 @@ from sympy import S
 
 from proofs_check.closed_forms import affine_parts, closed_form, polynomial_of
 from proofs_check.coefficients import some_constant
-from proofs_check.expansion import Expander, Note, parts_of
+from proofs_check.expansion import Expander, Note
+from proofs_check.formulas import Floor, Sum, substitute
 from proofs_check.monomials import Monomial, by_growth
 from proofs_check.series import Series
 from proofs_check.terms import Crossing, Range, Term, strict_sign
@@ -21,7 +22,7 @@ _MOST_SPLITS = 4
 
 def expand_sum(expander: Expander, e: Any) -> Series:
     """Expand a `Sum` with whole bounds."""
-    term, j, low, high = parts_of(e)
+    term, j, low, high = e.args
     for bound in (low, high):
         expander.series(bound)
     if any(abs(bound.as_coeff_Add()[0]) > _LARGEST_CONSTANT_BOUND for bound in (low, high)):
@@ -44,15 +45,15 @@ def expand_sum(expander: Expander, e: Any) -> Series:
 def _index_free_parts(e: Any, j: Any) -> list[Any]:
     if not e.has(j):
         return [e]
-    if isinstance(e, sympy.Sum) or e.func is sympy.Piecewise:
+    if isinstance(e, Sum):
         return []
     return [part for argument in e.args for part in _index_free_parts(argument, j)]
 
 
 def _with_inner_sums_closed(expander: Expander, term: Any, j: Any, low: Any, high: Any) -> Any:
     """A closed form holds for a range of no or more terms. A line in j is checked at both ends."""
-    if isinstance(term, sympy.Sum) and term.has(j):
-        summand, k, first, last = parts_of(term)
+    if isinstance(term, Sum) and term.has(j):
+        summand, k, first, last = term.args
         line = affine_parts(last - first + 2, j)
         ratios = [r for _, r in polynomial_of(summand, k) or {}]
         if (
@@ -83,10 +84,10 @@ def _summed(
     except Undecided as failure:
         # Counting from each end towards the middle makes both l − low and high − l a plain index.
         k, count = sympy.Dummy(f"{j.name}'", integer=True), high - low + 1
-        half = sympy.floor(count / 2)
+        half = Floor(count / 2)
         parts = [
-            (term.xreplace({j: low - 1 + k}), half),
-            (term.xreplace({j: high + 1 - k}), count - half),
+            (substitute(term, {j: low - 1 + k}), half),
+            (substitute(term, {j: high + 1 - k}), count - half),
         ]
         try:
             (first, notes), (last, more) = (
@@ -193,4 +194,4 @@ def _crossing_point(whole: Range, ratio: Term, term: Any) -> Any:
         point = (guess * whole.at(ratio, guess.formula) ** (-1 / ratio.power)).formula
     else:
         raise Undecided("Two parts of {} differ only by logarithms, and change places.", term)
-    return sympy.floor(point)
+    return Floor(point)

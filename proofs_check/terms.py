@@ -15,6 +15,7 @@ from sympy import S
 
 from proofs_check.coefficients import sign, tidy
 from proofs_check.expansion import Expander
+from proofs_check.formulas import Floor, Log, power
 from proofs_check.monomials import ONE, Monomial, by_growth, compare
 from proofs_check.verdicts import Undecided
 
@@ -55,11 +56,10 @@ class Term:
 
     def formula(self, j: Any) -> Any:
         """The term, to be printed."""
-        base = sympy.exp(self.rate) if self.rate.count_ops() < 8 else None
-        geometric = sympy.exp(self.rate * j) if base is None else base**j
-        slow = [sympy.log(2 + inner.formula(j)) ** c for inner, c in self.slow]
+        geometric = sympy.exp(self.rate * j)
+        slow = [power(Log(2 + inner.formula(j)), c) for inner, c in self.slow]
         return sympy.Mul(
-            self.scale.formula, geometric, j**self.power, sympy.log(2 + j) ** self.logs, *slow
+            self.scale.formula, geometric, power(j, self.power), power(Log(2 + j), self.logs), *slow
         )
 
 
@@ -190,7 +190,7 @@ class Range:
                 term
             ), "has no geometric factor, so its sum compares with an integral"
         upper = self._integral(term) * self.slow_bound(term, upper=True)
-        middle = sympy.floor((self.low + self.high) / 2)
+        middle = Floor((self.low + self.high) / 2)
         for half in (attrs.evolve(self, high=middle), attrs.evolve(self, low=middle)):
             if half._integral(term) * half.slow_bound(term, upper=False) == upper:
                 return upper, "has a sum that half of the range and the largest logarithm enclose"
@@ -204,12 +204,12 @@ class Range:
             return order(high - low + 1) * self.at(plain, high)
         if excess := strict_sign(term.power + 1):
             return self.at(plain * Term(power=S.One), high if excess > 0 else low)
-        low, high = sympy.log(2 + low), sympy.log(2 + high)
+        low, high = Log(2 + low), Log(2 + high)
         integral: Monomial
         if compare(order(high), order(low)) == 0:
             integral = order(high - low) * order(high) ** term.logs
         elif excess := strict_sign(term.logs + 1):
             integral = order(high if excess > 0 else low) ** (term.logs + 1)
         else:
-            integral = order(sympy.log(high) - sympy.log(low))
+            integral = order(Log(high) - Log(low))
         return term.scale * integral

@@ -11,7 +11,19 @@ from sympy import S, oo
 
 from proofs_check.closed_forms import affine_parts, polynomial_of
 from proofs_check.coefficients import greatest, least, logarithm, sign, span, tidy
-from proofs_check.expansion import ROUNDINGS, parts_of
+from proofs_check.formulas import (
+    Abs,
+    Ceil,
+    Extreme,
+    Floor,
+    Held,
+    Log,
+    Max,
+    Min,
+    Rounding,
+    Sum,
+    power,
+)
 from proofs_check.monomials import ONE, compare
 from proofs_check.terms import Range, Term, strict_sign
 from proofs_check.verdicts import Undecided
@@ -53,6 +65,8 @@ class Uniform:
             return [Term(self.range.expander.order(e))]
         if e == self.j:
             return [Term(power=S.One)]
+        if isinstance(e, Held):
+            return self.order(e.args[0])
         if e.is_Mul:
             factor, rest = e.as_independent(self.j, as_Add=False)
             factors = [factor, *sympy.Mul.make_args(rest)]
@@ -64,20 +78,20 @@ class Uniform:
         if e.is_Pow and not e.base.has(self.j):
             self.range.expander.order(e.base)
             return self._exponential(
-                e.exp, logarithm(e.base) if e.base.is_Rational else sympy.log(e.base)
+                e.exp, logarithm(e.base) if e.base.is_Rational else Log(e.base)
             )
         if e.func is sympy.exp:
             return self._exponential(e.args[0], S.One)
-        if e.func is sympy.log:
+        if e.func is Log:
             return self._logarithm(e.args[0])
-        if e.func is sympy.Min:
+        if e.func is Min:
             inverses = [self.range.single(self.order(argument)) ** -1 for argument in e.args]
             return [self.range.single(inverses) ** -1]
-        if e.func is sympy.Abs:
+        if e.func is Abs:
             return _first_that_applies(
                 lambda: self.order(e.args[0]), lambda: self.order(-e.args[0])
             )
-        if isinstance(e, sympy.Sum):
+        if isinstance(e, Sum):
             return self._inner_sum(e)
         rules: dict[Any, list[Callable[[], Terms]]] = {
             sympy.Add: [
@@ -85,11 +99,11 @@ class Uniform:
                 lambda: self._line(e),
                 lambda: self._factored(e),
             ],
-            sympy.Max: [
+            Max: [
                 lambda: [t for a in e.args if not self._is_at_most_zero(a) for t in self.order(a)]
             ],
-            sympy.ceiling: [lambda: [Term(), *self.order(e.args[0])]],
-            sympy.floor: [],
+            Ceil: [lambda: [Term(), *self.order(e.args[0])]],
+            Floor: [],
         }
         if e.func not in rules:
             raise Undecided("The calculus has no rule for {} in a sum.", e)
@@ -117,7 +131,7 @@ class Uniform:
     def _raised(self, base: Any, exponent: Any) -> Terms:
         """(x + y)^c has the order of x^c + y^c for c > 0. For c < 0 one of them must lead."""
         c = self._constant(exponent)
-        if c.is_even:
+        if c.is_Integer and c % 2 == 0:
             terms = _first_that_applies(lambda: self.order(base), lambda: self.order(-base))
         else:
             terms = self.order(base)
@@ -134,16 +148,16 @@ class Uniform:
         outer, rest = e.as_independent(self.j, as_Add=False)
         if e.is_Mul and not rest.is_Mul:
             return self._exponential(rest, factor * outer)
-        if e.func in ROUNDINGS and series(factor).is_bounded:
+        if isinstance(e, Rounding) and series(factor).is_bounded:
             return self._exponential(e.args[0], factor)
-        if e.func is sympy.log:
+        if e.func is Log:
             self.order(e.args[0])
             return self._raised(e.args[0], factor)
-        if e.func is sympy.Abs:
-            return self._exponential(sympy.Max(e.args[0], -e.args[0], evaluate=False), factor)
-        if e.func in (sympy.Max, sympy.Min) and series(factor).sign:
+        if e.func is Abs:
+            return self._exponential(Max(e.args[0], -e.args[0]), factor)
+        if isinstance(e, Extreme) and series(factor).sign:
             parts = [self._exponential(argument, factor) for argument in e.args]
-            if (e.func is sympy.Max) == (series(factor).sign == 1):
+            if (e.func is Max) == (series(factor).sign == 1):
                 return [term for part in parts for term in part]
             return [self.range.single([self.range.single(p) ** -1 for p in parts]) ** -1]
         raise Undecided(
@@ -218,11 +232,11 @@ class Uniform:
         series = self.range.expander.series
         if not e.has(self.j) and (series(e).is_bounded or series(e).sign == -1):
             return [Term()]
-        if e.func in (*ROUNDINGS, sympy.Max) or (
+        if isinstance(e, Rounding | Max) or (
             e.is_Add and all(self._lower(a) is not -oo for a in e.args)
         ):
             return [term for argument in e.args for term in self._positive_part(argument)]
-        if e.func is sympy.log and e.has(self.j):
+        if e.func is Log and e.has(self.j):
             return self.range.log(self.order(e.args[0]))
         factor, rest = e.as_independent(self.j, as_Add=False)
         if e.is_Mul and factor != 1 and series(factor).sign == 1 and series(factor).size == ONE:
@@ -238,24 +252,29 @@ class Uniform:
             if series.settles_to is not None:
                 return span(series.settles_to)[0]
             return oo if series.sign == 1 and compare(series.size or ONE, ONE) > 0 else -oo
+        if isinstance(e, Held):
+            return self._lower(e.args[0])
         if affine_parts(e, self.j):
             return least(*map(self._lower, self._line_ends(e)[:2]))
         match list((polynomial_of(e, self.j) or {}).items()):
             case [((0, ratio), c)] if ratio.is_Rational:  # monotone, like a line
                 return least(
-                    *(self._lower(c * ratio**end) for end in (self.range.low, self.range.high))
+                    *(
+                        self._lower(c * power(ratio, end))
+                        for end in (self.range.low, self.range.high)
+                    )
                 )
         if e.is_Add:
             lows = [self._lower(argument) for argument in e.args]
             return -oo if -oo in lows else oo if oo in lows else tidy(sum(lows))
-        if e.func in (sympy.Max, sympy.Min):
-            return (greatest if e.func is sympy.Max else least)(*map(self._lower, e.args))
-        if e.func in ROUNDINGS:
+        if isinstance(e, Extreme):
+            return (greatest if e.func is Max else least)(*map(self._lower, e.args))
+        if isinstance(e, Rounding):
             low = self._lower(e.args[0])
-            if e.func is sympy.floor:
+            if e.func is Floor:
                 return low - 1
             return greatest(low, S.One) if self._try_order(e.args[0]) else low
-        if e.func is sympy.log:
+        if e.func is Log:
             low = self._lower(e.args[0])
             return -oo if sign(low) != 1 else oo if low is oo else logarithm(low)
         terms = self._try_order(e)
@@ -272,23 +291,27 @@ class Uniform:
     def _lower_of_product(self, e: Any) -> Any:
         if e.is_Mul:
             factor, rest = e.as_independent(self.j, as_Add=False)
-            if factor.is_number and factor != 1 and self.range.expander.series(factor).sign == 1:
+            if (
+                not factor.free_symbols
+                and factor != 1
+                and self.range.expander.series(factor).sign == 1
+            ):
                 low = self._lower(rest)
-                return low if low.is_infinite else tidy(self._constant(factor) * low)
+                return low if low in (oo, -oo) else tidy(self._constant(factor) * low)
             lows = [self._lower(argument) for argument in e.args]
             if all(sign(low) == 1 for low in lows):
                 return oo if oo in lows else tidy(sympy.Mul(*lows))
         elif e.is_Pow and e.exp.is_Rational and 0 < e.exp <= 64:
             low = self._lower(e.base)
-            return low**e.exp if sign(low) == 1 else -oo
+            return -oo if sign(low) != 1 else oo if low is oo else power(low, e.exp)
         elif e.is_Pow and e.base.is_Rational and e.base > 1:
             low = least(self._lower(e.exp), S(64))
-            return e.base**low if low.is_Rational and low > -64 else -oo
+            return power(e.base, low) if low.is_Rational and low > -64 else -oo
         return -oo
 
     def _inner_sum(self, e: Any) -> Terms:
         """Σ_{k=a}^{j+c} t(k), for whole numbers a and c, as a function of j."""
-        whole, k, low, high = parts_of(e)
+        whole, k, low, high = e.args
         factor, summand = sympy.expand_power_exp(whole).as_independent(k, as_Add=False)
         expander, shift = self.range.expander, high - self.j
         start = max(low, 1) if low.is_Integer else None

@@ -14,6 +14,10 @@ class Undecided(Exception):
     """No rule applies. The arguments are a message with {} slots, and the formulas for them."""
 
 
+class NotReal(Undecided):
+    """A part of the formula is no real number."""
+
+
 class OutOfTime(BaseException):
     """The time limit has passed. No rule may catch this and try another way."""
 

@@ -8,6 +8,7 @@ from algorithms import VARIANTS, Schedule, multilevel
 from ibc.ledger import COUNTS
 from proofs_check import paper_claims
 from proofs_check.claims import OrderClaim
+from proofs_check.conversion import to_sympy
 from proofs_check.costs import D, L, cost
 from proofs_check.inequalities import Fact, prove_facts
 from proofs_check.monomials import EPS
@@ -45,7 +46,7 @@ def exactly(e, eps, d):
         return e.func(*(value(argument, known) for argument in e.args))
 
     start = {EPS: sympy.Rational(eps), D: sympy.S(d)}
-    return value(e, start | {L: value(L, start)})
+    return value(to_sympy(e), start | {to_sympy(L): value(to_sympy(L), start)})
 
 
 @pytest.mark.parametrize(("eps", "d"), [("1/4", 1), ("1/7", 2), ("3/100", 1)])

@@ -64,6 +64,7 @@ ORDERS = [
     ("eps^(-ceil(exp(10^-120)))", "eps^-2"),
     ("eps^(-ceil(sum(1, l, 1/2, 5/2) + 1/2))", "eps^-3"),
     ("1 + max(log(6) - log(2) - log(3), 0)/eps", "1"),
+    ("(10^12)^lambda - 10^(12*lambda) + 1", "1"),
     # Where Θ does not pass through: differences, exponents, and logarithms near 1.
     ("2^(L + 1) - 2^L", "1/eps"),
     ("L + 1 - log2(1/eps)", "1"),
@@ -120,18 +121,18 @@ def test_orders_are_found_and_their_neighbours_refuted(formula, true):
         "1 + sin(1/eps)",
         "floor(eps)",
         "sum(sum(max(log(k), 1), k, 0, l), l, 1, L)",
-        # Each is 1: the exponents are equal, but written in two ways.
+        # This is 1: the exponents are equal, but written in two ways.
         "eps^(-1/(1 + sqrt(2))) - eps^(1 - sqrt(2)) + 1",
-        "(10^12)^lambda - 10^(12*lambda) + 1",
         "log(eps)",
         "sqrt(eps - 1)",
         "tan(1/eps)",
+        "max(sqrt(-eps), eps)",
     ],
 )
 def test_what_has_no_order_or_lies_outside_the_rules_is_undecided(formula):
     finding = order_of_text(formula, LET)
     assert (finding.verdict, finding.order) == ("undecided", None)
-    assert len(finding.steps) > 1
+    assert finding.steps
 
 
 @pytest.mark.parametrize(
@@ -148,6 +149,53 @@ def test_what_has_no_order_or_lies_outside_the_rules_is_undecided(formula):
 )
 def test_an_expression_that_swings(claim, verdict):
     assert order_of_text("2^(2^ceil(log2(log2(1/eps))))", claim=claim).verdict == verdict
+
+
+TINY = "(log(1 + 1e-10) - 1e-11)"  # positive, though sympy finds it negative
+
+
+@pytest.mark.parametrize(
+    ("formula", "true", "false"),
+    [
+        ("2^n - 6*floor(2^n/6)", "1", "1/eps"),
+        ("1 + (ceil(2^n/6) - 2^n/6)/eps", "1/eps", "O(1)"),
+        ("1 + sum(ceil(2^l/6) - 2^l/6, l, 1, n)", "1/eps", "O(1)"),
+        ("1 + (2^n/6 - sum(1, l, 1, 2^n/6))/eps", "1/eps", "O(1)"),
+        ("1 + abs(sin(pi*2^n/6))/eps", "1/eps", "O(1)"),
+    ],
+)
+def test_a_fraction_is_never_taken_for_a_whole_number(formula, true, false):
+    let = {"n": "ceil(1/eps)"}
+    assert order_of_text(formula, let, true).verdict != "refuted"
+    assert order_of_text(formula, let, false).verdict != "proved"
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        f"max({TINY}/eps, 1)",
+        f"1 - min(-{TINY}/eps, 0)",
+        f"1 + (abs({TINY}/eps) + {TINY}/eps)",
+        f"1 + (sqrt({TINY}^2) + {TINY})/eps",
+        f"1 + ceil({TINY})/eps",
+        f"sum(max({TINY}, 2^-l), l, 1, 1/eps)",
+        "max(exp(2^-80) - 1 - 2^-80 - exp(-200), 0)/eps + 1",
+        "max(exp(2^-100) - 1 - 2^-100, 0)/eps + 1",
+    ],
+)
+def test_the_sign_of_a_tiny_constant_is_right(formula):
+    assert order_of_text(formula).order_text == "eps^-1"
+    assert order_of_text(formula, claim="O(1)").verdict == "refuted"
+
+
+def test_an_integer_symbol_tends_to_infinity():
+    n = sympy.Symbol("n", integer=True)
+    assert order(n**2 + n, n).order == n**2
+    assert order(n**2 + n, n, n).verdict == "refuted"
+    # On the whole numbers this is 1, though on the real ones it is not.
+    assert (
+        order(1 + n * (sympy.ceiling(n * (n + 1) / 2) - n * (n + 1) / 2), n, 1).verdict != "refuted"
+    )
 
 
 def test_one_order_in_two_forms_is_never_taken_for_two():
@@ -204,7 +252,7 @@ def test_the_time_limit_ends_in_undecided(monkeypatch):
         ("a19", {"a0": "eps", **{f"a{k + 1}": f"a{k}*(1 + a{k})" for k in range(19)}}, "limit"),
         ("(3/eps)^(10^9)", {}, "limit"),
         ("sum(1, l, 0, 0/0)", {}, "no real number"),
-        ("max(sqrt(-eps), eps)", {}, "no real number"),
+        ("max(log(0), eps)", {}, "no real number"),
     ],
 )
 def test_bad_formulas_are_refused(formula, let, message):
