@@ -58,7 +58,7 @@ class BitSource:
 
     @classmethod
     def from_tape(cls, path: FilePath, format: str | None = None) -> "BitSource":
-        """A file's bits. `format` is "raw", "bits" or "hex"; left out, it is recognised."""
+        """A file's bits. `format` is such as "raw" or "gzip+hex"; left out, it is recognised."""
         stream, found = open_tape(path, format)
         return cls(stream, {"kind": "tape", "path": os.fspath(path), "format": found})
 

@@ -132,7 +132,9 @@ source_options = together(
     seed_option,
     click.option("--tape", metavar="FILE", help="Take the bits from a file."),
     click.option(
-        "--tape-format", type=click.Choice(FORMATS), help="Left out, the format is recognised."
+        "--tape-format",
+        metavar="FORMAT",
+        help=f"{', '.join(FORMATS)}, or several as in gzip+hex. Left out, it is recognised.",
     ),
     click.option("--entropy", is_flag=True, help="Take the bits from the operating system."),
 )
