@@ -2,31 +2,43 @@
 
 import math
 import numbers
+import warnings
 from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
 
-from ibc.analysis import as_fraction
-from ibc.errors import IbcError, InputError, quoted
+from ibc.errors import IbcError, IbcWarning, InputError, quoted
 from ibc.model import Algorithm, Context, algorithm_of, program_of
 from ibc.oracle import Oracle, unit_cost
+from ibc.rationals import as_fraction, brief, is_short_float
 from ibc.walk import Tree
 
 
 class CostBoundError(IbcError):
     """The cost bound given to `derandomise` was false. `kept` is P(cost ≤ 2k), below ½."""
 
-    def __init__(self, kept: Fraction, k: int) -> None:
-        super().__init__(kept, k)
+    def __init__(self, kept: Fraction, k: int, cause: str = "") -> None:
+        super().__init__(kept, k, cause)
         self.kept = kept
 
     def __str__(self) -> str:
-        kept, k = self.args
-        shown = kept if kept.denominator < 10**9 else f"about {float(kept):.6g}"
+        kept, k, cause = self.args
         return (
-            f"the cost bound was false: a run costs at most {2 * k} with probability {shown}, and "
-            f"an expected cost of at most {k} would make that at least 1/2. Give a larger bound."
+            f"the cost bound was false: a run costs at most {2 * k} with probability "
+            f"{brief(kept)}, and an expected cost of at most {k} would make that at least 1/2."
+            f"{cause} Give a larger bound."
         )
+
+
+def _blame_padding(k: int, cost: Fraction, padding: Fraction) -> str:
+    """`cost` is a lower bound on the expected cost, and `padding` is a part of it."""
+    if not padding:
+        return ""
+    verdict = "Padding is the cause" if cost - padding <= k else "Padding counts too"
+    return (
+        f" {verdict}: to_algorithm evaluates f once for every bit, which adds at least "
+        f"{brief(padding)} to the expected cost."
+    )
 
 
 def derandomise(
@@ -38,9 +50,10 @@ def derandomise(
     `algorithm` (the paper has 2), and the cost at most 2·4^k − 2 (the paper has 2k·4^k), since
     shared prefixes are walked once. No evaluation that would pass 2k on its path is made.
 
-    The output is a `Fraction` if all outputs are rational, and else a float, rounded once. Under
-    `run` the cost function is the oracle's. `cost` is what psi, tau and phi assume when they are
-    called by hand, with no oracle to ask.
+    A run warns of the probability that it drops, and of a bound that it finds to be false. Its
+    output is a `Fraction`, or a float, rounded once, if the outputs are floats. Under `run` the
+    cost function is the oracle's. `cost` is what psi, tau and phi assume when they are called by
+    hand, with no oracle to ask.
     """
     if not isinstance(algorithm, Algorithm) or algorithm.draws not in ("bits", "nothing"):
         raise InputError(
@@ -59,15 +72,35 @@ def derandomise(
             max_bits=2 * k,
             budget=2 * k,
         )
-        total, kept, rational = Fraction(0), Fraction(0), True
+        total = kept = least_cost = padding = Fraction(0)
+        has_floats = False
         for leaf in tree.depth_first(context.note):
+            probability = leaf.probability
             if leaf.stopped:
-                total += leaf.probability * as_fraction("an output", leaf.output)
-                kept += leaf.probability
-                rational &= isinstance(leaf.output, numbers.Rational)
+                total += probability * as_fraction("an output", leaf.output)
+                kept += probability
+                has_floats |= is_short_float(leaf.output)
+            # A path that was cut would have paid for one more step.
+            more = leaf.wanted[1] if leaf.wanted and leaf.wanted[1] < math.inf else not leaf.stopped
+            least_cost += probability * int(leaf.cost + more)
+            padding += probability * int(min(leaf.padding, leaf.cost + more))
+        cause = _blame_padding(k, least_cost, padding)
         if 2 * kept < 1:
-            raise CostBoundError(kept, k)
-        return total / kept if rational else float(total / kept)
+            raise CostBoundError(kept, k, cause)
+        doubts = []
+        if kept < 1:
+            doubts.append(
+                f"derandomising dropped the runs that cost more than {2 * k}, which have the "
+                f"probability {brief(1 - kept)}. The value is the mean of the others."
+            )
+        if least_cost > k:
+            doubts.append(
+                f"the cost bound was false: the expected cost is at least {brief(least_cost)}."
+                f"{cause} The bound on the error holds, since half of the probability was kept."
+            )
+        for doubt in doubts:
+            warnings.warn(doubt, IbcWarning, stacklevel=2)
+        return float(total / kept) if has_floats else total / kept
 
     return algorithm_of(program, "nothing", Oracle(abs, cost).price)
 

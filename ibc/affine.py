@@ -57,7 +57,8 @@ def check_affine(members: Sequence[Sequence[Form]], k: int | None = 2) -> Indepe
     independent mod 2, whatever q and c are; q = 1 is GF(2). If a member is not uniform, the rank
     says nothing of independence, which stays undecided.
     """
-    if not (isinstance(members, Iterable) and all(isinstance(m, Iterable) for m in members)):
+    members = list(members) if isinstance(members, Iterable) else []
+    if not members or any(not isinstance(m, Iterable) or isinstance(m, Mapping) for m in members):
         raise InputError("members must be a list of matrices, such as [[[1, 0]], [[1, 1]]].")
     forms = [[list(_odd_variables(form)) for form in member] for member in members]
     k = len(forms) if k is None else min(whole_number("k", k, 1), len(forms))

@@ -6,7 +6,6 @@ every answer is a pair of bounds.
 
 import collections
 import math
-import numbers
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from decimal import MAX_EMAX, MIN_EMIN, ROUND_CEILING, ROUND_FLOOR, Context, Decimal
@@ -14,11 +13,11 @@ from fractions import Fraction
 from typing import Any
 
 import attrs
-import numpy as np
 
 from ibc.errors import IbcError, IbcWarning, InputError, quoted, whole_number
 from ibc.model import Algorithm, program_of
 from ibc.oracle import Oracle, check_oracle
+from ibc.rationals import as_fraction, brief
 from ibc.refined import RefinedAlgorithm
 from ibc.walk import Tree
 
@@ -26,19 +25,6 @@ Number = Fraction | float
 Range = tuple[float, float]
 
 _ANY_OUTPUT = (-math.inf, math.inf)
-
-
-def as_fraction(what: str, value: Any) -> Fraction:
-    """Return a finite real number as the rational that it is."""
-    if isinstance(value, np.generic | np.ndarray) and value.size == 1:
-        value = value.item()
-    if isinstance(value, numbers.Rational):
-        return Fraction(int(value.numerator), int(value.denominator))
-    if isinstance(value, numbers.Number) and not isinstance(value, complex):
-        number: Any = value
-        if math.isfinite(number):
-            return Fraction(float(number))
-    raise InputError(f"{what} must be a finite real number, not {quoted(value)}.")
 
 
 def _brief(number: Number) -> str:
@@ -156,7 +142,28 @@ def analyse(
 
     A path is cut at `max_bits` bits or `max_evaluations` evaluations, and the walk ends after
     `max_runs` paths. Each path is run twice, and any difference raises `NotDeterministicError`.
+    A tree that was cut draws a warning, since its `law` is not whole.
     """
+    analysis = _analyse(algorithm, oracle, max_bits, max_evaluations, max_runs)
+    if analysis.unexplored:
+        message = (
+            f"the tree was cut, so the law is not whole: paths of probability "
+            f"{brief(analysis.unexplored)} are missing from it."
+            if analysis.law
+            else "no path stopped within the limits."
+        )
+        message += " Raise max_bits, max_evaluations or max_runs."
+        warnings.warn(message, IbcWarning, stacklevel=2)
+    return analysis
+
+
+def _analyse(
+    algorithm: Algorithm | RefinedAlgorithm,
+    oracle: Oracle,
+    max_bits: int = 64,
+    max_evaluations: int = 10_000,
+    max_runs: int = 2**17,
+) -> Analysis:
     check_oracle(oracle)
     tree = Tree(
         program=program_of(algorithm),
@@ -176,9 +183,6 @@ def analyse(
         used["bits", depth] += depth
     law, expected = _weighted(outputs), _weighted(used)
     unexplored = law.pop(None, Fraction(0))
-    if not law:
-        message = "no path stopped within the limits. Raise max_bits or max_evaluations."
-        warnings.warn(message, IbcWarning, stacklevel=2)
     bounds = {key: Bounds(low, math.inf if unexplored else low) for key, low in expected.items()}
     return Analysis(
         law=dict(sorted(law.items())),
@@ -231,7 +235,7 @@ def worst_case(
         raise InputError("a class is one or more of Instance(oracle, solution).")
     errors, costs = [], []
     for member in members:
-        analysis = analyse(algorithm, member.oracle, **limits)
+        analysis = _analyse(algorithm, member.oracle, **limits)
         errors.append(analysis.squared_error(member.solution, outputs))
         costs.append(analysis.expected_cost)
     error, cost = (

@@ -8,7 +8,7 @@ import attrs
 from ibc.bits import BitSource, source_or_default
 from ibc.errors import IbcError, InputError, quoted, whole_number
 from ibc.ledger import Ledger
-from ibc.model import Algorithm, Draws, History, program_of
+from ibc.model import Algorithm, Context, Draws, History, program_of
 from ibc.oracle import Oracle, check_oracle, snapshot
 from ibc.refined import RefinedAlgorithm
 
@@ -68,7 +68,7 @@ class Audit:
     trace: tuple[Draw | Evaluation, ...] | None = None
 
 
-class _Meter:
+class _Meter(Context):
     """The context that counts."""
 
     def __init__(

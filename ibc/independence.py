@@ -136,16 +136,19 @@ class Table:
         labels: list[dict[Hashable, int]] = []
         chunks = []
         for start in range(0, self.strings, _CHUNK):
-            chunk = self._outputs(start, min(start + _CHUNK, self.strings), labels).T
+            chunk = self._outputs(start, min(start + _CHUNK, self.strings), labels).T.copy()
             if len(chunk) != self.members:
                 raise InputError(
                     "the construction's number of members changes between bit strings."
                 )
-            chunks.append(
-                chunk.astype(np.min_scalar_type(chunk.max())) if chunk.min() >= 0 else chunk
+            chunks.append([_narrowed(member) for member in chunk])
+        if not np.array_equal(self._outputs(start, self.strings, labels).T, chunk):
+            raise InputError(
+                "the construction gave other members on the same bits. Look for other randomness, "
+                "for state kept between calls, or for members of a class without __eq__."
             )
         for member in range(self.members):
-            values, codes = _recode(np.concatenate([chunk[member] for chunk in chunks]))
+            values, codes = _recode(_joined([chunk[member] for chunk in chunks]))
             self._codes.append(codes.astype(np.min_scalar_type(len(values))))
             self._labels.append(list(labels[member]) if labels else values.tolist())
 
@@ -211,6 +214,18 @@ class Table:
         return None
 
 
+def _narrowed(values: Codes) -> Codes:
+    return values.astype(np.min_scalar_type(values.max())) if values.min() >= 0 else values.copy()
+
+
+def _joined(pieces: list[Codes]) -> Codes:
+    """Join integers of any types. NumPy would join int64 with uint64 as floats, and round them."""
+    if np.result_type(*{piece.dtype for piece in pieces}).kind != "f":
+        return np.concatenate(pieces)
+    fits = all(int(piece.max()) < 2**63 for piece in pieces)
+    return np.concatenate([piece.astype(np.int64 if fits else object) for piece in pieces])
+
+
 def _recode(values: Codes) -> tuple[Codes, Codes]:
     """Return the values that occur, in order, and each entry's index among them."""
     if values.min() < 0 or values.max() > 4 * len(values):
@@ -226,6 +241,8 @@ def _hashable(value: Any) -> Any:
         return tuple(map(_hashable, value))
     if not isinstance(value, Hashable):
         raise InputError(f"a member must be hashable, a list or an array, not {quoted(value)}.")
+    if value != value:
+        raise InputError("a member is NaN, which equals nothing. Return another value for it.")
     return value
 
 

@@ -34,6 +34,10 @@ class Context(Protocol):
     def evaluate(self, point: Any) -> Any:
         """Return f(point)."""
 
+    def pad(self, point: Any) -> None:
+        """Evaluate f only because the model's step must, and ignore the value."""
+        self.evaluate(point)
+
     def price(self, point: Any) -> int | float:
         """Return c(point). The cost function is part of the model, and tells nothing of f."""
 
@@ -132,7 +136,7 @@ class _NextStep(Interruption):
     """A replay has used up its history. The argument, if any, is the point that comes next."""
 
 
-class _Replay:
+class _Replay(Context):
     def __init__(self, bits: History, values: History, cost: Callable[[Any], int | float]) -> None:
         self._bits, self._values, self._cost = iter(bits), iter(values), cost
 

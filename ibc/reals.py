@@ -4,8 +4,10 @@ import functools
 import math
 import numbers
 from collections.abc import Callable
-from fractions import Fraction
+from decimal import Decimal
 from typing import Any
+
+from ibc.rationals import rational_or_none
 
 _DIGITS_AT_A_TIME = 64
 
@@ -35,12 +37,11 @@ class RandomReal:
     def __lt__(self, other: Any) -> bool:
         if other is self:
             return False
-        if not isinstance(other, RandomReal | numbers.Rational):
-            if not isinstance(other, numbers.Real):
-                return NotImplemented
-            if not math.isfinite(other):
-                return float(other) > 0
-            other = Fraction(float(other))
+        if not isinstance(other, RandomReal):
+            if (rational := rational_or_none(other)) is None:
+                is_real = isinstance(other, numbers.Real | Decimal)
+                return float(other) > 0 if is_real and not math.isfinite(other) else NotImplemented
+            other = rational
         count = _DIGITS_AT_A_TIME
         while True:
             theirs = other.digits(count) if isinstance(other, RandomReal) else other * 2**count // 1

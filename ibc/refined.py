@@ -94,7 +94,7 @@ class RefinedAlgorithm:
         return algorithm_of(program, "bits")
 
 
-class _Steps:
+class _Steps(Context):
     """Turns free draws and evaluations into the strict alternation of the (ψ, τ, φ) model."""
 
     def __init__(self, context: Context, padding: Any) -> None:
@@ -112,19 +112,26 @@ class _Steps:
             raise InputError("only an algorithm that draws nothing but bits converts to (ψ, τ, φ).")
         if not self._queue:
             if self._open:
-                self.evaluate(self._padding)
+                self._pad()
             self._open_step()
         return self._queue.popleft()
 
-    def evaluate(self, point: Any) -> Any:
+    def _close_step(self) -> None:
         if not self._open:
             self._open_step()
         self._open = False
+
+    def evaluate(self, point: Any) -> Any:
+        self._close_step()
         return self._context.evaluate(point)
+
+    def _pad(self) -> None:
+        self._close_step()
+        self._context.pad(self._padding)
 
     def finish(self) -> None:
         if self._open or not self._started:
-            self.evaluate(self._padding)
+            self._pad()
 
     def price(self, point: Any) -> int | float:
         return self._context.price(point)

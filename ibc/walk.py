@@ -19,7 +19,7 @@ import numpy as np
 from ibc.audit import InfiniteCostError
 from ibc.errors import IbcError, InputError, quoted
 from ibc.ledger import Ledger
-from ibc.model import Draws, History, Interruption, Program
+from ibc.model import Context, Draws, History, Interruption, Program
 from ibc.oracle import snapshot
 
 # The second run of so many paths starts from the root, which gives the first steps more tries.
@@ -46,6 +46,7 @@ class Leaf:
     """The end of a path. `stopped` is False where the tree was cut, and then there is no output.
 
     `wanted` is the point and the cost of the evaluation at which it was cut, if there is one.
+    `padding` is the part of `cost`, and of that evaluation, that was paid for padding.
     """
 
     bits: tuple[int, ...]
@@ -54,6 +55,7 @@ class Leaf:
     stopped: bool
     output: Any = None
     wanted: tuple[Any, int | float] | None = None
+    padding: int | float = 0
 
     @property
     def probability(self) -> Fraction:
@@ -140,7 +142,7 @@ class _Cut(Interruption):
     """A limit was reached. The arguments, if any, are the point and the cost that were refused."""
 
 
-class _Path:
+class _Path(Context):
     """The context that replays a known prefix and then extends it.
 
     `marks[j]` is the number of values known when bit j was drawn, and `spent[i]` is the cost of
@@ -150,7 +152,7 @@ class _Path:
     def __init__(
         self, tree: Tree, choose: Callable[[], int], note: Callable[[Ledger], None]
     ) -> None:
-        self._tree, self._choose, self.note, self.price = tree, choose, note, tree.price
+        self._tree, self._choose, self._note = tree, choose, note
         self._max_bits = tree.max_bits
         self.bits: list[int] = []
         self.marks: list[int] = []
@@ -159,10 +161,12 @@ class _Path:
         self.points: list[Any] = []
         self.given = self._drawn = self._seen = 0
         self._skipping = True
+        self._padding: int | float = 0
+        self._cut: _Cut | None = None
 
     def _prefix(self, length: int) -> "_Path":
         path, seen = (
-            _Path(self._tree, self._choose, self.note),
+            _Path(self._tree, self._choose, self._note),
             self.marks[length - 1] if length else 0,
         )
         path.bits, path.marks, path.given = self.bits[:length], self.marks[:length], length
@@ -187,14 +191,32 @@ class _Path:
         self._choose, self._max_bits = iter(other.bits[self.given :]).__next__, len(other.bits)
 
     def follow(self) -> Leaf:
-        output, wanted, stopped = None, None, False
+        output = None
         try:
-            output, stopped = self._tree.program(self), True
-        except _Cut as cut:
-            wanted = cut.args or None
+            output = self._tree.program(self)
+        except (_Cut, Exception):
+            if self._cut is None:
+                raise
         if self._drawn < self.given:
             raise self._diverged()
-        return Leaf(tuple(self.bits), self._seen, self.spent[-1], stopped, output, wanted)
+        # A bare `except` in the algorithm may have swallowed the cut. What came after is void.
+        stopped, wanted = self._cut is None, (self._cut.args or None) if self._cut else None
+        counts = tuple(self.bits), self._seen, self.spent[-1]
+        return Leaf(*counts, stopped, output if stopped else None, wanted, self._padding)
+
+    def _cut_off(self, *wanted: Any) -> _Cut:
+        self._cut = self._cut or _Cut(*wanted)
+        return self._cut
+
+    def price(self, point: Any) -> int | float:
+        return self._tree.price(point)
+
+    def note(self, work: Ledger) -> None:
+        self._note(work)
+
+    def pad(self, point: Any) -> None:
+        self._padding += self.price(point)
+        self.evaluate(point)
 
     def _diverged(self) -> NotDeterministicError:
         return NotDeterministicError.on(self.bits[: self._drawn], "took different steps")
@@ -212,8 +234,8 @@ class _Path:
                 "deterministic and random-bit algorithms can be walked."
             )
         if self._drawn == len(self.bits):
-            if self._drawn >= self._max_bits:
-                raise _Cut
+            if self._drawn >= self._max_bits or self._cut:
+                raise self._cut_off()
             self.bits.append(self._choose())
             self.marks.append(self._seen)
         elif self.marks[self._drawn] != self._seen:
@@ -230,9 +252,12 @@ class _Path:
             if not known or _differ(point, self.points[seen]):
                 raise self._diverged()
         elif (
-            cost == math.inf or seen >= tree.max_evaluations or self.spent[-1] + cost > tree.budget
+            self._cut
+            or cost == math.inf
+            or seen >= tree.max_evaluations
+            or self.spent[-1] + cost > tree.budget
         ):
-            raise _Cut(point, cost)
+            raise self._cut_off(point, cost)
         else:
             self.points.append(snapshot(point))
             self.values.append(snapshot(tree.evaluate(point)))

@@ -12,12 +12,13 @@ from typing import Any
 
 import attrs
 
-from ibc.analysis import Bounds, Instance, as_fraction
+from ibc.analysis import Bounds, Instance
 from ibc.audit import run
 from ibc.bits import BitSource
-from ibc.errors import IbcError, InputError, quoted, whole_number
+from ibc.errors import IbcError, quoted, whole_number
 from ibc.model import Algorithm, program_of
 from ibc.oracle import Oracle
+from ibc.rationals import as_fraction, rational_or_none
 from ibc.reals import RandomReal
 from ibc.refined import RefinedAlgorithm
 from ibc.walk import Leaf, Tree
@@ -37,10 +38,8 @@ one_random_number = Algorithm(
 
 def _key(point: Any) -> Any:
     """Equal numbers have one key, whatever their types. An irrational stays as it was given."""
-    try:
-        return as_fraction("a point", point)
-    except InputError:
-        return point
+    rational = rational_or_none(point)
+    return point if rational is None else rational
 
 
 def _by_key(values: Mapping[Any, Any]) -> dict[Any, Any]:

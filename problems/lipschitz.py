@@ -8,11 +8,12 @@ from typing import Any
 
 import attrs
 
-from ibc.analysis import Instance, as_fraction
+from ibc.analysis import Instance
 from ibc.audit import Evaluation, run
 from ibc.errors import InputError, quoted, whole_number
 from ibc.model import Algorithm
 from ibc.oracle import Oracle
+from ibc.rationals import as_fraction
 from ibc.refined import RefinedAlgorithm
 
 

@@ -1,9 +1,13 @@
 import itertools
 import math
+import warnings
+from decimal import Decimal
 from fractions import Fraction
 
+import mpmath
 import numpy as np
 import pytest
+import sympy
 
 from algorithms import derandomise
 from ibc import (
@@ -25,6 +29,9 @@ from problems import binary_sequences, one_random_number
 from tests.support import first_one
 
 IDENTITY = Oracle(lambda x: x)
+LONG_EPS = np.finfo(np.longdouble).eps
+
+pytestmark = pytest.mark.filterwarnings("ignore:the tree was cut")
 
 
 def test_a_finite_tree_gives_the_exact_law_cost_and_error():
@@ -152,3 +159,46 @@ def test_an_algorithm_may_write_to_its_points_and_values():
     assert analyse(in_place, oracle).mean().value == 1
     assert run(derandomise(in_place.to_algorithm([0]), 3), oracle).value == 1
     assert run(in_place, oracle, BitSource.from_bits("11"), trace=True).trace[0].point == [0]
+
+
+@pytest.mark.parametrize(
+    ("output", "exact"),
+    [
+        (lambda: Decimal("0.1"), Fraction(1, 10)),
+        (lambda: Decimal("1e400"), 10**400),
+        (lambda: mpmath.fadd(-1, mpmath.ldexp(1, -90), exact=True), Fraction(1, 2**90) - 1),
+        (lambda: np.longdouble(1) + LONG_EPS, 1 + Fraction(float(LONG_EPS))),
+        (lambda: np.array([1 + LONG_EPS]), 1 + Fraction(float(LONG_EPS))),
+        (lambda: sympy.Float(2**70 + 1, 40), 2**70 + 1),
+        (lambda: np.uint64(2**64 - 1), 2**64 - 1),
+    ],
+)
+def test_no_output_is_rounded_to_a_float(output, exact):
+    algorithm = RefinedAlgorithm(lambda source, f: output() if source.bit() else 1)
+    assert analyse(algorithm, IDENTITY).law == {exact: 0.5, 1: 0.5}
+    assert run(derandomise(algorithm.to_algorithm(0), 1), IDENTITY).value * 2 == exact + 1
+
+
+def test_a_random_real_is_compared_with_all_the_digits_of_a_number():
+    real = BitSource.from_seed(4).real()
+    below, above = (mpmath.fdiv(real.digits(99) + i, 2**99, prec=99) for i in (0, 1))
+    assert (real > below, real < above, real < Decimal("inf")) == (True, True, True)
+
+
+def test_a_cut_tree_warns_that_its_law_is_not_whole():
+    with pytest.warns(IbcWarning, match="not whole.* 1/1024 "):
+        analyse(first_one, IDENTITY, max_bits=10)
+    with warnings.catch_warnings(action="error"):
+        analyse(RefinedAlgorithm(lambda source, f: source.word(3)), IDENTITY, max_bits=3)
+
+
+def test_a_bare_except_does_not_turn_a_cut_into_an_output():
+    @RefinedAlgorithm
+    def careless(source, f):
+        try:
+            return 1 if source.bit() else source.word(5)
+        except:  # noqa: E722
+            return -1
+
+    analysis = analyse(careless, IDENTITY, max_bits=3)
+    assert (analysis.law, analysis.unexplored) == ({1: 0.5}, 0.5)

@@ -1,5 +1,6 @@
 import itertools
 import math
+import warnings
 from fractions import Fraction
 
 import pytest
@@ -15,13 +16,26 @@ from algorithms import (
     multilevel_algorithm,
     random_bit_lower_bound,
 )
-from ibc import Algorithm, BitSource, InputError, Ledger, LimitError, Oracle, analyse, run
+from ibc import (
+    Algorithm,
+    BitSource,
+    IbcWarning,
+    InputError,
+    Ledger,
+    LimitError,
+    Oracle,
+    RefinedAlgorithm,
+    analyse,
+    run,
+)
 from problems import load_problem, one_random_number, path_oracle
 from tests.known_values import BITS_AND_FOURTH_MOMENTS, EXACT_MEAN, EXACT_VARIANCE
 from tests.support import BIT_VARIANTS, first_one, named, through_the_maps
 
 IDENTITY = Oracle(lambda x: x, cost=lambda x: 1)
 POINTS = 5
+
+pytestmark = pytest.mark.filterwarnings("ignore:derandomising dropped", "ignore:the cost bound")
 
 
 def test_the_first_one_algorithm():
@@ -189,3 +203,21 @@ def test_the_batched_derandomisation_is_the_lemmas():
 def test_too_many_bit_strings_are_refused_with_their_cost():
     with pytest.raises(LimitError, match=r"534·2\^7524 evaluations"):
         derandomise_multilevel(load_problem("call"), Schedule.from_eps("1/4"))
+
+
+def test_the_dropped_mass_is_reported():
+    with pytest.warns(IbcWarning, match="dropped .* probability 1/16") as caught:
+        run(derandomise(first_one, 2), IDENTITY)
+    assert len(caught) == 1
+
+
+def test_padding_is_named_when_it_makes_the_bound_false():
+    def one_place(bits):
+        return RefinedAlgorithm(lambda source, f: f(source.word(bits))).to_algorithm(0)
+
+    with pytest.raises(CostBoundError, match="Padding is the cause"):
+        run(derandomise(one_place(3), 1), IDENTITY)
+    with pytest.warns(IbcWarning, match="false.* at least 2. Padding is the cause.* at least 1 "):
+        assert run(derandomise(one_place(2), 1), IDENTITY).value == 1.5
+    with warnings.catch_warnings(action="error"):
+        assert run(derandomise(one_place(2), 2), IDENTITY).value == 1.5

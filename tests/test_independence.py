@@ -1,5 +1,6 @@
 """The checkers, and with them the paper's properties (I) to (IV) and the lemma of Appendix A."""
 
+import itertools
 import subprocess
 import sys
 from fractions import Fraction
@@ -200,3 +201,41 @@ def test_heavy_libraries_load_only_when_they_are_used():
     )
     heavy = {"hypothesis", "numba", "scipy", "sympy", "matplotlib", "distributed", "rich"}
     assert not heavy & set(loaded.stdout.split())
+
+
+@pytest.mark.parametrize(
+    "member",
+    [
+        lambda b: (1 - 2 * b[:, 0]) * 2**62 + b[:, -1],
+        lambda b: b[:, -1] - 2**62 if b[0, 0] else (b[:, -1] + 2**62).astype(np.uint64) * 2 + 1,
+    ],
+)
+def test_large_members_of_both_signs_are_not_rounded(member):
+    def family(b):
+        first = member(b)
+        return np.stack([first, b[:, -1].astype(first.dtype)], 1)
+
+    found = check_independence(Construction(family, 15, [4, 2], batched=True))
+    assert (found.uniform, found.independent) == (True, False)
+
+
+def test_a_construction_may_write_every_batch_to_one_array():
+    out = np.empty((1 << 14, 2), int)
+
+    def family(b):
+        out[: len(b)] = b[:, [0, -1]] - 1
+        return out[: len(b)]
+
+    found = check_independence(Construction(family, 15, 2, batched=True))
+    assert (found.uniform, found.independent) == (True, True)
+
+
+def test_members_that_cannot_be_counted_get_no_verdict():
+    ticks = itertools.count()
+    for member in (lambda: float("nan"), object, lambda: next(ticks) % 5):
+        with pytest.raises(InputError, match=r"NaN|other members"):
+            check_independence(Construction(lambda b, member=member: [b[0], member()], 2, 2))
+
+
+def test_check_affine_takes_its_members_from_an_iterator():
+    assert check_affine(iter([[[1, 0]], [[1, 0]]])).independent is False

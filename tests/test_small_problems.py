@@ -56,6 +56,7 @@ def patient(source, oracle):
 
 @pytest.mark.parametrize("bound", [0, 10, 1e12])
 @pytest.mark.parametrize("algorithm", [QuadratureRule.midpoint(9).algorithm, bisecting, first_one])
+@pytest.mark.filterwarnings("ignore:the tree was cut")
 def test_the_adversary_beats_any_bound(algorithm, bound):
     fooling = adversary(algorithm, bound)
     instance = fooling.function.instance

@@ -155,6 +155,7 @@ REFUSED = [
     ("is text", base64.b32encode(FAIR)),
     ("is text", base64.b64encode(FAIR).replace(b"+", b"a").replace(b"/", b"b").rstrip(b"=")),
     ("is text", dump(lambda offset, row: base64.b64encode(row).decode().rstrip("="))),
+    ("spreadsheet's error", "1,0,1\n#DIV/0!,1,0"),
     ("line 2", AS_BITS + "\n012"),
     ("leading zeros", lines(map(hex, WORDS))),
     ("leading zeros", lines(f"{word:x}" for word in WORDS)),

@@ -51,6 +51,7 @@ _FOREIGN = {
 }
 
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f\x7f]")
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|NAME\?|(DIV/0|VALUE|REF|NUM|NULL)!)")
 _WORD = re.compile(f"[^{SEPARATORS}]+")
 _FLOAT = re.compile(r"-?\d*\.\d+(e[+-]?\d+)?", re.IGNORECASE)
 _BASE64 = re.compile("[A-Za-z0-9+/]+={0,2}|[A-Za-z0-9_-]+={0,2}")
@@ -73,6 +74,8 @@ def recognise(file: IO[bytes]) -> str:
     if text is None:
         _refuse_foreign(head, size)
         return "raw"
+    if error := _SPREADSHEET_ERROR.search(text):
+        raise UnreadableError(f"holds a spreadsheet's error, {error.group()}. Correct that cell.")
     text = COMMENT.sub("", text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff"))
     if size > HEAD:  # the last word, or character, may be cut in two
         text = text.removesuffix("\ufffd")
