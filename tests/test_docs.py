@@ -94,7 +94,9 @@ def test_the_references_are_complete():
 
 
 def test_the_table_of_results_names_code_and_tests_that_exist():
-    tests = "".join(file.read_text(encoding="utf-8") for file in (ROOT / "tests").glob("test_*.py"))
+    tests = "".join(
+        file.read_text(encoding="utf-8") for file in (ROOT / "tests").rglob("test_*.py")
+    )
     rows = re.findall(r"`([\w/]+\.py)` \| `(test_\w+)`", text_of("paper.md"))
     assert len(rows) == 15
     assert [

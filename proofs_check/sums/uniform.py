@@ -9,8 +9,7 @@ import attrs
 import sympy
 from sympy import S, oo
 
-from proofs_check.closed_forms import affine_parts, polynomial_of
-from proofs_check.coefficients import greatest, least, logarithm, sign, span, tidy
+from proofs_check.constants.coefficients import greatest, least, logarithm, sign, span, tidy
 from proofs_check.formulas import (
     Abs,
     Ceil,
@@ -24,8 +23,9 @@ from proofs_check.formulas import (
     Sum,
     power,
 )
-from proofs_check.monomials import ONE, compare
-from proofs_check.terms import Range, Term, strict_sign
+from proofs_check.series.monomials import ONE, compare
+from proofs_check.sums.closed_forms import affine_parts, polynomial_of
+from proofs_check.sums.terms import Range, Term, strict_sign
 from proofs_check.verdicts import Undecided
 
 Terms = list[Term]

@@ -14,7 +14,7 @@ import sympy
 from sympy import S, oo
 
 from proofs_check import formulas
-from proofs_check.enclosures import PRECISIONS, enclosed_sign
+from proofs_check.constants.enclosures import PRECISIONS, enclosed_sign
 from proofs_check.formulas import Held, Log
 from proofs_check.verdicts import Undecided, check_time
 

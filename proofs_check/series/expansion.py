@@ -9,8 +9,8 @@ from typing import Any
 import sympy
 from sympy import S, oo
 
-from proofs_check.coefficients import Bounded, bounded, greatest, sign, span
-from proofs_check.enclosures import rational_bounds
+from proofs_check.constants.coefficients import Bounded, bounded, greatest, sign, span
+from proofs_check.constants.enclosures import rational_bounds
 from proofs_check.formulas import (
     Abs,
     Ceil,
@@ -25,8 +25,8 @@ from proofs_check.formulas import (
     Sum,
     substitute,
 )
-from proofs_check.monomials import EPS, LAMBDA, ONE, Monomial, compare
-from proofs_check.series import Series
+from proofs_check.series.arithmetic import Series
+from proofs_check.series.monomials import EPS, LAMBDA, ONE, Monomial, compare
 from proofs_check.verdicts import Undecided, check_time
 
 Note = tuple[Any, ...]

@@ -5,14 +5,14 @@ from typing import Any
 import sympy
 from sympy import S
 
-from proofs_check.closed_forms import affine_parts, closed_form, polynomial_of
-from proofs_check.coefficients import some_constant
-from proofs_check.expansion import Expander, Note
+from proofs_check.constants.coefficients import some_constant
 from proofs_check.formulas import Floor, Sum, substitute
-from proofs_check.monomials import Monomial, by_growth
-from proofs_check.series import Series
-from proofs_check.terms import Crossing, Range, Term, strict_sign
-from proofs_check.uniform import Uniform
+from proofs_check.series.arithmetic import Series
+from proofs_check.series.expansion import Expander, Note
+from proofs_check.series.monomials import Monomial, by_growth
+from proofs_check.sums.closed_forms import affine_parts, closed_form, polynomial_of
+from proofs_check.sums.terms import Crossing, Range, Term, strict_sign
+from proofs_check.sums.uniform import Uniform
 from proofs_check.verdicts import Undecided
 
 _WRITTEN_OUT = 24

@@ -1,4 +1,4 @@
-"""Carry a user's sympy expression to our formulas, and a result back."""
+"""The functions that a formula may use, and the way from sympy's expressions and back."""
 
 import functools
 from collections.abc import Callable, Mapping
@@ -15,8 +15,7 @@ from proofs_check.verdicts import NotReal, Undecided
 _LARGEST_EXPONENT = 10_000
 
 
-def checked_power(base: Any, exponent: Any) -> Any:
-    """A power as a user typed it."""
+def _power(base: Any, exponent: Any) -> Any:
     factors = (term.as_coeff_Mul(rational=True)[0] for term in sympy.Add.make_args(exponent))
     if any(factor.is_Rational and abs(factor) > _LARGEST_EXPONENT for factor in factors):
         raise LimitError(
@@ -25,21 +24,27 @@ def checked_power(base: Any, exponent: Any) -> Any:
     return formulas.power(base, exponent)
 
 
-_OURS: dict[Any, Callable[..., Any]] = {
-    sympy.Add: sympy.Add,
-    sympy.Mul: formulas.product,
-    sympy.Pow: checked_power,
-    sympy.exp: sympy.exp,
-    sympy.log: lambda x, base=sympy.E: Log(x) * formulas.power(Log(base), -1),
-    sympy.ceiling: formulas.Ceil,
-    sympy.floor: formulas.Floor,
-    sympy.Max: formulas.Max,
-    sympy.Min: formulas.Min,
-    sympy.Abs: formulas.Abs,
-    sympy.sin: formulas.Sin,
-    sympy.cos: formulas.Cos,
+# Each word of the language: what builds it, and what sympy calls it.
+WORDS: dict[str, tuple[Callable[..., Any], Any]] = {
+    "+": (sympy.Add, sympy.Add),
+    "*": (formulas.product, sympy.Mul),
+    "/": (lambda a, b: formulas.product(a, formulas.power(b, -1)), None),
+    "^": (_power, sympy.Pow),
+    "neg": (lambda a: -a, None),
+    "pi": (lambda: sympy.pi, None),
+    "exp": (sympy.exp, sympy.exp),
+    "sqrt": (lambda a: formulas.power(a, sympy.S.Half), None),
+    "log": (lambda x, base=sympy.E: Log(x) * formulas.power(Log(base), -1), sympy.log),
+    "log2": (formulas.log2, None),
+    "ceil": (formulas.Ceil, sympy.ceiling),
+    "floor": (formulas.Floor, sympy.floor),
+    "max": (formulas.Max, sympy.Max),
+    "min": (formulas.Min, sympy.Min),
+    "abs": (formulas.Abs, sympy.Abs),
+    "sin": (formulas.Sin, sympy.sin),
+    "cos": (formulas.Cos, sympy.cos),
 }
-_THEIRS = {ours: theirs for theirs, ours in _OURS.items()} | {Log: sympy.log, Held: lambda x: x}
+_OURS = {theirs: ours for ours, theirs in WORDS.values()}
 
 
 def from_sympy(expression: Any, symbols: Mapping[Any, Any]) -> Any:
@@ -53,7 +58,7 @@ def from_sympy(expression: Any, symbols: Mapping[Any, Any]) -> Any:
             return sympy.Rational(*Fraction(str(e)).as_integer_ratio())  # the digits that it prints
         if isinstance(e, sympy.Sum):
             *inner, (old, low, high) = e.limits
-            j = _index(old.name, e)
+            j = index_of(old.name, e)
             term = sympy.Sum(e.function, *inner) if inner else e.function
             return formulas.total(from_sympy(term, {**symbols, old: j}), j, ours(low), ours(high))
         if e.is_Atom:
@@ -66,7 +71,7 @@ def from_sympy(expression: Any, symbols: Mapping[Any, Any]) -> Any:
 
 
 @functools.lru_cache(maxsize=1 << 10)
-def _index(name: str, owner: Any) -> Any:
+def index_of(name: str, owner: Any) -> Any:
     """Equal sums get one index, so that they cancel."""
     return sympy.Dummy(name, integer=True)
 
@@ -76,4 +81,6 @@ def to_sympy(e: Any) -> Any:
     arguments = list(map(to_sympy, e.args))
     if isinstance(e, Sum):
         return sympy.Sum(arguments[0], arguments[1:])
-    return _THEIRS.get(e.func, e.func)(*arguments) if arguments else e
+    if isinstance(e, Inert):
+        return arguments[0] if isinstance(e, Held) else WORDS[e.word][1](*arguments)
+    return e.func(*arguments) if arguments else e

@@ -8,10 +8,10 @@ import sympy
 from sympy.printing.latex import LatexPrinter
 from sympy.printing.str import StrPrinter
 
-from proofs_check.coefficients import Bounded
+from proofs_check.constants.coefficients import Bounded
 from proofs_check.formulas import Extreme, Held, Inert, Log
-from proofs_check.monomials import EPS, LAMBDA
-from proofs_check.series import BIG_O
+from proofs_check.series.arithmetic import BIG_O
+from proofs_check.series.monomials import EPS, LAMBDA
 from proofs_check.verdicts import Step
 
 _LATEX_OF = {

@@ -5,11 +5,11 @@ from typing import Any
 import attrs
 import sympy
 
-from proofs_check.coefficients import exponential, logarithm, sign, tidy
-from proofs_check.conversion import from_sympy
-from proofs_check.expansion import Note
+from proofs_check.constants.coefficients import exponential, logarithm, sign, tidy
 from proofs_check.formulas import Held, Log, rebuilt, substitute
-from proofs_check.printing import Writer
+from proofs_check.questions.conversion import from_sympy
+from proofs_check.questions.printing import Writer
+from proofs_check.series.expansion import Note
 from proofs_check.verdicts import Finding, Undecided
 
 _MOST_DERIVATIVES = 4

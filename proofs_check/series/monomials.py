@@ -12,7 +12,7 @@ from typing import Any
 import attrs
 import sympy
 
-from proofs_check.coefficients import Bounded, never_negative, sign, span, tidy
+from proofs_check.constants.coefficients import Bounded, never_negative, sign, span, tidy
 from proofs_check.formulas import Log, power
 from proofs_check.verdicts import Undecided
 

@@ -10,9 +10,9 @@ from typing import Any
 import attrs
 import sympy
 
-from proofs_check import coefficients
-from proofs_check.coefficients import sign, some_constant, tidy
-from proofs_check.monomials import ONE, Monomial, by_growth, compare
+from proofs_check.constants import coefficients
+from proofs_check.constants.coefficients import sign, some_constant, tidy
+from proofs_check.series.monomials import ONE, Monomial, by_growth, compare
 from proofs_check.verdicts import Undecided
 
 Terms = tuple[tuple[Monomial, Any], ...]

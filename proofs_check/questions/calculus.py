@@ -12,13 +12,13 @@ import attrs
 import sympy
 
 from ibc.errors import InputError, quoted, unknown
-from proofs_check.conversion import from_sympy, to_sympy
-from proofs_check.expansion import Expander, Note
 from proofs_check.formulas import Log, substitute
-from proofs_check.monomials import EPS, LAMBDA, ONE, Monomial, compare
-from proofs_check.printing import Writer
-from proofs_check.series import Series
-from proofs_check.sums import expand_sum
+from proofs_check.questions.conversion import from_sympy, to_sympy
+from proofs_check.questions.printing import Writer
+from proofs_check.series.arithmetic import Series
+from proofs_check.series.expansion import Expander, Note
+from proofs_check.series.monomials import EPS, LAMBDA, ONE, Monomial, compare
+from proofs_check.sums.summation import expand_sum
 from proofs_check.verdicts import Finding, NotReal, OutOfTime, Undecided, Verdict, deadline
 
 DEFAULT_TIME_LIMIT = 20.0

@@ -7,11 +7,11 @@ import sympy
 from algorithms import VARIANTS, Schedule, multilevel
 from ibc.ledger import COUNTS
 from proofs_check import paper_claims
-from proofs_check.claims import OrderClaim
-from proofs_check.conversion import to_sympy
-from proofs_check.costs import D, L, cost
-from proofs_check.inequalities import Fact, prove_facts
-from proofs_check.monomials import EPS
+from proofs_check.paper.claims import OrderClaim
+from proofs_check.paper.costs import D, L, cost
+from proofs_check.paper.inequalities import Fact, prove_facts
+from proofs_check.questions.conversion import to_sympy
+from proofs_check.series.monomials import EPS
 from tests.support import dense
 
 CLAIMS = {claim.name: claim for claim in paper_claims()}

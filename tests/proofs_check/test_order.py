@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from ibc import InputError, LimitError
 from proofs_check import order, order_of_text
-from tests.high_precision import drift, mp
+from tests.proofs_check.high_precision import drift, mp
 
 LET = {"L": "ceil(log2(1/eps))"}
 GILES = "sum(2^({g}*l)*ceil(2^(-({b}+{g})*l/2)*sum(2^(({g}-{b})*k/2), k, 0, L)/eps^2), l, 0, L)"
@@ -234,7 +234,9 @@ def test_sympy_expressions_with_the_users_own_symbols():
 
 
 def test_the_time_limit_ends_in_undecided(monkeypatch):
-    monkeypatch.setattr("proofs_check.calculus.expand_sum", lambda *arguments: time.sleep(2))
+    monkeypatch.setattr(
+        "proofs_check.questions.calculus.expand_sum", lambda *arguments: time.sleep(2)
+    )
     finding = order_of_text("sum(1/l, l, 1, L)", LET, time_limit=0.05)
     assert finding.verdict == "undecided"
     assert "time limit" in finding.steps[-1].text

@@ -10,7 +10,7 @@ from algorithms.schedule import finest_level, sample_count
 from algorithms.variants import LevelSize, variant_named
 from ibc.ledger import CHARGED
 from proofs_check.formulas import Ceil, Max, Min, Sum, log2, power
-from proofs_check.monomials import EPS
+from proofs_check.series.monomials import EPS
 
 D = sympy.Symbol("d", positive=True, integer=True)
 LEVEL = sympy.Symbol("l", integer=True)

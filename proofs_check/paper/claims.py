@@ -8,12 +8,12 @@ from sympy import Rational, S, exp, log
 
 from algorithms.derandomisation import lower_bound_constants
 from algorithms.orders import INFORMATION_COST, RANDOMNESS, TOTAL, Growth
-from proofs_check.calculus import DEFAULT_TIME_LIMIT, order
-from proofs_check.closed_forms import closed_form
-from proofs_check.costs import LEVEL, SYMBOLIC, D, L, cost, over_levels, samples, size_of
 from proofs_check.formulas import Floor, Max, substitute
-from proofs_check.inequalities import Fact, prove_facts
-from proofs_check.monomials import EPS
+from proofs_check.paper.costs import LEVEL, SYMBOLIC, D, L, cost, over_levels, samples, size_of
+from proofs_check.paper.inequalities import Fact, prove_facts
+from proofs_check.questions.calculus import DEFAULT_TIME_LIMIT, order
+from proofs_check.series.monomials import EPS
+from proofs_check.sums.closed_forms import closed_form
 from proofs_check.verdicts import Finding
 
 _LAMBDA = log(1 / EPS)

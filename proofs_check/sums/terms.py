@@ -13,10 +13,10 @@ import attrs
 import sympy
 from sympy import S
 
-from proofs_check.coefficients import sign, tidy
-from proofs_check.expansion import Expander
+from proofs_check.constants.coefficients import sign, tidy
 from proofs_check.formulas import Floor, Log, power
-from proofs_check.monomials import ONE, Monomial, by_growth, compare
+from proofs_check.series.expansion import Expander
+from proofs_check.series.monomials import ONE, Monomial, by_growth, compare
 from proofs_check.verdicts import Undecided
 
 

@@ -1,8 +1,7 @@
 """Formulas as text, for `ibc order`. The text goes through the expression reader, never sympy's."""
 
-import functools
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import sympy
@@ -13,34 +12,15 @@ from ibc.expressions.constants import check_constants
 from ibc.expressions.tokens import plain_name
 from ibc.expressions.tree import Call, Expression, Name, Number, substitute, walk
 from proofs_check import formulas
-from proofs_check.calculus import DEFAULT_TIME_LIMIT, Question, answer
-from proofs_check.conversion import checked_power
-from proofs_check.monomials import EPS
+from proofs_check.questions.calculus import DEFAULT_TIME_LIMIT, Question, answer
+from proofs_check.questions.conversion import WORDS, index_of
+from proofs_check.series.monomials import EPS
 from proofs_check.verdicts import Finding, Undecided
 
 MAX_NODES = 20_000
 
 _BUILT_IN = {"ε": "eps", "lambda": "log(1/eps)", "λ": "log(1/eps)"}
 _RELATIONS = {"theta": "Theta", "θ": "Theta", "o": "O", "omega": "Omega", "ω": "Omega"}
-_OPERATIONS: dict[str, Callable[..., Any]] = {
-    "+": sympy.Add,
-    "*": formulas.product,
-    "/": lambda a, b: formulas.product(a, formulas.power(b, -1)),
-    "^": checked_power,
-    "neg": lambda a: -a,
-    "pi": lambda: sympy.pi,
-    "exp": sympy.exp,
-    "sqrt": lambda a: formulas.power(a, sympy.S.Half),
-    "log": formulas.Log,
-    "log2": formulas.log2,
-    "ceil": formulas.Ceil,
-    "floor": formulas.Floor,
-    "max": formulas.Max,
-    "min": formulas.Min,
-    "abs": formulas.Abs,
-    "sin": formulas.Sin,
-    "cos": formulas.Cos,
-}
 
 
 def order_of_text(
@@ -79,22 +59,18 @@ def order_of_text(
             )
 
     def ask() -> Question:
-        @functools.cache
-        def index(node: Call) -> Any:
-            return sympy.Dummy(next(iter(_free_names(node.arguments[1]))), integer=True)
-
         def build(node: Expression, symbols: Mapping[str, Any]) -> Any:
             if isinstance(node, Number):
                 return sympy.Rational(node.value.numerator, node.value.denominator)
             if isinstance(node, Name):
                 return symbols[node.name]
             if node.function == "sum":
-                j = index(node)
+                j = index_of(min(_free_names(node.arguments[1])), node)
                 term = build(node.arguments[0], {**symbols, j.name: j})
                 return formulas.total(term, j, *(build(a, symbols) for a in node.arguments[2:]))
-            if node.function not in _OPERATIONS:
+            if node.function not in WORDS:
                 raise Undecided("The calculus has no rule for {}.", sympy.Symbol(node.function))
-            return _OPERATIONS[node.function](*(build(a, symbols) for a in node.arguments))
+            return WORDS[node.function][0](*(build(a, symbols) for a in node.arguments))
 
         formula, claimed = [*(build(tree, {"eps": EPS}) for tree in trees), None][:2]
         closed = [name for name in own if _free_names(meanings[name]) <= {"eps"}]

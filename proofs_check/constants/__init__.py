@@ -1,0 +1,1 @@
+"""Constants and bounded unknowns, and their signs."""

@@ -1,0 +1,1 @@
+"""The paper's claims. Only this part imports `algorithms`."""

@@ -1,0 +1,1 @@
+"""From a question, as text or in sympy, to a verdict and its steps."""

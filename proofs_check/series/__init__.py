@@ -1,0 +1,1 @@
+"""Expansions of formulas that have no index."""

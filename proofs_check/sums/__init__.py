@@ -1,0 +1,1 @@
+"""Sums over an index whose bounds depend on ε."""
