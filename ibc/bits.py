@@ -3,7 +3,7 @@
 import hashlib
 import os
 import secrets
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from ibc.ledger import Ledger
 from ibc.reals import RandomReal
 from ibc.streams import EntropyStream, MemoryStream, SeededStream, Stream, read_bytes
 from ibc.tapes import open_tape
-from ibc.text import FilePath, open_file
+from ibc.text import FilePath
 
 # A random number is the top NUMBER_BITS bits of the stream's next NUMBER_WIDTH. With 53 bits,
 # (k + ½)/2⁵³ would round to 1 for the top k, whose quantile is infinite.
@@ -32,6 +32,7 @@ class BitSource:
     def __init__(self, stream: Stream, origin: dict[str, Any]) -> None:
         self._stream = stream
         self._origin = origin
+        self._sha256: Callable[[], str] | None = None
         self._bits = 0
         self._numbers = 0
         self._window = b""
@@ -59,8 +60,10 @@ class BitSource:
     @classmethod
     def from_tape(cls, path: FilePath, format: str | None = None) -> "BitSource":
         """A file's bits. `format` is such as "raw" or "gzip+hex"; left out, it is recognised."""
-        stream, found = open_tape(path, format)
-        return cls(stream, {"kind": "tape", "path": os.fspath(path), "format": found})
+        tape = open_tape(path, format)
+        source = cls(tape.stream, {"kind": "tape", "path": os.fspath(path), "format": tape.format})
+        source._sha256 = tape.sha256
+        return source
 
     @classmethod
     def from_entropy(cls) -> "BitSource":
@@ -138,10 +141,8 @@ class BitSource:
     def describe(self) -> dict[str, Any]:
         """Say as JSON which bits come next: the seed or the tape's digest, and the position."""
         description = {**self._origin, "position": self.position}
-        if description["kind"] == "tape":
-            with open_file(description["path"], "tape") as file:
-                digest = hashlib.file_digest(file, "sha256")  # type: ignore[call-overload]
-            description["sha256"] = digest.hexdigest()
+        if self._sha256:
+            description["sha256"] = self._sha256()
         return description
 
     def _read(self, position: int, bits: int) -> int:

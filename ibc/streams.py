@@ -16,7 +16,7 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from ibc.errors import IbcError, LimitError
+from ibc.errors import LimitError
 
 Bytes = NDArray[np.uint8]
 
@@ -80,7 +80,7 @@ class MemoryStream:
 
 
 class FileStream:
-    """The first `length` bits of an open file, which it closes when it is no longer used."""
+    """The first `length` bits of a temporary file, which it closes when it is no longer used."""
 
     def __init__(self, file: IO[bytes], length: int) -> None:
         self._file = file
@@ -96,8 +96,6 @@ class FileStream:
         with self._lock:
             self._file.seek(start)
             piece = self._file.read(wanted)
-        if len(piece) < wanted:
-            raise IbcError("the tape became shorter during the run. Restore it and run again.")
         out[:wanted] = np.frombuffer(piece, np.uint8)
         out[wanted:] = 0
 

@@ -18,11 +18,11 @@ _MARKS = (
 )
 
 
-def open_file(path: FilePath, kind: str) -> IO[bytes]:
+def open_file(path: FilePath, kind: str, buffering: int = -1) -> IO[bytes]:
     """Open an ordinary file for reading. `kind` says in an error what the file is for."""
     try:
         if stat.S_ISREG(os.stat(path).st_mode):
-            return open(path, "rb")
+            return open(path, "rb", buffering)
         reason = "it is not an ordinary file. Save the data to a file, and name that"
     except (OSError, ValueError) as error:
         reason = f"{getattr(error, 'strerror', error)}. Check the path"

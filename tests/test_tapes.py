@@ -1,9 +1,11 @@
 import base64
 import bz2
 import gzip
+import hashlib
 import io
 import json
 import lzma
+import os
 import pickle
 import tarfile
 import warnings
@@ -15,9 +17,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ibc import BitSource, IbcWarning, InputError, TapeTooShortError
+from algorithms import Schedule, multilevel
+from ibc import BitSource, IbcError, IbcWarning, InputError, TapeTooShortError
+from ibc.streams import read_bytes
+from ibc.tapes import file as tape_file
 from ibc.tapes import reading
 from ibc.tapes.recognition import recognise
+from problems import load_problem
 
 FAIR = np.random.default_rng(0).bytes(400)
 AS_BITS = "".join(f"{byte:08b}" for byte in FAIR)
@@ -110,7 +116,7 @@ SAVED_AS = [
 
 @pytest.mark.parametrize(("form", "content"), SAVED_AS, ids=[form for form, _ in SAVED_AS])
 def test_every_form_of_a_tape_gives_the_same_bits(form, content, tape, monkeypatch):
-    for chunk, given_format in ((1 << 20, None), (7, form), (1, form.split("+")[0])):
+    for chunk, given_format in ((1 << 20, None), (61, form), (3, form.split("+")[0])):
         monkeypatch.setattr(reading, "CHUNK", chunk)
         with warnings.catch_warnings(action="error"):
             source = tape(content, given_format)
@@ -252,3 +258,70 @@ def test_a_tape_need_not_fit_in_memory(tmp_path):
     source = BitSource.from_tape(tmp_path / "tape")
     source.take(8 << 37)
     assert source.word(8) == 0xA5
+
+
+LONG = np.random.default_rng(2).bytes(3 << 20)
+LATE = 5 << 19  # past all that opening a tape reads
+CHANGES = {
+    "one bit": LONG[:LATE] + bytes([LONG[LATE] ^ 1]) + LONG[LATE + 1 :],
+    "shorter": LONG[:LATE],
+    "longer": LONG[::-1] * 2,
+}
+
+
+@pytest.fixture
+def long_tape(tmp_path, monkeypatch):
+    monkeypatch.setattr(tape_file, "_BLOCKS_KEPT", 2)
+    (tmp_path / "tape").write_bytes(LONG)
+    os.utime(tmp_path / "tape", (0, 0))
+    return tmp_path / "tape"
+
+
+@pytest.mark.parametrize("change", CHANGES)
+@pytest.mark.parametrize("digested", [False, True])
+def test_a_rewritten_tape_raises_an_error(change, digested, long_tape):
+    source = BitSource.from_tape(long_tape)
+    described = source.describe() if digested else None
+    long_tape.write_bytes(CHANGES[change])
+    if digested:
+        os.utime(long_tape, (0, 0))  # the digest does not lean on the time
+        assert source.describe() == described
+    else:
+        with pytest.raises(IbcError, match="has changed"):
+            source.describe()
+    with pytest.raises(IbcError, match="has changed"):
+        read_bytes(source.stream, LATE, 1)
+
+
+@pytest.mark.parametrize("change", ["replaced", "removed", "appended to", "touched", "packed"])
+def test_a_harmless_change_leaves_the_bits_and_the_digest(change, long_tape):
+    content = gzip.compress(LONG, 0) if change == "packed" else LONG
+    long_tape.write_bytes(content)
+    source = BitSource.from_tape(long_tape)
+    if change == "touched":
+        source.describe()
+        os.utime(long_tape, (1, 1))
+    elif change == "appended to":
+        with open(long_tape, "ab") as file:
+            file.write(FAIR)
+    elif change == "packed":
+        long_tape.write_bytes(FAIR)
+    else:
+        long_tape.unlink()
+        if change == "replaced":
+            long_tape.write_bytes(FAIR)
+    assert read_bytes(source.stream, 5, len(LONG)) == LONG[5:] + bytes(5)
+    assert source.describe()["sha256"] == hashlib.sha256(content).hexdigest()
+
+
+def test_a_checkpoint_keeps_nothing_from_a_rewritten_tape(long_tape, tmp_path):
+    def run(source, **more):
+        problem, schedule = load_problem("call"), Schedule([10**5] * 3, 30)
+        return multilevel(problem, schedule, "bit", source, engine="numpy", workers=1, **more)
+
+    source, checkpoint = BitSource.from_tape(long_tape), tmp_path / "checkpoint"
+    with pytest.raises(IbcError, match="has changed"):
+        run(source, checkpoint=checkpoint, progress=lambda *_: long_tape.write_bytes(LONG[::-1]))
+    long_tape.write_bytes(LONG)
+    resumed = run(BitSource.from_tape(long_tape), checkpoint=checkpoint)
+    assert resumed == run(BitSource.from_tape(long_tape))

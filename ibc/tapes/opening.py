@@ -11,15 +11,17 @@ import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from typing import IO
 
+import attrs
 import numpy as np
 
 from ibc.errors import InputError, LimitError, quoted, unknown
 from ibc.streams import Bytes, FileStream, Stream
 from ibc.tapes import arrays, digits, wrappers
 from ibc.tapes.bias import warn_of_bias
+from ibc.tapes.file import TapeFile
 from ibc.tapes.reading import UnreadableError
 from ibc.tapes.recognition import recognise
-from ibc.text import FilePath, open_file
+from ibc.text import FilePath
 
 # Each yields the bytes that a file wraps.
 _WRAPPERS: dict[str, Callable[[IO[bytes]], Iterator[bytes]]] = {
@@ -45,36 +47,57 @@ _MAX_WRAPPERS = 4
 _SPARE_DISK = 1 << 26
 
 
-def open_tape(path: FilePath, tape_format: str | None) -> tuple[Stream, str]:
-    """Return the tape's bits and its whole format. What `tape_format` leaves out is recognised."""
+@attrs.frozen
+class Tape:
+    """A tape's bits, its whole format, and the digest of the file that the bits came from."""
+
+    stream: Stream
+    format: str
+    sha256: Callable[[], str]
+
+
+def open_tape(path: FilePath, tape_format: str | None) -> Tape:
+    """Open a tape. What `tape_format` leaves out is recognised."""
     given, name = _parts(tape_format), os.fspath(path)
-    with contextlib.ExitStack() as files:
-        file = files.enter_context(open_file(path, "tape"))
-        found: list[str] = []
-        try:
-            while (part := next(given, None) or recognise(file)) in _WRAPPERS:
-                if len(found) == _MAX_WRAPPERS:
-                    raise UnreadableError(f"has over {_MAX_WRAPPERS} wrappers. Unpack it first.")
-                with file as wrapped:
-                    file = files.enter_context(tempfile.TemporaryFile())
-                    _write(_WRAPPERS[part](wrapped), file)
-                found.append(part)
-            if part == "raw":
-                length = 8 * file.seek(0, os.SEEK_END)
-            else:
-                with file as content:
-                    file = files.enter_context(tempfile.TemporaryFile())
-                    length = _pack(_CONTENTS[part](content), file)
-        except UnreadableError as error:
-            inside = f", once unpacked from {'+'.join(found)}," if found else ""
-            raise InputError(
-                f"the tape {name!r}{inside} {error} If its bytes themselves are the bits, set the "
-                f"tape format to {'+'.join([*found, 'raw'])}."
-            ) from None
-        stream = FileStream(file, length)
-        files.pop_all()
+    original = TapeFile(path)
+    found: list[str] = []
+    try:
+        stream = _unpack(original, given, found)
+    except UnreadableError as error:
+        original.close()
+        inside = f", once unpacked from {'+'.join(found)}," if found else ""
+        raise InputError(
+            f"the tape {name!r}{inside} {error} If its bytes themselves are the bits, set the "
+            f"tape format to {'+'.join([*found, 'raw'])}."
+        ) from None
+    if stream is not original:
+        original.sha256()  # from here on the file may change, or go
+        original.close()
     warn_of_bias(stream, name)
-    return stream, "+".join([*found, part])
+    return Tape(stream, "+".join(found), original.sha256)
+
+
+def _unpack(original: TapeFile, given: Iterator[str], found: list[str]) -> Stream:
+    """Return the bits, and add each part of the format to `found` once it has been read."""
+    with contextlib.ExitStack() as files:
+        file = original.reader()
+        while (part := next(given, None) or recognise(file)) in _WRAPPERS:
+            if len(found) == _MAX_WRAPPERS:
+                raise UnreadableError(f"has over {_MAX_WRAPPERS} wrappers. Unpack it first.")
+            with file as wrapped:
+                file = files.enter_context(tempfile.TemporaryFile())
+                _write(_WRAPPERS[part](wrapped), file)
+            found.append(part)
+        stream: Stream
+        if part == "raw":
+            stream = FileStream(file, 8 * file.seek(0, os.SEEK_END)) if found else original
+        else:
+            spool = files.enter_context(tempfile.TemporaryFile())
+            with file:
+                stream = FileStream(spool, _pack(_CONTENTS[part](file), spool))
+        found.append(part)
+        files.pop_all()
+    return stream
 
 
 def _parts(tape_format: str | None) -> Iterator[str]:
