@@ -18,7 +18,7 @@ import attrs
 from algorithms.blocks import Job
 from algorithms.moments import Tally
 from algorithms.storage import FileFormat, check_writable
-from ibc.errors import IbcWarning, InputError
+from ibc.errors import IbcWarning, InputError, quoted
 from ibc.text import FilePath
 
 FORMAT = FileFormat("checkpoint", 1)
@@ -60,6 +60,12 @@ class Checkpoint:
             )
         if request != self._request:
             keys = [k for k in self._request | request if request.get(k) != self._request.get(k)]
+            stored = request["source"].get("format") if keys == ["source"] else None
+            if stored and request["source"] == self._request["source"] | {"format": stored}:
+                raise InputError(
+                    f"the checkpoint {name!r} read its tape in the format {quoted(stored)}. To go "
+                    f"on from it, give that with --tape-format. {_LEFT_ALONE}"
+                )
             raise InputError(
                 f"the checkpoint {name!r} belongs to another run, which differs in: "
                 f"{', '.join(keys)}. {_LEFT_ALONE}"

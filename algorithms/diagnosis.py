@@ -12,9 +12,9 @@ from algorithms.engines import Block, normals_of
 from algorithms.euler import coupled_paths
 from algorithms.execution import Progress, Runner
 from algorithms.limits import DEFAULT_MAX_COST, check_runnable
-from algorithms.moments import Moments, Tally
+from algorithms.moments import Tally
 from algorithms.planning import plan
-from algorithms.rates import Rate, fit_rate
+from algorithms.rates import Rate, fit_rate, fit_variance_rate
 from algorithms.schedule import MAX_Q, Batch, Schedule, batches_of
 from algorithms.variants import Family, variant_named
 from ibc.bits import BitSource
@@ -141,9 +141,10 @@ def diagnose(
     (strong,) = classical.draw(source, [Batch(strong_level, paths, True)], MAX_Q, d)
     levels = tuple(_level(level, main) for level in range(len(main)))
     fitted = levels[1:][-_FITTED_LEVELS:]
-    rounding = _ROUNDING * (abs(levels[-1].fine_mean) + math.sqrt(levels[-1].fine_variance or 0))
-    spread = [each for each in fitted if math.sqrt(each.variance or 0) > rounding]
-    clear = [each for each in levels[1:] if abs(each.mean) > 3 * each.mean_error + rounding]
+    scale = abs(levels[-1].fine_mean) + math.sqrt(levels[-1].fine_variance or 0)
+    clear = [
+        each for each in levels[1:] if abs(each.mean) > 3 * each.mean_error + _ROUNDING * scale
+    ]
     growth = fit_rate({e.level: (1 / e.cost, 0) for e in fitted}, floor=1e-9)
     return Diagnosis(
         variant=variant,
@@ -151,18 +152,13 @@ def diagnose(
         samples=samples,
         levels=levels,
         alpha=fit_rate({e.level: (e.mean, e.mean_error) for e in clear[-_FITTED_LEVELS:]}),
-        beta=fit_rate({e.level: _variance_with_error(main[e.level].samples) for e in spread}),
+        beta=fit_variance_rate({e.level: main[e.level].samples for e in fitted}, scale),
         gamma=growth,
         strong_level=strong_level,
         words=tuple(
             map(_word, probes, probed, _strong_errors(problem, source.stream, strong, probes))
         ),
     )
-
-
-def _variance_with_error(moments: Moments) -> tuple[float, float]:
-    variance = moments.variance or 0.0
-    return variance, variance * moments.variance_error
 
 
 def _level(level: int, tallies: Sequence[Tally]) -> LevelDiagnosis:

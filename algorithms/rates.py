@@ -5,6 +5,10 @@ from collections.abc import Mapping
 
 import attrs
 
+from algorithms.moments import Moments
+
+_ROUNDING = 1e-12
+
 
 @attrs.frozen
 class Rate:
@@ -30,3 +34,14 @@ def fit_rate(by_level: Mapping[int, tuple[float, float]], floor: float = 0.05) -
     centre = sum(w * x for x, _, w in points) / sum(w for *_, w in points)
     spread = sum(w * (x - centre) ** 2 for x, _, w in points)
     return Rate(-sum(w * (x - centre) * y for x, y, w in points) / spread, spread**-0.5)
+
+
+def fit_variance_rate(by_level: Mapping[int, Moments], scale: float) -> Rate | None:
+    """Fit β, leaving out the levels whose spread is a rounding error of an f of size `scale`."""
+    return fit_rate(
+        {
+            level: (variance, variance * moments.variance_error)
+            for level, moments in by_level.items()
+            if math.sqrt(variance := moments.variance or 0) > _ROUNDING * scale
+        }
+    )

@@ -7,7 +7,16 @@ from collections.abc import Callable, Iterator
 
 from algorithms import VARIANTS, Schedule, estimate, multilevel, plan
 from benchmarks import rivals
-from benchmarks.measuring import MAXIMUM, on_one_core, print_table, seconds, side_by_side, verdict
+from benchmarks.measuring import (
+    ASIAN,
+    MAXIMUM,
+    on_one_core,
+    print_table,
+    race,
+    seconds,
+    side_by_side,
+    verdict,
+)
 from ibc import BitSource
 from problems import SDEProblem, load_problem
 
@@ -64,19 +73,22 @@ def _against_diffrax(theirs: Callable[[], float]) -> Row:
     return _row("diffrax, fine path only", "`bakhvalov`, ε = 0.01", *each, 15)
 
 
-def _against_qmcpy() -> Row:
-    asian, seeds = load_problem("asian"), itertools.count()
-    contenders = {
-        "peer": lambda: rivals.qmcpy_asian(0.005, next(seeds)),
-        "ours": lambda: estimate(asian, 0.005, source=BitSource.from_seed(next(seeds)), workers=1),
+def _to_a_tolerance() -> Iterator[Row]:
+    """Time the Asian call against QMCPy's methods, and measure each one's error on the way."""
+    asian = load_problem("asian")
+
+    def ours(tolerance: float, seed: int) -> float:
+        return estimate(asian, tolerance, source=BitSource.from_seed(seed), workers=1).estimate
+
+    races = {
+        "`CubMLMC`": (functools.partial(rivals.qmcpy_asian, 0.005), 0.005, 10),
+        "`CubQMCNetG`, 32 exact steps": (functools.partial(rivals.qmcpy_net, 0.008), 0.001, 10),
     }
-    return _row(
-        "QMCPy `CubMLMC`, Asian call",
-        "`estimate`, RMS 0.005",
-        *side_by_side(contenders, 5).values(),
-        5,
-        "s",
-    )
+    for name, (theirs, tolerance, rounds) in races.items():
+        contenders = {"theirs": theirs, "ours": functools.partial(ours, tolerance)}
+        (time, error), (own_time, own_error) = race(contenders, ASIAN, rounds).values()
+        cells = (f"{time:.3g} s", f"{error:.2g}", f"{own_time:.3g} s", f"{own_error:.2g}")
+        yield (name, *cells, f"{time / own_time:.3g}×")
 
 
 def main() -> None:
@@ -127,9 +139,18 @@ def main() -> None:
                 7,
             ),
             [] if "diffrax" in missing else [_against_diffrax(first_calls["diffrax"])],
-            [] if "qmcpy" in missing else [_against_qmcpy()],
         )
         print_table("Against peers", ["peer", "ibc-sim", "theirs", "ours", "ratio", "target"], rows)
+        if "qmcpy" not in missing:
+            headings = [
+                "QMCPy",
+                "its time",
+                "its RMS error",
+                "`estimate`",
+                "its RMS error",
+                "ratio",
+            ]
+            print_table("To a tolerance", headings, _to_a_tolerance())
     if missing:
         print(
             f"\nNot measured, since not installed: {', '.join(missing)}. `make benchmark` has them."

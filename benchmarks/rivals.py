@@ -121,15 +121,23 @@ def diffrax_paths(paths: int, steps: int) -> Callable[[], float]:
     return lambda: float(mean(keys))
 
 
+def _asian_option(points, **more):
+    import qmcpy
+
+    market = {"volatility": VOLATILITY, "start_price": START, "interest_rate": RATE}
+    return qmcpy.FinancialOption(points, option="ASIAN", strike_price=100, **market, **more)
+
+
 def qmcpy_asian(tolerance: float, seed: int) -> float:
     import qmcpy
 
-    option = qmcpy.FinancialOption(
-        qmcpy.IIDStdUniform(seed=seed),
-        option="ASIAN",
-        volatility=VOLATILITY,
-        start_price=START,
-        strike_price=100,
-        interest_rate=RATE,
-    )
+    option = _asian_option(qmcpy.IIDStdUniform(seed=seed))
     return float(qmcpy.CubMLMC(option, rmse_tol=tolerance).integrate()[0])
+
+
+def qmcpy_net(tolerance: float, seed: int) -> float:
+    """The same Asian call on 32 exact steps, with a digital net and principal components."""
+    import qmcpy
+
+    option = _asian_option(qmcpy.DigitalNetB2(32, seed=seed))
+    return float(qmcpy.CubQMCNetG(option, abs_tol=tolerance).integrate()[0])

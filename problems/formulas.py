@@ -5,12 +5,14 @@ and f is an expression in its readings y0, y1, … of the path.
 """
 
 import math
+from fractions import Fraction
 from typing import Any
 
 import attrs
 import numpy as np
 from numpy.typing import NDArray
 
+from ibc.expressions import ExpressionError
 from ibc.expressions.numeric import evaluate
 from ibc.expressions.tree import JUMPS, Call, Expression, Name, Number, walk
 
@@ -31,6 +33,16 @@ def reading_name(index: int) -> str:
     return f"y{index}"
 
 
+def share_of(date: Fraction, horizon: float) -> float:
+    """Return a date as a share of the horizon."""
+    # A time such as 3*0.1 may pass the horizon 0.3 by rounding alone.
+    if not 0 <= date <= horizon * (1 + 1e-14):
+        raise ExpressionError(
+            f"the time of at(e, time) must be a constant between 0 and the horizon, {horizon:g}."
+        )
+    return min(1.0, float(date / Fraction(horizon)))
+
+
 def _values(expression: Expression, x: Floats, time: Any) -> Floats:
     """Evaluate at states of shape (..., r), giving shape (...)."""
     names = {state_name(i): x[..., i] for i in range(x.shape[-1])}
@@ -44,14 +56,18 @@ class Coefficients:
     a: tuple[Expression, ...]
     b: tuple[tuple[Expression, ...], ...]
 
+    @property
+    def entries(self) -> tuple[Expression, ...]:
+        """Those of a, and then those of b."""
+        return (*self.a, *(entry for row in self.b for entry in row))
+
     def drift(self, x: Floats, time: float) -> Floats:
         """Map states (n, r) to drifts (n, r)."""
         return _entries(self.a, x, time)
 
     def diffusion(self, x: Floats, time: float) -> Floats:
         """Map states (n, r) to matrices (n, r, d)."""
-        flat = tuple(entry for row in self.b for entry in row)
-        return _entries(flat, x, time).reshape(len(x), len(self.b), -1)
+        return _entries(self.entries[len(self.a) :], x, time).reshape(len(x), len(self.b), -1)
 
 
 def _entries(expressions: tuple[Expression, ...], x: Floats, time: float) -> Floats:
@@ -66,11 +82,12 @@ def _entries(expressions: tuple[Expression, ...], x: Floats, time: float) -> Flo
 class Reading:
     """One of READINGS, applied to an expression in the state and the time.
 
-    `fraction` is the time of an `at`, as a share of the horizon.
+    `date` is the time of an `at`, and `fraction` that time as a share of the horizon.
     """
 
     kind: str
     expression: Expression
+    date: Fraction = Fraction(0)
     fraction: float = 0.0
 
     def of(self, paths: Floats, horizon: float) -> Floats:
@@ -100,6 +117,11 @@ class Functional:
     expression: Expression
     readings: tuple[Reading, ...]
     horizon: float
+
+    def until(self, horizon: float) -> "Functional":
+        """The same f on paths that end at another time. Dates stay where they are."""
+        readings = (attrs.evolve(r, fraction=share_of(r.date, horizon)) for r in self.readings)
+        return Functional(self.expression, tuple(readings), horizon)
 
     @property
     def reads_extremes(self) -> bool:
@@ -139,20 +161,21 @@ class Formulas:
             noisy |= {
                 state_name(i)
                 for i in range(len(a))
-                if _depends(a[i], noisy) or not all(map(_is_zero, b[i]))
+                if _depends(a[i], noisy) or not all(map(is_zero, b[i]))
             }
         readings = enumerate(self.functional.readings)
         random = {reading_name(i) for i, reading in readings if _depends(reading.expression, noisy)}
         return not _depends(self.functional.expression, random)
 
 
-def _is_zero(node: Expression) -> bool:
+def is_zero(node: Expression) -> bool:
+    """Say whether the expression is 0, or a product with a factor that is."""
     if isinstance(node, Call):
-        return node.function == "*" and any(map(_is_zero, node.arguments))
+        return node.function == "*" and any(map(is_zero, node.arguments))
     return isinstance(node, Number) and node.value == 0
 
 
 def _depends(node: Expression, names: set[str]) -> bool:
     if isinstance(node, Call):
-        return not _is_zero(node) and any(_depends(each, names) for each in node.arguments)
+        return not is_zero(node) and any(_depends(each, names) for each in node.arguments)
     return isinstance(node, Name) and node.name in names

@@ -20,6 +20,7 @@ from problems.formulas import (
     Functional,
     Reading,
     reading_name,
+    share_of,
     state_name,
 )
 
@@ -149,9 +150,5 @@ def _reading(node: Call, horizon: float, other_readings: set[str]) -> Reading:
     if node.function != "at":
         return Reading(node.function, node.arguments[0])
     expression, time = node.arguments
-    # A time such as 3*0.1 may pass the horizon 0.3 by rounding alone.
-    if not isinstance(time, Number) or not 0 <= time.value <= horizon * (1 + 1e-14):
-        raise ExpressionError(
-            f"the time of at(e, time) must be a constant between 0 and the horizon, {horizon:g}."
-        )
-    return Reading("at", expression, min(1.0, float(time.value / Fraction(horizon))))
+    date = time.value if isinstance(time, Number) else Fraction(-1)
+    return Reading("at", expression, date, share_of(date, horizon))

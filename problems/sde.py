@@ -13,8 +13,11 @@ from ibc.errors import InputError, quoted, whole_number
 from ibc.expressions.tree import names_in
 from problems.callables import wrap
 from problems.definition import Definition, check_dimension, define
-from problems.formulas import TIME, Floats, Formulas
+from problems.formulas import TIME, Floats, Formulas, Functional
 from problems.interpreter import Interpreter
+
+_FUNCTIONS = {"drift", "diffusion", "functional"}
+_PARTS = ("x0", "noises", "horizon", *_FUNCTIONS, "exact")
 
 
 def _finite(name: str, value: Any) -> float:
@@ -29,6 +32,10 @@ def _as_horizon(value: Any) -> float:
     return float(value)
 
 
+def _as_start(x0: Any) -> tuple[float, ...]:
+    return tuple(_finite("each entry of x0", x) for x in np.atleast_1d(np.array(x0, object)))
+
+
 def _as_exact(value: Any) -> float | None:
     return None if value is None else _finite("the exact value", value)
 
@@ -40,9 +47,12 @@ class SDEProblem:
     Make one with `from_expressions`, `from_callables` or `load_problem`. Whichever way, `drift`
     maps (states (n, r), time) to (n, r), `diffusion` maps them to (n, r, d), and `functional` maps
     paths (n, steps + 1, r) to (n,). `exact` is E f(X), where it is known.
+
+    `attrs.evolve` may change any part. The formulas and the definition follow a new `x0` or
+    `horizon`, and are given up for a new function. An exact value that came along is given up too.
     """
 
-    x0: tuple[float, ...]
+    x0: tuple[float, ...] = attrs.field(converter=_as_start)
     noises: int
     horizon: float = attrs.field(converter=_as_horizon)
     drift: Callable[[Floats, float], Floats] = attrs.field(repr=False)
@@ -53,6 +63,15 @@ class SDEProblem:
     name: str = "problem"
     exact: float | None = attrs.field(default=None, converter=_as_exact)
     uses_time: bool = attrs.field(default=False, repr=False)
+    # The parts as they were when this problem, or the one that it was evolved from, was made.
+    _made: dict[str, Any] = attrs.field(factory=dict, repr=False)
+
+    def __attrs_post_init__(self) -> None:
+        was, now = self._made, {name: getattr(self, name) for name in _PARTS}
+        changed = {name for name in was if was[name] != now[name]}
+        for name, value in _following(self, changed).items():
+            object.__setattr__(self, name, value)
+        object.__setattr__(self, "_made", {name: getattr(self, name) for name in _PARTS})
 
     @classmethod
     def from_expressions(
@@ -107,7 +126,7 @@ class SDEProblem:
         a time named t, as (x, t) or (t, x). `f(path)` returns a number for the breakpoints
         (steps + 1, r) of a path. If `batched`, each argument and result has a leading axis of rows.
         """
-        start = tuple(_finite("each entry of x0", x) for x in np.atleast_1d(np.array(x0, object)))
+        start = _as_start(x0)
         r, d = len(start), whole_number("noises", noises, 1)
         check_dimension("states", r)
         check_dimension("Brownian motions", d)
@@ -124,6 +143,30 @@ class SDEProblem:
             name=name,
             exact=exact,
         )
+
+
+def _following(problem: SDEProblem, changed: set[str]) -> dict[str, Any]:
+    """Return the fields that must change with these parts, so that all say the same."""
+    fields: dict[str, Any] = {}
+    if changed and "exact" not in changed:
+        fields["exact"] = None
+    if "x0" in changed and "drift" not in changed and len(problem.x0) != len(problem._made["x0"]):
+        raise InputError(f"x0 needs {len(problem._made['x0'])} entries, one for each state.")
+    if "noises" in changed and "diffusion" not in changed:
+        raise InputError("noises is the number of the diffusion's columns. Change that with it.")
+    if isinstance(problem.functional, Functional) and problem.functional.horizon != problem.horizon:
+        fields["functional"] = problem.functional.until(problem.horizon)
+    if changed & _FUNCTIONS:
+        return fields | {"formulas": None, "definition": None}
+    if problem.formulas is not None and "functional" in fields:
+        fields["formulas"] = attrs.evolve(problem.formulas, functional=fields["functional"])
+    if problem.definition is not None:
+        texts = {"x0": [*map(repr, problem.x0)], "horizon": repr(problem.horizon)}
+        fields["definition"] = attrs.evolve(
+            problem.definition,
+            **{name: texts[name] for name in changed & set(texts)},  # type: ignore[arg-type]
+        )
+    return fields
 
 
 def interpret(definition: Definition, f: object = None) -> SDEProblem:

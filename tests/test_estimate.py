@@ -3,14 +3,17 @@ import warnings
 
 import numpy as np
 import pytest
-from scipy.stats import norm
+from scipy.stats import chi2, norm
 
 from algorithms import VARIANTS, estimate
+from algorithms.adaptive import policy
 from algorithms.adaptive.bias import euler_bias
 from algorithms.normal import quantised_moments
 from ibc import BitSource, IbcWarning, InputError, Ledger, LimitError, NonFiniteError
 from problems import SDEProblem, load_problem
-from tests.support import SIGMAS, mean_and_error, scalar
+from problems.traits import HALF_ORDER
+from tests.hard_problems import HARD, MISLEADING
+from tests.support import FALSE_ALARM, scalar
 
 pytestmark = pytest.mark.filterwarnings("ignore::ibc.IbcWarning")
 
@@ -40,14 +43,72 @@ CASES = {
 }
 
 
+SEEDS = 40
+
+
+def mean_square(problem, tol, variant="bakhvalov", seeds=SEEDS):
+    """The mean squared error in tolerances. Each counts for at most 3², so that the rare large
+    errors of a pairwise variant raise no more false alarms than normal errors would."""
+    results = [estimate(problem, tol, variant, BitSource.from_seed(s)) for s in range(seeds)]
+    assert all(result.converged for result in results)
+    return np.minimum([((r.estimate - problem.exact) / tol) ** 2 for r in results], 9).mean()
+
+
+def bound(runs):
+    """So many normal errors of RMS 1 have a larger mean square with probability FALSE_ALARM."""
+    return chi2.isf(FALSE_ALARM, runs) / runs
+
+
 @pytest.mark.parametrize("case", CASES)
 def test_the_rms_error_is_within_the_tolerance(case):
-    problem, tol = CASES[case]
-    results = [estimate(problem, tol, "bit", BitSource.from_seed(seed)) for seed in range(40)]
-    assert all(result.converged for result in results)
-    squares = np.array([(result.estimate - problem.exact) ** 2 for result in results]) / tol**2
-    mean_square, error = mean_and_error(squares)
-    assert 0.3**2 - SIGMAS * error < mean_square < 1 + SIGMAS * error
+    assert mean_square(*CASES[case]) < bound(SEEDS)
+
+
+EASY = ("call", "digital", "stiff", "late switch")
+
+
+@pytest.mark.parametrize("variant", ["bakhvalov", "bit"])
+def test_pooled_over_cases_the_bound_is_tight_and_rejects_too_few_samples(variant, monkeypatch):
+    def pooled():
+        return np.mean([mean_square(*CASES[case], variant, 25) for case in EASY])
+
+    assert pooled() < bound(100) < 1.85
+    monkeypatch.setattr(policy, "SAMPLING_SHARE", 2.5 * policy.SAMPLING_SHARE)
+    assert pooled() > bound(100)
+
+
+@pytest.mark.parametrize("case", MISLEADING)
+def test_coarse_grids_that_agree_on_a_wrong_value_do_not_end_the_search(case):
+    """A search that stops on those grids is off by over 3 tolerances, and so has 9."""
+    problem, tol = MISLEADING[case]
+    assert mean_square(problem, tol, seeds=6) < bound(6) < 7
+
+
+def test_a_barrier_in_the_coefficients_has_weak_order_one_half():
+    for problem, tol in (HARD["first bound"], HARD["exit time"], HARD["steep barrier"]):
+        assert estimate(problem, 4 * tol).weak_order <= 0.5
+
+
+def test_where_coupling_gains_nothing_it_says_so_and_takes_one_level():
+    with pytest.warns(IbcWarning, match="coupling gains nothing.* alone"):
+        result = estimate(HARD["variance at zero"][0], 1)
+    assert (result.converged, len(result.levels)) == (True, 1)
+    assert abs(result.estimate - 13.08467) < 5
+
+
+def test_a_python_functional_that_passes_the_second_look_keeps_its_estimate():
+    problem = scalar(lambda path: path[-1, 0] ** 2, "-x")
+    result = estimate(problem, 0.02)
+    assert result.levels[-1].level < 10
+    assert result.pilot.quantile_calls > 32 * 2**10
+
+
+def test_a_level_limit_that_hides_the_dates_is_no_convergence():
+    with pytest.warns(IbcWarning, match="distrust the Euler bias: f reads dates.*--max-level"):
+        result = estimate(*HARD["weekly knock-out"], max_level=3)
+    assert result.stopped_by == "max-level"
+    with pytest.warns(IbcWarning, match="distrust the Euler bias"):
+        estimate(*CASES["seasons"], max_level=3)
 
 
 @pytest.mark.parametrize("variant", VARIANTS)
@@ -109,7 +170,7 @@ def test_a_mean_that_passes_through_zero_does_not_end_the_search():
     means = {level: (2 ** (-level / 2) - 4 * 2.0**-level, 1e-4) for level in range(1, 5)}
     assert means[4][0] == 0
     true = sum(2 ** (-level / 2) - 4 * 2.0**-level for level in range(5, 200))
-    assert euler_bias(load_problem("brownian-max"), means, 1).careful > true
+    assert euler_bias(HALF_ORDER, means, 1).careful > true
 
 
 @pytest.mark.parametrize("variant", VARIANTS)
@@ -131,9 +192,16 @@ def test_an_event_that_was_never_seen_is_no_certain_zero():
     assert (result.estimate, result.interval.high) == (0, None)
 
 
-def test_high_kurtosis_warns():
-    with pytest.warns(IbcWarning, match="kurtosis"):
-        estimate(*CASES["rare jump"])
+def rare_sample_warnings(problem, tol):
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        for seed in range(20):
+            estimate(problem, tol, source=BitSource.from_seed(seed))
+    return sum("distrust the standard error" in str(each.message) for each in caught)
+
+
+def test_rare_samples_draw_a_warning_only_where_they_carry_the_error():
+    assert rare_sample_warnings(*CASES["barrier"]) < 8
+    assert rare_sample_warnings(scalar("exp(0.45*final(x)^2)"), 1) > 8  # no finite variance
 
 
 @pytest.mark.parametrize("max_level", [0, 1, 4])

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 import pytest
+from scipy.integrate import quad
 from scipy.special import ndtr
-from scipy.stats import binom
+from scipy.stats import binom, norm
 
 from algorithms import VARIANTS, Schedule, coupled_paths, multilevel, quantised_normal
 from algorithms.normal import quantised_moments
@@ -32,9 +33,18 @@ def test_remark_1_moments_of_the_quantised_normal(q):
 
 
 def test_remark_1_rate_holds_for_every_q():
+    """E(Y − Y^(q))² = c·2^−q/q, where c rises from its value at q = 1 to a limit.
+
+    Beyond y ≈ √(2q·ln 2) the tail is exponential with the rate y. So the j-th cell from an end adds
+    2^−q/y² times the integral of ln²(u/(j + ½)) over j < u < j + 1. What that leaves out
+    is of relative order ln q/q, which is 4% at q = 100.
+    """
+    cells = sum(quad(lambda u, j=j: math.log(u / (j + 0.5)) ** 2, j, j + 1)[0] for j in range(500))
+    limit = 2 * cells / (2 * math.log(2))
     ratios = [quantised_moments(q)[1] * 2**q * q for q in range(1, 53)]
-    assert min(ratios) > 0.75
-    assert max(ratios) < 1.75
+    z = norm.isf(1 / 4)
+    assert ratios[0] == pytest.approx(2 * (1 - 2 * math.sqrt(2 / math.pi) * z + z * z))
+    assert all(ratios[0] <= ratio < 1.04 * limit for ratio in ratios)
     values = quantised_normal(np.arange(2**21), 21)
     assert quantised_moments(21)[0] == pytest.approx(1 - math.fsum(values**2) / 2**21, rel=1e-6)
 
@@ -56,19 +66,39 @@ def test_a_coarse_increment_is_the_sum_of_two_fine_ones():
 @pytest.mark.parametrize("steps", [2, 16, 128])
 @pytest.mark.parametrize("q", [2, 4, 6, 8])
 def test_lemmas_2_to_5_the_strong_error_is_of_its_order_uniformly_in_m(q, steps):
-    """For dX = −X/2 dt + (1 + sin(X)/4) dW. The band of constants is the same for every q and m.
+    """For dX = −X/2 dt + b(X) dW with b = 1 + sin(X)/4, in units of δ = E(Y − Y^(q))².
 
-    Over this range 2^−q/q changes by a factor of 256, and m by one of 64.
+    The gap is Z + D, with Z the martingale Σ (b·ΔW − b′·ΔW′) and |D| ≤ ½·sup|gap|·t. From above,
+    Doob's inequality and Gronwall's lemma give E sup gap² ≤ 2·4·2·(5/4)²·δ·e^(3/2). From below,
+    sup|gap| ≥ |Z(1)|/(3/2), and ‖Z(1)‖ ≥ (3/4)·√δ − ‖sup gap‖/4, so E sup gap² ≥ (3/7)²·δ.
+    Over this range δ changes by a factor of 180 and m by one of 64. A sharper check follows.
     """
     problem = scalar("0", drift="-x/2", diffusion="1 + sin(x)/4")
+    for ratio, error in strong_errors(problem, q, steps):
+        assert (3 / 7) ** 2 - SIGMAS * error < ratio < 25 * math.exp(1.5) + SIGMAS * error
+
+
+@pytest.mark.parametrize("steps", [2, 128])
+@pytest.mark.parametrize("q", [2, 5, 8])
+def test_for_brownian_motion_the_strong_error_lies_within_doobs_inequality(q, steps):
+    """The gap is a martingale that ends with the variance δ, so E sup gap² is between δ and 4δ."""
+
+    def holds(bits):
+        found = strong_errors(load_problem("brownian-max"), q, steps, bits)
+        return all(1 - SIGMAS * error < ratio < 4 + SIGMAS * error for ratio, error in found)
+
+    assert holds(q)
+    assert not holds(q + 3)
+
+
+def strong_errors(problem, q, steps, bits=None):
+    """E sup gap²/δ with its standard error, for fine and for coarse paths on words of `bits`."""
     normals = np.random.default_rng(q + steps).standard_normal((2**18 // steps, steps, 1))
-    schemes = zip(
-        coupled_paths(problem, normals), coupled_paths(problem, rounded(normals, q)), strict=True
-    )
-    for classical, random_bit in schemes:
-        squares = (abs(classical - random_bit).max(axis=(1, 2))) ** 2
-        ratio, error = mean_and_error(squares * 2**q * q)
-        assert 0.8 - SIGMAS * error < ratio < 2.6 + SIGMAS * error
+    classical, cut = (coupled_paths(problem, y) for y in (normals, rounded(normals, bits or q)))
+    return [
+        mean_and_error(abs(one - other).max(axis=(1, 2)) ** 2 / quantised_moments(q)[1])
+        for one, other in zip(classical, cut, strict=True)
+    ]
 
 
 def test_coarse_and_fine_paths_differ_in_law():
@@ -79,19 +109,38 @@ def test_coarse_and_fine_paths_differ_in_law():
     assert abs(coarse[:, -1]).mean() == pytest.approx(z / 2**0.5)
 
 
-@pytest.mark.parametrize("variant", VARIANTS)
-@pytest.mark.parametrize(
-    ("name", "c"), [("brownian-max", 1), ("call", 6), ("ornstein-uhlenbeck", 1)]
-)
-def test_theorems_6_to_8_the_error_is_at_most_c_times_eps(name, c, variant):
+def error_constant(name, eps):
+    """The c of the error bound c·ε, from the proof's three parts, for f in Lip₁.
+
+    With Var ≤ κ²·2^−ℓ·max(ℓ, 1) on every level, N_ℓ makes the sampling error at most κ·ε. κ is
+    the deviation of f on level 0, which the finer levels of these problems stay far below.
+    The Euler bias is at most κ·2^(−L/2)·√L ≤ 1.2·κ·ε, and that from q at most κ·2·2^(−q/2)/√q.
+    """
+    kappa = {"brownian-max": 0.584, "call": 12.72, "ornstein-uhlenbeck": 0.5}[name]
+    finest = Schedule.from_eps(eps).finest_level
+    bias = kappa * 2 ** (-finest / 2) * (finest**0.5 + 2 / finest**0.5) / eps
+    return math.hypot(kappa, bias)
+
+
+def too_many_large_errors(name, eps, variant, schedule, runs=60):
     """If the RMS error is at most c·ε, a run is off by 2c·ε with probability at most 1/4."""
-    problem, runs = named(name), 60
+    problem = named(name)
+    result = multilevel(problem, schedule, variant, replicates=runs)
+    errors = np.array(result.replicate_estimates) - problem.exact
+    large = abs(errors) > 2 * error_constant(name, eps) * eps
+    return large.sum() > binom.isf(FALSE_ALARM, runs, 1 / 4)
+
+
+@pytest.mark.parametrize("variant", VARIANTS)
+@pytest.mark.parametrize("name", ["brownian-max", "call", "ornstein-uhlenbeck"])
+def test_theorems_6_to_8_the_error_is_at_most_c_times_eps(name, variant):
     for eps in (0.25, 0.1, 0.04):
-        result = multilevel(problem, Schedule.from_eps(eps), variant, replicates=runs)
-        errors = (np.array(result.replicate_estimates) - problem.exact) / (c * eps)
-        assert (abs(errors) > 2).sum() <= binom.isf(FALSE_ALARM, runs, 1 / 4)
-        mean_square, error = mean_and_error(errors**2)
-        assert mean_square <= 1 + SIGMAS * error
+        assert not too_many_large_errors(name, eps, variant, Schedule.from_eps(eps))
+
+
+@pytest.mark.parametrize("name", ["brownian-max", "call", "ornstein-uhlenbeck"])
+def test_that_bound_rejects_the_schedule_of_a_larger_eps(name):
+    assert too_many_large_errors(name, 0.004, "bit", Schedule.from_eps(0.25))
 
 
 def test_level_0_of_the_call_matches_the_published_figures():

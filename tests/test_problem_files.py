@@ -1,12 +1,13 @@
 import math
 
+import attrs
 import numpy as np
 import pytest
 
-from algorithms import Schedule, multilevel
+from algorithms import Schedule, multilevel, replay
 from ibc import IbcWarning, InputError, LimitError
 from problems import CATALOGUE, SDEProblem, load_problem
-from tests.support import scalar
+from tests.support import ENGINES, scalar
 
 CLEAN = """\
 # Größe: a logistic population
@@ -232,3 +233,27 @@ def test_expression_coefficients_go_with_a_python_functional():
     assert mixed.estimate == pytest.approx(
         multilevel(scalar("pathmax(x)", drift="-x"), schedule).estimate
     )
+
+
+@pytest.mark.parametrize("change", [{"horizon": 4}, {"x0": (3,)}, {"horizon": 0.75, "x0": (2.5,)}])
+def test_an_evolved_problem_is_that_problem_on_both_engines_and_in_its_record(change, tmp_path):
+    keys = {"f": "at(x, 0.6) + mean(x*t)", "drift": "t - x"}
+    evolved = attrs.evolve(scalar(**keys, exact=1), **change)
+    schedule, record = Schedule([9, 5, 3], 7), tmp_path / "record.json"
+    expected = multilevel(scalar(**keys | change), schedule).estimate
+    for engine in ENGINES:
+        result = multilevel(evolved, schedule, engine=engine, record=record)
+        assert result.estimate == pytest.approx(expected, rel=1e-13)
+        assert replay(record).matches
+    assert evolved.exact is None
+    assert attrs.evolve(scalar(**keys, exact=1), **change, exact=2).exact == 2
+
+
+@pytest.mark.filterwarnings("ignore::ibc.IbcWarning")
+def test_a_problem_with_a_new_function_gives_up_its_formulas():
+    evolved = attrs.evolve(scalar("final(x)", "1", "0"), drift=lambda x, t: 0 * x + 5)
+    result = multilevel(evolved, Schedule([2], 3))
+    assert (result.engine, result.estimate, evolved.definition) == ("numpy", 5, None)
+    for change in ({"horizon": 0.5}, {"x0": (1, 2)}, {"noises": 2}):
+        with pytest.raises(InputError):
+            attrs.evolve(scalar("at(x, 0.6)"), **change)

@@ -1,7 +1,9 @@
 """`compare` and `diagnose`."""
 
 import math
+from fractions import Fraction
 
+import numpy as np
 import pytest
 
 from algorithms import VARIANTS, Schedule, compare, diagnose, plan
@@ -36,20 +38,40 @@ def test_prices_show_when_bakhvalovs_trick_pays():
         (each,) = compare(load_problem("call"), ["1e-5"], prices=Prices(bits=price))
         return each.variants[1].priced / each.variants[2].priced
 
-    assert saving(0) == 1
-    assert 4 < saving(1) < saving(1000)
+    bit, bakhvalov = (plan(Schedule.from_eps("1e-5"), v).ledger for v in ("bit", "bakhvalov"))
+    assert (saving(0), saving(1)) == (1, Fraction(bit.total, bakhvalov.total))
+    assert saving(1) < saving(1000) < Fraction(bit.bits, bakhvalov.bits)
 
 
-@pytest.mark.parametrize(
-    ("problem", "alpha", "beta"),
-    [(scalar("pathmax(x)"), 0.5, 1), (scalar("final(x)", "x", x0=1), 1, 2)],
-)
-def test_a_diagnosis_finds_the_known_rates(problem, alpha, beta):
-    """Levels 5 to 9 are still a few per cent short of the asymptotic rates."""
-    report = diagnose(problem, finest_level=9, probes=[])
-    for rate, true in ((report.alpha, alpha), (report.beta, beta), (report.gamma, 1)):
-        assert abs(rate.value - true) < SIGMAS * rate.error + 0.05 * true
-    assert all(level.consistency < SIGMAS / 3 for level in report.levels[1:])
+def slope(values):
+    """The rate at which they fall from level 5 to level 9, by least squares."""
+    return -np.polyfit(range(5, 10), np.log2([values(2**level) for level in range(5, 10)]), 1)[0]
+
+
+def maximum_of_a_walk(steps):
+    """Spitzer's formula for the expected maximum of Brownian motion on a grid."""
+    return sum((2 * math.pi * k * steps) ** -0.5 for k in range(1, steps + 1))
+
+
+def growth(steps):
+    """For dX = X dt + dW from 1: Euler's mean at the end, and the weight of each increment."""
+    return (1 + 1 / steps) ** steps, (1 + 1 / steps) ** np.arange(steps)[::-1]
+
+
+def test_a_diagnosis_finds_the_rates_that_the_exact_laws_have():
+    maximum, linear = (
+        diagnose(problem, finest_level=9, probes=[])
+        for problem in (scalar("pathmax(x)"), scalar("final(x)", "x", x0=1))
+    )
+    for rate, true in (
+        (maximum.alpha, slope(lambda m: maximum_of_a_walk(m) - maximum_of_a_walk(m // 2))),
+        (linear.alpha, slope(lambda m: growth(m)[0] - growth(m // 2)[0])),
+        (linear.beta, slope(lambda m: np.mean((growth(m)[1] - growth(m // 2)[1].repeat(2)) ** 2))),
+    ):
+        assert abs(rate.value - true) < SIGMAS * rate.error < 0.15
+    # A sample takes 16 bits and a quantile a fine step, and each path 3 counts a step and 1 more.
+    assert linear.gamma.value == pytest.approx(-slope(lambda m: 17 * m + 4.5 * m + 2))
+    assert all(level.consistency < SIGMAS / 3 for level in maximum.levels[1:] + linear.levels[1:])
 
 
 def test_a_diagnosis_measures_the_bias_and_the_mismatch_of_short_words():
@@ -58,7 +80,8 @@ def test_a_diagnosis_measures_the_bias_and_the_mismatch_of_short_words():
         deficit, squared_error = quantised_moments(word.q)
         assert abs(word.bias + deficit) < SIGMAS * word.bias_error
         assert abs(word.mismatch) < SIGMAS * word.mismatch_error
-        assert 1 < word.strong_error_fine**2 / squared_error < 4  # Doob's inequality
+        # Doob's inequality. Eight steps keep the ratio of 8,192 paths far from both ends.
+        assert 1 < word.strong_error_fine**2 / squared_error < 4
     # For f = |X(1)| and q = 1, one step gives z, and a coarse step z/√2.
     report = diagnose(scalar("abs(final(x))"), finest_level=1, q=1, probes=[1])
     (word,) = report.words

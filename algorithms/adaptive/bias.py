@@ -9,13 +9,9 @@ from collections.abc import Mapping
 
 import attrs
 
+from algorithms.adaptive import policy
 from algorithms.rates import fit_rate
-from problems.sde import SDEProblem
-
-_WINDOW = 4
-_SIGNIFICANT = 4
-_SLOWEST = 0.7  # the fitted order may fall to this share of ½, or of 1 to ½
-_ROUNDING = 1e-14
+from problems.traits import WeakOrder
 
 Means = Mapping[int, tuple[float, float]]
 
@@ -29,34 +25,36 @@ class EulerBias:
     order: float
 
 
-def euler_bias(problem: SDEProblem, means: Means, scale: float) -> EulerBias | None:
+def euler_bias(
+    known: WeakOrder, means: Means, scale: float, *, capped: bool = False
+) -> EulerBias | None:
     """Estimate from each coupled level's mean and standard error; None with fewer than two.
 
-    `scale` is the size of f, below a rounding error of which a mean counts as zero.
+    `scale` is the size of f, below a rounding error of which a mean counts as zero. If
+    `capped`, a large mean on a coarse level gives way to the last levels, once all those are small.
     """
     if len(means) < 2:
         return None
-    means = {level: (m, max(error, _ROUNDING * scale)) for level, (m, error) in means.items()}
+    means = {level: (m, max(error, policy.ROUNDING * scale)) for level, (m, error) in means.items()}
     window = _window(means)
 
-    extremes = None if problem.formulas is None else problem.formulas.functional.reads_extremes
-    best, slowest = (0.5, 0.5 * _SLOWEST) if extremes else (1.0, 0.5)
-    rate = fit_rate(window)
-    if rate is None:
-        order = 1.0 if extremes is False else 0.5
-    else:
-        # The form of an expression vouches for its order. Nothing vouches for a Python function.
-        order = min(best, max(slowest, rate.value + rate.error * (-1 if extremes is None else 1)))
+    order, best = known.assumed, known.best
+    if (rate := fit_rate(window)) is not None:
+        order = min(
+            best, max(known.slowest, rate.value + rate.error * (1 if known.vouched else -1))
+        )
     # Coarse levels are the most precise and the least asymptotic, so the finer ones have their say.
     finer = [{k: mean for k, mean in window.items() if k >= low} for low in sorted(window)[1:-1]]
     candidates = [
-        _pooled(window, order, 2),
+        _pooled(window, order, policy.CAUTION_ERRORS),
         _largest(window, order),
         *(_pooled(w, order, 0) for w in finer[:2]),
     ]
+    last = _carried({k: means[k] for k in sorted(means)[1 - policy.BIAS_WINDOW_LEVELS :]}, order)
+    cap = max(abs(m) + policy.CAUTION_ERRORS * error for m, error in last) if capped else math.inf
     return EulerBias(
-        careful=max(candidates) / (2**order - 1),
-        at_least=_pooled(window, best, -2) / (2**best - 1),
+        careful=min(cap, max(candidates)) / (2**order - 1),
+        at_least=min(cap, _pooled(window, best, -policy.CAUTION_ERRORS)) / (2**best - 1),
         order=order,
     )
 
@@ -67,9 +65,15 @@ def _window(means: Means) -> Means:
     The means of a barrier rise for several levels before they start to fall.
     """
     finest = max(means)
-    clear = [level for level, (m, error) in means.items() if abs(m) > _SIGNIFICANT * error]
-    start = min(max(clear, default=finest - 2) + 1, finest) - _WINDOW + 1
-    heights = {level: abs(m) - error for level, (m, error) in means.items() if abs(m) > 2 * error}
+    clear = [
+        level for level, (m, error) in means.items() if abs(m) > policy.CLEAR_MEAN_ERRORS * error
+    ]
+    start = min(max(clear, default=finest - 2) + 1, finest) - policy.BIAS_WINDOW_LEVELS + 1
+    heights = {
+        level: abs(m) - error
+        for level, (m, error) in means.items()
+        if abs(m) > policy.CAUTION_ERRORS * error
+    }
     peak = max(heights, key=heights.__getitem__, default=0)
     start = max(start, peak) if clear else peak or start
     return {level: mean for level, mean in means.items() if level >= start}
@@ -94,4 +98,4 @@ def _pooled(window: Means, order: float, errors: float) -> float:
 
 def _largest(window: Means, order: float) -> float:
     """The largest |m_L| that some level shows beyond doubt. Opposite signs cannot cancel here."""
-    return max(abs(m) - 2 * error for m, error in _carried(window, order))
+    return max(abs(m) - policy.CAUTION_ERRORS * error for m, error in _carried(window, order))

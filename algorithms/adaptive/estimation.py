@@ -7,10 +7,11 @@ from typing import Any
 
 import attrs
 
+from algorithms.adaptive import policy
+from algorithms.adaptive.cautions import cautions
 from algorithms.adaptive.sampler import Sampler
-from algorithms.adaptive.search import EULER, SAMPLING, WORDS, Search
+from algorithms.adaptive.search import Search
 from algorithms.audit import Paperwork
-from algorithms.diagnosis import HIGH_KURTOSIS
 from algorithms.execution import Progress, Runner
 from algorithms.intervals import check_confidence
 from algorithms.limits import DEFAULT_MAX_COST, cost_limit
@@ -21,6 +22,7 @@ from ibc.errors import IbcWarning, InputError, LimitError, quoted, whole_number
 from ibc.expressions import read_rational
 from ibc.ledger import Ledger
 from ibc.text import FilePath
+from problems.doubts import traits_of
 from problems.sde import SDEProblem, check_problem
 
 DEFAULT_MAX_LEVEL = 24
@@ -122,6 +124,7 @@ def estimate(
     )
     sampler = Sampler(
         problem=problem,
+        traits=traits_of(problem),
         variant=chosen,
         source=source,
         runner=runner,
@@ -136,7 +139,8 @@ def estimate(
             f"of {sampler.ledger.total}. Raise --max-cost (max_cost in Python)."
         )
     result = _result(search, confidence)
-    _warn(result)
+    for caution in cautions(search):
+        warnings.warn(caution, IbcWarning, stacklevel=2)
     paperwork.finish(result)
     return result
 
@@ -155,25 +159,17 @@ def _result(search: Search, confidence: float) -> Estimate:
         engine=sampler.runner.engine,
         confidence=confidence,
     )
-    bias, too_coarse = search.bias(), (search.word_bias or 0) > WORDS * tolerance
+    bias, too_coarse = (
+        search.bias(max(search.tallies)),
+        (search.word_bias or 0) > policy.WORD_BIAS_SHARE * tolerance,
+    )
     return Estimate(
         **attrs.asdict(plain, recurse=False),
         tolerance=tolerance,
         stopped_by=search.stopped_by or ("max-q" if too_coarse else None),
-        sampling=BudgetPart(plain.std_error, SAMPLING * tolerance),
-        euler_bias=BudgetPart(bias.careful if bias else None, EULER * tolerance),
-        quantisation_bias=BudgetPart(search.word_bias, WORDS * tolerance),
+        sampling=BudgetPart(plain.std_error, policy.SAMPLING_SHARE * tolerance),
+        euler_bias=BudgetPart(bias.careful if bias else None, policy.STEP_BIAS_SHARE * tolerance),
+        quantisation_bias=BudgetPart(search.word_bias, policy.WORD_BIAS_SHARE * tolerance),
         weak_order=bias.order if bias else None,
         pilot=search.pilot_cost or sampler.ledger,
     )
-
-
-def _warn(result: Estimate) -> None:
-    if heavy := [each for each in result.levels if (each.kurtosis or 0) > HIGH_KURTOSIS]:
-        worst = max(heavy, key=lambda each: each.kurtosis or 0)
-        warnings.warn(
-            f"the kurtosis on level {worst.level} is {worst.kurtosis:.0f}: a few rare samples "
-            "carry the variance, so the error estimate may be poor. Try a smaller tol.",
-            IbcWarning,
-            stacklevel=3,
-        )

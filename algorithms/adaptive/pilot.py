@@ -1,54 +1,37 @@
-"""The pilot of an adaptive run: where to start, how large the variances are, and which q will do.
-
-Its words are long, so that it sees the tails that a short word would cut off.
-"""
+"""The pilot of an adaptive run: where to start, how large the variances are, and which q."""
 
 import math
-import warnings
 from collections.abc import Iterable
 
 import attrs
 import numpy as np
 
+from algorithms.adaptive import policy
 from algorithms.adaptive.sampler import Sampler
-from algorithms.adaptive.variances import correction_variances, fine_variances, may_jump
+from algorithms.adaptive.variances import correction_variances, fine_variances
 from algorithms.moments import Moments, Tally
 from algorithms.normal import quantised_moments
 from algorithms.schedule import MAX_Q, Batch
 from algorithms.variants import Family
-from ibc.errors import IbcWarning, NonFiniteError
+from ibc.errors import NonFiniteError
 from problems.formulas import Floats
-from problems.sde import SDEProblem
+from problems.traits import Traits
 
-PILOT_Q = 24
-CORRECTIONS = 3
-
-_SCOUTS = 16
-_DEEPEST_SCOUT = 16
+# From this level on, paths that move about as far count as following each other.
 _ALIKE_FROM_LEVEL = 7
-_SAMPLES = 512
-_MOST_SAMPLES = 1 << 21
-_MOST_SAMPLES_IN_PYTHON = 1 << 13
-# With a kurtosis of κ, about samples/κ events carry the variance. The pilot wants this many.
-_EVENTS = 10
-_MOST_MOVES = 4
-_FEWEST = 32
-_TIMED_LEVEL = 10
-_BARRIER_LEVEL = 8
-# Above this, a Python function is taken for a barrier.
-_JUMP_KURTOSIS = 30
-_PROBE_Q = 5
-# The pilot shrinks with a cost limit below this.
-_FULL_SIZE_COST = 4e6
 
 
 @attrs.define
 class Pilot:
-    """Tallies on the levels from `first` up, all coupled but the lowest that was ever sampled."""
+    """Tallies on the levels from `first` up, all coupled but the lowest that was ever sampled.
+
+    `seen_to_matter` is the finest level of a second look that found what coarse levels had missed.
+    """
 
     sampler: Sampler
     max_level: int
     first: int = 0
+    seen_to_matter: int = 0
     tallies: dict[int, Tally] = attrs.field(factory=dict)
     resolved: bool = True
     _saw_jumps: bool = False
@@ -70,32 +53,27 @@ class Pilot:
         return {level: tally.fine for level, tally in self.tallies.items()}
 
     def _scaled(self, count: int) -> int:
-        return max(2, round(count * min(1, self.sampler.limit / _FULL_SIZE_COST)))
+        return max(2, round(count * min(1, self.sampler.limit / policy.FULL_PILOT_COST)))
 
     def find_stable_level(self) -> None:
         """Raise `first` until coarse paths follow fine ones on the two levels above it.
 
         This looks at paths and not at f, since a bounded f can hide an Euler scheme that explodes.
         """
-        deepest, streak, finite = min(self.max_level, _DEEPEST_SCOUT), 0, True
+        deepest, streak, finite = min(self.max_level, policy.DEEPEST_SCOUTED_LEVEL), 0, True
         for level in range(1, deepest + 1):
-            fine, coarse = self.sampler.paths(level, self._scaled(_SCOUTS), PILOT_Q)
+            fine, coarse = self.sampler.paths(
+                level, self._scaled(policy.SCOUT_PATHS), policy.PILOT_Q
+            )
             finite = bool(np.isfinite(fine).all() and np.isfinite(coarse).all())
             streak = streak + 1 if finite and _is_resolved(level, fine, coarse) else 0
             self.first = level - streak
             if streak == 2:
                 return
         self.resolved = streak > 0 or deepest == 0
-        if not finite and deepest == _DEEPEST_SCOUT:
+        if not finite and deepest == policy.DEEPEST_SCOUTED_LEVEL:
             raise still_not_finite(deepest)
-        if not self.resolved and deepest < self.max_level:
-            self.resolved = True
-            warnings.warn(
-                f"coarse and fine paths still drift apart on level {deepest}: the equation is very "
-                "stiff or chaotic, and the estimate of the Euler bias may be poor.",
-                IbcWarning,
-                stacklevel=5,
-            )
+        self.resolved |= deepest < self.max_level  # the variances will show if paths never agree
 
     def _sample(self, levels: range, count: int) -> None:
         """Take `count` samples on the first levels, and half as many on each further one."""
@@ -103,31 +81,40 @@ class Pilot:
         batches = [
             Batch(
                 level,
-                max(min(count, _FEWEST), count >> max(0, level - self.first - CORRECTIONS)),
+                max(
+                    min(count, policy.FEWEST_SAMPLES),
+                    count >> max(0, level - self.first - policy.PILOT_CORRECTIONS),
+                ),
                 level > lowest,
             )
             for level in levels
         ]
-        for family, tally in self.sampler.round(batches, PILOT_Q):
+        for family, tally in self.sampler.round(batches, policy.PILOT_Q):
             level = family.batch.level
             self.tallies[level] = self.tallies.get(level, Tally()) + tally
             self._families.append(family)
-            self._saw_jumps |= (tally.samples.kurtosis or 0) > _JUMP_KURTOSIS
+            self._saw_jumps |= (tally.samples.kurtosis or 0) > policy.BARRIER_KURTOSIS
+
+    @property
+    def least_level(self) -> int:
+        """The level that the estimate must reach, whatever the coarser ones say.
+
+        Coarse grids can all miss what a coefficient does in time, or most crossings of a barrier,
+        and then agree on a wrong value.
+        """
+        traits = self.sampler.traits
+        barrier = self._saw_jumps if traits.in_python else traits.extremes and traits.jumps
+        return max(
+            self.seen_to_matter,
+            policy.LEAST_LEVEL_WITH_TIME * traits.uses_time,
+            policy.LEAST_LEVEL_FOR_A_BARRIER * barrier,
+        )
 
     @property
     def levels(self) -> range:
-        """The levels that the estimate starts with.
-
-        Coarse grids can all miss what a coefficient does in time, or most crossings of a barrier,
-        and then agree on a wrong value. So such problems go down to a fine grid, whatever they say.
-        """
-        problem = self.sampler.problem
-        if problem.formulas is None:
-            barrier = self._saw_jumps
-        else:
-            barrier = problem.formulas.functional.reads_extremes and may_jump(problem)
-        least = _TIMED_LEVEL if problem.uses_time else _BARRIER_LEVEL if barrier else 0
-        return range(self.first, min(max(self.first + CORRECTIONS, least), self.max_level) + 1)
+        """The levels that the estimate starts with."""
+        finest = max(self.first + policy.PILOT_CORRECTIONS, self.least_level)
+        return range(self.first, min(finest, self.max_level) + 1)
 
     def _cover(self, count: int) -> None:
         """Sample those of `levels` that have none yet. What they show may add to `levels`."""
@@ -136,17 +123,21 @@ class Pilot:
 
     def survey(self, tolerance: float, deterministic: bool) -> None:
         """Sample the first levels, more of them while f looks constant or rests on a few events."""
-        count = 2 if deterministic else self._scaled(_SAMPLES)
+        count = 2 if deterministic else self._scaled(policy.PILOT_SAMPLES)
         self._cover(count)
-        in_python = self.sampler.problem.formulas is None
-        most = (_MOST_SAMPLES_IN_PYTHON if in_python else _MOST_SAMPLES) >> self.first
+        in_python = self.sampler.traits.in_python
+        most = (
+            policy.MOST_PILOT_SAMPLES_IN_PYTHON if in_python else policy.MOST_PILOT_SAMPLES
+        ) >> self.first
         while not deterministic and self.is_finite:
-            top = self.tallies[self.levels[: CORRECTIONS + 1][-1]].fine
+            top = self.tallies[self.levels[: policy.PILOT_CORRECTIONS + 1][-1]].fine
             if top.kurtosis is None:
                 # An event of size 1 that is likelier than the tolerance would have shown itself.
-                enough = top.count >= max(_EVENTS / tolerance, _MOST_SAMPLES_IN_PYTHON)
+                enough = top.count >= max(
+                    policy.PILOT_EVENTS / tolerance, policy.MOST_PILOT_SAMPLES_IN_PYTHON
+                )
             else:
-                enough = top.count >= _EVENTS * top.kurtosis
+                enough = top.count >= policy.PILOT_EVENTS * top.kurtosis
             if enough or 4 * top.count > most:
                 break
             self._sample(self.levels, 3 * top.count)
@@ -161,18 +152,18 @@ class Pilot:
         """Start on a finer level for as long as that is cheaper for a given sampling error."""
 
         def effort(first: int) -> float:
-            variances = correction_variances(self.sampler.problem, self.corrections)
-            variances[first] = fine_variances(self.sampler.problem, self.fine)[first]
+            variances = correction_variances(self.sampler.traits, self.corrections)
+            variances[first] = fine_variances(self.sampler.traits, self.fine)[first]
             costs = {
                 k: self.sampler.work(Batch(k, 1, k > first)) for k in self.levels if k >= first
             }
             return sum(math.sqrt(variances[level] * cost) for level, cost in costs.items())
 
-        count, last = self.tallies[self.first].fine.count, self.max_level - CORRECTIONS
-        for _ in range(_MOST_MOVES):
+        count, last = self.tallies[self.first].fine.count, self.max_level - policy.PILOT_CORRECTIONS
+        for _ in range(policy.MOST_MOVES_OF_FIRST_LEVEL):
             if self.first >= last or not self.is_finite:
                 return
-            starts = range(self.first, min(last, self.levels.stop - CORRECTIONS) + 1)
+            starts = range(self.first, min(last, self.levels.stop - policy.PILOT_CORRECTIONS) + 1)
             if (best := min(starts, key=effort)) == self.first:
                 return
             self.first = best
@@ -183,26 +174,26 @@ class Pilot:
 
         The pilot's own bits are read again, cut to a short word.
         """
-        levels = self.levels if self.sampler.problem.uses_time else self.levels[:2]
+        coarse_will_do = not (self.sampler.traits.uses_time or self.seen_to_matter)
+        levels = self.levels[:2] if coarse_will_do else self.levels
         families = [family for family in self._families if family.batch.level in levels]
         effects = dict.fromkeys(levels, Tally())
-        for family, tally in zip(families, self.sampler.probe(families, _PROBE_Q), strict=True):
+        for family, tally in zip(
+            families, self.sampler.probe(families, policy.PROBE_Q), strict=True
+        ):
             effects[family.batch.level] += tally
         parts = [t.samples if level > self.first else t.fine for level, t in effects.items()]
         bias = abs(sum(p.mean for p in parts)) + 2 * math.hypot(*(p.error for p in parts))
         if not math.isfinite(bias):
             return math.inf
-        seen = least_sensitivity(self.sampler.problem, [self.tallies[k] for k in self.levels])
-        return max(bias / quantised_moments(_PROBE_Q)[0], seen)
+        seen = least_sensitivity(self.sampler.traits, [self.tallies[k] for k in self.levels])
+        return max(bias / quantised_moments(policy.PROBE_Q)[0], seen)
 
 
-def least_sensitivity(problem: SDEProblem, tallies: Iterable[Tally]) -> float:
-    """A floor for C, since a short word misses what happens far in a tail or at a jump of f.
-
-    Rounding moves a jump by up to half a cell, which is 0.4·(1 − Var Y^(q)) of probability. A kink
-    in the last cell costs about a quarter of that.
-    """
-    return (0.4 if may_jump(problem) else 0.1) * max(each.fine.large_deviation for each in tallies)
+def least_sensitivity(traits: Traits, tallies: Iterable[Tally]) -> float:
+    """A floor for C, since a short word misses what happens far in a tail or at a jump of f."""
+    share = policy.SENSITIVITY_OF_A_JUMP if traits.may_jump else policy.SENSITIVITY_OF_A_KINK
+    return share * max(each.fine.large_deviation for each in tallies)
 
 
 def _is_resolved(level: int, fine: Floats, coarse: Floats) -> bool:

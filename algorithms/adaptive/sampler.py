@@ -18,6 +18,7 @@ from ibc.bits import BitSource
 from ibc.ledger import Ledger
 from problems.formulas import Floats
 from problems.sde import SDEProblem
+from problems.traits import Traits
 
 
 class OutOfBudget(Exception):
@@ -33,6 +34,7 @@ class Sampler:
     """
 
     problem: SDEProblem
+    traits: Traits
     variant: Variant
     source: BitSource
     runner: Runner

@@ -2,33 +2,27 @@
 
 from collections.abc import Mapping
 
+from algorithms.adaptive import policy
 from algorithms.moments import Moments
-from problems.sde import SDEProblem
+from problems.traits import Traits
 
 
-def may_jump(problem: SDEProblem) -> bool:
-    """Say whether f holds a comparison or a rounding, or is a Python function, which might."""
-    return problem.formulas is None or problem.formulas.functional.may_jump
-
-
-def correction_variances(problem: SDEProblem, evidence: Mapping[int, Moments]) -> dict[int, float]:
+def correction_variances(traits: Traits, evidence: Mapping[int, Moments]) -> dict[int, float]:
     """Cautious variances of f(fine) − f(coarse), which falls more slowly if f jumps."""
-    return _cautious(problem, evidence, fall=2 ** (-0.5 if may_jump(problem) else -1))
+    return _cautious(traits, evidence, fall=2 ** (-0.5 if traits.may_jump else -1))
 
 
-def fine_variances(problem: SDEProblem, evidence: Mapping[int, Moments]) -> dict[int, float]:
+def fine_variances(traits: Traits, evidence: Mapping[int, Moments]) -> dict[int, float]:
     """Cautious variances of f(fine), which does not fall."""
-    return _cautious(problem, evidence, fall=1)
+    return _cautious(traits, evidence, fall=1)
 
 
-def _cautious(
-    problem: SDEProblem, evidence: Mapping[int, Moments], fall: float
-) -> dict[int, float]:
+def _cautious(traits: Traits, evidence: Mapping[int, Moments], fall: float) -> dict[int, float]:
     """Raise the variances of consecutive levels by their standard errors, and further.
 
     A few samples may all miss the rare events that carry the variance on the level below. So a
     level is taken to keep up with its neighbour until it has the samples to rule that out: until
-    three such events would not make up the difference.
+    a few such events would not make up the difference.
     """
     found = {
         level: (moments.variance or 0) * (1 + min(moments.variance_error, 1))
@@ -36,12 +30,11 @@ def _cautious(
     }
     sizes = [evidence[level].large_deviation for level in found]
     # A jump keeps its size from level to level. Anything else shrinks.
-    jumps = problem.formulas is not None and may_jump(problem)
-    event = max(sizes if jumps else sizes[:2], default=0)
+    event = max(sizes if traits.jumps else sizes[:2], default=0)
     for level, own in zip(found, sizes, strict=True):
         expected = found[level - 1] * fall if level - 1 in found else found.get(level + 1, 0)
-        possible = found[level] + 3 * event**2 / evidence[level].count
+        possible = found[level] + policy.MISSED_EVENTS * event**2 / evidence[level].count
         found[level] = max(found[level], min(expected, possible))
-        if not (jumps or (expected < possible and own < event / 2)):
+        if not (traits.jumps or (expected < possible and own < event / 2)):
             event = own
     return found

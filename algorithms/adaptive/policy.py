@@ -1,0 +1,113 @@
+"""Every tuning constant of the search for a tolerance.
+
+A record of format version 1 holds no rounds, and replays by searching again without the second
+look. So a change to a constant above that heading makes such records differ.
+"""
+
+import math
+
+# --- Shares of the tolerance: SAMPLING_SHARE² + (STEP_BIAS_SHARE + WORD_BIAS_SHARE)² = 1.
+
+STEP_BIAS_SHARE = 0.45
+WORD_BIAS_SHARE = 0.1
+SAMPLING_SHARE = math.sqrt(1 - (STEP_BIAS_SHARE + WORD_BIAS_SHARE) ** 2)
+
+# --- The first level, found from a few coupled paths on each level.
+
+SCOUT_PATHS = 16
+DEEPEST_SCOUTED_LEVEL = 16
+# A variance so many times that of f on the finest level comes from paths that blew up.
+EXPLOSION_RATIO = 1e6
+# A blow-up below this level moves the start up. From it on, it is an error.
+FINEST_RESTART_LEVEL = 8
+MOST_MOVES_OF_FIRST_LEVEL = 4
+
+# --- The pilot.
+
+# Its words are long, so that it sees the tails that a short word would cut off.
+PILOT_Q = 24
+PILOT_CORRECTIONS = 3
+PILOT_SAMPLES = 512
+MOST_PILOT_SAMPLES = 1 << 21
+MOST_PILOT_SAMPLES_IN_PYTHON = 1 << 13
+# With a kurtosis of κ, about samples/κ events carry the variance. The pilot wants this many.
+PILOT_EVENTS = 10
+# The pilot shrinks with a cost limit below this.
+FULL_PILOT_COST = 4e6
+# Coarse grids can all miss most crossings of a barrier, or what a coefficient does in time.
+LEAST_LEVEL_FOR_A_BARRIER = 8
+LEAST_LEVEL_WITH_TIME = 10
+# Above this kurtosis, a Python function is taken for a barrier.
+BARRIER_KURTOSIS = 30
+
+# --- The bits of a word. The bias from q is at most C·(1 − Var Y^(q)), for a sensitivity C.
+
+PROBE_Q = 5
+# Floors for C, as shares of f's large deviations. Rounding moves a jump by up to half a cell,
+# which is 0.4·(1 − Var Y^(q)) of probability. A kink in the last cell costs a quarter of that.
+SENSITIVITY_OF_A_JUMP = 0.4
+SENSITIVITY_OF_A_KINK = 0.1
+# The search starts again with longer words if the floor passes its share so many times.
+WORD_BIAS_RESTART_RATIO = 2
+
+# --- Samples.
+
+FEWEST_SAMPLES = 32
+# Each stage aims at an error this many times smaller, on the statistics of the one before.
+STAGE_RATIO = 4
+# An early stage may miss its aim by this factor: the next one makes up for it.
+STAGE_SLACK = 1.5
+# Asking for a little too much saves a round, and every round costs a pairwise variant new rows.
+OVERSHOOT = 1.05
+# A level is taken to keep up with the variance of its neighbour until so many missed events
+# would not make up the difference.
+MISSED_EVENTS = 3
+# A round that would pass the cost limit shrinks by this factor until it fits.
+SHRINK_TO_FIT = 0.8
+
+# --- The bias beyond the finest level.
+
+BIAS_WINDOW_LEVELS = 4
+# A level's mean stands out from the noise if it is so many standard errors from zero.
+CLEAR_MEAN_ERRORS = 4
+# Means are moved by so many standard errors to the cautious side.
+CAUTION_ERRORS = 2
+# Below this share of the size of f, a mean or a deviation is a rounding error.
+ROUNDING = 1e-14
+
+# --- The second look, at levels far finer than the one where the search would stop.
+
+# It reaches this level at least, and this many levels further.
+LOOK_LEVEL = 10
+LOOK_DEPTH = 3
+# It costs this share of what the search has cost, or more if its fewest samples do.
+LOOK_COST_SHARE = 0.5
+# Its variances may be this many times what the coarse levels foretell. They are expected to fall
+# at this share of the rate seen so far, within these limits on that rate.
+LOOK_VARIANCE_RATIO = 2.5
+LOOK_RATE_SHARE = 0.75
+LOOK_RATES = (0.5, 1.0)
+# More is put down to chance, unless that chance is below this.
+LOOK_FALSE_ALARM = 0.01
+# Its means may together pass the share of the bias by so many standard errors.
+LOOK_MEAN_ERRORS = 3
+# The bias from q is measured again on a fine level, with so many samples.
+LOOK_PROBE_SAMPLES = 256
+# Variances that clearly fall at less than these rates are a reason to look, and then to warn.
+SLOWEST_VARIANCE_RATE = 0.6
+SLOWEST_VARIANCE_RATE_IF_ROUGH = 0.2
+
+# --- One level alone, where coupling gains nothing.
+
+# It gains nothing if a correction on the pilot's finest level keeps this share of f's variance,
+USELESS_COUPLING_SHARE = 0.5
+# and that level is at least this fine.
+USELESS_COUPLING_LEVEL = 9
+# The bias is then fitted on so many levels, each of which costs this share of the estimate.
+LONE_BIAS_LEVELS = 6
+LONE_BIAS_COST_SHARE = 0.25
+
+# --- Warnings.
+
+# The error bar is in doubt if the standard error of its square is above this share of it.
+DOUBTFUL_VARIANCE_ERROR = 0.4

@@ -1,0 +1,62 @@
+"""What the form of a problem says about how its levels converge, before any sample is taken."""
+
+from collections.abc import Callable
+
+import attrs
+
+
+@attrs.frozen(kw_only=True)
+class WeakOrder:
+    """The means of the corrections fall like 2^(−αℓ), for an α between `slowest` and `best`.
+
+    `assumed` serves while no rate can be fitted. A fitted rate gets the benefit of its standard
+    error only if the formulas have `vouched` for the order.
+    """
+
+    best: float
+    slowest: float
+    assumed: float
+    vouched: bool = True
+
+
+FIRST_ORDER = WeakOrder(best=1, slowest=0.5, assumed=1)
+HALF_ORDER = WeakOrder(best=0.5, slowest=0.35, assumed=0.5)
+SURELY_FIRST_ORDER = WeakOrder(best=1, slowest=0.9, assumed=1)
+UNKNOWN_ORDER = WeakOrder(best=1, slowest=0.5, assumed=0.5, vouched=False)
+
+
+@attrs.frozen(kw_only=True)
+class Doubt:
+    """A reason why coarse levels may agree on a wrong value.
+
+    `level` is the one that must be seen, and below `least` no estimate can be called converged.
+    `order` is the weak order to reckon with, if it is not the usual one.
+    """
+
+    reason: str
+    level: int = 0
+    least: int = 0
+    order: WeakOrder | None = None
+
+
+@attrs.frozen(kw_only=True)
+class Traits:
+    """What is known of a problem. `doubt(L)` says why levels up to L may mislead, or gives None.
+
+    `in_python` means that no formula shows anything. `jumps` and `extremes` are what f holds, and
+    `linear` equations are known to converge as the theory says.
+    """
+
+    order: WeakOrder
+    doubt: Callable[[int], Doubt | None]
+    in_python: bool = False
+    deterministic: bool = False
+    linear: bool = False
+    jumps: bool = False
+    extremes: bool = False
+    uses_time: bool = False
+
+    @property
+    def may_jump(self) -> bool:
+        """Whether f holds a jump, or is a Python function, which might."""
+        return self.jumps or self.in_python
