@@ -1,19 +1,19 @@
-from .adaptive.estimation import Estimate, estimate
-from .comparison import Comparison, compare
-from .derandomisation import CostBoundError, derandomise, random_bit_lower_bound
-from .diagnosis import Diagnosis, diagnose
-from .euler import coupled_paths
-from .fixed import multilevel
-from .in_the_model import Derandomised, derandomise_multilevel, multilevel_algorithm
-from .intervals import Interval
-from .limits import CostLimitError
-from .normal import quantised_normal
-from .planning import Plan, plan
-from .records import Replay, replay
-from .results import LevelResult, Result
-from .row_independence import RowReport, check_pair, check_rows, row_construction
-from .schedule import Schedule
-from .variants import VARIANTS
+from .costs.limits import CostLimitError
+from .costs.planning import Plan, plan
+from .estimators.adaptive.estimation import Estimate, estimate
+from .estimators.fixed import multilevel
+from .estimators.replaying import Replay, replay
+from .estimators.results import LevelResult, Result
+from .exact.derandomisation import CostBoundError, derandomise, random_bit_lower_bound
+from .exact.in_the_model import Derandomised, derandomise_multilevel, multilevel_algorithm
+from .exact.row_independence import RowReport, check_pair, check_rows, row_construction
+from .levels.schedule import Schedule
+from .noise.normal import quantised_normal
+from .noise.variants import VARIANTS
+from .reports.comparison import Comparison, compare
+from .reports.diagnosis import Diagnosis, diagnose
+from .schemes.euler import coupled_paths
+from .stats.intervals import Interval
 
 __all__ = [
     "VARIANTS",

@@ -1,10 +1,10 @@
 """Hypothesis strategies for bit strings, schedules and constructions. Only this file needs it."""
 
-from algorithms.enumeration import check_uses_bits
-from algorithms.planning import plan
-from algorithms.row_independence import Sample, row_construction
-from algorithms.schedule import MAX_Q, Schedule
-from algorithms.variants import VARIANTS, variant_named
+from algorithms.costs.planning import plan
+from algorithms.exact.enumeration import check_uses_bits
+from algorithms.exact.row_independence import Sample, row_construction
+from algorithms.levels.schedule import MAX_Q, Schedule
+from algorithms.noise.variants import VARIANTS, variant_named
 from ibc.errors import InputError
 from ibc.independence import Construction, can_enumerate
 

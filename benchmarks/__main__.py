@@ -5,8 +5,8 @@ import platform
 import sys
 from pathlib import Path
 
-from algorithms.audit import versions
-from algorithms.execution import all_cores
+from algorithms.estimators.records import versions
+from algorithms.running.runner import all_cores
 
 PARTS = ("peers", "scaling", "model", "calibration", "tails")
 

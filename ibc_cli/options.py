@@ -8,7 +8,7 @@ import click
 
 import problems
 from algorithms import VARIANTS, Schedule
-from algorithms.variants import DEFAULT_VARIANT, variant_named
+from algorithms.noise.variants import DEFAULT_VARIANT, variant_named
 from ibc import BitSource, InputError
 from ibc.errors import quoted
 from ibc.expressions import read_constant, read_rational

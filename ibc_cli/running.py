@@ -6,9 +6,9 @@ from typing import Any
 
 import click
 
-from algorithms.cluster import connect
-from algorithms.engines import ENGINES
-from algorithms.limits import DEFAULT_MAX_COST
+from algorithms.costs.limits import DEFAULT_MAX_COST
+from algorithms.engines.plain import ENGINES
+from algorithms.running.cluster import connect
 from ibc.expressions import read_rational
 from ibc_cli.options import Function, together, without_effect
 from ibc_cli.output import progress_bar

@@ -1,4 +1,4 @@
-"""Fit the two rational functions of `algorithms/compiled/quantile.py`, and print them.
+"""Fit the two rational functions of `algorithms/engines/compiled/quantile.py`, and print them.
 
 Each is a weighted least-squares fit of the relative error, in 60 digits, reweighted towards the
 minimax fit (Lawson's iteration). Run it as `python scripts/fit_quantile.py`.

@@ -6,7 +6,7 @@ from fractions import Fraction
 import click
 
 from algorithms import Comparison, Schedule, compare
-from algorithms.comparison import DEFAULT_MAX_COST, DEFAULT_REPLICATES
+from algorithms.reports.comparison import DEFAULT_MAX_COST, DEFAULT_REPLICATES
 from ibc import InputError, Prices
 from ibc.errors import unknown
 from ibc.expressions import read_rational

@@ -3,7 +3,7 @@
 import click
 
 from algorithms import derandomise_multilevel
-from algorithms.enumeration import check_uses_bits
+from algorithms.exact.enumeration import check_uses_bits
 from ibc_cli import options
 from ibc_cli.output import count, number, print_json, print_table, print_text, progress_bar
 from ibc_cli.tables import describe_schedule

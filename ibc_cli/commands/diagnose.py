@@ -3,7 +3,7 @@
 import click
 
 from algorithms import Diagnosis, diagnose
-from algorithms.rates import Rate
+from algorithms.stats.rates import Rate
 from ibc_cli import options
 from ibc_cli.output import count, number, print_json, print_table, print_text, progress_bar
 from ibc_cli.plots.saving import check_plot_path, plot_option

@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from algorithms import Estimate, estimate
-from algorithms.adaptive.estimation import DEFAULT_MAX_LEVEL
+from algorithms.estimators.adaptive.estimation import DEFAULT_MAX_LEVEL
 from ibc_cli import options
 from ibc_cli.output import NO, number, print_json, print_table, print_text
 from ibc_cli.running import running, running_options

@@ -3,7 +3,7 @@
 import click
 
 from algorithms import RowReport, check_rows
-from algorithms.row_independence import METHODS
+from algorithms.exact.row_independence import METHODS
 from ibc_cli import options
 from ibc_cli.output import NO, UNDECIDED, count, print_json, print_table, print_text
 from ibc_cli.tables import describe_schedule

@@ -9,8 +9,8 @@ import numpy as np
 from matplotlib.ticker import LogLocator
 
 from algorithms import VARIANTS, Comparison
-from algorithms.comparison import VariantCost
-from algorithms.orders import INFORMATION_COST, RANDOMNESS, TOTAL, Growth
+from algorithms.costs.orders import INFORMATION_COST, RANDOMNESS, TOTAL, Growth
+from algorithms.reports.comparison import VariantCost
 from ibc import Prices
 from ibc.bits import NUMBER_BITS
 from ibc_cli.plots.saving import COLOURS, MARKERS, figure_saved_to, scale_logarithmically

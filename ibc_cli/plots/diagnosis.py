@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from algorithms import Diagnosis
-from algorithms.rates import Rate
+from algorithms.stats.rates import Rate
 from ibc_cli.plots.saving import COLOURS, MARKERS, figure_saved_to, scale_logarithmically
 
 _BOTH = (r"$f$(fine)", r"$f$(fine) $-$ $f$(coarse)")

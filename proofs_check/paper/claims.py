@@ -6,8 +6,8 @@ import attrs
 import sympy
 from sympy import Rational, S, exp, log
 
-from algorithms.derandomisation import lower_bound_constants
-from algorithms.orders import INFORMATION_COST, RANDOMNESS, TOTAL, Growth
+from algorithms.costs.orders import INFORMATION_COST, RANDOMNESS, TOTAL, Growth
+from algorithms.exact.derandomisation import lower_bound_constants
 from proofs_check.formulas import Floor, Max, substitute
 from proofs_check.paper.costs import LEVEL, SYMBOLIC, D, L, cost, over_levels, samples, size_of
 from proofs_check.paper.inequalities import Fact, prove_facts

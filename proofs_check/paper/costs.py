@@ -4,10 +4,10 @@ from typing import Any
 
 import sympy
 
-from algorithms.arithmetic import Arithmetic
-from algorithms.planning import level_counts
-from algorithms.schedule import finest_level, sample_count
-from algorithms.variants import LevelSize, variant_named
+from algorithms.costs.planning import level_counts
+from algorithms.levels.arithmetic import Arithmetic
+from algorithms.levels.schedule import finest_level, sample_count
+from algorithms.noise.variants import LevelSize, variant_named
 from ibc.ledger import CHARGED
 from proofs_check.formulas import Ceil, Max, Min, Sum, log2, power
 from proofs_check.series.monomials import EPS

@@ -12,9 +12,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from algorithms import VARIANTS, Schedule, check_pair, check_rows, row_construction, strategies
-from algorithms.enumeration import Layout
-from algorithms.rows import Run
-from algorithms.variants import variant_named
+from algorithms.exact.enumeration import Layout
+from algorithms.noise.rows import Run
+from algorithms.noise.variants import variant_named
 from ibc import BitSource, Construction, InputError, LimitError, check_affine, check_independence
 from tests.literal import literal_rows
 from tests.support import BIT_VARIANTS, PAIRWISE_VARIANTS

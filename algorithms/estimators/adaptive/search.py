@@ -1,0 +1,334 @@
+"""The adaptive loop: add samples until the variance is small, and levels until the bias is."""
+
+import math
+
+import attrs
+
+from algorithms.estimators.adaptive import one_level, policy, second_look
+from algorithms.estimators.adaptive.bias import EulerBias, euler_bias
+from algorithms.estimators.adaptive.pilot import (
+    Pilot,
+    least_sensitivity,
+    shortest_word,
+    still_not_finite,
+)
+from algorithms.estimators.adaptive.sampler import OutOfBudget, Sampler
+from algorithms.estimators.adaptive.variances import correction_variances, fine_variances
+from algorithms.levels.schedule import MAX_Q, Batch
+from algorithms.noise.normal import quantised_moments
+from algorithms.stats.moments import Moments, Tally
+from ibc.ledger import Ledger
+from problems.traits import UNKNOWN_ORDER, Doubt, WeakOrder
+
+
+class _Unstable(Exception):
+    """Euler's scheme blew up on some sample. The argument is the highest level where it did."""
+
+
+class _Missed(Exception):
+    """A second look found what the coarse levels had missed. The argument is its finest level."""
+
+
+@attrs.define
+class Search:
+    """One adaptive run. `tallies` are the samples of the estimate, all of them with q bits.
+
+    Without `second_look` it searches as the records of format version 1 did. `unseen` is a doubt
+    that `max_level` kept it from settling.
+    """
+
+    sampler: Sampler
+    tolerance: float
+    max_level: int
+    second_look: bool = True
+    tallies: dict[int, Tally] = attrs.field(factory=dict)
+    q: int = policy.PILOT_Q
+    word_bias: float | None = None
+    stopped_by: str | None = None
+    pilot_cost: Ledger | None = None
+    unseen: Doubt | None = None
+    paths_converge: bool = True
+    order: WeakOrder = attrs.field(init=False)
+    pilot: Pilot = attrs.field(init=False)
+    _doubted: bool = False
+    _lone_bias: dict[int, Tally] = attrs.field(factory=dict)
+
+    @property
+    def is_one_level(self) -> bool:
+        """Whether coupling gained nothing, so that one fine level makes the estimate."""
+        return bool(self._lone_bias)
+
+    def run(self) -> None:
+        """Search until the tolerance or a limit is reached. `stopped_by` names the limit."""
+        self.pilot, self.order = Pilot(self.sampler, self.max_level), self.sampler.traits.order
+        try:
+            self.pilot.find_stable_level()
+            self._from_a_sound_start()
+        except OutOfBudget:
+            self.stopped_by = "max-cost"
+        if not self.tallies and self.pilot.tallies and self.pilot.is_finite:
+            self._adopt_pilot()
+
+    def _from_a_sound_start(self) -> None:
+        """Whole levels are given up, never single samples: that would bias the estimate."""
+        first, finest = self.pilot.first, 0
+        while True:
+            try:
+                return self._attempt()
+            except _Unstable as fault:
+                (level,) = fault.args
+                if level >= min(policy.FINEST_RESTART_LEVEL, self.max_level):
+                    raise still_not_finite(level) from None
+                first = level + 1
+            except _Missed as fault:
+                (finest,) = fault.args
+            self.pilot = Pilot(self.sampler, self.max_level, first, finest)
+            self.tallies, self._lone_bias = {}, {}
+
+    def _attempt(self) -> None:
+        pilot, deterministic = self.pilot, self.sampler.traits.deterministic
+        pilot.survey(self.tolerance, deterministic)
+        _check_stable(pilot.tallies)
+        pilot.drop_useless_levels()
+        _check_stable(pilot.tallies)
+        self.word_bias = None
+        if deterministic or not self.sampler.variant.uses_bits:
+            self.q, self.word_bias = 1, 0.0
+        elif pilot.saw_spread:
+            allowed = policy.WORD_BIAS_SHARE * self.tolerance
+            self.q, self.word_bias = shortest_word(pilot.sensitivity(), allowed)
+        self.pilot_cost = self.sampler.ledger
+        fewest = 2 if deterministic else policy.FEWEST_SAMPLES
+        if self.second_look and one_level.coupling_is_useless(pilot):
+            self._refine_one_level()
+        else:
+            if not (deterministic or pilot.saw_spread):
+                self._adopt_pilot()  # they are the evidence that f is constant, so are reported
+            self._refine(pilot.levels[-1], self._first_stage(), fewest)
+        if self.second_look and self.stopped_by is None:
+            self._settle_doubts(fewest)
+
+    def _settle_doubts(self, fewest: int) -> None:
+        """Reckon with a slower order if there is cause to, and check the answer on fine levels."""
+        traits, finest = self.sampler.traits, max(self.tallies)
+        doubt = traits.doubt(min(finest, self.pilot.levels[-1]))
+        self._doubted |= doubt is not None
+        if doubt and doubt.order and not self.is_one_level:
+            self.order = doubt.order
+            self._refine(finest, 0, fewest)
+            finest = max(self.tallies)
+        coarse = {level: each for level, each in self._corrections().items() if level <= finest}
+        slow = second_look.falls_slowly(traits, coarse, self._scale)
+        if slow and not doubt:
+            doubt = Doubt(reason="the variances of the levels hardly fall")
+        if traits.uses_time and self.max_level < policy.LEAST_LEVEL_WITH_TIME:
+            self.unseen = Doubt(reason="the problem changes in time")
+        if self.stopped_by or not doubt:
+            return
+        before, needed = self.sampler.ledger, max(doubt.level, policy.LOOK_LEVEL)
+        if self.max_level < needed:
+            self.unseen = doubt
+        if finest < needed or slow or second_look.peaks_at_the_end(coarse, self._scale):
+            deepest = min(max(needed, finest + policy.LOOK_DEPTH), self.max_level)
+            fine = self._look(coarse, range(finest + 1, deepest + 1), fewest)
+            self.paths_converge = not (
+                slow and second_look.falls_slowly(traits, coarse | fine, self._scale)
+            )
+        if self.word_bias and not self.pilot.seen_to_matter and finest > self.pilot.levels[-1]:
+            seen = second_look.word_bias(self.sampler, min(finest, needed), self.q)
+            if seen > policy.WORD_BIAS_RESTART_RATIO * policy.WORD_BIAS_SHARE * self.tolerance:
+                raise _Missed(min(finest, needed))
+        self.pilot_cost = (self.pilot_cost or Ledger()) + self.sampler.ledger - before
+        if self.max_level < doubt.least:
+            self.stopped_by = "max-level"
+
+    def _look(self, coarse: dict[int, Moments], levels: range, fewest: int) -> dict[int, Moments]:
+        """Return the corrections of finer levels, unless they show that the coarse ones misled."""
+        fine = second_look.look(self.sampler, levels, fewest) if levels else {}
+        if faulty := [level for level, each in fine.items() if each.variance is None]:
+            raise _Unstable(max(faulty))
+        # Once the levels are fine, it is enough that their variances do not rise.
+        rates = (0, 0) if self.pilot.seen_to_matter or self.is_one_level else policy.LOOK_RATES
+        allowed = policy.STEP_BIAS_SHARE * self.tolerance
+        if second_look.means_add_up(fine, allowed) or second_look.variances_rise(
+            coarse, fine, self._scale, rates
+        ):
+            raise _Missed(levels[-1])
+        return fine
+
+    def _refine_one_level(self) -> None:
+        """Find the first level whose bias is small enough, and take all samples there."""
+        pilot, self.order = self.pilot, UNKNOWN_ORDER
+        level = max(min(pilot.tallies), min(pilot.least_level, self.max_level))
+        while True:
+            one_level.survey_bias(pilot, level, self.tolerance, self._lone_bias)
+            bias = self.bias(level)
+            if bias is not None and bias.careful <= policy.STEP_BIAS_SHARE * self.tolerance:
+                break
+            if level == self.max_level:
+                self.stopped_by = "max-level"
+                break
+            level += 1
+        self.pilot_cost, goal = self.sampler.ledger, policy.SAMPLING_SHARE * self.tolerance
+        while not self.tallies or self._sampling_error() > goal:
+            self._add_samples(range(level, level + 1), goal, policy.FEWEST_SAMPLES)
+            self._lengthen_words()
+
+    def _adopt_pilot(self) -> None:
+        first, self.q = self.pilot.first, policy.PILOT_Q
+        self.tallies = {level: t for level, t in self.pilot.tallies.items() if level >= first}
+        self.tallies[first] = attrs.evolve(self.tallies[first], samples=self.tallies[first].fine)
+        self.pilot.tallies = {}
+
+    @property
+    def _scale(self) -> float:
+        """The size of f."""
+        seen = (self.tallies or self.pilot.tallies).values()
+        return max(abs(each.fine.mean) + each.fine.large_deviation for each in seen)
+
+    def _corrections(self) -> dict[int, Moments]:
+        """All that is known of each coupled level: the pilot's samples and the estimate's."""
+        known = self.pilot.corrections
+        more = self._lone_bias or {k: t for k, t in self.tallies.items() if k > self.pilot.first}
+        for level, tally in more.items():
+            if tally.is_finite:
+                known[level] = known.get(level, Moments()) + tally.samples
+        return known
+
+    def evidence(self) -> dict[int, Moments]:
+        """All that is known of each level of the estimate, from the pilot too."""
+        first, corrections = min(self.tallies), self._corrections()
+        own = self.pilot.fine.get(first, Moments()) + self.tallies[first].samples
+        return {level: corrections[level] if level > first else own for level in self.tallies}
+
+    def variances(self, levels: range) -> dict[int, float]:
+        """A cautious variance for each level of the estimate, the first of which is not coupled."""
+        traits, first, fine = self.sampler.traits, levels.start, self.pilot.fine
+        fine |= {level: tally.fine for level, tally in self._lone_bias.items() if level == first}
+        fine[first] = fine.get(first, Moments()) + self.tallies.get(first, Tally()).samples
+        found = correction_variances(traits, self._corrections())
+        return {k: found[k] if k > first else fine_variances(traits, fine)[k] for k in levels}
+
+    def bias(self, finest: int) -> EulerBias | None:
+        """The Euler bias beyond the level `finest`."""
+        known = {level: each for level, each in self._corrections().items() if level <= finest}
+        variances = correction_variances(self.sampler.traits, known)
+        means = {k: (m.mean, math.sqrt(variances[k] / m.count)) for k, m in known.items()}
+        first = self.tallies.get(self.pilot.first, Tally())
+        return euler_bias(self.order, means, abs(first.samples.mean), capped=self._doubted)
+
+    def _sampling_error(self) -> float:
+        variances = self.variances(range(min(self.tallies), max(self.tallies) + 1))
+        # Whichever is larger: what the estimate's own samples show, or all the evidence.
+        return math.sqrt(
+            max(
+                sum(variances[level] / t.samples.count for level, t in self.tallies.items()),
+                sum(t.samples.error**2 for t in self.tallies.values()),
+            )
+        )
+
+    def _first_stage(self) -> int:
+        """The number of stages before the last, from the error that the pilot has."""
+        seen = self.pilot.tallies or self.tallies
+        variances = self.variances(self.pilot.levels)
+        start = math.sqrt(sum(v / seen[level].samples.count for level, v in variances.items()))
+        return max(0, math.ceil(math.log(max(start / self.tolerance, 1), policy.STAGE_RATIO)) - 1)
+
+    def _refine(self, finest: int, stage: int, fewest: int) -> None:
+        first = self.pilot.first
+        while True:
+            goal = self.tolerance * policy.STAGE_RATIO**stage
+            slack = policy.STAGE_SLACK if stage else 1
+            if (
+                finest not in self.tallies
+                or self._sampling_error() > policy.SAMPLING_SHARE * goal * slack
+            ):
+                self._add_samples(range(first, finest + 1), policy.SAMPLING_SHARE * goal, fewest)
+                continue
+            if self._lengthen_words():
+                finest = self.pilot.levels[-1]
+                continue
+            bias = self.bias(finest)
+            if stage:
+                coming = policy.STEP_BIAS_SHARE * goal / policy.STAGE_RATIO
+                deeper = bias is not None and bias.at_least > coming and finest < self.max_level
+                finest, stage = (finest + 1, stage) if deeper else (finest, stage - 1)
+            elif (
+                bias is not None
+                and bias.careful <= policy.STEP_BIAS_SHARE * goal
+                and self.pilot.resolved
+            ):
+                return
+            elif finest < self.max_level:
+                finest += 1
+            else:
+                self.stopped_by = "max-level"
+                return
+
+    def _lengthen_words(self) -> bool:
+        """Start again with a larger q if the samples show far more than the pilot saw."""
+        if self.word_bias is None or not self.sampler.variant.uses_bits or self.q == MAX_Q:
+            return False
+        seen, allowed = (
+            least_sensitivity(self.sampler.traits, self.tallies.values()),
+            policy.WORD_BIAS_SHARE * self.tolerance,
+        )
+        if seen * quantised_moments(self.q)[0] <= policy.WORD_BIAS_RESTART_RATIO * allowed:
+            return False
+        self.q, self.word_bias = shortest_word(seen, allowed)
+        self.tallies = {}
+        return True
+
+    def _flukes(self, variances: dict[int, float]) -> dict[int, float]:
+        """Return a likelier variance for the finest level, if its few samples met a rare event."""
+        top, below = (self.tallies.get(max(variances) - k) for k in (0, 1))
+        if not (self._doubted and top and below) or 4 * top.samples.count > below.samples.count:
+            return {}
+        likely = policy.LOOK_VARIANCE_RATIO * variances[max(variances) - 1]
+        return {max(variances): likely} if variances[max(variances)] > likely else {}
+
+    def _add_samples(self, levels: range, error: float, fewest: int) -> None:
+        """Top the levels up towards N_ℓ ∝ √(V_ℓ/C_ℓ), the cheapest way to this sampling error."""
+        have = {level: self.tallies.get(level, Tally()).samples.count for level in levels}
+        if self.tallies and not have[levels[-1]]:
+            more = {levels[-1]: fewest}  # a new level is looked at before the others follow it
+        else:
+            variances = self.variances(levels)
+            for level, tally in self.tallies.items():
+                variances[level] = max(variances[level], tally.samples.variance or 0)
+            flukes = self._flukes(variances)
+            variances |= flukes
+            costs = {k: self.sampler.work(Batch(k, 1, k > levels.start)) for k in levels}
+            effort = (
+                sum(math.sqrt(variances[k] * costs[k]) for k in levels) * policy.OVERSHOOT / error
+            )
+            wanted = {k: effort * math.sqrt(variances[k] / costs[k]) / error for k in levels}
+            more = {k: max(fewest, math.ceil(min(n, 1e17))) - have[k] for k, n in wanted.items()}
+            more |= {level: max(more[level], have[level]) for level in flukes}
+
+        def batches(share: float) -> list[Batch]:
+            counts = {k: max(int(n * share), 0 if have[k] else 2) for k, n in more.items()}
+            return [Batch(k, n, k > levels.start) for k, n in counts.items() if n > 0]
+
+        share = 1.0
+        while batches(share) and share > 1e-18 and not self.sampler.affords(batches(share), self.q):
+            share *= policy.SHRINK_TO_FIT
+        if share < 1 and (not batches(share) or not have[levels[-1]]):
+            raise OutOfBudget
+        for family, tally in self.sampler.round(batches(share), self.q):
+            level = family.batch.level
+            self.tallies[level] = self.tallies.get(level, Tally()) + tally
+        _check_stable(self.tallies)
+        if share < 1:
+            raise OutOfBudget
+
+
+def _check_stable(tallies: dict[int, Tally]) -> None:
+    """Raise for the highest level that is not finite, or coarse and all but so."""
+    if faulty := [level for level, tally in tallies.items() if not tally.is_finite]:
+        raise _Unstable(max(faulty))
+    finest = max(tallies)
+    usual = policy.EXPLOSION_RATIO * (tallies[finest].fine.variance or math.inf)
+    coarse = [level for level in tallies if level < min(finest, policy.FINEST_RESTART_LEVEL)]
+    if exploded := [level for level in coarse if (tallies[level].samples.variance or 0) > usual]:
+        raise _Unstable(max(exploded))

@@ -1,0 +1,40 @@
+"""Variances to plan with: raised by their own uncertainty, and by events that were missed."""
+
+from collections.abc import Mapping
+
+from algorithms.estimators.adaptive import policy
+from algorithms.stats.moments import Moments
+from problems.traits import Traits
+
+
+def correction_variances(traits: Traits, evidence: Mapping[int, Moments]) -> dict[int, float]:
+    """Cautious variances of f(fine) − f(coarse), which falls more slowly if f jumps."""
+    return _cautious(traits, evidence, fall=2 ** (-0.5 if traits.may_jump else -1))
+
+
+def fine_variances(traits: Traits, evidence: Mapping[int, Moments]) -> dict[int, float]:
+    """Cautious variances of f(fine), which does not fall."""
+    return _cautious(traits, evidence, fall=1)
+
+
+def _cautious(traits: Traits, evidence: Mapping[int, Moments], fall: float) -> dict[int, float]:
+    """Raise the variances of consecutive levels by their standard errors, and further.
+
+    A few samples may all miss the rare events that carry the variance on the level below. So a
+    level is taken to keep up with its neighbour until it has the samples to rule that out: until
+    a few such events would not make up the difference.
+    """
+    found = {
+        level: (moments.variance or 0) * (1 + min(moments.variance_error, 1))
+        for level, moments in sorted(evidence.items())
+    }
+    sizes = [evidence[level].large_deviation for level in found]
+    # A jump keeps its size from level to level. Anything else shrinks.
+    event = max(sizes if traits.jumps else sizes[:2], default=0)
+    for level, own in zip(found, sizes, strict=True):
+        expected = found[level - 1] * fall if level - 1 in found else found.get(level + 1, 0)
+        possible = found[level] + policy.MISSED_EVENTS * event**2 / evidence[level].count
+        found[level] = max(found[level], min(expected, possible))
+        if not (traits.jumps or (expected < possible and own < event / 2)):
+            event = own
+    return found

@@ -1,0 +1,113 @@
+"""What a run writes down about itself: the request, the checkpoint and the audit record."""
+
+import datetime
+import os
+import platform
+from typing import Any
+
+import attrs
+
+from algorithms.estimators.results import Result
+from algorithms.running.checkpoints import Checkpoint
+from algorithms.running.stored import FileFormat, check_writable
+from ibc.bits import BitSource
+from ibc.errors import InputError
+from ibc.text import FilePath
+from problems.sde import SDEProblem
+
+RECORD = FileFormat("record", 1)
+
+
+class Paperwork:
+    """Checks both files before any work is done, and writes the record afterwards.
+
+    `settings` is the part of the request that the algorithm adds: enough to run it again.
+    """
+
+    def __init__(
+        self,
+        problem: SDEProblem,
+        source: BitSource,
+        settings: dict[str, Any],
+        *,
+        checkpoint: FilePath | None,
+        record: FilePath | None,
+        overwrite: bool,
+    ) -> None:
+        self._record, self._name = record, problem.name
+        if overwrite and record is None:
+            raise InputError("overwrite would have no effect: there is no record. Leave it out.")
+        wanted = record is not None or checkpoint is not None
+        self._request = _request(problem, source, settings) if wanted else {}
+        if record is not None:
+            others = [path for path in (checkpoint, self._request["source"].get("path")) if path]
+            if os.path.realpath(record) in map(os.path.realpath, others):
+                raise InputError("the record would replace the checkpoint or the tape. Rename it.")
+            check_writable(record, RECORD.kind)
+            if os.path.exists(record) and os.path.getsize(record) and not overwrite:
+                _check_is_record(record)
+        self.checkpoint = None if checkpoint is None else Checkpoint(checkpoint, self._request)
+
+    def finish(self, result: Result) -> None:
+        """Write the record, if one was asked for."""
+        if self._record is None:
+            return
+        request = self._request
+        if "path" in request["source"]:
+            folder = os.path.dirname(os.path.realpath(self._record))
+            try:
+                path = os.path.relpath(os.path.realpath(request["source"]["path"]), folder)
+            except ValueError:  # another drive
+                path = os.path.realpath(request["source"]["path"])
+            request = {**request, "source": {**request["source"], "path": path}}
+        content = {
+            "created": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
+            "versions": versions(),
+            "name": self._name,
+            "request": request,
+            "result": result.to_dict(),
+        }
+        try:
+            RECORD.write(self._record, content, indent=2)
+        except InputError as error:
+            raise InputError(
+                f"{error} The run itself finished, with the estimate {result.estimate!r} and the "
+                f"ledger {result.ledger.to_dict()}."
+            ) from None
+
+
+def _request(problem: SDEProblem, source: BitSource, settings: dict[str, Any]) -> dict[str, Any]:
+    if problem.definition is None:
+        raise InputError(
+            "a checkpoint or a record must hold the problem, and Python callables cannot be "
+            "stored. Give the problem as expressions, or do without."
+        )
+    described = source.describe()
+    if described["kind"] == "entropy":
+        raise InputError(
+            "a run on the operating system's entropy cannot be repeated, so it has no checkpoint "
+            "or record. Save the entropy to a file, and use that as a tape."
+        )
+    return {"problem": attrs.asdict(problem.definition), "source": described, **settings}
+
+
+def _check_is_record(path: FilePath) -> None:
+    try:
+        RECORD.read(path)
+    except InputError as error:
+        raise InputError(
+            f"{error} It is left as it is: name another file, or ask to overwrite it (--overwrite)."
+        ) from None
+
+
+def versions() -> dict[str, str]:
+    """The versions of Python and of the packages that a result depends on."""
+    from importlib import metadata
+
+    found = {"python": platform.python_version()}
+    for package in ("ibc-sim", "numpy", "scipy", "numba"):
+        try:
+            found[package] = metadata.version(package)
+        except metadata.PackageNotFoundError:
+            found[package] = "not installed"
+    return found

@@ -1,0 +1,138 @@
+"""The result of a multilevel run, and how it follows from the levels' tallies."""
+
+import math
+import statistics
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import attrs
+
+from algorithms.noise.variants import Variant
+from algorithms.stats.intervals import Interval, half_width, method_for
+from algorithms.stats.moments import Tally
+from ibc.errors import IbcWarning
+from ibc.ledger import Ledger
+from problems.sde import SDEProblem
+
+# Fewer samples than this that all agree say too little to report even a zero.
+_SAMPLES_FOR_A_ZERO = 30
+
+
+@attrs.frozen(kw_only=True)
+class LevelResult:
+    """One level, over all replicates. `variance` is that of one sample; None means unknown."""
+
+    level: int
+    samples: int
+    mean: float
+    variance: float | None
+    kurtosis: float | None
+    ledger: Ledger
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the JSON object of one entry of `levels`."""
+        return {**attrs.asdict(self), "ledger": self.ledger.to_dict()}
+
+
+@attrs.frozen(kw_only=True)
+class Result:
+    """An estimate of E f(X), its error bar, and the count of all that went into it.
+
+    `estimate` is the mean of `replicate_estimates`, or their median where the interval's method is
+    "median-of-replicates". `std_error` is always that of their mean; None means unknown.
+    """
+
+    estimate: float
+    std_error: float | None
+    interval: Interval
+    ledger: Ledger
+    levels: tuple[LevelResult, ...]
+    replicate_estimates: tuple[float, ...]
+    variant: str
+    q: int | None
+    engine: str
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the JSON object that the command prints."""
+        return {
+            "estimate": self.estimate,
+            "std_error": self.std_error,
+            "interval": self.interval.to_dict(),
+            "variant": self.variant,
+            "engine": self.engine,
+            "L": self.levels[-1].level,
+            "q": self.q,
+            "replicates": len(self.replicate_estimates),
+            "replicate_estimates": list(self.replicate_estimates),
+            "ledger": self.ledger.to_dict(),
+            "levels": [level.to_dict() for level in self.levels],
+        }
+
+
+def summarise(
+    problem: SDEProblem,
+    variant: Variant,
+    replicates: Sequence[Mapping[int, Tally]],
+    *,
+    q: int,
+    engine: str,
+    confidence: float,
+) -> Result:
+    """Make the result from each replicate's tallies by level."""
+    pooled = {level: sum((each[level] for each in replicates), Tally()) for level in replicates[0]}
+    levels = tuple(
+        LevelResult(
+            level=level,
+            samples=tally.samples.count,
+            mean=tally.samples.mean,
+            variance=tally.samples.variance,
+            kurtosis=tally.samples.kurtosis,
+            ledger=tally.ledger,
+        )
+        for level, tally in pooled.items()
+    )
+    estimates = tuple(math.fsum(t.samples.mean for t in each.values()) for each in replicates)
+    method = method_for(variant.independent, len(replicates))
+    centre = statistics.median if method == "median-of-replicates" else statistics.fmean
+    estimate = centre(estimates)
+    std_error, freedom = _standard_error(levels)
+    width = None
+    if std_error:
+        errors = half_width(method, confidence, len(replicates), freedom)
+        width = None if errors is None else errors * std_error
+    elif std_error == 0 and problem.formulas is not None and problem.formulas.is_deterministic:
+        width = 0.0
+    elif std_error == 0:
+        samples = levels[0].samples
+        std_error = 0.0 if samples >= _SAMPLES_FOR_A_ZERO else None
+        warnings.warn(
+            "no level's samples show any spread, so the error bar is unknown. f may be constant, "
+            f"or depend on a rare event that {samples} samples never saw: take more to find out. "
+            "A spread below 1e-160 is lost too, and then f needs scaling up.",
+            IbcWarning,
+            stacklevel=3,
+        )
+    low, high = (None, None) if width is None else (estimate - width, estimate + width)
+    return Result(
+        estimate=estimate,
+        std_error=std_error,
+        interval=Interval(low, high, confidence, method),
+        ledger=sum((level.ledger for level in levels), Ledger()),
+        levels=levels,
+        replicate_estimates=estimates,
+        variant=variant.name,
+        q=q if variant.uses_bits else None,
+        engine=engine,
+    )
+
+
+def _standard_error(levels: Sequence[LevelResult]) -> tuple[float | None, float]:
+    """Return the standard error, and its degrees of freedom after Welch and Satterthwaite."""
+    parts = [(e.variance / e.samples, e.samples) for e in levels if e.variance is not None]
+    variance = sum(part for part, _ in parts)
+    if len(parts) < len(levels) or not math.isfinite(variance):
+        return None, 0
+    if variance == 0:
+        return 0.0, 0
+    return math.sqrt(variance), 1 / sum((part / variance) ** 2 / (n - 1) for part, n in parts)

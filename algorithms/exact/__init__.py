@@ -1,0 +1,1 @@
+"""What is decided without sampling: derandomisation, and the independence of rows."""

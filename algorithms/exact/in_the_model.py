@@ -1,0 +1,165 @@
+"""The random-bit multilevel variants as algorithms of Section 5, and their derandomisation.
+
+A variant draws all its bits before it evaluates f, and its cost is the same on every bit string.
+So its derandomisation keeps all 2^bits runs, shares no evaluation between them, and outputs their
+mean: the special case with which Section 5.2 of the paper opens.
+"""
+
+import math
+from typing import Any
+
+import attrs
+import numpy as np
+
+from algorithms.costs.limits import DEFAULT_MAX_COST, check_runnable
+from algorithms.costs.planning import plan
+from algorithms.engines.plain import Block, NumpyEngine, values_of_f
+from algorithms.exact.enumeration import Layout, check_uses_bits
+from algorithms.levels.schedule import Schedule
+from algorithms.noise.normal import quantised_normal
+from algorithms.noise.variants import DEFAULT_VARIANT
+from algorithms.running.runner import Progress
+from algorithms.schemes.euler import check_finite
+from algorithms.stats.moments import Moments, Tally
+from ibc.errors import LimitError, approximately
+from ibc.ledger import Ledger
+from ibc.refined import OracleHandle, RefinedAlgorithm, SourceHandle
+from ibc.streams import MemoryStream
+from problems.sde import SDEProblem, check_problem
+
+MAX_ENUMERATED_BITS = 24
+MAX_ENUMERATED_COST = 10**10
+
+_CHUNK_WORDS = 1 << 16
+
+
+def multilevel_algorithm(
+    problem: SDEProblem, schedule: Schedule, variant: str = DEFAULT_VARIANT
+) -> RefinedAlgorithm:
+    """Return a variant in the refined model. It knows the SDE, and learns of f through the oracle.
+
+    Run against `path_oracle(problem)`, it has the value and the ledger of `multilevel` on the same
+    bits. Its `to_algorithm()` pads with the constant path on one step, of cost 2.
+    """
+    check_problem(problem)
+    check_uses_bits(variant)
+    check_runnable(plan(schedule, variant, noises=problem.noises), DEFAULT_MAX_COST)
+    layout = Layout.of(schedule, variant, problem.noises)
+    bits = layout.drawn.bits
+
+    def estimate(source: SourceHandle, oracle: OracleHandle) -> float:
+        stream = MemoryStream((source.word(bits) << -bits % 8).to_bytes((bits + 7) // 8), bits)
+        asking = attrs.evolve(
+            problem, functional=lambda paths: np.array([*map(oracle, paths)], float)
+        )
+        means = []
+        for family in layout.families:
+            block = Block(family, 0, family.batch.samples)
+            values, work = NumpyEngine(asking).evaluate(stream, block, lambda steps: None)
+            check_finite(values, family.batch.level)
+            oracle.note(
+                drift_calls=work.drift_calls,
+                diffusion_calls=work.diffusion_calls,
+                quantile_calls=work.quantile_calls,
+            )
+            means.append(Tally.of(values, work).samples.mean)
+        return math.fsum(means)
+
+    return RefinedAlgorithm(estimate, padding=np.array([problem.x0] * 2))
+
+
+@attrs.frozen(kw_only=True)
+class Derandomised:
+    """A variant beside its derandomisation, whose value is the variant's mean.
+
+    The moments are over all bit strings, and exact but for rounding. The errors are None unless
+    the problem's exact value is known.
+    """
+
+    mean: float
+    variance: float
+    fourth_central_moment: float
+    random_ledger: Ledger
+    deterministic_ledger: Ledger
+    random_error: float | None
+    deterministic_error: float | None
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the JSON object that `ibc derandomise` prints."""
+        return {
+            "random": {
+                "mean": self.mean,
+                "variance": self.variance,
+                "fourth_central_moment": self.fourth_central_moment,
+                "error": self.random_error,
+                "ledger": self.random_ledger.to_dict(),
+            },
+            "deterministic": {
+                "value": self.mean,
+                "variance": 0.0,
+                "error": self.deterministic_error,
+                "ledger": self.deterministic_ledger.to_dict(),
+            },
+        }
+
+
+def can_derandomise(ledger: Ledger) -> bool:
+    """Say whether a run with this ledger can be derandomised within the limits."""
+    return (
+        ledger.bits <= MAX_ENUMERATED_BITS
+        and (ledger.total - ledger.bits) << ledger.bits <= MAX_ENUMERATED_COST
+    )
+
+
+def derandomise_multilevel(
+    problem: SDEProblem,
+    schedule: Schedule,
+    variant: str = DEFAULT_VARIANT,
+    *,
+    progress: Progress | None = None,
+) -> Derandomised:
+    """Run a variant on every bit string, in batches. Past the limits it is refused at once."""
+    check_problem(problem)
+    check_uses_bits(variant)
+    planned = plan(schedule, variant, noises=problem.noises).ledger
+    if not can_derandomise(planned):
+        bits = approximately(planned.bits)
+        raise LimitError(
+            f"derandomising means a run on each of 2^{bits} bit strings: "
+            f"{approximately(planned.evaluations)}·2^{bits} evaluations, an information cost of "
+            f"{approximately(planned.information_cost)}·2^{bits} and a total of "
+            f"{approximately(planned.total - planned.bits)}·2^{bits}. The limits are "
+            f"2^{MAX_ENUMERATED_BITS} strings and a total of {MAX_ENUMERATED_COST:.0e}. Take fewer "
+            "samples, fewer levels or a smaller q; toeplitz draws the fewest bits."
+        )
+    layout = Layout.of(schedule, variant, problem.noises)
+    strings, q = 1 << layout.drawn.bits, layout.families[0].word.bits
+    table = quantised_normal(np.arange(1 << q), q)
+    chunk = max(1, _CHUNK_WORDS // planned.quantile_calls)
+    moments, ledger = Moments(), Ledger()
+    for start in range(0, strings, chunk):
+        these = np.arange(start, min(strings, start + chunk), dtype=np.uint64)
+        outputs = np.zeros(len(these))
+        for family, rows in zip(layout.families, layout.rows(these), strict=True):
+            normals = table[rows.view(np.int64)].reshape(
+                -1, 1 << family.batch.level, problem.noises
+            )
+            values, work = values_of_f(problem, normals, family.batch)
+            check_finite(values, family.batch.level)
+            samples = values[0] - values[1] if family.batch.coupled else values[0]
+            outputs += samples.reshape(len(these), -1).mean(axis=1)
+            ledger += work
+        moments += Moments.of(outputs)
+        if progress:
+            progress(moments.count, strings)
+    variance = moments.m2 / strings
+    bias = None if problem.exact is None else abs(moments.mean - problem.exact)
+    return Derandomised(
+        mean=moments.mean,
+        variance=variance,
+        fourth_central_moment=moments.m4 / strings,
+        random_ledger=ledger // strings + layout.drawn,
+        deterministic_ledger=ledger,
+        random_error=None if bias is None else math.hypot(bias, math.sqrt(variance)),
+        deterministic_error=bias,
+    )

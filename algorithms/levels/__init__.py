@@ -1,0 +1,1 @@
+"""Schedules, and the arithmetic of their formulas."""

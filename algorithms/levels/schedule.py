@@ -1,0 +1,91 @@
+"""How many samples each level takes, and with how many bits a word."""
+
+from collections.abc import Iterable, Mapping, Set
+from fractions import Fraction
+from typing import Any
+
+import attrs
+
+from algorithms.levels.arithmetic import EXACT, Arithmetic
+from ibc.bits import NUMBER_BITS
+from ibc.errors import InputError, LimitError, quoted, whole_number
+from ibc.expressions import read_rational
+
+MAX_Q = NUMBER_BITS
+MAX_LEVELS = 4000
+SMALLEST_EPS = Fraction(1, 10**500)
+
+
+def finest_level(eps: Any, math: Arithmetic = EXACT) -> Any:
+    """L(ε) = ⌈log₂ ε⁻² + log₂ log₂ ε⁻²⌉, which is also q(ε)."""
+    return math.ceil_log2_and_loglog2(eps**-2)
+
+
+def sample_count(eps: Any, finest: Any, level: Any, math: Arithmetic = EXACT) -> Any:
+    """N_ℓ(ε) = ⌈(L + 1)·2^(−ℓ)·max(ℓ, 1)·ε⁻²⌉."""
+    return math.ceil((finest + 1) * math.max(level, 1) * eps**-2 / 2**level)
+
+
+def _as_samples(samples: Iterable[int]) -> tuple[int, ...]:
+    if isinstance(samples, str | Mapping | Set) or not isinstance(samples, Iterable):
+        raise InputError(f"samples must list a count for each level, not {quoted(samples)}.")
+    counts = tuple(
+        whole_number(f"N_{level}, the samples of level {level},", count, 1)
+        for level, count in enumerate(samples)
+    )
+    if not counts:
+        raise InputError("a schedule needs at least one level. Give N_0.")
+    if len(counts) > MAX_LEVELS:
+        raise LimitError(f"{len(counts)} levels are past the limit of {MAX_LEVELS}. Take fewer.")
+    return counts
+
+
+@attrs.frozen
+class Schedule:
+    """N_0, …, N_L and the bits q of a word. `classical` needs no q.
+
+    The paper's schedule for a tiny ε has q > 52. It can be planned, but not run.
+    """
+
+    samples: tuple[int, ...] = attrs.field(converter=_as_samples)
+    q: int | None = None
+    eps: Fraction | None = attrs.field(default=None, kw_only=True)
+
+    def __attrs_post_init__(self) -> None:
+        if self.q is not None:
+            most = MAX_Q if self.eps is None else None
+            object.__setattr__(self, "q", whole_number("q, the bits of a word,", self.q, 1, most))
+
+    @classmethod
+    def from_eps(cls, eps: str | float | Fraction) -> "Schedule":
+        """The paper's L(ε), N_ℓ(ε) and q = L, exactly. A float means its shortest decimal."""
+        exact = read_rational("eps", eps)
+        if not 0 < exact < Fraction(1, 2):
+            raise InputError(
+                f"eps must lie strictly between 0 and 1/2, where the paper defines its schedule, "
+                f"and {quoted(eps)} does not. Try 0.01."
+            )
+        if exact < SMALLEST_EPS:
+            raise LimitError("eps is below the limit of 1e-500. Choose a larger one.")
+        finest = finest_level(exact)
+        samples = [sample_count(exact, finest, level) for level in range(finest + 1)]
+        return cls(samples, finest, eps=exact)
+
+    @property
+    def finest_level(self) -> int:
+        """L."""
+        return len(self.samples) - 1
+
+
+@attrs.frozen
+class Batch:
+    """Some samples of one level. A coupled sample is f(fine) − f(coarse), any other f(fine)."""
+
+    level: int
+    samples: int
+    coupled: bool
+
+
+def batches_of(schedule: Schedule) -> list[Batch]:
+    """Return the schedule's levels, of which all but the first are coupled."""
+    return [Batch(level, count, level > 0) for level, count in enumerate(schedule.samples)]

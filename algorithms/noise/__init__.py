@@ -1,0 +1,1 @@
+"""From bits to rows of words, and from words to the increments of a path."""

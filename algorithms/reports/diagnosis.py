@@ -1,0 +1,215 @@
+"""The multilevel convergence report, after Giles' `mlmc_test`, and the effect of q."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from algorithms.costs.limits import DEFAULT_MAX_COST, check_runnable
+from algorithms.costs.planning import plan
+from algorithms.engines.plain import Block, normals_of
+from algorithms.levels.schedule import MAX_Q, Batch, Schedule, batches_of
+from algorithms.noise.variants import Family, variant_named
+from algorithms.running.blocks import Job
+from algorithms.running.runner import Progress, Runner
+from algorithms.schemes.euler import coupled_paths
+from algorithms.stats.moments import Tally
+from algorithms.stats.rates import Rate, fit_rate, fit_variance_rate
+from ibc.bits import BitSource
+from ibc.errors import whole_number
+from ibc.streams import Stream
+from problems.formulas import Floats
+from problems.sde import SDEProblem, check_problem
+
+HIGH_KURTOSIS = 100
+DEFAULT_PROBES = (2, 4, 6, 8, 10, 12)
+
+_STRONG_LEVEL = 6
+_STRONG_SAMPLES = 1 << 13
+_STRONG_FLOATS = 1 << 21
+_FITTED_LEVELS = 5
+_ROUNDING = 1e-12
+
+
+@attrs.frozen(kw_only=True)
+class LevelDiagnosis:
+    """One level: the sample f(fine) − f(coarse), and f(fine) alone. `cost` is that of a sample.
+
+    `consistency` is the gap between the sample's mean and the difference of two levels' fine means,
+    in units of three standard errors. Above 1, the telescoping sum does not hold.
+    """
+
+    level: int
+    mean: float
+    mean_error: float
+    variance: float | None
+    kurtosis: float | None
+    fine_mean: float
+    fine_variance: float | None
+    cost: float
+    consistency: float | None
+
+
+@attrs.frozen(kw_only=True)
+class WordDiagnosis:
+    """The scheme with q bits against the classical one, on the same Brownian paths.
+
+    The strong errors are (E‖X − X^(q)‖²)^½ in the supremum norm. `bias` is all that q adds to the
+    mean of the multilevel sum, and `mismatch` the part that comes from coarse and fine paths
+    differing in law. Each has its standard error.
+    """
+
+    q: int
+    strong_error_fine: float
+    strong_error_coarse: float
+    strong_rate: float
+    bias: float
+    bias_error: float
+    mismatch: float
+    mismatch_error: float
+
+
+@attrs.frozen(kw_only=True)
+class Diagnosis:
+    """The report. |mean| goes like 2^(−αℓ), the variance like 2^(−βℓ), the cost like 2^(γℓ)."""
+
+    variant: str
+    q: int | None
+    samples: int
+    levels: tuple[LevelDiagnosis, ...]
+    alpha: Rate | None
+    beta: Rate | None
+    gamma: Rate | None
+    strong_level: int
+    words: tuple[WordDiagnosis, ...]
+
+    @property
+    def remarks(self) -> list[str]:
+        """What a reader should not overlook."""
+        said = []
+        if bad := [e.level for e in self.levels if (e.consistency or 0) > 1]:
+            said.append(
+                f"the consistency check fails on levels {bad}. If q is small, coarse and fine "
+                "paths differ in law: raise it. A pairwise variant can also fail by chance."
+            )
+        if bad := [e.level for e in self.levels if (e.kurtosis or 0) > HIGH_KURTOSIS]:
+            said.append(
+                f"the kurtosis is above {HIGH_KURTOSIS} on levels {bad}: a few rare samples carry "
+                "the variance there, so its estimate is poor."
+            )
+        return said
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the JSON object that `ibc diagnose` prints."""
+        return {**attrs.asdict(self), "remarks": self.remarks}
+
+
+def diagnose(
+    problem: SDEProblem,
+    *,
+    finest_level: int = 8,
+    samples: int = 20_000,
+    q: int = 16,
+    variant: str = "bit",
+    probes: Sequence[int] = DEFAULT_PROBES,
+    seed: int = 0,
+    max_cost: float = DEFAULT_MAX_COST,
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> Diagnosis:
+    """Take `samples` samples on each level, and measure the effect of each q in `probes`."""
+    check_problem(problem)
+    finest_level = whole_number("the finest level", finest_level, 1, 60)
+    schedule = Schedule([whole_number("samples", samples, 2)] * (finest_level + 1), q)
+    probes = [whole_number("a probed q", each, 1, MAX_Q) for each in probes]
+    d, chosen, source = problem.noises, variant_named(variant), BitSource.from_seed(seed)
+    check_runnable(plan(schedule, variant, noises=d, replicates=1 + 2 * len(probes)), max_cost)
+
+    batches, classical = batches_of(schedule), variant_named("classical")
+    jobs = [Job(family) for family in chosen.draw(source, batches, q, d)]
+    exact_normals = classical.draw(source, batches, MAX_Q, d)
+    jobs += [Job(family, probe) for probe in probes for family in exact_normals]
+    tallies = Runner(problem, source.stream, workers=workers, progress=progress).run(jobs)
+    main, *probed = (tallies[i : i + len(batches)] for i in range(0, len(jobs), len(batches)))
+
+    strong_level = min(finest_level, _STRONG_LEVEL)
+    paths = min(
+        samples, _STRONG_SAMPLES, (_STRONG_FLOATS >> strong_level) // max(d, len(problem.x0))
+    )
+    (strong,) = classical.draw(source, [Batch(strong_level, paths, True)], MAX_Q, d)
+    levels = tuple(_level(level, main) for level in range(len(main)))
+    fitted = levels[1:][-_FITTED_LEVELS:]
+    scale = abs(levels[-1].fine_mean) + math.sqrt(levels[-1].fine_variance or 0)
+    clear = [
+        each for each in levels[1:] if abs(each.mean) > 3 * each.mean_error + _ROUNDING * scale
+    ]
+    growth = fit_rate({e.level: (1 / e.cost, 0) for e in fitted}, floor=1e-9)
+    return Diagnosis(
+        variant=variant,
+        q=q if chosen.uses_bits else None,
+        samples=samples,
+        levels=levels,
+        alpha=fit_rate({e.level: (e.mean, e.mean_error) for e in clear[-_FITTED_LEVELS:]}),
+        beta=fit_variance_rate({e.level: main[e.level].samples for e in fitted}, scale),
+        gamma=growth,
+        strong_level=strong_level,
+        words=tuple(
+            map(_word, probes, probed, _strong_errors(problem, source.stream, strong, probes))
+        ),
+    )
+
+
+def _level(level: int, tallies: Sequence[Tally]) -> LevelDiagnosis:
+    own, consistency = tallies[level], None
+    if level:
+        below = tallies[level - 1].fine
+        gap = abs(own.samples.mean - own.fine.mean + below.mean)
+        rounding = _ROUNDING * abs(own.fine.mean)
+        allowed = 3 * (own.samples.error + own.fine.error + below.error) + rounding
+        consistency = gap / allowed if allowed else 0.0
+    return LevelDiagnosis(
+        level=level,
+        mean=own.samples.mean,
+        mean_error=own.samples.error,
+        variance=own.samples.variance,
+        kurtosis=own.samples.kurtosis,
+        fine_mean=own.fine.mean,
+        fine_variance=own.fine.variance,
+        cost=own.ledger.total / own.samples.count,
+        consistency=consistency,
+    )
+
+
+def _strong_errors(
+    problem: SDEProblem, stream: Stream, family: Family, probes: Sequence[int]
+) -> list[list[float]]:
+    """For each q, the strong errors of the fine and the coarse paths."""
+
+    def paths(q: int) -> tuple[Floats, Floats]:
+        block = Block(family, 0, family.batch.samples, dropped=MAX_Q - q)
+        return coupled_paths(problem, normals_of(stream, block, problem.noises))
+
+    def distance(one: Floats, other: Floats) -> float:
+        with np.errstate(over="ignore"):
+            return math.sqrt(((one - other) ** 2).sum(axis=2).max(axis=1).mean())
+
+    classical = paths(MAX_Q) if probes else ()
+    return [[*map(distance, classical, paths(q))] for q in probes]
+
+
+def _word(q: int, tallies: Sequence[Tally], strong: list[float]) -> WordDiagnosis:
+    """Classical paths agree in law, so all bias but that of the finest path is mismatch."""
+    *lower, top = (each.samples.error for each in tallies)
+    bias = math.fsum(each.samples.mean for each in tallies)
+    return WordDiagnosis(
+        q=q,
+        strong_error_fine=strong[0],
+        strong_error_coarse=strong[1],
+        strong_rate=(2**q * q) ** -0.5,
+        bias=bias,
+        bias_error=math.hypot(*lower, top),
+        mismatch=bias - tallies[-1].fine.mean,
+        mismatch_error=math.hypot(*lower, top + tallies[-1].fine.error),
+    )

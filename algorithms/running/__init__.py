@@ -1,0 +1,1 @@
+"""Where and how blocks are run, and the files that a run keeps."""

@@ -1,0 +1,99 @@
+"""Save a run's progress, so that the same run goes on from there to the identical result.
+
+A run is a sequence of stages, each a list of jobs. A checkpoint holds the request, and for each job
+the tally of the samples done so far. It knows a stage by a digest of its jobs, so an adaptive run
+whose limits were raised takes up the stages that it shares with the earlier one.
+"""
+
+import hashlib
+import json
+import os
+import time
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import attrs
+
+from algorithms.running.blocks import Job
+from algorithms.running.stored import FileFormat, check_writable
+from algorithms.stats.moments import Tally
+from ibc.errors import IbcWarning, InputError, quoted
+from ibc.text import FilePath
+
+FORMAT = FileFormat("checkpoint", 1)
+
+_SECONDS_BETWEEN_SAVES = 0.5
+# However slow saving is, it takes at most about this share of the time.
+_SHARE_OF_TIME = 0.05
+_LIMITS = ("max_cost", "max_level")
+_LEFT_ALONE = "It is left as it is: remove it, or name another file."
+
+
+def _digest(*parts: Any) -> str:
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
+
+
+class Checkpoint:
+    """A checkpoint file, opened for one request. Another run's, or a damaged one, is refused."""
+
+    def __init__(self, path: FilePath, request: dict[str, Any]) -> None:
+        self._path = path
+        # The same tape is the same tape under any name.
+        source = {key: value for key, value in request["source"].items() if key != "path"}
+        kept = {key: value for key, value in request.items() if key not in _LIMITS}
+        self._request = {**kept, "source": source}
+        self._stages = self._load() if os.path.lexists(path) else {}
+        self._due = 0.0
+        check_writable(path, FORMAT.kind)
+
+    def _load(self) -> dict[str, list[Tally]]:
+        name = os.fspath(self._path)
+        try:
+            document = FORMAT.read(self._path)
+        except InputError as error:
+            raise InputError(f"cannot use the checkpoint: {error} {_LEFT_ALONE}") from None
+        request: Any = document.get("request")
+        if document.get("sha256") != _digest(request, document.get("stages")):
+            raise InputError(
+                f"the checkpoint {name!r} is damaged: its digest is wrong. {_LEFT_ALONE}"
+            )
+        if request != self._request:
+            keys = [k for k in self._request | request if request.get(k) != self._request.get(k)]
+            stored = request["source"].get("format") if keys == ["source"] else None
+            if stored and request["source"] == self._request["source"] | {"format": stored}:
+                raise InputError(
+                    f"the checkpoint {name!r} read its tape in the format {quoted(stored)}. To go "
+                    f"on from it, give that with --tape-format. {_LEFT_ALONE}"
+                )
+            raise InputError(
+                f"the checkpoint {name!r} belongs to another run, which differs in: "
+                f"{', '.join(keys)}. {_LEFT_ALONE}"
+            )
+        return {key: [*map(Tally.from_dict, stage)] for key, stage in document["stages"].items()}
+
+    def stage(self, jobs: Sequence[Job]) -> list[Tally]:
+        """Return these jobs' tallies so far. What the caller puts in the list gets saved."""
+        start = jobs[0].family.recipe(0, 1).runs[0].start
+        sizes = [
+            [*attrs.astuple(job.family.batch), job.family.word.bits, job.probe] for job in jobs
+        ]
+        return self._stages.setdefault(_digest(start, sizes), [Tally()] * len(jobs))
+
+    def save(self) -> None:
+        """Write the file. A failure, such as a full disk, warns and does not end the run."""
+        start = time.monotonic()
+        stages = {key: [each.to_dict() for each in stage] for key, stage in self._stages.items()}
+        content = {"request": self._request, "stages": stages}
+        try:
+            FORMAT.write(self._path, content | {"sha256": _digest(self._request, stages)})
+            pause = max(_SECONDS_BETWEEN_SAVES, (time.monotonic() - start) / _SHARE_OF_TIME)
+        except InputError as error:
+            warnings.warn(f"{error} The run goes on.", IbcWarning, stacklevel=2)
+            pause = 60
+        self._due = time.monotonic() + pause
+
+    def save_if_due(self) -> None:
+        """Write the file if enough time has passed."""
+        if time.monotonic() >= self._due:
+            self.save()

@@ -1,0 +1,1 @@
+"""The level samplers: one for each kind of problem."""

@@ -1,0 +1,1 @@
+"""Schemes say how one step of an SDE is taken."""

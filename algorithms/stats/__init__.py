@@ -1,0 +1,1 @@
+"""Moments, intervals and fitted rates."""
