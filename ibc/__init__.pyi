@@ -1,5 +1,4 @@
 from .affine import check_affine
-from .analysis import Analysis, Bounds, Instance, WorstCase, analyse, worst_case
 from .audit import Audit, BudgetError, Draw, Evaluation, InfiniteCostError, RunStoppedError, run
 from .bits import BitSource
 from .errors import (
@@ -10,6 +9,10 @@ from .errors import (
     NonFiniteError,
     TapeTooShortError,
 )
+from .exact.analysis import Instance, WorstCase, analyse, worst_case
+from .exact.bounds import Bounds
+from .exact.law import Analysis
+from .exact.subject import NotDeterministicError
 from .expressions import ExpressionError, read_expression
 from .independence import Construction, Independence, Witness, check_independence
 from .ledger import Ledger, Prices
@@ -17,7 +20,6 @@ from .model import Algorithm
 from .oracle import Oracle
 from .reals import RandomReal
 from .refined import RefinedAlgorithm
-from .walk import NotDeterministicError
 
 __all__ = [
     "Algorithm",

@@ -1,5 +1,6 @@
 """The instrumented bit source: one sequence of bits, each charged once when it is handed out."""
 
+import copy
 import hashlib
 import os
 import secrets
@@ -8,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ibc.drawing.methods import Drawing
 from ibc.errors import InputError, TapeTooShortError, quoted, whole_number
 from ibc.ledger import Ledger
 from ibc.reals import RandomReal
@@ -20,13 +22,35 @@ from ibc.text import FilePath
 NUMBER_WIDTH = 64
 NUMBER_BITS = 52
 
-_READ_AHEAD_BYTES = 256
+_READ_AHEAD_BITS = 8192
 
 
-class BitSource:
-    """Hands out consecutive bits of one sequence, and counts them. Make one with `from_…`.
+class BitSource(Drawing):
+    """Hands out consecutive bits of one sequence, and counts them.
 
-    A second run on the same source goes on where the first stopped.
+    Make one with `from_seed`, `from_bits`, `from_tape` or `from_entropy`. A second run on the same
+    source goes on where the first stopped.
+
+    Attributes
+    ----------
+    ledger : Ledger
+        The bits and random numbers handed out so far.
+    position : int
+        The index in the sequence of the next bit.
+
+    Raises
+    ------
+    TapeTooShortError
+        From a draw that needs more bits than are left. Nothing is charged for it.
+
+    Examples
+    --------
+    >>> from ibc import BitSource
+    >>> source = BitSource.from_bits("1 0110 101")
+    >>> source.bit(), source.word(4), source.below(6)
+    (1, 6, 5)
+    >>> source.ledger.bits
+    8
     """
 
     def __init__(self, stream: Stream, origin: dict[str, Any]) -> None:
@@ -35,8 +59,8 @@ class BitSource:
         self._sha256: Callable[[], str] | None = None
         self._bits = 0
         self._numbers = 0
-        self._window = b""
-        self._window_start = 0
+        # The bits that were read ahead, and the position at which they end.
+        self._window = self._window_stop = 0
 
     @classmethod
     def from_seed(cls, seed: int = 0) -> "BitSource":
@@ -59,7 +83,21 @@ class BitSource:
 
     @classmethod
     def from_tape(cls, path: FilePath, format: str | None = None) -> "BitSource":
-        """A file's bits. `format` is such as "raw" or "gzip+hex"; left out, it is recognised."""
+        """A file's bits, as they are when it is opened.
+
+        Parameters
+        ----------
+        path : str or path
+        format : str, optional
+            "raw", "bits", "hex", "decimal", "dieharder", "npy" or "unpacked", after any of the
+            wrappers "gzip", "bz2", "xz", "zip", "tar" and "base64", as in "gzip+hex". What is left
+            out is recognised.
+
+        Raises
+        ------
+        InputError
+            If the file cannot be read, or could be read in two ways.
+        """
         tape = open_tape(path, format)
         source = cls(tape.stream, {"kind": "tape", "path": os.fspath(path), "format": tape.format})
         source._sha256 = tape.sha256
@@ -87,11 +125,16 @@ class BitSource:
 
     def bit(self) -> int:
         """Draw one bit."""
-        return self._read(self.take(1), 1)
+        return self.word(1)
 
     def word(self, bits: int) -> int:
         """Draw `bits` bits, and return them as an integer, the first the most significant."""
-        return self._read(self.take(bits), bits)
+        if type(bits) is int and bits >= 0:
+            spare = self._window_stop - self._bits - NUMBER_WIDTH * self._numbers - bits
+            if spare >= 0:
+                self._bits += bits
+                return self._window >> spare & ((1 << bits) - 1)
+        return self._read(self.take(bits), int(bits))
 
     def number(self) -> float:
         """Draw a random number: (w div 2¹² + ½)/2⁵² for the next 64-bit word w."""
@@ -138,6 +181,10 @@ class BitSource:
         if present < needed:
             raise TapeTooShortError(needed, present)
 
+    def again(self) -> "BitSource":
+        """Return a source that hands out the same bits from here on, and counts for itself."""
+        return copy.copy(self)
+
     def describe(self) -> dict[str, Any]:
         """Say as JSON which bits come next: the seed or the tape's digest, and the position."""
         description = {**self._origin, "position": self.position}
@@ -146,14 +193,15 @@ class BitSource:
         return description
 
     def _read(self, position: int, bits: int) -> int:
-        first, stop = position // 8, (position + bits + 7) // 8
-        if stop > self._window_start + len(self._window):
-            # Entropy that has not been drawn yet cannot be read ahead.
-            ahead = 0 if self._origin["kind"] == "entropy" else _READ_AHEAD_BYTES
-            self._window = read_bytes(self._stream, first, stop - first + ahead)
-            self._window_start = first
-        piece = self._window[first - self._window_start : stop - self._window_start]
-        return int.from_bytes(piece) >> (8 * stop - position - bits) & ((1 << bits) - 1)
+        stop = position + bits
+        if stop <= self._window_stop:
+            return self._window >> (self._window_stop - stop) & ((1 << bits) - 1)
+        # Entropy that has not been drawn yet cannot be read ahead.
+        wanted = stop + (0 if self._origin["kind"] == "entropy" else _READ_AHEAD_BITS)
+        end, first = min(wanted, self._stream.provide(wanted)), position // 8
+        read = int.from_bytes(read_bytes(self._stream, first, (end + 7) // 8 - first)) >> -end % 8
+        self._window, self._window_stop = read & ((1 << (end - stop)) - 1), end
+        return read >> (end - stop) & ((1 << bits) - 1)
 
 
 def source_or_default(source: BitSource | None) -> BitSource:

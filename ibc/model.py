@@ -5,15 +5,17 @@ values of f. A counting context makes an audit, a replaying one makes the three 
 branching one walks the tree of bit strings.
 """
 
+import abc
 import contextvars
 from collections.abc import Callable
-from typing import Any, Literal, Protocol
+from typing import Any, Literal
 
 import attrs
 
+from ibc.drawing.branches import Branch
 from ibc.errors import InputError, is_function, quoted, unknown
 from ibc.ledger import Ledger
-from ibc.oracle import unit_cost
+from ibc.oracle import Points, unit_cost
 
 History = tuple[Any, ...]
 Map = Callable[[History, History], Any]
@@ -25,27 +27,57 @@ _running_cost = contextvars.ContextVar[Callable[[Any], int | float]]("cost funct
 _DRAWS = ("bits", "numbers", "reals", "nothing")
 
 
-class Context(Protocol):
-    """All that an algorithm can do while it runs."""
+class Context(abc.ABC):
+    """All that an algorithm can do while it runs. The rest follows from the abstract methods."""
 
+    has_oracle = True
+
+    @abc.abstractmethod
     def draw(self, kind: Draws) -> Any:
         """Return the next bit, random number or random real."""
 
+    @abc.abstractmethod
     def evaluate(self, point: Any) -> Any:
         """Return f(point)."""
+
+    @abc.abstractmethod
+    def price(self, point: Any) -> int | float:
+        """Return c(point). The cost function is part of the model, and tells nothing of f."""
+
+    @abc.abstractmethod
+    def note(self, work: Ledger) -> None:
+        """Add calls of the drift, the diffusion and Φ⁻¹ to the ledger, if one is kept."""
+
+    def bit(self) -> int:
+        """Return the next bit."""
+        bit: int = self.draw("bits")
+        return bit
+
+    def word(self, bits: int) -> int:
+        """Return the next bits as an integer."""
+        return int("".join(["01"[self.bit()] for _ in range(bits)]) or "0", 2)
+
+    def choose(self, branch: Branch) -> int:
+        """Make a random choice."""
+        return branch.draw(self.word)
+
+    def state(self, key: Any) -> None:  # noqa: B027 (only an analysis listens)
+        """Hear the promise that all that follows depends on `key` alone."""
+
+    def allow_inexact(self, what: str) -> None:  # noqa: B027
+        """Raise if `what` draws more bits at once than this context can follow."""
+
+    def evaluate_many(self, points: Points) -> Points:
+        """Return f at each point."""
+        return [self.evaluate(point) for point in points]
 
     def pad(self, point: Any) -> None:
         """Evaluate f only because the model's step must, and ignore the value."""
         self.evaluate(point)
 
-    def price(self, point: Any) -> int | float:
-        """Return c(point). The cost function is part of the model, and tells nothing of f."""
-
-    def note(self, work: Ledger) -> None:
-        """Add calls of the drift, the diffusion and Φ⁻¹ to the ledger, if one is kept."""
-
     def skip_ahead(self) -> tuple[History, History]:
         """Return the bits and values of whole steps that need not be taken again."""
+        return (), ()
 
 
 Program = Callable[[Context], Any]
@@ -62,13 +94,37 @@ def _is_known(_: object, __: object, value: str) -> None:
 
 @attrs.frozen
 class Algorithm:
-    """Step n draws a bit, evaluates f at psi(bits, values), and stops if tau(bits, values).
+    """An algorithm of the paper's model: each step draws a bit and evaluates f once.
 
-    Then the output is phi(bits, values). Both arguments are tuples: psi sees n bits and n − 1
-    values, and tau and phi see n of each.
+    Each map takes the tuples (bits, values).
 
-    `draws` is "nothing" for a deterministic algorithm, whose `bits` stay empty. With "numbers" each
-    step draws a float instead of a bit, and with "reals" a `RandomReal`.
+    Parameters
+    ----------
+    psi : callable
+        The point of step n, from n bits and n − 1 values.
+    tau : callable
+        Whether to stop, from n bits and n values.
+    phi : callable
+        The output, likewise.
+    draws : {"bits", "nothing", "numbers", "reals"}, optional
+        With "nothing" the algorithm is deterministic, and its `bits` stay empty. With "numbers"
+        each step draws a float instead of a bit, and with "reals" a `RandomReal`.
+
+    Raises
+    ------
+    InputError
+        If a map cannot be called, or `draws` is unknown.
+
+    Examples
+    --------
+    >>> from ibc import Algorithm, BitSource, Oracle, run
+    >>> first_one = Algorithm(
+    ...     psi=lambda bits, values: len(bits),
+    ...     tau=lambda bits, values: bits[-1] == 1,
+    ...     phi=lambda bits, values: values[-1],
+    ... )
+    >>> run(first_one, Oracle(lambda n: n * n), BitSource.from_bits("001")).value
+    9
     """
 
     psi: Map = attrs.field(validator=is_function)
@@ -114,17 +170,6 @@ class Algorithm:
                 return self.phi(bits, values)
 
 
-def program_of(algorithm: Any) -> Program:
-    """Return the program of an `Algorithm` or a `RefinedAlgorithm`."""
-    if not hasattr(algorithm, "_carry_out"):
-        raise InputError(
-            f"expected an algorithm, not {quoted(algorithm)}. Make one with Algorithm(psi, tau, "
-            "phi), or wrap a function of (source, oracle) in RefinedAlgorithm."
-        )
-    program: Program = algorithm._carry_out
-    return program
-
-
 def algorithm_of(
     program: Program, draws: Draws, cost: Callable[[Any], int | float] = unit_cost
 ) -> Algorithm:
@@ -155,9 +200,6 @@ class _Replay(Context):
 
     def note(self, work: Ledger) -> None:
         pass
-
-    def skip_ahead(self) -> tuple[History, History]:
-        return (), ()
 
 
 @attrs.frozen(eq=False)

@@ -16,6 +16,8 @@ _MAX_EXPONENT = 10**6
 
 def rational_or_none(value: Any) -> Fraction | None:
     """Return a finite real number as a fraction, and None for anything else."""
+    if type(value) is int or type(value) is Fraction:
+        return Fraction(value)
     if isinstance(value, np.generic | np.ndarray) and value.size == 1:
         value = value.item()  # a long double stays one
     if isinstance(value, numbers.Rational):
@@ -71,3 +73,10 @@ def brief(number: Fraction) -> str:
     if abs(exponent) < 300:
         return f"about {float(number):.6g}"
     return f"about {float(number / Fraction(10) ** exponent):.6g}e{exponent}"
+
+
+def in_full(number: Fraction | float) -> str:
+    """Write a fraction with all its digits, which `str` refuses to do beyond 4,300 of them."""
+    if isinstance(number, float):
+        return repr(number)
+    return "/".join(f"{Decimal(x):f}" for x in number.as_integer_ratio()).removesuffix("/1")

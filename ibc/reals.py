@@ -17,7 +17,15 @@ class RandomReal:
     """A point of [0, 1] that no finite description hits: it equals no float and no fraction.
 
     It compares exactly with numbers and with other random reals, by revealing digits until they
-    differ, which ends with probability one. `float(x)` rounds it for arithmetic.
+    differ, which ends with probability one. `float(x)` rounds it for arithmetic. A source's
+    `real()` makes one.
+
+    Examples
+    --------
+    >>> from ibc import BitSource
+    >>> x = BitSource.from_seed(0).real()
+    >>> 0 < x < 1, x == float(x), x.digits(200).bit_length() <= 200
+    (True, False, True)
     """
 
     def __init__(self, digits: int, more: Callable[[int], int]) -> None:

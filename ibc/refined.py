@@ -1,34 +1,48 @@
 """The refined model (Remark 10): an ordinary function that draws and evaluates when it likes."""
 
 import collections
-from collections.abc import Callable
+import contextlib
+import inspect
+from collections.abc import Callable, Hashable, Iterable
 from typing import Any
 
 import attrs
+import numpy as np
 
-from ibc.errors import InputError, is_function, whole_number
+from ibc.drawing.branches import Branch
+from ibc.drawing.methods import Drawing
+from ibc.errors import InputError, is_function, quoted, whole_number
 from ibc.ledger import Ledger
-from ibc.model import Algorithm, Context, Draws, History, algorithm_of
+from ibc.model import Algorithm, Context, Draws, Program, algorithm_of
 from ibc.reals import RandomReal
+from ibc.values import as_array
 
 _NO_POINT: Any = object()
 
 
-@attrs.frozen
-class SourceHandle:
+def _not_portable(what: str) -> InputError:
+    return InputError(
+        f"{what} cannot be sent to another process, where its use would not be counted. Run in one "
+        "process, as with workers=1."
+    )
+
+
+class SourceHandle(Drawing):
     """The first argument of a refined algorithm: its only randomness."""
 
-    _context: Context
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._failure: BaseException | None = None
 
     def bit(self) -> int:
         """Draw one bit."""
-        bit: int = self._context.draw("bits")
-        return bit
+        return self._context.bit()
 
     def word(self, bits: int) -> int:
         """Draw `bits` bits, and return them as an integer, the first the most significant."""
-        drawn = ["01"[self.bit()] for _ in range(whole_number("the number of bits", bits, 0))]
-        return int("".join(drawn) or "0", 2)
+        if type(bits) is not int or bits < 0:
+            bits = whole_number("the number of bits", bits, 0)
+        return self._context.word(bits)
 
     def number(self) -> float:
         """Draw a random number, as a float in (0, 1)."""
@@ -39,15 +53,51 @@ class SourceHandle:
         real: RandomReal = self._context.draw("reals")
         return real
 
+    def state(self, key: Hashable) -> None:
+        self._context.state(key)
+
+    def _choose(self, branch: Branch) -> int:
+        return self._context.choose(branch)
+
+    def _allow_inexact(self, what: str) -> None:
+        self._context.allow_inexact(what)
+
+    def _failed_in_numpy(self, error: BaseException) -> None:
+        self._failure = self._failure or error
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "SourceHandle":
+        return self  # a copy would draw bits that the ledger never sees
+
+    def __reduce__(self) -> Any:
+        raise _not_portable("the source")
+
 
 @attrs.frozen
 class OracleHandle:
-    """The second argument of a refined algorithm: `oracle(x)` is f(x), and is charged c(x)."""
+    """The second argument of a refined algorithm: `f(x)` is the value, and is charged c(x)."""
 
     _context: Context
 
     def __call__(self, point: Any) -> Any:
         return self._context.evaluate(point)
+
+    def many(self, points: Iterable[Any]) -> Any:
+        """Evaluate f at each point, and charge each. In a run, a batched oracle is called once.
+
+        An array of points, along its first axis, gives an array of values, and all else a list.
+        """
+        if isinstance(points, np.ndarray) and points.ndim:
+            return as_array(self._context.evaluate_many(points))
+        if not isinstance(points, Iterable) or isinstance(points, np.ndarray):
+            raise InputError(f"f.many takes a list or an array of points, not {quoted(points)}.")
+        rows = np.asarray(points) if hasattr(points, "__array__") else list(points)
+        return list(self._context.evaluate_many(rows))
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "OracleHandle":
+        return self
+
+    def __reduce__(self) -> Any:
+        raise _not_portable("f")
 
     def note(
         self, *, drift_calls: int = 0, diffusion_calls: int = 0, quantile_calls: int = 0
@@ -64,16 +114,55 @@ class OracleHandle:
 
 @attrs.frozen(eq=False)
 class RefinedAlgorithm:
-    """Wraps `function(source, oracle)`, which returns the output. It serves as a decorator too.
+    """An ordinary function as an algorithm. It serves as a decorator too.
 
-    The function must be deterministic but for `source`. `padding` is the default of `to_algorithm`.
+    Parameters
+    ----------
+    function : callable
+        Takes (source) or (source, f), and returns the output. It must be deterministic but for
+        `source`, which has the drawing methods of a `BitSource`. `f(x)` evaluates the oracle, and
+        `f.many(points)` evaluates it at each point.
+    padding : object, optional
+        The default point of `to_algorithm`.
+
+    Raises
+    ------
+    InputError
+        If `function` takes neither one argument nor two.
+
+    Examples
+    --------
+    >>> from ibc import BitSource, Oracle, RefinedAlgorithm, run
+    >>> @RefinedAlgorithm
+    ... def one_place(source, f):
+    ...     return f(source.below(3))
+    >>> run(one_place, Oracle("abc".__getitem__), BitSource.from_bits("10")).value
+    'c'
     """
 
-    function: Callable[[SourceHandle, OracleHandle], Any] = attrs.field(validator=is_function)
+    function: Callable[..., Any] = attrs.field(validator=is_function)
     _padding: Any = attrs.field(default=_NO_POINT, kw_only=True, repr=False)
+    _arities: tuple[int, ...] = attrs.field(init=False, repr=False)
+
+    def __attrs_post_init__(self) -> None:
+        object.__setattr__(self, "_arities", _arities(self.function))
 
     def _carry_out(self, context: Context) -> Any:
-        return self.function(SourceHandle(context), OracleHandle(context))
+        source = SourceHandle(context)
+        try:
+            if self._arities[-1 if context.has_oracle else 0] == 1:
+                return self.function(source)
+            return self.function(source, OracleHandle(context))
+        except AttributeError as error:
+            if error.obj is source:
+                error.add_note(
+                    "Code for random or NumPy needs source.as_random() or as_generator()."
+                )
+            raise
+        finally:
+            # NumPy went on with filler, so no handler may turn that into a result.
+            if source._failure is not None:
+                raise source._failure from None
 
     def to_algorithm(self, padding: Any = _NO_POINT) -> Algorithm:
         """Return the (ψ, τ, φ) form, in which every step draws one bit and evaluates once.
@@ -92,6 +181,54 @@ class RefinedAlgorithm:
             return output
 
         return algorithm_of(program, "bits")
+
+
+AnyAlgorithm = Algorithm | RefinedAlgorithm | Callable[..., Any]
+
+
+def _arities(function: Callable[..., Any]) -> tuple[int, ...]:
+    """Say whether a function can be called with the source alone, and with f too."""
+    try:
+        signature = inspect.signature(function, follow_wrapped=False)
+    except (TypeError, ValueError):
+        return (2,)
+    if any(p.kind is p.VAR_POSITIONAL for p in signature.parameters.values()):
+        return _arities(function.__wrapped__) if hasattr(function, "__wrapped__") else (2,)
+    arities = []
+    for arity in (1, 2):
+        with contextlib.suppress(TypeError):
+            signature.bind(*range(arity))
+            arities.append(arity)
+    if not arities:
+        raise InputError(
+            f"an algorithm takes (source) or (source, f), but this function takes {signature}. "
+            "Give its other arguments defaults, or call it from a function that does."
+        )
+    return tuple(arities)
+
+
+def as_algorithm(algorithm: Any) -> Algorithm | RefinedAlgorithm:
+    """Return an algorithm as it is, and a plain function as a refined one."""
+    if isinstance(algorithm, Algorithm | RefinedAlgorithm):
+        return algorithm
+    if not callable(algorithm) or inspect.isbuiltin(algorithm) or inspect.isclass(algorithm):
+        raise InputError(
+            f"expected an algorithm, not {quoted(algorithm)}. Give a function of (source) or of "
+            "(source, f), or an Algorithm(psi, tau, phi)."
+        )
+    return RefinedAlgorithm(algorithm)
+
+
+def program_of(algorithm: Any) -> Program:
+    """Return the program of any form of algorithm."""
+    return as_algorithm(algorithm)._carry_out
+
+
+def functions_of(algorithm: Any) -> tuple[Callable[..., Any], ...]:
+    """Return the user's functions in any form of algorithm."""
+    if isinstance(algorithm, Algorithm):
+        return algorithm.psi, algorithm.tau, algorithm.phi
+    return (algorithm.function if isinstance(algorithm, RefinedAlgorithm) else algorithm,)
 
 
 class _Steps(Context):
@@ -138,6 +275,3 @@ class _Steps(Context):
 
     def note(self, work: Ledger) -> None:
         self._context.note(work)
-
-    def skip_ahead(self) -> tuple[History, History]:
-        return (), ()

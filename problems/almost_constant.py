@@ -4,7 +4,7 @@ One random number solves it with error 0. No deterministic or random-bit algorit
 its error, because it reaches only countably many points, and `adversary` shows that.
 """
 
-import itertools
+import functools
 import math
 from collections.abc import Mapping
 from fractions import Fraction
@@ -12,16 +12,18 @@ from typing import Any
 
 import attrs
 
-from ibc.analysis import Bounds, Instance
 from ibc.audit import run
 from ibc.bits import BitSource
 from ibc.errors import IbcError, quoted, whole_number
-from ibc.model import Algorithm, program_of
+from ibc.exact.analysis import Instance
+from ibc.exact.bounds import Bounds
+from ibc.exact.subject import Subject
+from ibc.exact.walk import Leaf, Tree
+from ibc.model import Algorithm
 from ibc.oracle import Oracle
 from ibc.rationals import as_fraction, rational_or_none
 from ibc.reals import RandomReal
-from ibc.refined import RefinedAlgorithm
-from ibc.walk import Leaf, Tree
+from ibc.refined import AnyAlgorithm, program_of
 from problems.lipschitz import unit_interval_cost
 
 # The adversary cuts the tree at this depth, and then this many times deeper until some run stops.
@@ -88,7 +90,7 @@ class Fooling:
 
 
 def adversary(
-    algorithm: Algorithm | RefinedAlgorithm,
+    algorithm: AnyAlgorithm,
     bound: Any,
     *,
     max_runs: int = 4096,
@@ -109,13 +111,13 @@ def adversary(
         whole_number("max_evaluations", max_evaluations, 1),
     )
     mass = sum(leaf.probability for leaf in leaves)
-    largest = max(abs(as_fraction("an output", leaf.output)) for leaf in leaves)
+    largest = max(abs(leaf.output) for leaf in leaves)
     # Each of those runs is then off by more than (2·bound + 1)/√mass.
     constant = math.ceil(largest) + math.isqrt(math.ceil((2 * limit + 1) ** 2 / mass)) + 1
     function = AlmostConstant(constant, dict.fromkeys(points, 0), at_rationals=0)
     squared = Fraction(0)
     for leaf in leaves:
-        audit = run(algorithm, function.instance.oracle, BitSource.from_bits(leaf.bits))
+        audit = run(algorithm, function.instance.oracle, BitSource.from_bits(leaf.answers))
         squared += leaf.probability * (as_fraction("an output", audit.value) - constant) ** 2
     if squared <= limit**2:
         raise IbcError(
@@ -127,7 +129,7 @@ def adversary(
 
 
 def _explore(
-    algorithm: Algorithm | RefinedAlgorithm, max_runs: int, max_bits: int, max_evaluations: int
+    algorithm: AnyAlgorithm, max_runs: int, max_bits: int, max_evaluations: int
 ) -> tuple[set[Any], list[Leaf]]:
     """Return the irrationals that are asked of the zero function, and the runs that stop."""
     points: set[Any] = set()
@@ -139,15 +141,18 @@ def _explore(
 
     depth, runs = _FIRST_DEPTH, max_runs
     while True:
-        tree = Tree(
+        subject = Subject(
             program=program_of(algorithm),
             evaluate=zero,
             price=unit_interval_cost,
+            outcome=functools.partial(as_fraction, "an output"),
+            plain=True,
+            max_runs=runs,
             max_bits=min(depth, max_bits),
             max_evaluations=max_evaluations,
         )
-        followed = list(itertools.islice(tree.likeliest_first(runs), runs))
-        if leaves := [leaf for leaf in followed if leaf.stopped]:
+        followed = list(Tree(subject).leaves())
+        if leaves := [leaf for leaf in followed if not leaf.cut_by]:
             return points, leaves
         if depth >= max_bits or all(leaf.wanted for leaf in followed):
             raise IbcError(

@@ -8,13 +8,13 @@ from typing import Any
 
 import attrs
 
-from ibc.analysis import Instance
 from ibc.audit import Evaluation, run
 from ibc.errors import InputError, quoted, whole_number
+from ibc.exact.analysis import Instance
 from ibc.model import Algorithm
 from ibc.oracle import Oracle
 from ibc.rationals import as_fraction
-from ibc.refined import RefinedAlgorithm
+from ibc.refined import AnyAlgorithm
 
 
 def unit_interval_cost(point: Any) -> int | float:
@@ -52,7 +52,7 @@ class QuadratureRule:
         return cls([Fraction(2 * i + 1, 2 * n) for i in range(n)], [Fraction(1, n)] * n)
 
     @classmethod
-    def of(cls, algorithm: Algorithm | RefinedAlgorithm) -> "QuadratureRule":
+    def of(cls, algorithm: AnyAlgorithm) -> "QuadratureRule":
         """Read off the rule of a deterministic algorithm that is linear and not adaptive.
 
         That is assumed, and tried only on a few functions; one that fails raises `InputError`.

@@ -5,8 +5,8 @@ import math
 from collections.abc import Sequence
 from fractions import Fraction
 
-from ibc.analysis import Instance
 from ibc.errors import whole_number
+from ibc.exact.analysis import Instance
 from ibc.oracle import Oracle
 
 MAX_LENGTH = 16

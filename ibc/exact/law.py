@@ -1,0 +1,274 @@
+"""What an analysis has found, and the answers that follow from it.
+
+Probabilities are rational, and a float is taken as the rational that it is. Where the walk was cut
+every answer is a pair of bounds.
+"""
+
+import collections
+import math
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from fractions import Fraction
+from typing import Any
+
+import attrs
+
+from ibc.errors import IbcError, InputError, quoted, whole_number
+from ibc.exact.bounds import Bounds, short_repr
+from ibc.exact.subject import Number, Totals
+from ibc.rationals import as_fraction, brief, in_full
+from ibc.values import as_outcome
+
+Range = tuple[float, float]
+
+ANY_OUTPUT = (-math.inf, math.inf)
+
+# A law given in floats may miss 1 by so much.
+_ROUNDING = Fraction(1, 10**9)
+_ROWS_SHOWN = 20
+
+
+@attrs.frozen(kw_only=True)
+class Analysis:
+    """What an algorithm does on one f, as `analyse` returns it. It prints as a table.
+
+    Attributes
+    ----------
+    law : mapping
+        Each output's probability, over the paths that were followed to their end. A real number
+        is a `Fraction` here, and a list or an array is a tuple.
+    unexplored : Fraction
+        The probability of the paths that were cut. `exact` says that it is 0.
+    never_stops : Fraction
+        The probability of entering states from which no output can be reached.
+    expected_bits, expected_evaluations, expected_cost : Bounds
+        The cost is the information cost.
+    states : int
+        The number of keys that `source.state` was given.
+    cut_by : tuple of str
+        The limits of `analyse` that were reached.
+
+    Examples
+    --------
+    >>> from ibc import analyse
+    >>> print(analyse(lambda source: "HT"[source.below(3) // 2]))
+    output  probability
+    H       2/3
+    T       1/3
+    expected bits: 8/3
+    """
+
+    law: Mapping[Any, Fraction] = attrs.field(repr=False)
+    unexplored: Fraction = attrs.field(repr=short_repr)
+    expected_cost: Bounds
+    expected_evaluations: Bounds
+    expected_bits: Bounds
+    never_stops: Fraction = attrs.field(default=Fraction(0), repr=short_repr)
+    states: int = 0
+    cut_by: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, totals: Totals) -> "Analysis":
+        """Put a walk's totals in order, and bound what it did not see."""
+
+        def bounds(low: Number) -> Bounds:
+            return Bounds(low, math.inf if totals.unexplored else low)
+
+        try:
+            outputs = sorted(totals.law)
+        except TypeError:
+            outputs = sorted(totals.law, key=_by_kind)
+        return cls(
+            law={output: totals.law[output] for output in outputs},
+            unexplored=totals.unexplored,
+            expected_cost=bounds(totals.cost),
+            expected_evaluations=bounds(totals.evaluations),
+            expected_bits=bounds(totals.bits),
+            never_stops=totals.never_stops,
+            states=totals.states,
+            cut_by=tuple(sorted(totals.cut_by)),
+        )
+
+    @property
+    def exact(self) -> bool:
+        """Whether nothing was cut, so that every answer is a number."""
+        return not self.unexplored
+
+    def probability(self, output: Any) -> Bounds:
+        """P(Ŝ = output)."""
+        known = self.law.get(as_outcome(output), Fraction(0))
+        return Bounds(known, known + self.unexplored)
+
+    def distance(self, law: Mapping[Any, Any] | Iterable[Any]) -> Bounds:
+        """The total variation distance to a law: the most that an event's probabilities differ.
+
+        Parameters
+        ----------
+        law : mapping or iterable
+            Outputs with their probabilities, or outputs that are equally likely.
+
+        Raises
+        ------
+        InputError
+            If the probabilities are negative, or do not sum to 1.
+
+        Examples
+        --------
+        >>> from ibc import analyse
+        >>> print(analyse(lambda source: source.word(3) % 6).distance(range(6)))
+        1/6
+        """
+        theirs = _as_law(law)
+        gaps = (p - theirs.get(output, 0) for output, p in self.law.items())
+        low = sum((gap for gap in gaps if gap > 0), self.never_stops)
+        return Bounds(low, low + self.unexplored)
+
+    def entropy(self) -> Bounds:
+        """The entropy of the output in bits, in floats. No algorithm draws fewer on average.
+
+        Never to stop counts as one more output.
+        """
+        from flint import arb, ctx, fmpq
+
+        masses = collections.Counter([*self.law.values(), self.never_stops])
+        # It is least if all that is unexplored goes to the likeliest output.
+        largest = max(masses)
+        masses[largest] -= 1
+        masses[largest + self.unexplored] += 1
+        with ctx.workprec(128):
+            total = arb(0)
+            for mass, count in masses.items():
+                if mass and count:
+                    p, rest = (arb(fmpq(*x.as_integer_ratio())) for x in (mass, mass - 1))
+                    total -= count * p * (p.log() if 2 * mass < 1 else rest.log1p())
+            entropy = float(total / arb(2).log())
+        return (
+            Bounds(entropy, entropy) if self.exact else Bounds(math.nextafter(entropy, 0), math.inf)
+        )
+
+    def mean(self, outputs: Range = ANY_OUTPUT) -> Bounds:
+        """E Ŝ.
+
+        `outputs=(low, high)` is your promise about every output, here and in the errors. It makes
+        the bounds finite where the tree was cut.
+        """
+        return self._expectation(lambda output: output, *self._range(outputs))
+
+    def central_moment(self, order: int = 2) -> Bounds:
+        """E(Ŝ − E Ŝ)^order. Where the tree was cut, no more is known than its sign."""
+        order, mean = whole_number("the order", order, 1), self.mean()
+        if self.unexplored:
+            return Bounds(-math.inf if order % 2 else Fraction(0), math.inf)
+        return self._expectation(lambda output: (output - mean.value) ** order, 0, 0)
+
+    def squared_error(self, solution: Any, outputs: Range = ANY_OUTPUT) -> Bounds:
+        """E|S(f) − Ŝ|², for the solution S(f)."""
+        true = as_fraction("the solution", solution)
+        low, high = (x if x in ANY_OUTPUT else x - true for x in self._range(outputs))
+        nearest, farthest = max(low, -high, 0), max(-low, high)
+        return self._expectation(lambda output: (output - true) ** 2, nearest**2, farthest**2)
+
+    def error(self, solution: Any, outputs: Range = ANY_OUTPUT) -> Bounds:
+        """e(A, f), the root of `squared_error`, in floats."""
+        return self.squared_error(solution, outputs).root()
+
+    def labels(self) -> list[str]:
+        """The outputs as text, in the order of `law`. No two are alike."""
+        labels = [_label(output) for output in self.law]
+        if len(set(labels)) < len(labels):
+            labels = [in_full(x) if isinstance(x, Fraction) else repr(x) for x in self.law]
+        if len(set(labels)) < len(labels):
+            labels = [f"{label} #{number}" for number, label in enumerate(labels, 1)]
+        return labels
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the JSON of `ibc analyse`: fractions as text, and None for what is not exact."""
+        counts = ("expected_bits", "expected_evaluations", "expected_cost")
+        answers = {name: getattr(self, name) for name in counts}
+        has_mean = not self.never_stops and all(type(x) is Fraction for x in self.law)
+        answers |= {"mean": self.mean()} if has_mean else {}
+        entropy = self.entropy()
+        return {
+            "exact": self.exact,
+            "law": dict(zip(self.labels(), map(in_full, self.law.values()), strict=True)),
+            "mean": None,
+            **{name: in_full(x.low) if self.exact else None for name, x in answers.items()},
+            "entropy": entropy.low if self.exact else None,
+            "unexplored": in_full(self.unexplored),
+            "never_stops": in_full(self.never_stops),
+            "states": self.states,
+            "cut_by": list(self.cut_by),
+            "at_least": {name: in_full(answers[name].low) for name in counts}
+            | {"entropy": entropy.low},
+        }
+
+    def __str__(self) -> str:
+        rows = list(zip(self.labels()[:_ROWS_SHOWN], map(brief, self.law.values()), strict=False))
+        if len(self.law) > len(rows):
+            rows.append((f"{len(self.law) - len(rows)} more", ""))
+        others = {"(unexplored)": self.unexplored, "(never stops)": self.never_stops}
+        rows = [("output", "probability"), *rows, *((k, brief(p)) for k, p in others.items() if p)]
+        width = max(len(label) for label, _ in rows)
+        lines = [f"{label:{width}}  {cell}".rstrip() for label, cell in rows]
+        lines.append(f"expected bits: {self.expected_bits}")
+        if self.expected_cost.low:
+            lines.append(f"expected information cost: {self.expected_cost}")
+        return "\n".join(lines)
+
+    def _range(self, outputs: Range) -> tuple[Number, Number]:
+        if self.never_stops:
+            raise IbcError(
+                f"the algorithm never stops with the probability {brief(self.never_stops)}, so its "
+                "output has no mean and no error. Use law or probability."
+            )
+        for output in self.law:
+            as_fraction("for a mean or an error, an output", output)
+        if not (isinstance(outputs, tuple | list) and len(outputs) == 2):
+            raise InputError(f"outputs must be a pair (low, high), not {quoted(outputs)}.")
+        low, high = (x if x in ANY_OUTPUT else as_fraction("a bound", x) for x in outputs)
+        if low > high or not all(low <= output <= high for output in self.law):
+            raise InputError(f"the outputs do not all lie in {outputs}. Widen that range.")
+        return low, high
+
+    def _expectation(self, of: Callable[[Fraction], Number], least: Number, most: Number) -> Bounds:
+        known = sum((p * of(output) for output, p in self.law.items()), Fraction(0))
+        if not self.unexplored:
+            return Bounds(known, known)
+        return Bounds(
+            *(x if abs(x) == math.inf else known + self.unexplored * x for x in (least, most))
+        )
+
+
+def _by_kind(output: Hashable) -> tuple[Any, ...]:
+    return (0, output) if isinstance(output, Fraction | float) else (1, repr(output))
+
+
+def _label(output: Hashable) -> str:
+    """Write an output. A float is written as one, and not as the long fraction that it is."""
+    if isinstance(output, tuple):
+        items = [repr(x) if isinstance(x, str) else _label(x) for x in output]
+        return f"({', '.join(items)}{',' * (len(items) == 1)})"
+    if not isinstance(output, Fraction):
+        return str(output)
+    is_float = output.denominator > 2**20 and abs(output) < 2**53 and float(output) == output
+    return repr(float(output)) if is_float else in_full(output)
+
+
+def _as_law(law: Any) -> dict[Hashable, Fraction]:
+    if not isinstance(law, Iterable):
+        raise InputError(
+            f"a law maps outputs to probabilities, or lists outputs: not {quoted(law)}."
+        )
+    if isinstance(law, Mapping):
+        pairs = [(output, as_fraction("a probability", p)) for output, p in law.items()]
+    else:
+        outputs = list(law)
+        pairs = [(output, Fraction(1, len(outputs))) for output in outputs]
+    total = sum((p for _, p in pairs), Fraction(0))
+    if abs(total - 1) > _ROUNDING or any(p < 0 for _, p in pairs):
+        raise InputError(
+            f"a law's probabilities are at least 0 and sum to 1, and these sum to {quoted(total)}."
+        )
+    merged: dict[Hashable, Fraction] = collections.defaultdict(Fraction)
+    for output, probability in pairs:
+        merged[as_outcome(output)] += probability / total
+    return merged

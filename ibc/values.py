@@ -1,0 +1,123 @@
+"""Users' points, values and outputs: copied, compared and made hashable."""
+
+import copy
+import math
+import numbers
+from collections.abc import Hashable, Mapping, Sequence, Set
+from fractions import Fraction
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from ibc.errors import InputError, quoted
+from ibc.rationals import rational_or_none
+
+_MUTABLE = (list, dict, set, np.ndarray)
+_PLAIN = (int, str, bool, bytes, type(None))
+
+
+def snapshot(value: Any) -> Any:
+    """Copy a point or a value of a common mutable type, which may be written to later."""
+    return copy.deepcopy(value) if isinstance(value, _MUTABLE) else value
+
+
+@attrs.frozen
+class Raised:
+    """Kept in place of a value: f raised this, and the algorithm may catch it and go on."""
+
+    error: Exception
+
+
+def answer_from(kept: Any) -> Any:
+    """Answer as f did, from a `snapshot` of its value or from what it `Raised`."""
+    if type(kept) is Raised:
+        raise kept.error
+    return snapshot(kept)
+
+
+def differ(one: Any, other: Any) -> bool:
+    """Say whether two values surely differ. NaN does not, nor do objects that lack an equality."""
+    if one is other:
+        return False
+    if type(one) is int and type(other) is int:
+        return one != other
+    if isinstance(one, np.ndarray):
+        if one.dtype.kind == "O":
+            return differ(one.tolist(), np.asarray(other, object).tolist())
+        return not np.array_equal(one, other, equal_nan=one.dtype.kind in "fc")
+    if isinstance(one, list | tuple) and isinstance(other, list | tuple):
+        return len(one) != len(other) or any(map(differ, one, other))
+    if isinstance(one, dict) and isinstance(other, dict):
+        return differ([*one.items()], [*other.items()])
+    if isinstance(one, numbers.Number | np.bool_ | str | bytes | None):
+        return isinstance(other, np.ndarray | list | tuple) or bool(one != other and one == one)
+    if type(one) is not type(other):
+        return True
+    if isinstance(one, Set):
+        return bool(one != other) and not any(map(lacks_equality, one))
+    if hasattr(one, "__array__"):
+        return differ(np.asarray(one), np.asarray(other))
+    # Records, such as scipy's results, differ if their public fields do.
+    fields = [
+        {key: x for key, x in getattr(each, "__dict__", {}).items() if _is_data(key, x)}
+        for each in (one, other)
+    ]
+    return differ(*fields)
+
+
+def lacks_equality(value: object) -> bool:
+    """Say whether an object equals only itself."""
+    equality: Any = type(value).__eq__
+    return equality is object.__eq__
+
+
+def _is_data(name: str, value: Any) -> bool:
+    return not name.startswith("_") and isinstance(value, numbers.Number | str | np.ndarray)
+
+
+def hashable(value: Any, what: str) -> Any:
+    """Return a value that can be a key: lists and arrays become tuples, and sets frozen ones."""
+    if type(value) in _PLAIN:
+        return value
+    if isinstance(value, np.generic | np.ndarray):
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        items = [item if type(item) is int else hashable(item, what) for item in value]
+        return value._make(items) if hasattr(value, "_make") else tuple(items)
+    if isinstance(value, Set):
+        return frozenset(hashable(item, what) for item in value)
+    if isinstance(value, Mapping):
+        return frozenset((key, hashable(item, what)) for key, item in value.items())
+    try:
+        hash(value)
+    except TypeError:
+        raise InputError(
+            f"{what} must be hashable, a list or an array, not {quoted(value)}. Give a tuple."
+        ) from None
+    if value != value:
+        raise InputError(f"{what} is NaN: no finite real number, and equal to nothing. Use None.")
+    # Other libraries' numbers may round when they are hashed or compared.
+    exact = None if isinstance(value, int | float | Fraction) else rational_or_none(value)
+    return value if exact is None else exact
+
+
+def as_outcome(output: Any) -> Hashable:
+    """Return an output as a key of a law. A finite real number becomes the fraction that it is."""
+    rational = None if isinstance(output, (list, tuple)) else rational_or_none(output)
+    return hashable(output, "an output") if rational is None else rational
+
+
+def as_array(items: Sequence[Any] | NDArray[Any]) -> NDArray[Any]:
+    """Return an array with one entry for each item, and round no whole number on the way."""
+    if isinstance(items, np.ndarray):
+        return items
+    try:
+        array = np.asarray(items)
+        is_rounded = array.dtype.kind == "f" and array.size and 2**53 < abs(array).max() < math.inf
+        if array.dtype.kind in "biufcO" and not (is_rounded and int in map(type, items)):
+            return array
+    except ValueError:  # items of different shapes
+        pass
+    return np.fromiter(items, object, len(items))
