@@ -5,8 +5,9 @@ from algorithms.exact.enumeration import check_uses_bits
 from algorithms.exact.row_independence import Sample, row_construction
 from algorithms.levels.schedule import MAX_Q, Schedule
 from algorithms.noise.variants import VARIANTS, variant_named
+from ibc.constructions import Construction
 from ibc.errors import InputError
-from ibc.independence import Construction, can_enumerate
+from ibc.independence import can_enumerate
 
 try:
     from hypothesis import strategies as st

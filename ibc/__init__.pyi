@@ -1,6 +1,8 @@
 from .affine import check_affine
 from .audit import Audit, BudgetError, Draw, Evaluation, InfiniteCostError, RunStoppedError, run
 from .bits import BitSource
+from .collisions import Collision, worst_collision
+from .constructions import Construction
 from .errors import (
     IbcError,
     IbcWarning,
@@ -14,7 +16,7 @@ from .exact.bounds import Bounds
 from .exact.law import Analysis
 from .exact.subject import NotDeterministicError
 from .expressions import ExpressionError, read_expression
-from .independence import Construction, Independence, Witness, check_independence
+from .independence import Independence, Witness, check_independence
 from .ledger import Ledger, Prices
 from .model import Algorithm
 from .oracle import Oracle
@@ -28,6 +30,7 @@ __all__ = [
     "BitSource",
     "Bounds",
     "BudgetError",
+    "Collision",
     "Construction",
     "Draw",
     "Evaluation",
@@ -56,4 +59,5 @@ __all__ = [
     "read_expression",
     "run",
     "worst_case",
+    "worst_collision",
 ]

@@ -16,8 +16,9 @@ from algorithms.levels.schedule import Schedule
 from algorithms.noise.rows import ABSENT, Indices, Recipe, Words, source_positions
 from algorithms.noise.variants import DEFAULT_VARIANT
 from ibc.affine import check_affine, first_dependence
+from ibc.constructions import MAX_BITS, Construction
 from ibc.errors import InputError, LimitError, approximately, quoted, whole_number
-from ibc.independence import MAX_BITS, Construction, Independence, Table, Witness, can_enumerate
+from ibc.independence import Independence, Table, Witness, can_enumerate
 
 MAX_ROWS = 10**8
 METHODS = ("enumeration", "rank")
