@@ -62,7 +62,7 @@ def worst_collision(construction: Construction) -> Collision:
     ...     lambda a: [a[0] * x % 64 >> 3 for x in range(64)], seeds=[range(1, 64, 2)]
     ... )
     >>> worst_collision(multiply_shift)
-    Collision(members=(1, 3), probability=Fraction(1, 4))
+    Collision(members=(1, 5), probability=Fraction(1, 4))
     """
     family = Members(construction)
     seeds, members = family.seeds, family.members

@@ -141,7 +141,11 @@ source_options = together(
 
 
 def read_source(
-    seed: int | None, tape: str | None, tape_format: str | None, entropy: bool, variant: str
+    seed: int | None,
+    tape: str | None,
+    tape_format: str | None,
+    entropy: bool,
+    variant: str = DEFAULT_VARIANT,
 ) -> BitSource:
     """Make the bit source that `source_options` describe."""
     if (seed is not None) + (tape is not None) + entropy > 1:

@@ -93,6 +93,11 @@ class Analysis:
         """Whether nothing was cut, so that every answer is a number."""
         return not self.unexplored
 
+    @property
+    def has_mean(self) -> bool:
+        """Whether, as far as was seen, every run ends in a real number."""
+        return not self.never_stops and all(isinstance(x, Fraction) for x in self.law)
+
     def probability(self, output: Any) -> Bounds:
         """P(Ŝ = output)."""
         known = self.law.get(as_outcome(output), Fraction(0))
@@ -184,8 +189,7 @@ class Analysis:
         """Return the JSON of `ibc analyse`: fractions as text, and None for what is not exact."""
         counts = ("expected_bits", "expected_evaluations", "expected_cost")
         answers = {name: getattr(self, name) for name in counts}
-        has_mean = not self.never_stops and all(type(x) is Fraction for x in self.law)
-        answers |= {"mean": self.mean()} if has_mean else {}
+        answers |= {"mean": self.mean()} if self.has_mean else {}
         entropy = self.entropy()
         return {
             "exact": self.exact,

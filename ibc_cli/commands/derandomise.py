@@ -1,18 +1,60 @@
 """`ibc derandomise`."""
 
+from fractions import Fraction
+
 import click
 
 from algorithms import derandomise_multilevel
 from algorithms.exact.enumeration import check_uses_bits
+from algorithms.exact.side_by_side import side_by_side
+from ibc import InputError
+from ibc.expressions import read_constant, read_rational
 from ibc_cli import options
+from ibc_cli.loading import names_code, oracle_option, time_limit_option, users_code
 from ibc_cli.output import count, number, print_json, print_table, print_text, progress_bar
+from ibc_cli.own_derandomisation import as_document, print_both
 from ibc_cli.tables import describe_schedule
+
+
+def _refuse(names: tuple[str, ...], reason: str) -> None:
+    for option in click.get_current_context().command.params:
+        if option.name in names and options.given(option.name):
+            raise options.without_effect(option.opts[0], reason)
+
+
+def _read_solution(text: str) -> Fraction:
+    try:
+        return read_rational("--exact", text)
+    except InputError:
+        return Fraction(read_constant("--exact", text))
+
+
+def _own_algorithm(
+    name: str,
+    oracle: str | None,
+    cost_bound: str | None,
+    time_limit: float,
+    exact: str | None,
+    as_json: bool,
+) -> None:
+    bound = None if cost_bound is None else read_rational("--cost-bound", cost_bound)
+    solution = None if exact is None else _read_solution(exact)
+    with progress_bar("walking") as progress, users_code() as code:
+        algorithm, f = code.load(name), code.oracle(oracle)
+        both = side_by_side(algorithm, f, bound, time_limit=time_limit, progress=progress)
+    if as_json:
+        print_json(as_document(name, both, solution))
+    else:
+        print_both(name, both, solution, found=bound is None)
 
 
 @click.command()
 @options.problem_options
 @options.schedule_options
 @options.variant_option
+@oracle_option
+@click.option("--cost-bound", metavar="K", help="[default: the exact expected cost]")
+@time_limit_option
 @options.exact_option
 @options.json_option
 def command(
@@ -22,14 +64,26 @@ def command(
     samples: str | None,
     q: int | None,
     variant: str,
+    oracle: str | None,
+    cost_bound: str | None,
+    time_limit: float,
     exact: str | None,
     as_json: bool,
 ) -> None:
-    """Set a variant beside its derandomisation.
+    """Set a variant, or your algorithm, beside its derandomisation.
 
-    The deterministic algorithm runs the variant on every bit string and takes the mean, so the
-    schedule must be tiny: at most 24 bits, as in --samples 9,2 --q 1.
+    For a variant, the deterministic algorithm runs it on every bit string and takes the mean, so
+    the schedule must be tiny: at most 24 bits, as in --samples 9,2 --q 1.
+
+    PROBLEM may instead be FILE.py:NAME, an algorithm or a function of (source, f), with --oracle.
+    This runs FILE.py, with all that it imports, so give it only code that you trust. The value is
+    the mean of the runs whose information cost is at most twice the cost bound.
     """
+    if names_code(problem):
+        _refuse(("settings", "eps", "samples", "q", "variant"), "FILE.py:NAME has no schedule")
+        _own_algorithm(problem, oracle, cost_bound, time_limit, exact, as_json)
+        return
+    _refuse(("oracle", "cost_bound", "time_limit"), "it is for FILE.py:NAME")
     check_uses_bits(variant)
     loaded = options.read_problem(problem, settings, exact)
     schedule = options.read_schedule(eps, samples, q, variant)

@@ -1,0 +1,62 @@
+"""A user's algorithm beside its derandomisation: what `ibc derandomise FILE.py:NAME` reports."""
+
+import math
+from fractions import Fraction
+from typing import Any
+
+import attrs
+
+from algorithms.exact.derandomisation import Lemma
+from ibc.audit import run
+from ibc.errors import InputError
+from ibc.exact.analysis import analyse
+from ibc.exact.law import Analysis
+from ibc.exact.subject import Clock, Progress
+from ibc.ledger import Ledger
+from ibc.model import algorithm_of
+from ibc.oracle import Oracle
+from ibc.refined import AnyAlgorithm
+
+
+@attrs.frozen(kw_only=True)
+class SideBySide:
+    """The analysis of an algorithm, and the run of its derandomisation with the bound k."""
+
+    random: Analysis
+    k: int
+    value: Any
+    ledger: Ledger
+    dropped: Fraction
+
+
+def side_by_side(
+    algorithm: AnyAlgorithm,
+    oracle: Oracle | None,
+    cost_bound: Any = None,
+    *,
+    time_limit: float | None = None,
+    progress: Progress | None = None,
+) -> SideBySide:
+    """Analyse and derandomise, each within the time limit. The default bound is the exact cost."""
+    lemma = Lemma(algorithm, 1 if cost_bound is None else cost_bound)
+
+    def half(which: int) -> Progress | None:
+        if progress is None:
+            return None
+        return lambda done, total: progress(which * total + done, 2 * total)
+
+    analysis = analyse(algorithm, oracle, time_limit=time_limit, progress=half(0))
+    if cost_bound is None:
+        cost = analysis.expected_cost
+        if cost.high == math.inf:
+            known = "infinite" if cost.low == math.inf else str(cost)
+            raise InputError(
+                f"the expected cost is {known}, so no bound follows from it. Give --cost-bound."
+            )
+        lemma = attrs.evolve(lemma, k=max(1, cost.value))
+    lemma = attrs.evolve(lemma, clock=Clock(time_limit, half(1)))
+    audit = run(algorithm_of(lemma.apply, "nothing"), oracle)
+    value, kept = audit.value
+    return SideBySide(
+        random=analysis, k=lemma.k, value=value, ledger=audit.ledger, dropped=1 - kept
+    )

@@ -1,0 +1,79 @@
+"""Users' outputs and exact answers, as JSON and as text."""
+
+import math
+from collections.abc import Mapping
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from ibc import Bounds
+from ibc.rationals import brief, in_full
+from ibc_cli.output import number
+
+_LONGEST_FRACTION = 30
+_LONGEST_TEXT = 2000
+_DEEPEST = 50
+
+
+def as_json(value: Any, depth: int = 0) -> Any:
+    """Return what JSON can hold of a value. A fraction is text, and any other object its repr."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Fraction) and value.denominator == 1:
+        value = value.numerator
+    if isinstance(value, Fraction) or (isinstance(value, int) and value.bit_length() > 10_000):
+        return in_full(value)
+    if value is None or isinstance(value, int | float | str):
+        return value
+    if depth < _DEEPEST and isinstance(value, list | tuple):
+        return [as_json(item, depth + 1) for item in value]
+    if depth < _DEEPEST and isinstance(value, Mapping) and len({*map(str, value)}) == len(value):
+        return {str(key): as_json(item, depth + 1) for key, item in value.items()}
+    return repr(value)
+
+
+def as_text(value: Any) -> str:
+    """Write a value for a reader, cut short if it is very long."""
+    if isinstance(value, Fraction):
+        return fraction_and_decimal(value)
+    is_plain = isinstance(value, list | tuple | int | np.generic) and not hasattr(value, "_fields")
+    return shortened(str(as_json(value) if is_plain else value), _LONGEST_TEXT)
+
+
+def shortened(text: str, length: int) -> str:
+    """Cut a text to this length, and show that it was cut."""
+    return text if len(text) <= length else f"{text[: length - 1]}…"
+
+
+def short_fraction(value: Fraction) -> str:
+    """Write a fraction in full, unless it would not fit in a table."""
+    is_short = sum(x.bit_length() for x in value.as_integer_ratio()) < 3.3 * _LONGEST_FRACTION
+    return str(value) if is_short else "(long)"
+
+
+def decimal(value: Fraction) -> str:
+    """Write six digits of a fraction of any size."""
+    return (
+        number(float(value)) if 1e-300 < abs(value) < 1e300 else brief(value).removeprefix("about ")
+    )
+
+
+def fraction_and_decimal(value: Fraction | float) -> str:
+    """Write an exact number, with its decimals if it is no whole number."""
+    if isinstance(value, float):
+        return f"{value:.6g}"
+    if (text := short_fraction(value)) == "(long)":
+        return f"≈ {decimal(value)}"
+    return text if value.denominator == 1 else f"{text} ≈ {decimal(value)}"
+
+
+def bounds_as_text(bounds: Bounds) -> str:
+    """Write an answer of an analysis."""
+    if bounds.low == bounds.high:
+        return fraction_and_decimal(bounds.low)
+    if bounds.low == -math.inf:
+        return "unknown"
+    if bounds.high == math.inf:
+        return f"at least {str(bounds).split()[1]}"
+    return str(bounds)
