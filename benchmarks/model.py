@@ -1,10 +1,14 @@
-"""The (ψ, τ, φ) runner, the refined model and the tree walk: time a step, at two sizes."""
+"""The model: the time of a step at two sizes, of audits in bulk, and of exact answers."""
 
 import functools
+import random
 from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
 
 from algorithms import derandomise
-from benchmarks.measuring import print_table, side_by_side
+from benchmarks.measuring import print_table, seconds, side_by_side, verdict
 from ibc import Algorithm, BitSource, Oracle, RefinedAlgorithm, analyse, run
 
 _ORACLE = Oracle(lambda x: x)
@@ -51,5 +55,85 @@ def _rows() -> Iterator[list[object]]:
         ]
 
 
+def _gambler(source: Any) -> int:
+    x = 5000
+    while 0 < x <= 10_000:
+        source.state(x)
+        x += 2 * source.bit() - 1
+    return x
+
+
+def _square(source: Any) -> tuple[int, int]:
+    x, y = 1, 2
+    while 0 < x <= 100 and 0 < y <= 100:
+        source.state((x, y))
+        dx, dy = ((0, 1), (1, 0), (0, -1), (-1, 0))[source.word(2)]
+        x, y = x + dx, y + dy
+    return x, y
+
+
+def _streak(source: Any) -> None:
+    ones = 0
+    while ones < 10_000:
+        source.state(ones)
+        ones = (ones + 1) * source.bit()
+
+
+def _extractor(source: Any) -> bool:
+    while True:
+        source.state(None)
+        if (first := source.word(2) == 0) != (source.word(2) == 0):
+            return bool(first)
+
+
+def _shuffle(source: Any) -> list[int]:
+    cards = list(range(7))
+    source.as_random().shuffle(cards)
+    return cards
+
+
+# Each algorithm, and the seconds that its analysis may take.
+_EXACT: dict[str, tuple[Callable[[Any], object], int]] = {
+    "von Neumann's extractor": (_extractor, 1),
+    "Fisher–Yates on 7 cards": (_shuffle, 1),
+    "gambler's ruin, 10,000 states": (_gambler, 60),
+    "a walk in a square, 10,000 states": (_square, 60),
+    "10,000 ones in a row": (_streak, 60),
+}
+
+_MILLION = 10**6
+_POINTS = np.linspace(0, 1, _MILLION)
+# Each job under an audit, and the same job without one.
+_BULK: dict[str, tuple[Callable[..., object], Callable[[], object]]] = {
+    "bits in one `word`": (lambda s: s.word(_MILLION), lambda: random.getrandbits(_MILLION)),
+    "points of a batched `f.many`": (lambda s, f: f.many(_POINTS), lambda: np.sqrt(_POINTS)),
+    "doubles of `rng.random`": (
+        lambda s: s.as_generator().random(_MILLION),
+        lambda: np.random.default_rng(0).random(_MILLION),
+    ),
+    "normals of `rng.normal`": (
+        lambda s: s.as_generator().normal(size=_MILLION),
+        lambda: np.random.default_rng(0).normal(size=_MILLION),
+    ),
+}
+
+
+def _bulk_rows() -> Iterator[list[object]]:
+    oracle = Oracle(np.sqrt, batched=True)
+    for name, (audited, plain) in _BULK.items():
+        audit = functools.partial(run, audited, oracle, BitSource.from_seed())
+        times = side_by_side({"audited": audit, "plain": plain}, 3)
+        ratio = times["audited"] / times["plain"]
+        yield [name, *(f"{1000 * each:,.1f}" for each in times.values()), f"{ratio:.0f}×"]
+
+
+def _exact_rows() -> Iterator[list[object]]:
+    for name, (algorithm, target) in _EXACT.items():
+        taken = seconds(lambda algorithm=algorithm: analyse(algorithm).expected_bits.value)
+        yield [name, f"{taken:.2g}", verdict(taken < target, f"under {target} s")]
+
+
 def main() -> None:
     print_table("The model", ["", "size", "µs each", "size", "µs each", "ratio"], _rows())
+    print_table("Audits in bulk", ["a million", "ms", "ms, not audited", "ratio"], _bulk_rows())
+    print_table("Exact answers", ["`analyse`", "s", "target"], _exact_rows())
