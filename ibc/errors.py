@@ -9,19 +9,64 @@ from typing import Any
 
 
 class IbcError(Exception):
-    """The base of all our errors. The message names the cause and the way out."""
+    """The base of all our errors. The message names the cause and the way out.
+
+    Examples
+    --------
+    >>> from ibc import BitSource, IbcError
+    >>> try:
+    ...     BitSource.from_bits("01").word(3)
+    ... except IbcError as error:
+    ...     print(type(error).__name__)
+    TapeTooShortError
+    """
 
 
 class InputError(IbcError, ValueError):
-    """The input is malformed, ambiguous or outside its range."""
+    """The input is malformed, ambiguous or outside its range.
+
+    Examples
+    --------
+    >>> from ibc import BitSource, InputError
+    >>> try:
+    ...     BitSource.from_bits("012")
+    ... except InputError as error:
+    ...     print(error)
+    bit 2 is '2', but a bit is 0 or 1.
+    """
 
 
 class LimitError(IbcError):
-    """The work asked for is past a stated limit, and was not started."""
+    """The work asked for is past a stated limit, and was not started.
+
+    Examples
+    --------
+    >>> from ibc import Construction, LimitError, check_independence
+    >>> try:
+    ...     check_independence(Construction(list, bits=99, values=2))
+    ... except LimitError as error:
+    ...     print(str(error).split(".")[0])
+    2^99 bit strings are past the limit of 2^24
+    """
 
 
 class TapeTooShortError(IbcError):
-    """A finite bit source has fewer bits than the run needs."""
+    """A finite bit source has fewer bits than the run needs.
+
+    Attributes
+    ----------
+    needed, present : int
+        The bits that were needed at least, and those that there are.
+
+    Examples
+    --------
+    >>> from ibc import BitSource, TapeTooShortError
+    >>> try:
+    ...     BitSource.from_bits("01").word(3)
+    ... except TapeTooShortError as error:
+    ...     print(error.needed, error.present)
+    3 2
+    """
 
     def __init__(self, needed: int, present: int) -> None:
         super().__init__(needed, present)
@@ -36,11 +81,29 @@ class TapeTooShortError(IbcError):
 
 
 class NonFiniteError(IbcError, ArithmeticError):
-    """A path or a value turned infinite or NaN."""
+    """A path or a value turned infinite or NaN.
+
+    Examples
+    --------
+    >>> from ibc import IbcError, NonFiniteError
+    >>> issubclass(NonFiniteError, IbcError), issubclass(NonFiniteError, ArithmeticError)
+    (True, True)
+    """
 
 
 class IbcWarning(UserWarning):
-    """The result stands, but something about it deserves doubt."""
+    """The result stands, but something about it deserves doubt.
+
+    Examples
+    --------
+    To make every doubt an error:
+
+    >>> import warnings
+    >>> from ibc import IbcWarning, analyse
+    >>> with warnings.catch_warnings(action="error", category=IbcWarning):
+    ...     analyse(lambda source: source.word(2)).exact
+    True
+    """
 
 
 def quoted(value: object, width: int = 60) -> str:
