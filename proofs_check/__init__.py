@@ -1,8 +1,6 @@
-"""A sound calculus for orders of growth as ε → 0⁺, and the paper's claims checked with it."""
+"""A sound calculus for orders of growth, and the paper's claims checked with it."""
 
-from proofs_check.paper.claims import ASSUMPTIONS, paper_claims
-from proofs_check.questions.calculus import order
-from proofs_check.questions.reading import order_of_text
-from proofs_check.verdicts import Finding, Step
+import lazy_loader
 
-__all__ = ["ASSUMPTIONS", "Finding", "Step", "order", "order_of_text", "paper_claims"]
+# The public names are listed in __init__.pyi. Each loads when it is first used.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

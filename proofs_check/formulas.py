@@ -6,17 +6,20 @@ rearrange without knowing a sign. Every other function is `Inert`, and only our 
 """
 
 import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, ClassVar
 
 import sympy
 from sympy import S
-from sympy.printing.precedence import precedence
 
-from proofs_check.verdicts import NotReal
+from proofs_check.failures import NotReal, Undecided
 
 # sympy works out a rational power of a number at once, whatever its size.
 _MOST_BITS = 20_000
+
+# The signs that a formula may take.
+Signs = frozenset[int]
+POSITIVE, NOT_NEGATIVE, ANY_SIGN = frozenset({1}), frozenset({0, 1}), frozenset({-1, 0, 1})
 
 
 class Inert(sympy.Expr):  # type: ignore[misc]
@@ -37,16 +40,16 @@ class Inert(sympy.Expr):  # type: ignore[misc]
         """Return a simpler formula that is equal by exact arithmetic, or None."""
         return None
 
+    def ball(self, ball_of: Callable[[Any], Any]) -> Any:
+        """Return an Arb ball around a constant value, from the balls of other constants."""
+        raise Undecided("The constant {} is not one that can be enclosed.", self)
+
 
 class Held(Inert):
     """Its argument, hidden from sympy because it is the base of a power."""
 
-    @property
-    def precedence(self) -> Any:
-        return precedence(self.args[0])
-
-    def _eval_derivative(self, x: Any) -> Any:
-        return self.args[0].diff(x)
+    def ball(self, ball_of: Callable[[Any], Any]) -> Any:
+        return ball_of(self.args[0])
 
 
 class Log(Inert):
@@ -62,8 +65,8 @@ class Log(Inert):
     def _eval_is_positive(self) -> bool | None:
         return is_plainly_positive(self) or None
 
-    def _eval_derivative(self, x: Any) -> Any:
-        return self.args[0].diff(x) / self.args[0]
+    def ball(self, ball_of: Callable[[Any], Any]) -> Any:
+        return ball_of(self.args[0]).log()
 
 
 class Rounding(Inert):
@@ -113,16 +116,8 @@ class Abs(Inert):
         return abs(arguments[0]) if arguments[0].is_Rational else None
 
 
-class Sin(Inert):
-    word, latex = "sin", r"\sin\left({}\right)"
-
-
-class Cos(Inert):
-    word, latex = "cos", r"\cos\left({}\right)"
-
-
 class Sum(Inert):
-    """Sum(term, index, low, high), with whole bounds and an index of its own."""
+    """Sum(term, index, low, high), with an index of its own. The bounds are whole, or ∞ above."""
 
     word, latex = "sum", r"\sum_{{{1}={2}}}^{{{3}}} \left({0}\right)"
 
@@ -134,7 +129,21 @@ class Sum(Inert):
 
 def total(term: Any, index: Any, low: Any, high: Any) -> Any:
     """The sum over the whole numbers between any two bounds."""
-    return Sum(term, index, Ceil(low), Floor(high))
+    return Sum(term, index, Ceil(low), high if high is S.Infinity else Floor(high))
+
+
+class Ordered(Inert):
+    """A sum that is only printed, with its terms in the order given."""
+
+    @classmethod
+    def exactly(cls, *arguments: Any) -> Any:
+        return sympy.Add(*arguments) if len(arguments) < 2 else None
+
+
+class BigO(Inert):
+    """The rest of a series, which is only printed."""
+
+    word, latex = "O", r"O\left({}\right)"
 
 
 def log2(x: Any) -> Any:
@@ -147,7 +156,7 @@ def is_whole(e: Any) -> bool:
     if e.is_Add or e.is_Mul or isinstance(e, Extreme | Abs):
         return all(map(is_whole, e.args))
     if e.is_Pow:
-        natural = is_whole(e.exp) and is_plainly_positive(e.exp)
+        natural = is_whole(e.exp) and all(map(is_plainly_positive, sympy.Add.make_args(e.exp)))
         return natural and is_whole(e.base.args[0] if isinstance(e.base, Held) else e.base)
     return bool(e.is_Integer or (e.is_Symbol and e.is_integer) or isinstance(e, Rounding))
 
@@ -208,3 +217,26 @@ def substitute(e: Any, values: Mapping[Any, Any]) -> Any:
         return S(values[part]) if part in values else rebuilt(part, change)
 
     return change(e)
+
+
+def derivative(e: Any, x: Any) -> Any:
+    """The derivative of a formula that is smooth in x wherever its bases are positive."""
+    if e == x or not e.has(x):
+        return S(int(e == x))
+    slopes = [derivative(argument, x) for argument in e.args]
+    if e.is_Add or isinstance(e, Held):
+        return sympy.Add(*slopes)
+    if e.is_Mul:
+        others = (sympy.Mul(*e.args[:k], *e.args[k + 1 :]) for k in range(len(slopes)))
+        return sympy.Add(*(slope * rest for slope, rest in zip(slopes, others, strict=True)))
+    if e.is_Pow:
+        through_base = e.exp * power(e.base, e.exp - 1) * slopes[0]
+        return through_base + (e * Log(e.base) * slopes[1] if e.exp.has(x) else 0)
+    if e.func in (sympy.exp, Log):
+        return slopes[0] / e.args[0] if e.func is Log else slopes[0] * e
+    raise Undecided("{} may not be smooth.", e)
+
+
+def signs_of_product(factors: Iterable[Signs]) -> Signs:
+    """The signs that a product may take."""
+    return functools.reduce(lambda a, b: frozenset(s * t for s in a for t in b), factors, POSITIVE)

@@ -1,6 +1,6 @@
 """Coefficients: bounded functions of ε, written as sympy expressions in bounded unknowns.
 
-An unknown is the θ of ⌈u⌉ = u + θ, the constant that a Θ leaves open, or a user's positive
+An unknown is the θ of ⌈u⌉ = u + θ, the constant that a Θ leaves open, or a user's
 constant. Invariant: every coefficient stays bounded as ε → 0. So we divide by one, or take its
 logarithm, only where `sign` shows that it also stays away from 0.
 """
@@ -15,8 +15,8 @@ from sympy import S, oo
 
 from proofs_check import formulas
 from proofs_check.constants.enclosures import PRECISIONS, enclosed_sign
-from proofs_check.formulas import Held, Log
-from proofs_check.verdicts import Undecided, check_time
+from proofs_check.failures import Split, Undecided, check_time
+from proofs_check.formulas import NOT_NEGATIVE, Held, Log
 
 Span = tuple[Any, Any]
 
@@ -27,11 +27,32 @@ _HIGHEST_POWER = 64
 class Bounded(sympy.Dummy):  # type: ignore[misc]
     """An unknown bounded function of ε with values in `span`.
 
-    An infinite end means "some finite bound". `away` is ±1 if it also stays away from 0.
+    An infinite end means "some finite bound". `away` is ±1 if it also stays away from 0. A `fixed`
+    one is the same for all ε.
     """
 
     span: Span
     away: int | None
+    fixed = False
+
+
+class Constant(sympy.Dummy):  # type: ignore[misc]
+    """The user's `symbol`, with a value in `span` that its `region` allows."""
+
+    span: Span
+    symbol: Any
+    region: Any
+
+
+def _region_of(c: Any) -> Any:
+    """The region of a coefficient that holds the user's constants, and no other unknown."""
+    regions = {getattr(symbol, "region", None) for symbol in c.free_symbols}
+    return regions.pop() if len(regions) == 1 else None
+
+
+def varies(c: Any) -> bool:
+    """Whether a coefficient may depend on ε."""
+    return not all(unknown.fixed for unknown in c.atoms(Bounded))
 
 
 def bounded(name: str, low: Any, high: Any, away: int | None = None) -> Bounded:
@@ -46,7 +67,7 @@ def some_constant() -> Bounded:
     return bounded("C", 0, oo, away=1)
 
 
-def _is_zero(c: Any) -> bool:
+def is_zero(c: Any) -> bool:
     """Whether c is 0 by algebra alone, once its denominators are cleared."""
     c = tidy(c)
     return bool(c == 0 or (c.is_Add and tidy(c.as_numer_denom()[0]) == 0))
@@ -58,7 +79,7 @@ def _constant_sign(c: Any) -> int | None:
     for bits in PRECISIONS:
         if found := enclosed_sign(c, bits):
             return found
-        if _is_zero(c):
+        if is_zero(c):
             return 0
     return None
 
@@ -68,20 +89,26 @@ def sign(c: Any) -> int | None:
     """Return ±1 if c has that sign and stays away from 0, 0 if c is 0, and None if unknown."""
     if not c.free_symbols:
         return _constant_sign(c)
-    if c.is_Symbol and getattr(c, "away", 1):
-        return int(getattr(c, "away", 1))
+    if region := _region_of(c):
+        signs = region.signs(c)
+        return min(signs) if len(signs) == 1 else None
+    if c.is_Symbol and c.is_positive:
+        return 1
+    if isinstance(c, Bounded) and c.away:
+        return c.away
     if isinstance(c, Held):
         return sign(c.args[0])
     if c.func is sympy.exp or (c.is_Pow and sign(c.base) == 1):
         return 1
     if c.is_Pow and c.exp.is_Integer and sign(c.base) == -1:
         return -1 if c.exp % 2 else 1
-    signs = [sign(argument) for argument in c.args] if c.is_Mul or c.is_Add else []
-    if c.is_Mul and None not in signs:
+    signs = [sign(argument) for argument in c.args] if c.is_Mul else [None]
+    if None not in signs or 0 in signs:
         return math.prod(s for s in signs if s is not None)
+    groups = _grouped(c) if c.is_Add else []
     for s in (1, -1):
-        rest = (a for a, own in zip(c.args, signs, strict=False) if own != s)
-        if c.is_Add and s in signs and all(never_negative(s * a) for a in rest):
+        leads = any((sign(fixed) or 0) * (sign(rest) or 0) == s for fixed, rest in groups)
+        if leads and _are_never_negative([(s * fixed, rest) for fixed, rest in groups]):
             return s
     if c.func is Log and (beside_one := sign(tidy(c.args[0] - 1))) is not None:
         return beside_one
@@ -93,9 +120,36 @@ def sign(c: Any) -> int | None:
     return 1 if sign(low) == 1 else -1 if sign(high) == -1 else None
 
 
+def decided_sign(c: Any) -> int | None:
+    """Do as `sign`, but raise `Split` if the sign waits for one of the user's constants."""
+    if (found := sign(c)) is None and c.has(Constant):
+        for fixed, _ in _grouped(c):
+            if (region := _region_of(fixed)) and (form := region.open_form(fixed)) is not None:
+                raise Split(form)
+    return found
+
+
+def _grouped(c: Any) -> list[tuple[Any, Any]]:
+    """Write c as Σ fixed·rest, where `fixed` is free of bounded unknowns."""
+    groups: dict[Any, Any] = {}
+    for term in sympy.Add.make_args(c):
+        fixed, rest = term.as_independent(Bounded, as_Add=False)
+        groups[rest] = groups.get(rest, 0) + fixed
+    return [(fixed, rest) for rest, fixed in groups.items()]
+
+
+def _are_never_negative(products: list[tuple[Any, Any]]) -> bool:
+    def holds(c: Any) -> bool:
+        region = _region_of(c)
+        return bool(region.signs(c) <= NOT_NEGATIVE if region else sign(span(c)[0]) in (0, 1))
+
+    return all(any(holds(s * a) and holds(s * b) for s in (1, -1)) for a, b in products)
+
+
+@functools.lru_cache(maxsize=1 << 14)
 def never_negative(c: Any) -> bool:
     """Say whether c ≥ 0 can be shown."""
-    return sign(span(c)[0]) in (0, 1)
+    return _are_never_negative(_grouped(c)) or sign(span(c)[0]) in (0, 1)
 
 
 def _gap(a: Any, b: Any) -> int | None:
@@ -145,7 +199,7 @@ def span(c: Any) -> Span:
     if not c.free_symbols:
         return c, c
     if c.is_Symbol:
-        return getattr(c, "span", (S.Zero, oo))
+        return getattr(c, "span", (-oo, oo))
     if isinstance(c, Held):
         return span(c.args[0])
     if c.is_Add:

@@ -9,11 +9,12 @@ import sympy
 from flint import arb, ctx
 from sympy import S, oo
 
-from proofs_check.formulas import Held, Log
-from proofs_check.verdicts import Undecided
+from proofs_check.failures import Undecided
+from proofs_check.formulas import Inert
 
 PRECISIONS = (128, 1024, 16384)
 
+_NAMED = {S.Pi: arb.pi, S.Exp1: arb.const_e, S.EulerGamma: arb.const_euler}
 _LARGEST_END = 2**1000
 _precision_lock = threading.Lock()  # Arb has one precision for all threads
 
@@ -28,17 +29,20 @@ def enclosure(constant: Any, bits: int = PRECISIONS[0]) -> arb:
 def _enclose(c: Any, bits: int) -> arb:
     if c.is_Rational:
         return arb(int(c.p)) / int(c.q)
-    if c in (S.Pi, S.Exp1):
-        return arb.pi() if c is S.Pi else arb.const_e()
+    if c in _NAMED:
+        return _NAMED[c]()
+    if isinstance(c, Inert):
+        ball: arb = c.ball(lambda part: _enclose(part, bits))
+        return ball
     parts = [_enclose(argument, bits) for argument in c.args]
     if c.is_Add:
         return sum(parts, arb(0))
-    if c.is_Mul or isinstance(c, Held):
+    if c.is_Mul:
         return math.prod(parts, start=arb(1))
     if c.is_Pow:
         return parts[0] ** (int(c.exp) if c.exp.is_Integer else parts[1])
-    if c.func in (sympy.exp, Log):
-        return parts[0].log() if c.func is Log else parts[0].exp()
+    if c.func is sympy.exp:
+        return parts[0].exp()
     raise Undecided("The constant {} is not one that can be enclosed.", c)
 
 

@@ -1,164 +1,194 @@
-"""Write steps as text, in the language of `ibc order`, and as LaTeX."""
+"""Write the steps of one argument, as text in the language of `ibc order` and as LaTeX."""
 
-import re
-from collections.abc import Iterable, Mapping
+import math
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 import sympy
-from sympy.printing.latex import LatexPrinter
-from sympy.printing.str import StrPrinter
 
-from proofs_check.constants.coefficients import Bounded
-from proofs_check.formulas import Extreme, Held, Inert, Log
-from proofs_check.series.arithmetic import BIG_O
-from proofs_check.series.monomials import EPS, LAMBDA
-from proofs_check.verdicts import Step
+from proofs_check.constants.coefficients import Bounded, tidy
+from proofs_check.constants.enclosures import enclosure
+from proofs_check.constants.linear import factors_of
+from proofs_check.constants.regions import Condition
+from proofs_check.formulas import Log, rebuilt
+from proofs_check.questions.findings import Step
+from proofs_check.questions.notation import familiar
+from proofs_check.questions.printers import TexPrinter, TextPrinter
+from proofs_check.recurrences.equations import Value
+from proofs_check.recurrences.roots import Root
+from proofs_check.recurrences.rules import Solution
+from proofs_check.series.monomials import EPS, LAMBDA, Monomial
 
 _LATEX_OF = {
     "ε": r"$\varepsilon$",
     "→": r"$\to$",
+    "∞": r"$\infty$",
+    "⁺": "$^+$",
     "≥": r"$\ge$",
     "≤": r"$\le$",
+    "≈": r"$\approx$",
+    "<": "$<$",
+    ">": "$>$",
+    "~": r"$\sim$",
     "Θ": r"$\Theta$",
     "Ω": r"$\Omega$",
+    "ω": r"$\omega$",
 }
-
-
-# No name of a user holds these, so an unknown never looks like one.
-_SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 _UNKNOWNS = {
-    "C": "Each C is a function of ε that stays between two constants of one sign.",
-    "B": "Each B is a bounded function of ε.",
-    "n": "Each n is a bounded function of ε with whole values.",
+    "C": "Each C with a number stays between two positive constants.",
+    "B": "Each B with a number stays bounded.",
+    "Z": "Each Z with a number stays bounded, and is whole.",
+}
+_COMPARISONS = {
+    (1,): (">", ">"),
+    (0, 1): (">=", r"\ge"),
+    (-1,): ("<", "<"),
+    (-1, 0): ("<=", r"\le"),
+    (0,): ("==", "="),
+    (-1, 1): ("!=", r"\ne"),
 }
 
 
-class _Names:
-    """Gives the user's names to the formulas that have one, and numbers the unknowns."""
-
-    def __init__(self, names: Mapping[Any, str]) -> None:
-        self.given = names
-        self.defining: Any = None
-        self.numbers: dict[str, list[Any]] = {}
-
-    def of(self, e: Any) -> tuple[str, int | None] | None:
-        if not isinstance(e, sympy.Basic):
-            return None
-        if e in self.given and e != self.defining:
-            return self.given[e], None
-        if isinstance(e, Bounded):
-            seen = self.numbers.setdefault(e.name, [])
-            seen += [] if e in seen else [e]
-            return e.name, seen.index(e) + 1
-        return (e.name, None) if e.is_Symbol else None
-
-
-def _in_order(e: Any) -> str | None:
-    """A series keeps its own order of terms."""
-    return "none" if any(term.func == BIG_O for term in e.args) else None
-
-
-def _as_power(e: Any) -> Any:
-    """Return exp(x·ln 2) as 2^x, and None for any other exponential."""
-    logs = [f for f in sympy.Mul.make_args(e.exp) if f.func is Log and f.args[0].is_Rational]
-    return sympy.Pow(logs[0].args[0], e.exp / logs[0], evaluate=False) if len(logs) == 1 else None
-
-
-class _Text(StrPrinter):  # type: ignore[misc]
-    def __init__(self, names: _Names, lam: str) -> None:
-        super().__init__()
-        self._names, self._lam = names, lam
-
-    def _print(self, e: Any, **settings: Any) -> str:
-        if name := self._names.of(e):
-            word = self._lam if e == LAMBDA else {"theta": "θ"}.get(name[0], name[0])
-            return word + str(name[1] or "").translate(_SUBSCRIPTS)
-        return str(super()._print(e, **settings))
-
-    def _print_Add(self, e: Any, order: str | None = None) -> str:
-        return str(super()._print_Add(e, order=_in_order(e)))
-
-    def _print_exp(self, e: Any) -> str:
-        power = _as_power(e)
-        return f"exp({self._print(e.exp)})" if power is None else f"({self._print(power)})"
-
-    def _print_Exp1(self, e: Any) -> str:
-        return "exp(1)"
-
-    def _print_Inert(self, e: Inert) -> str:
-        inner = self.stringify(e.args, ", ")
-        return str(inner) if isinstance(e, Held) else f"{e.word}({inner})"
-
-    _print_Max = _print_Min = _print_Abs = _print_Sum = _print_Inert
-
-
-class _Latex(LatexPrinter):  # type: ignore[misc]
-    def __init__(self, names: _Names) -> None:
-        super().__init__({"ln_notation": True})
-        self._names = names
-
-    def _print(self, e: Any, **settings: Any) -> str:
-        if name := self._names.of(e):
-            word = "varepsilon" if e == EPS else name[0]
-            plain = re.fullmatch(r"[^\W_]+(_[^\W_]+)*'*", word) and word.isascii()
-            escaped = re.sub(r"[^\w ]", "?", word).replace("_", r"\_")
-            symbol = (
-                sympy.latex(sympy.Symbol(word + str(name[1] or "")))
-                if plain
-                else rf"\text{{{escaped}}}"
-            )
-            return str(symbol if "exp" not in settings else f"{symbol}^{{{settings['exp']}}}")
-        return str(super()._print(e, **settings))
-
-    def _print_Add(self, e: Any, order: str | None = None) -> str:
-        return str(super()._print_Add(e, order=_in_order(e)))
-
-    def _print_ExpBase(self, e: Any, exp: str | None = None) -> str:
-        power = _as_power(e)
-        written = super()._print_ExpBase(e) if power is None else self._print(power)
-        return str(written if exp is None else rf"\left({written}\right)^{{{exp}}}")
-
-    def _print_Inert(self, e: Inert) -> str:
-        parts = [str(self._print(argument)) for argument in e.args]
-        if isinstance(e, Held):
-            return parts[0]
-        return e.latex.format(*([", ".join(parts)] if isinstance(e, Extreme) else parts))
-
-    _print_Max = _print_Min = _print_Abs = _print_Sum = _print_Inert
+def _parts_of_exponent(growth: Monomial, c: Any) -> list[Any]:
+    """Write e^((ln 2 − 1)·n) as 2ⁿ times e⁻ⁿ."""
+    if Monomial.exp([(growth, c)]).formula.func is not sympy.exp:
+        return [c]
+    return [part for part in c.as_independent(Log, as_Add=True)[::-1] if part != 0]
 
 
 class Writer:
-    """Prints the formulas of one argument, with the same names throughout."""
+    """Prints formulas with the user's `names`, and numbers the unknowns throughout.
 
-    def __init__(self, names: Mapping[Any, str] | None = None) -> None:
-        self._names = _Names(names or {})
+    Where a method gives a `Step` that is only part of a line, its LaTeX has no dollar signs.
+    """
 
-    def text(self, e: Any, lam: str = "λ") -> str:
-        """Write a formula as text."""
-        return str(_Text(self._names, lam).doprint(e)).replace("**", "^")
+    def __init__(
+        self,
+        names: Mapping[Any, str] | None = None,
+        variable: Any = EPS,
+        sequence: str = "T",
+        taken: Collection[str] = (),
+    ) -> None:
+        self._names, self._variable, self._taken = names or {}, variable, taken
+        self._unknowns: dict[str, list[Any]] = {}
+        self._roots: dict[Root, Any] = {}
+        self._used: set[str] = set()
+        self._has_lambda = False
+        self._text, self._latex = (p(self._name, sequence) for p in (TextPrinter, TexPrinter))
 
-    def latex(self, e: Any) -> str:
-        """Write a formula as LaTeX."""
-        return str(_Latex(self._names).doprint(e))
+    def _name(self, symbol: Any) -> tuple[str, int | None]:
+        if symbol == LAMBDA:
+            self._has_lambda = True
+            return "λ", None
+        if not isinstance(symbol, Bounded):
+            return symbol.name, None
+        seen = self._unknowns.setdefault(symbol.name, [])
+        seen += [] if symbol in seen else [symbol]
+        return symbol.name, seen.index(symbol) + 1
+
+    def _shown(self, formula: Any, names: Mapping[Any, str], in_full: bool = False) -> Any:
+        n = self._variable
+        meanings = {EPS: 1 / n, LAMBDA: Log(n)} if n != EPS else {}
+        if n == EPS and (in_full or {"λ", "lambda"} & set(self._taken)):
+            meanings = {LAMBDA: Log(1 / EPS)}
+
+        def change(e: Any) -> Any:
+            if e in names and e.args:
+                self._used.add(names[e])
+                return sympy.Symbol(names[e], positive=True)
+            if isinstance(e, Root):
+                letter = e.letter + "0" * (e.letter in self._taken) + "1" * len(self._roots)
+                return self._roots.setdefault(e, sympy.Symbol(letter, positive=True))
+            if isinstance(e, Solution):
+                return Value(e.args[0])
+            return meanings[e] if e in meanings else rebuilt(e, change)
+
+        return familiar(change(sympy.S(formula)))
+
+    def formula(self, formula: Any, names: Mapping[Any, str] | None = None) -> Step:
+        """Write a formula as part of a line."""
+        if isinstance(formula, Step):
+            return formula
+        shown = self._shown(formula, self._names if names is None else names)
+        return Step(self._text(shown), self._latex(shown))
 
     def step(self, message: str, *formulas: Any) -> Step:
         """Fill a message's {} slots with formulas."""
+        parts = list(map(self.formula, formulas))
         prose = "".join(_LATEX_OF.get(character, character) for character in message)
         return Step(
-            message.format(*map(self.text, formulas)),
-            prose.format(*(f"${self.latex(formula)}$" for formula in formulas)),
+            message.format(*(part.text for part in parts)),
+            prose.format(*(f"${part.latex}$" for part in parts)).replace("$$", " "),
         )
 
-    def legend(self) -> list[Step]:
-        """Say what each kind of unknown that has been printed stands for."""
-        return [self.step(_UNKNOWNS[name]) for name in self._names.numbers if name in _UNKNOWNS]
+    def order(self, m: Monomial, in_a_step: bool = False) -> Step:
+        """Write an order factor by factor, largest first, as `ibc order` would read it."""
+        pairs = [(growth, part) for growth, c in m.log for part in _parts_of_exponent(growth, c)]
+        factors = [self._shown(Monomial.exp([pair]).formula, {}, in_full=True) for pair in pairs]
+        text = " * ".join(map(self._factor, factors)) or "1"
+        latex = self._latex(sympy.Mul(*factors))
+        if in_a_step:
+            return Step(text, latex)
+        roots = [self._root(root) for root in m.formula.atoms(Root)]
+        where = "".join(f", where {root.text.removesuffix('.')}" for root in roots)
+        return Step((text + where).replace("log₂", "log2"), latex)
 
-    def definitions(self, used_in: Iterable[Any]) -> list[Step]:
-        """State what each name stands for, if the formulas use it."""
-        steps, formulas = [], [each for each in used_in if isinstance(each, sympy.Basic)]
-        for formula, name in self._names.given.items():
-            if any(each.has(formula) for each in formulas):
-                self._names.defining = formula
-                steps.append(self.step("Let {} = {}.", sympy.Symbol(name), formula))
-        self._names.defining = None
-        return steps
+    def _factor(self, e: Any) -> str:
+        if not e.is_Pow:
+            return self._text(e)
+        exponent = self._text(e.exp) if e.exp.is_Integer else self._text.operand(e.exp)
+        return f"{self._text.operand(e.base)}^{exponent}"
+
+    def _root(self, root: Root) -> Step:
+        letter = self._shown(root, {})
+        value = f"{float(enclosure(root)):.6g}"
+        return self.step(f"{{}} ≈ {value} solves {{}} = 1.", letter, root.equation(letter))
+
+    def relation(self, condition: Condition) -> Step:
+        """Write a condition with positive factors on both sides, and its first name on the left."""
+        form, signs = condition
+        factors = factors_of(tidy(form))
+        unknowns = sorted(
+            (v for v in factors if v.free_symbols), key=lambda v: (bool(v.args), str(v))
+        )
+        if len(unknowns) == 1:
+            scale = 1 / sympy.S(factors[unknowns[0]])
+        else:
+            scale = sympy.S(math.lcm(*(factors[v].denominator for v in unknowns)))
+            scale *= -1 if unknowns and factors[unknowns[0]] < 0 else 1
+        left = sympy.Add(*(scale * factors[v] * v for v in unknowns if scale * factors[v] > 0))
+        sides = self.formula(left), self.formula(left - scale * tidy(form))
+        text, latex = _COMPARISONS[tuple(sorted(s if scale > 0 else -s for s in signs))]
+        return Step(
+            f"{sides[0].text} {text} {sides[1].text}", f"{sides[0].latex} {latex} {sides[1].latex}"
+        )
+
+    def alternatives(self, alternatives: Iterable[Sequence[Condition]]) -> Step:
+        """Write conditions that are joined by "and", and those joined by "or"."""
+        written = [list(map(self.relation, conditions)) for conditions in alternatives]
+        return Step(
+            " or ".join(" and ".join(part.text for part in each) for each in written),
+            r" \text{ or } ".join(
+                r" \text{ and } ".join(p.latex for p in each) for each in written
+            ),
+        )
+
+    def definitions(self, names: Mapping[Any, str]) -> list[Step]:
+        """State what each name that has been printed stands for."""
+        steps: list[Step] = []
+        for e, name in reversed(list(names.items())):  # a name comes after those that it uses
+            if name in self._used:
+                meaning = self.formula(e, {other: n for other, n in names.items() if other != e})
+                steps.insert(0, self.step("Let {} = {}.", sympy.Symbol(name), meaning))
+        return list(dict.fromkeys(steps))
+
+    def legend(self) -> list[Step]:
+        """Say what the letters that have been printed stand for."""
+        if self._variable == EPS:
+            written = "Write {} = {}. " * self._has_lambda
+            formulas = [LAMBDA, Log(1 / EPS)] * self._has_lambda
+            first = self.step(f"{written}All that follows holds for small enough ε.", *formulas)
+        else:
+            first = self.step("All that follows holds for large enough whole {}.", self._variable)
+        kinds = " ".join(_UNKNOWNS[name] for name in self._unknowns if name in _UNKNOWNS)
+        return [first, *map(self._root, list(self._roots)), *([self.step(kinds)] if kinds else [])]

@@ -1,26 +1,32 @@
-"""Formulas as text, for `ibc order`. The text goes through the expression reader, never sympy's."""
+"""Questions as text, for `ibc order`. It goes through our expression reader, never sympy's."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import sympy
 
-from ibc.errors import InputError, LimitError, quoted, unknown
-from ibc.expressions import ExpressionError, read_expression
-from ibc.expressions.constants import check_constants
+from ibc.errors import InputError, quoted, unknown
 from ibc.expressions.tokens import plain_name
-from ibc.expressions.tree import Call, Expression, Name, Number, substitute, walk
-from proofs_check import formulas
-from proofs_check.questions.calculus import DEFAULT_TIME_LIMIT, Question, answer
-from proofs_check.questions.conversion import WORDS, index_of
+from ibc.expressions.tree import Call, Expression
+from proofs_check.formulas import Log
+from proofs_check.questions.answering import DEFAULT_TIME_LIMIT, answer
+from proofs_check.questions.assumptions import COMPARISONS
+from proofs_check.questions.findings import Finding
+from proofs_check.questions.question import Question
+from proofs_check.questions.trees import Builder, Definitions, free_names
+from proofs_check.questions.vocabulary import WORDS, Word
+from proofs_check.recurrences.equations import OToll, ThetaToll, Value
+from proofs_check.recurrences.rules import solution_of
 from proofs_check.series.monomials import EPS
-from proofs_check.verdicts import Finding, Undecided
 
-MAX_NODES = 20_000
-
-_BUILT_IN = {"ε": "eps", "lambda": "log(1/eps)", "λ": "log(1/eps)"}
-_RELATIONS = {"theta": "Theta", "θ": "Theta", "o": "O", "omega": "Omega", "ω": "Omega"}
+_EPSILONS = {"eps", "ε", "epsilon"}
+_LAMBDAS = {"lambda", "λ"}
+_BUILT_IN = {"e": sympy.E, "inf": sympy.oo, "oo": sympy.oo, "infinity": sympy.oo}
+_TOLLS = {"Theta": Word(ThetaToll), "Θ": Word(ThetaToll), "O": Word(OToll)}
+_RELATIONS = {"Theta": "Theta", "theta": "Theta", "Θ": "Theta", "θ": "Theta", "O": "O", "o": "o"}
+_RELATIONS |= {"Omega": "Omega", "Ω": "Omega", "omega": "omega", "ω": "omega"}
+_EQUALS = re.compile(r"(?<![<>=!])=(?!=)")
 
 
 def order_of_text(
@@ -28,85 +34,190 @@ def order_of_text(
     let: Mapping[str, str] | None = None,
     claim: str | None = None,
     *,
+    var: str | None = None,
+    assume: Iterable[str] = (),
     time_limit: float = DEFAULT_TIME_LIMIT,
 ) -> Finding:
-    """Do as `order` for a formula in `eps`, which may use sum(term, index, low, high).
+    """Find the order of a positive formula, or decide a claim about it, as `ibc order` does.
 
-    Each entry of `let` names a formula, and may use earlier ones and an index. `claim` is an order
-    such as "log(1/eps)/eps^2", alone or within Theta(…), O(…) or Omega(…).
+    Parameters
+    ----------
+    expression : str
+        A formula in ``eps`` → 0⁺, or else in ``n`` → ∞, or a recurrence ``T(n) = …``.
+    let : mapping of str to str, optional
+        Named formulas. Each may use the others, and the index of a sum that it stands in.
+    claim : str, optional
+        An order, alone or within Theta(…), O(…), Omega(…), o(…) or omega(…), or after a ~.
+    var : str, optional
+        The name of the variable that tends to infinity, over the whole numbers.
+    assume : iterable of str
+        Linear relations like ``"2*a >= min(b, c)"``. A name in one is a fixed constant.
+    time_limit : float
+        After this many seconds the verdict is "undecided".
+
+    Returns
+    -------
+    Finding
+
+    Raises
+    ------
+    InputError
+        If a text cannot be read, a name is not explained, a part is no real number, or the
+        assumptions are not linear or contradict each other.
+    LimitError
+        If the formula, an exponent or the number of constants is past its limit.
+
+    Examples
+    --------
+    >>> from proofs_check import order_of_text
+    >>> order_of_text("sum(2^l, l, 0, L)", let={"L": "ceil(log2(1/eps))"}).order_text
+    'eps^-1'
+    >>> order_of_text("T(n) = 7*T(n/2) + n^2").order_text
+    'n^log2(7)'
+    >>> order_of_text("n*log(n)", claim="o(n^(1 + a))", assume=["a > 0"]).verdict
+    'proved'
     """
-    meanings = {name: read_expression(text) for name, text in _BUILT_IN.items()}
-    own: list[str] = []
-    for typed, text in (let or {}).items():
-        name = plain_name(typed)
-        if name is None or name in ("eps", "ε", *own):
-            raise InputError(
-                f"{quoted(typed)} cannot be defined: choose a new name of letters and digits."
-            )
-        meanings[name] = _read(f"the formula for {name}", text, meanings)
-        own.append(name)
-    relation = "Theta"
-    wrapped = re.fullmatch(r"\s*(Theta|theta|Θ|O|Omega|Ω)\s*(\(.*\))\s*", claim or "", re.DOTALL)
-    if wrapped:
-        relation, claim = _RELATIONS[wrapped[1].lower()], wrapped[2]
-    trees = [_read("the expression", expression, meanings)]
-    trees += [] if claim is None else [_read("the claim", claim, meanings)]
-    for tree in trees:
-        for name in sorted(_free_names(tree) - {"eps"}):
-            raise InputError(
-                f"{unknown('name', name, ['eps', *meanings])} Define it with --let before it is "
-                "used, or make it the index of a sum."
-            )
+    definitions = Definitions.of(let or {})
+    sequence, words, sides = _sides(expression, definitions)
+    relation, claim = _claim(claim)
+    claims = [] if claim is None else [definitions.read("the claim", claim)]
+    relations = [
+        each
+        for text in ([assume] if isinstance(assume, str) else assume)
+        for each in _relations(text, definitions)
+    ]
+    constants = {name: sympy.Dummy(name, real=True) for name in sorted(_names(relations))}
+    used = _names([*sides, *claims])
+    if sequence and var is None:
+        var = min(_names(sides[:1]), default="n")
+    name = _variable(var, used, constants, definitions)
+    if name is None:
+        variable, built_in = (
+            EPS,
+            dict.fromkeys(_EPSILONS, EPS) | dict.fromkeys(_LAMBDAS, Log(1 / EPS)),
+        )
+    else:
+        variable = sympy.Dummy(name, integer=True, positive=True)
+        built_in = {name: variable}
+    symbols = _BUILT_IN | built_in | constants
+    for stranger in sorted(used - symbols.keys()):
+        known = [name or "eps", *constants, *definitions.meanings]
+        raise InputError(
+            f"{unknown('name', stranger, known)} Define it with --let, make it a constant with "
+            f"--assume '{stranger} > 0', or make it the variable with --var {stranger}."
+        )
+    logarithms = sorted(used & _LAMBDAS - constants.keys()) if name is None else []
 
     def ask() -> Question:
-        def build(node: Expression, symbols: Mapping[str, Any]) -> Any:
-            if isinstance(node, Number):
-                return sympy.Rational(node.value.numerator, node.value.denominator)
-            if isinstance(node, Name):
-                return symbols[node.name]
-            if node.function == "sum":
-                j = index_of(min(_free_names(node.arguments[1])), node)
-                term = build(node.arguments[0], {**symbols, j.name: j})
-                return formulas.total(term, j, *(build(a, symbols) for a in node.arguments[2:]))
-            if node.function not in WORDS:
-                raise Undecided("The calculus has no rule for {}.", sympy.Symbol(node.function))
-            return WORDS[node.function][0](*(build(a, symbols) for a in node.arguments))
-
-        formula, claimed = [*(build(tree, {"eps": EPS}) for tree in trees), None][:2]
-        closed = [name for name in own if _free_names(meanings[name]) <= {"eps"}]
-        named = {build(meanings[name], {"eps": EPS}): name for name in closed}
-        return Question(formula, claimed, relation, {e: n for e, n in named.items() if e.args})
+        builder = Builder(definitions, words)
+        formulas = [builder.build(tree, symbols) for tree in sides]
+        gaps = [
+            [Builder(definitions, WORDS).build(x, symbols) for x in r.arguments] for r in relations
+        ]
+        return Question(
+            expression=solution_of(formulas[0], formulas[1], variable) if sequence else formulas[0],
+            claim=builder.build(claims[0], symbols) if claims else None,
+            relation=relation,
+            variable=variable,
+            constants=tuple(constants.values()),
+            assumptions=tuple(
+                (left - right, COMPARISONS[r.function])
+                for r, (left, right) in zip(relations, gaps, strict=True)
+            ),
+            names=builder.names,
+            sequence=sequence or "T",
+            originals={
+                symbol: sympy.Symbol(symbol.name)
+                for symbol in (*constants.values(), variable)
+                if symbol != EPS
+            },
+            remarks=tuple(
+                f"{word} was read as log(1/eps). For a constant, add --assume '{word} > 0'."
+                for word in logarithms
+            ),
+        )
 
     return answer(ask, time_limit)
 
 
-def _read(place: str, text: str, meanings: Mapping[str, Expression]) -> Expression:
-    try:
-        tree = read_expression(text, functions={"sum": 4})
-        for node in walk(tree):
-            if isinstance(node, Call) and node.function == "sum":
-                index = node.arguments[1]
-                if not isinstance(index, Name) or index.name in ("eps", *meanings):
-                    raise ExpressionError(
-                        "the second argument of sum(term, index, low, high) must be a new name."
-                    )
-        tree = substitute(tree, meanings)
-        if any(count >= MAX_NODES for count, _ in enumerate(walk(tree))):
-            raise LimitError(
-                f"{place}, written out, is past the limit of {MAX_NODES} parts. Shorten it."
+def _names(trees: Iterable[Expression]) -> set[str]:
+    return set().union(*map(free_names, trees))
+
+
+def _sides(
+    text: str, definitions: Definitions
+) -> tuple[str | None, dict[str, Word], list[Expression]]:
+    """Return the name of a recurrence's sequence, the functions allowed, and one or two trees."""
+    parts = _EQUALS.split(text) if isinstance(text, str) else [text]
+    if len(parts) == 1:
+        return None, WORDS, [definitions.read("the expression", text)]
+    sequence = plain_name(parts[0].partition("(")[0].strip())
+    if len(parts) > 2 or "(" not in parts[0] or sequence is None or sequence in (*WORDS, *_TOLLS):
+        raise InputError(
+            "a formula with = must be one recurrence, like T(n) = 2*T(n/2) + n. Leave out the "
+            "starting values, since any positive ones will do. To state an order, use --claim."
+        )
+    words = WORDS | _TOLLS | {sequence: Word(Value)}
+    places = ("the left side", "the right side")
+    return (
+        sequence,
+        words,
+        [definitions.read(*pair, words) for pair in zip(places, parts, strict=True)],
+    )
+
+
+def _claim(text: Any) -> tuple[str, Any]:
+    if isinstance(text, str):
+        if equivalent := re.fullmatch(r"\s*[~∼](.*)", text, re.DOTALL):
+            return "~", equivalent[1]
+        wrapped = re.fullmatch(r"\s*(\w+)\s*(\(.*\))\s*", text, re.DOTALL)
+        if wrapped and wrapped[1] in _RELATIONS:
+            return _RELATIONS[wrapped[1]], wrapped[2]
+    return "Theta", text
+
+
+def _relations(text: Any, definitions: Definitions) -> list[Call]:
+    """Read relations that are chained like 0 < a < 1, or joined by commas or "and"."""
+    if not isinstance(text, str):
+        raise InputError(f"an assumption must be text like 'a > 0', not {quoted(text)}.")
+    pieces = [""]
+    for piece in re.split(r",|\band\b", _EQUALS.sub("==", text)):
+        is_open = pieces[-1].count("(") > pieces[-1].count(")")
+        pieces[-1:] = [f"{pieces[-1]},{piece}"] if is_open else [pieces[-1], piece]
+    relations = []
+    for piece in pieces[1:]:
+        tree = definitions.read(f"the assumption {quoted(text)}", piece)
+        for link in tree.arguments if isinstance(tree, Call) and tree.function == "*" else [tree]:
+            if not (isinstance(link, Call) and link.function in COMPARISONS):
+                raise InputError(
+                    f"{quoted(piece.strip())} is no relation. Write each assumption in full, like "
+                    "'a > 0' or '0 < a < b'."
+                )
+            relations.append(link)
+    return relations
+
+
+def _variable(
+    var: Any, used: set[str], constants: Mapping[str, Any], definitions: Definitions
+) -> str | None:
+    """Return the name that tends to infinity, or None if the variable is eps."""
+    if var is not None:
+        name = plain_name(var) if isinstance(var, str) else None
+        if name is None or name in definitions.meanings:
+            raise InputError(
+                f"{quoted(var)} cannot be the variable: choose a name that has no --let."
             )
-        check_constants(tree, text)
-    except ExpressionError as error:
-        raise ExpressionError(f"{place}: {error}") from None
-    except RecursionError:
-        raise LimitError(f"{place}, written out, nests too deeply. Flatten it.") from None
-    return tree
-
-
-def _free_names(node: Expression) -> set[str]:
-    if not isinstance(node, Call):
-        return {node.name} if isinstance(node, Name) else set()
-    parts = [_free_names(argument) for argument in node.arguments]
-    if node.function == "sum":
-        parts = [parts[0] - parts[1], *parts[2:]]
-    return set().union(*parts)
+        candidates = [name]
+    else:
+        candidates = [*sorted(used & _EPSILONS), *sorted(used & {"n"})]
+        candidates += (
+            [] if "n" in used - constants.keys() else sorted(used & _LAMBDAS - constants.keys())
+        )
+    free = [name for name in candidates if name not in constants]
+    if candidates and not free:
+        raise InputError(
+            f"{candidates[0]} is the variable, but a name in an assumption is a fixed constant. "
+            "Leave that assumption out, or name the variable with --var."
+        )
+    is_small = not free or free[0] in _EPSILONS or (var is None and free[0] in _LAMBDAS)
+    return None if is_small else free[0]

@@ -4,6 +4,7 @@ The arithmetic is exact, and whatever it drops goes into the O. So a difference 
 logarithm near 1 and an exponential are either worked out truly or found to lack the terms.
 """
 
+import itertools
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -11,13 +12,12 @@ import attrs
 import sympy
 
 from proofs_check.constants import coefficients
-from proofs_check.constants.coefficients import sign, some_constant, tidy
-from proofs_check.series.monomials import ONE, Monomial, by_growth, compare
-from proofs_check.verdicts import Undecided
+from proofs_check.constants.coefficients import Bounded, decided_sign, sign, some_constant, tidy
+from proofs_check.failures import Undecided
+from proofs_check.formulas import BigO, Ordered
+from proofs_check.series.monomials import ONE, Monomial, by_growth, compare, largest, with_variable
 
 Terms = tuple[tuple[Monomial, Any], ...]
-
-BIG_O = sympy.Function("O")
 
 
 @attrs.frozen
@@ -35,13 +35,16 @@ class Series:
         totals: dict[Monomial, list[Any]] = {}
         for monomial, c in terms:
             totals.setdefault(monomial, []).append(c)
-        error = max(filter(None, errors), key=by_growth, default=None)
+        bounds = list(filter(None, errors))
+        error = largest(bounds) if bounds else None
+        larger = (m for m in totals if error is None or not (m / error).is_bounded)
         kept: list[tuple[Monomial, Any]] = []
-        for monomial in sorted(totals, key=by_growth, reverse=True):
+        for _, forms in itertools.groupby(sorted(larger, key=by_growth, reverse=True), by_growth):
+            monomial, *others = forms
             if error is not None and compare(monomial, error) <= 0:
                 break
-            c = tidy(sympy.Add(*totals[monomial]))
-            if c == 0 or (not c.free_symbols and sign(c) == 0):
+            c = tidy(sympy.Add(*(c for m in (monomial, *others) for c in totals[m])))
+            if c == 0 or (not (kept and c.free_symbols) and sign(c) == 0):
                 continue
             if len(kept) == self.width:
                 error = monomial
@@ -49,9 +52,21 @@ class Series:
             kept.append((monomial, c))
         return Series(tuple(kept), error, self.width)
 
+    def term(self, m: Monomial, c: Any = 1) -> "Series":
+        """c·m as a series of this width."""
+        return self.like([(m, sympy.S(c))])
+
+    def of_order(self, m: Monomial, sign: int = 1) -> "Series":
+        """A series of which only the order and the sign are known."""
+        return self.term(m, sign * some_constant())
+
+    def scaled(self, c: Any) -> "Series":
+        """Multiply by a coefficient."""
+        return self * self.constant(c)
+
     def constant(self, c: Any) -> "Series":
         """A coefficient as a series of this width."""
-        return self.like([(ONE, sympy.S(c))])
+        return self.term(ONE, c)
 
     @property
     def size(self) -> Monomial | None:
@@ -63,7 +78,7 @@ class Series:
         """±1 if f has that sign and the order `size`, 0 if f is 0, and None if unknown."""
         if not self.terms:
             return 0 if self.error is None else None
-        return sign(self.terms[0][1])
+        return decided_sign(self.terms[0][1]) or None
 
     @property
     def is_bounded(self) -> bool:
@@ -71,16 +86,36 @@ class Series:
         return self.size is None or self.size.is_bounded
 
     @property
+    def tends_to_zero(self) -> bool:
+        """Whether f = o(1) can be shown."""
+        return self.size is None or _trend(self.size) < 0
+
+    @property
+    def tends_to_infinity(self) -> bool:
+        """Whether |f| → ∞ can be shown."""
+        return self.size is not None and _trend(self.size) > 0 and self.sign is not None
+
+    @property
+    def bound(self) -> "Series":
+        """O(f)."""
+        return Series((), self.size, self.width)
+
+    @property
     def settles_to(self) -> Any:
         """The coefficient c if f = c + o(1) can be shown, and else None."""
-        vanishing = self.like(term for term in self.terms if term[0] != ONE).size or self.error
-        if self.error == ONE or (vanishing and (vanishing.swings or not vanishing.is_bounded)):
+        rest = attrs.evolve(self, terms=tuple(term for term in self.terms if term[0] != ONE))
+        return dict(self.terms).get(ONE, sympy.S.Zero) if rest.tends_to_zero else None
+
+    @property
+    def value(self) -> Any:
+        """The coefficient c if f = c exactly, with no bounded unknown in it, and else None."""
+        if self.error is not None or any(m != ONE or c.has(Bounded) for m, c in self.terms):
             return None
         return self.coefficient(ONE)
 
     def coefficient(self, monomial: Monomial) -> Any:
         """The coefficient of a monomial that outgrows the error."""
-        return dict(self.terms).get(monomial, sympy.S.Zero)
+        return next((c for m, c in self.terms if compare(m, monomial) == 0), sympy.S.Zero)
 
     def __add__(self, other: "Series") -> "Series":
         return self.like(self.terms + other.terms, [self.error, other.error])
@@ -107,7 +142,7 @@ class Series:
         m, c = self.terms[0]
         return m, c, attrs.evolve(self, terms=self.terms[1:]) * self.like([(m**-1, 1 / c)])
 
-    def _taylor(self, coefficient: Callable[[int], Any]) -> "Series":
+    def taylor(self, coefficient: Callable[[int], Any]) -> "Series":
         """Σ coefficient(n)·δⁿ for δ = self → 0, and a function that is analytic at 0."""
         total, power = self.constant(coefficient(0)), self.constant(1)
         if self.size is None:
@@ -134,12 +169,12 @@ class Series:
         def binomial(n: int) -> Any:
             return sympy.Mul(*((exponent - k) / (k + 1) for k in range(n)))
 
-        return self.like([(m**exponent, coefficients.power(c, exponent))]) * delta._taylor(binomial)
+        return self.like([(m**exponent, coefficients.power(c, exponent))]) * delta.taylor(binomial)
 
     def log(self) -> "Series":
         """The natural logarithm."""
         m, c, delta = self._split("a logarithm")
-        rest = delta._taylor(lambda n: sympy.Rational((-1) ** (n + 1), n) if n else 0)
+        rest = delta.taylor(lambda n: sympy.Rational((-1) ** (n + 1), n) if n else 0)
         return self.like([*m.log, (ONE, coefficients.logarithm(c))]) + rest
 
     def exp(self) -> "Series":
@@ -148,18 +183,30 @@ class Series:
             raise Undecided("The exponent {} is not known up to O(1).", self.formula)
         m = Monomial.exp(term for term in self.terms if compare(term[0], ONE) > 0)
         if self.error == ONE:
-            return self.like([(m, some_constant())])
+            return self.of_order(m)
         small = attrs.evolve(self, terms=tuple(t for t in self.terms if compare(t[0], ONE) < 0))
         factor = self.like([(m, coefficients.exponential(self.coefficient(ONE)))])
-        return factor * small._taylor(lambda n: 1 / sympy.factorial(n))
+        return factor * small.taylor(lambda n: 1 / sympy.factorial(n))
 
     def shortened(self, terms: int) -> "Series":
         """The same, with all but the first terms in the O."""
         return Series((), None, terms).like(self.terms, [self.error])
 
+    def formula_in(self, x: Any) -> Any:
+        """The formula with x for 1/ε."""
+        return with_variable(self.formula, x)
+
     @property
     def formula(self) -> Any:
         """The series as a formula to be printed, in its own order."""
         parts = [c * m.formula for m, c in self.terms]
-        parts += [] if self.error is None else [BIG_O(self.error.formula)]
-        return sympy.Add(*parts, evaluate=False)
+        parts += [] if self.error is None else [BigO(self.error.formula)]
+        return Ordered(*parts)
+
+
+def _trend(m: Monomial) -> int:
+    """±1 if m is shown to tend to infinity or to 0."""
+    try:
+        return compare(m, ONE)
+    except Undecided:
+        return 0

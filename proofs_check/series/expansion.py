@@ -4,76 +4,130 @@ import contextlib
 import functools
 import operator
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any
+from typing import Any, Literal
 
+import attrs
 import sympy
-from sympy import S, oo
+from sympy import oo
 
-from proofs_check.constants.coefficients import Bounded, bounded, greatest, sign, span
+from proofs_check.constants.coefficients import Bounded, Constant, bounded, greatest, sign, span
 from proofs_check.constants.enclosures import rational_bounds
+from proofs_check.failures import Undecided, check_time
 from proofs_check.formulas import (
     Abs,
     Ceil,
-    Cos,
     Extreme,
     Floor,
     Held,
+    Inert,
     Log,
     Max,
     Rounding,
-    Sin,
+    Signs,
     Sum,
+    is_whole,
     substitute,
 )
 from proofs_check.series.arithmetic import Series
-from proofs_check.series.monomials import EPS, LAMBDA, ONE, Monomial, compare
-from proofs_check.verdicts import Undecided, check_time
+from proofs_check.series.monomials import EPS, ONE, SYMBOLS, Monomial, compare, with_variable
 
+# A message with {} slots, and the formulas for them.
 Note = tuple[Any, ...]
+# A rule gives a sum exactly, or its first terms, or its order alone.
+Yield = Literal["exact", "terms", "order"]
+
+
+@attrs.frozen
+class Effort:
+    """How many terms a series keeps, and which rules for sums are tried first."""
+
+    width: int
+    prefers: tuple[Yield, ...] = ("exact", "order", "terms")
+
+    @property
+    def is_fine(self) -> bool:
+        """Whether it looks past the order of a sum where it can."""
+        return self.prefers[-1] == "order"
+
+
+class Special(Inert):
+    """A function that brings its own rules."""
+
+    def expansion(self, expander: "Expander") -> Series:
+        """Return its series, or raise `Undecided`."""
+        raise NotImplementedError
+
+    def logarithm(self, expander: "Expander") -> Series:
+        """Return the series of its logarithm."""
+        return expander.series(self).log()
+
+    def signs(self, signs_of: Callable[[Any], Signs]) -> Signs:
+        """Return its signs on a range, from those of its parts. Raise if it may be undefined."""
+        raise Undecided("The calculus has no rule for {} in a sum.", self)
+
+    def comparable(self, signs_of: Callable[[Any], Signs]) -> Any:
+        """Return a simpler formula that has its order uniformly over a range, or itself."""
+        return self
 
 
 class Expander:
-    """One attempt at a given width. Equal subexpressions get one series, so their unknowns cancel.
+    """One attempt at a question. Equal subexpressions get one series, so their unknowns cancel.
 
-    `pinned` fixes the θ of some roundings, which restricts every statement to the values of ε at
-    which θ has that value. `sum_rule` expands a `Sum`. `variable` is EPS, or stands for 1/ε.
+    `sum_rule` expands a `Sum`. `variable` is EPS, or a whole number that stands for 1/ε. `pinned`
+    fixes the θ of some roundings, and so restricts every statement to the ε that give that θ.
     """
 
     def __init__(
         self,
         sum_rule: Callable[["Expander", Any], Series],
-        width: int,
+        effort: Effort,
         variable: Any,
         pinned: Mapping[Any, Any] | None = None,
     ) -> None:
-        self.variable = variable
-        self.zero = Series((), None, width)
+        self.effort, self.variable = effort, variable
+        self.zero = Series((), None, effort.width)
         self.notes: list[Note] = []
         self.pinnable: list[Any] = []
         self._sum_rule, self._pinned = sum_rule, pinned or {}
-        self._known: dict[Any, Series] = {}
-        self._quiet = False
+        self._known: dict[Any, tuple[Series | Undecided, list[Note]]] = {}
+
+    def in_index(self, j: Any) -> "Expander":
+        """Return an expander for formulas in an index alone, as that tends to infinity."""
+        return Expander(self._sum_rule, self.effort, j)
+
+    def in_its_variable(self, note: Note) -> Note:
+        """Write a step in the index that this expander is for."""
+        message, *formulas = note
+        return message, *(with_variable(sympy.S(each), self.variable) for each in formulas)
 
     def note(self, *note: Any) -> None:
-        """Write down a step: a message with {} slots, and the formulas for them."""
-        if not self._quiet:
-            self.notes.append(note)
+        """Write down a step."""
+        self.notes.append(note)
 
     @contextlib.contextmanager
-    def quietly(self) -> Iterator[None]:
-        """Leave routine side computations out of the steps."""
-        before, self._quiet = self._quiet, True
+    def aside(self) -> Iterator[list[Note]]:
+        """Keep the steps of a side computation out of the argument, and yield them."""
+        before, self.notes = self.notes, []
         try:
-            yield
+            yield self.notes
         finally:
-            self._quiet = before
+            self.notes = before
 
     def series(self, e: Any) -> Series:
         """Return the expansion of an expression that is free of any index."""
         if e not in self._known:
             check_time()
-            self._known[e] = self._expand(e)
-        return self._known[e]
+            self._known[e] = Undecided("The rules for {} go round in a circle.", e), []
+            with self.aside() as notes:
+                try:
+                    self._known[e] = self._expand(e), list(dict.fromkeys(notes))
+                except Undecided as failure:
+                    self._known[e] = failure, notes
+        result, notes = self._known[e]
+        self.notes += notes
+        if isinstance(result, Undecided):
+            raise result
+        return result
 
     def at(self, e: Any, j: Any, index: Any) -> Series:
         """Return the expansion of a summand at one value of its index."""
@@ -92,16 +146,28 @@ class Expander:
             raise Undecided("{} cannot be shown to be positive.", e)
         return series.size
 
-    def _expand(self, e: Any) -> Series:
-        if e == self.variable != EPS:
-            return self.series(1 / EPS)
-        if isinstance(e, Held):
+    def logarithm(self, e: Any) -> Series:
+        """Return the expansion of ln e. That may be known where the order of e is not."""
+        if isinstance(e, Special):
+            return e.logarithm(self)
+        if e.func is sympy.exp:
             return self.series(e.args[0])
-        if e in (EPS, LAMBDA):
-            return self.zero.like([(Monomial.of([(0, -S.One) if e == EPS else (1, S.One)]), S.One)])
-        if e.is_Rational or e in (S.Pi, S.Exp1) or e.is_Symbol:
+        try:
+            return self.series(e).log()
+        except Undecided as failure:
+            with contextlib.suppress(Undecided):
+                if e.is_Pow:
+                    return self.series(e.exp) * self.logarithm(e.base)
+                if e.is_Mul or isinstance(e, Held):
+                    return sum(map(self.logarithm, e.args), self.zero)
+            raise failure
+
+    def _expand(self, e: Any) -> Series:
+        if e in SYMBOLS or e == self.variable:
+            return self.zero.term(SYMBOLS.get(e) or SYMBOLS[EPS] ** -1)
+        if e.is_Rational or e.is_NumberSymbol or isinstance(e, Bounded | Constant):
             return self.zero.constant(e)
-        if e.is_Add or e.is_Mul:
+        if e.is_Add or e.is_Mul or isinstance(e, Held):
             join = operator.add if e.is_Add else operator.mul
             return functools.reduce(join, map(self.series, e.args))
         if e.is_Pow and e.exp.is_Rational:
@@ -110,28 +176,29 @@ class Expander:
         if e.is_Pow or e.func is sympy.exp:
             return self._exponential(e)
         if e.func is Log:
-            return self.series(e.args[0]).log()
+            return self.logarithm(e.args[0])
         if isinstance(e, Rounding):
             return self._rounding(e)
         if isinstance(e, Extreme | Abs):
             return self._extremum(e)
-        if e.func in (Sin, Cos):
-            self.series(e.args[0])  # it must be real
-            return self.zero.constant(bounded("B", -1, 1))
         if isinstance(e, Sum):
             return self._sum_rule(self, e)
+        if isinstance(e, Special):
+            return e.expansion(self)
         raise Undecided("The calculus has no rule for {}.", e)
 
     def _exponential(self, e: Any) -> Series:
-        base, power = e.as_base_exp() if e.func is sympy.exp else e.args
-        exponent = self.series(power) * self.series(base).log()
+        if e.is_Pow and self.series(e.base).sign == 0 and self.series(e.exp).sign == 1:
+            return self.zero
+        if e.is_Pow and is_whole(e.exp) and self.series(e.base).sign == -1:
+            size = (self.series(e.exp) * (-self.series(e.base)).log()).exp()
+            return size * self.zero.constant(bounded("B", -1, 1))
+        exponent = self.series(e.exp) * self.logarithm(e.base)
         result = exponent.exp()
-        if not exponent.is_bounded:
+        if result.formula != e and not exponent.is_bounded and e.exp.has(Inert, sympy.Add):
             large = sum(not m.is_bounded for m, _ in exponent.terms)
             shown = exponent.shortened(large).formula, result.shortened(1).formula
-            self.note(
-                "The logarithm of {} is {}, known up to a bounded term, so it is {}.", e, *shown
-            )
+            self.note("The logarithm of {} is {}, so {} = {}.", e, shown[0], e, shown[1])
         return result
 
     def _rounding(self, e: Any) -> Series:
@@ -140,39 +207,25 @@ class Expander:
         up = self.zero.constant(e.direction)
         u = self.series(argument) * up
         if u.settles_to is not None:
-            result = self._bounded_ceiling(u) * up
+            result = _bounded_ceiling(u) * up
             self.note(
-                "The argument of {} is bounded, and in the end that rounds to {}.",
-                e,
-                result.formula,
+                "The argument of {} is bounded, and in the end rounds to {}.", e, result.formula
             )
             return result
         is_continuous = self.variable == EPS and not argument.has(Rounding, Sum, Bounded)
-        if is_continuous and u.sign and u.size and not u.size.swings and not u.is_bounded:
+        if is_continuous and u.sign and u.size and not u.size.swings and u.tends_to_infinity:
             self.pinnable.append(e)
         theta = self._pinned.get(e, bounded("theta", 0, 1))
         result = (u + self.zero.constant(theta)) * up
-        side = "above" if e.func is Ceil else "below"
         shown = result.shortened(3 if result.terms[2:3] and result.terms[2][0] == ONE else 2)
-        self.note(
-            f"{{}} lies {{}} {side} its argument, and less than 1, so it is {{}}.",
-            e,
-            theta,
-            shown.formula,
-        )
+        if e in self._pinned:
+            self.note("On that sequence, {} = {}.", e, shown.formula)
+        else:
+            verb = "adds" if e.func is Ceil else "takes off"
+            self.note(
+                f"Rounding {verb} some {{}} in [0, 1), so {{}} = {{}}.", theta, e, shown.formula
+            )
         return result
-
-    def _bounded_ceiling(self, u: Series) -> Series:
-        """The ceiling of c + o(1) is one of a few integers."""
-        low, high = span(u.settles_to)
-        low, high = rational_bounds(low)[0], rational_bounds(high)[1]
-        least = -oo if low is -oo else Ceil(low)
-        most = oo if high is oo else Floor(high) + 1
-        if least.is_finite and (u - u.constant(least)).sign == 1:
-            least += 1
-        if most.is_finite and least < most and (u - u.constant(most - 1)).sign in (0, -1):
-            most -= 1
-        return u.constant(least if least == most else bounded("n", least, most))
 
     def _extremum(self, e: Any) -> Series:
         parts = [self.series(argument) for argument in e.args]
@@ -182,10 +235,21 @@ class Expander:
             result = functools.reduce(_larger, parts)
         else:
             result = -functools.reduce(_larger, (-part for part in parts))
-        self.note(
-            "Comparing the expansions of its arguments, {} is {}.", e, result.shortened(1).formula
-        )
+        self.note("Comparing its arguments, {} = {}.", e, result.shortened(1).formula)
         return result
+
+
+def _bounded_ceiling(u: Series) -> Series:
+    """The ceiling of c + o(1) is one of a few integers."""
+    low, high = span(u.settles_to)
+    low, high = rational_bounds(low)[0], rational_bounds(high)[1]
+    least = -oo if low is -oo else Ceil(low)
+    most = oo if high is oo else Floor(high) + 1
+    if least is not -oo and (u - u.constant(least)).sign == 1:
+        least += 1
+    if most is not oo and least < most and (u - u.constant(most - 1)).sign in (0, -1):
+        most -= 1
+    return u.constant(least if least == most else bounded("Z", least, most))
 
 
 def _larger(a: Series, b: Series) -> Series:
@@ -201,7 +265,7 @@ def _larger(a: Series, b: Series) -> Series:
     low, high = [greatest(span(pair[0])[end], span(pair[1])[end]) for end in (0, 1)]
     signs = [sign(c) for c in pair]
     away = 1 if 1 in signs else -1 if signs == [-1, -1] else None
-    c = bounded("C" if away else "B", low, high, away)
+    c = bounded("C" if away == 1 else "B", low, high, away)
     above = [term for term in a.terms if compare(term[0], m) > 0]
     below = [n for n, _ in a.terms + b.terms if compare(n, m) < 0]
     return a.like([*above, (m, c)], [*below, a.error, b.error])

@@ -12,12 +12,23 @@ from typing import Any
 import attrs
 import sympy
 
-from proofs_check.constants.coefficients import Bounded, never_negative, sign, span, tidy
-from proofs_check.formulas import Log, power
-from proofs_check.verdicts import Undecided
+from proofs_check.constants.coefficients import (
+    Bounded,
+    decided_sign,
+    never_negative,
+    sign,
+    span,
+    tidy,
+)
+from proofs_check.failures import Undecided
+from proofs_check.formulas import Log, power, substitute
 
 EPS = sympy.Symbol("eps", positive=True)
 LAMBDA = sympy.Dummy("lambda", positive=True)
+# A bound for an infinite sum. It and its iterated logarithms outgrow every formula in ε, so they
+# are named by numbers far below 0.
+FAR = sympy.Dummy("M", positive=True, integer=True)
+_FAR_DEPTH = -(10**6)
 
 
 @attrs.frozen(cache_hash=True)
@@ -41,10 +52,10 @@ class Monomial:
         return cls.of((_as_growth(monomial), c) for monomial, c in terms)
 
     def __mul__(self, other: "Monomial") -> "Monomial":
-        return Monomial.of([*self.pairs, *other.pairs])
+        return _product(self, other)
 
     def __pow__(self, exponent: Any) -> "Monomial":
-        return Monomial.of((growth, c * exponent) for growth, c in self.pairs)
+        return _raised(self, exponent)
 
     def __truediv__(self, other: "Monomial") -> "Monomial":
         return self * other**-1
@@ -77,22 +88,47 @@ class Monomial:
         pinned = None if any(c in (sympy.oo, -sympy.oo) for _, c in pairs) else Monomial.of(pairs)
         return None if pinned is None or pinned.swings else pinned
 
-    @property
-    def formula(self) -> Any:
-        """The monomial in EPS and LAMBDA."""
+    def formula_in(self, x: Any) -> Any:
+        """The monomial with x for 1/ε."""
         factors = []
         for growth, c in self.pairs:
             if isinstance(growth, Monomial):
-                factors.append(sympy.exp(c * growth.formula))
+                factors.append(sympy.exp(c * growth.formula_in(x)))
                 continue
-            base = 1 / EPS if growth == 0 else LAMBDA
-            for _ in range(growth - 1):
-                base = Log(base)
+            base, depth = (FAR, _FAR_DEPTH) if growth < 0 else (x, 0)
+            for _ in range(growth - depth):
+                base = LAMBDA if base == 1 / EPS else Log(base)
             factors.append(power(base, c))
         return sympy.Mul(*factors)
 
+    @property
+    def formula(self) -> Any:
+        """The monomial in EPS and LAMBDA."""
+        return self.formula_in(1 / EPS)
+
 
 ONE = Monomial()
+SYMBOLS = {
+    EPS: Monomial.of([(0, -sympy.S.One)]),
+    LAMBDA: Monomial.of([(1, sympy.S.One)]),
+    FAR: Monomial.of([(_FAR_DEPTH, sympy.S.One)]),
+}
+
+
+def with_variable(formula: Any, x: Any) -> Any:
+    """Put the symbol x for 1/ε in a formula that is to be printed."""
+    large = sympy.Symbol(x.name, positive=True)
+    return substitute(formula, {x: large, EPS: 1 / large, LAMBDA: Log(large)})
+
+
+@functools.lru_cache(maxsize=1 << 14)
+def _product(a: Monomial, b: Monomial) -> Monomial:
+    return Monomial.of([*a.pairs, *b.pairs])
+
+
+@functools.lru_cache(maxsize=1 << 14)
+def _raised(m: Monomial, exponent: Any) -> Monomial:
+    return Monomial.of((growth, c * exponent) for growth, c in m.pairs)
 
 
 def _as_monomial(growth: int | Monomial) -> Monomial:
@@ -101,7 +137,7 @@ def _as_monomial(growth: int | Monomial) -> Monomial:
 
 def _as_growth(monomial: Monomial) -> int | Monomial:
     match list(monomial.pairs):
-        case [(int(depth), c)] if depth > 0 and c == 1:
+        case [(int(depth), c)] if depth not in (0, _FAR_DEPTH) and c == 1:
             return depth - 1
     return monomial
 
@@ -109,19 +145,19 @@ def _as_growth(monomial: Monomial) -> int | Monomial:
 def _compare_growths(a: int | Monomial, b: int | Monomial) -> int:
     if isinstance(a, int) and isinstance(b, int):
         return b - a
-    return compare(_as_monomial(a), _as_monomial(b))
+    one, other = _as_monomial(a), _as_monomial(b)
+    if not (found := compare(one, other)):  # `of` gathers by form, and has missed these
+        raise Undecided("{} and {} are one order in two forms.", one.formula, other.formula)
+    return found
 
 
 @functools.lru_cache(maxsize=1 << 14)
 def compare(a: Monomial, b: Monomial) -> int:
     """Return 1, 0 or −1 as a/b tends to infinity, is 1, or tends to 0."""
-    terms = (a / b).log
+    terms = [] if a == b else (a / b).log
     if not terms:
-        # Series and monomials gather equal parts by their form, and would miss these.
-        if a != b:
-            raise Undecided("{} and {} are one order in two forms.", a.formula, b.formula)
         return 0
-    if (found := sign(terms[0][1])) is None:
+    if (found := decided_sign(terms[0][1])) is None:
         raise Undecided(
             "Neither of {} and {} can be shown to outgrow the other.", a.formula, b.formula
         )
@@ -129,3 +165,12 @@ def compare(a: Monomial, b: Monomial) -> int:
 
 
 by_growth = functools.cmp_to_key(compare)
+
+
+def largest(monomials: Iterable[Monomial]) -> Monomial:
+    """Return the order of a sum. A tie need not be decided, which saves a split into cases."""
+    kept: list[Monomial] = []
+    for m in dict.fromkeys(monomials):
+        if not any((m / other).is_bounded for other in kept):
+            kept = [other for other in kept if not (other / m).is_bounded] + [m]
+    return max(kept, key=by_growth)

@@ -7,9 +7,10 @@ from typing import Any
 import sympy
 from sympy import S
 
-from proofs_check.formulas import is_plainly_positive, power, substitute
+from proofs_check.formulas import ANY_SIGN, POSITIVE, Held, is_plainly_positive, power, substitute
+from proofs_check.sums.domain import Domain
 
-_HIGHEST_DEGREE = 6
+_HIGHEST_DEGREE = 12
 
 # {(n, r): c} stands for Σ c·jⁿ·rʲ.
 Polynomial = dict[tuple[int, Any], Any]
@@ -22,6 +23,8 @@ def affine_parts(e: Any, j: Any) -> tuple[Any, Any] | None:
         return e, S.Zero
     if e == j:
         return S.Zero, S.One
+    if isinstance(e, Held):
+        return affine_parts(e.args[0], j)
     if e.is_Add:
         parts = [affine_parts(argument, j) for argument in e.args]
         if None not in parts:
@@ -33,17 +36,28 @@ def affine_parts(e: Any, j: Any) -> tuple[Any, Any] | None:
     return None
 
 
-def closed_form(
-    term: Any, j: Any, low: Any, high: Any, positive: IsPositive = is_plainly_positive
-) -> Any:
-    """Return the sum of polynomials times geometric terms, or None for any other term.
-
-    Σ jⁿ·rʲ is (r·d/dr)ⁿ of the geometric series. It divides by r − 1, so an r that is 1 in
-    disguise makes its expansion fail, and does not make it wrong.
-    """
-    polynomial = polynomial_of(term, j, positive)
-    if polynomial is None or any(n > _HIGHEST_DEGREE for n, _ in polynomial):
+def closed(e: Any, around: Domain) -> Any:
+    """Return the sum of polynomials times geometric terms, if its range never runs backwards."""
+    term, j, low, high = e.args
+    parts = polynomial_of(term, j, lambda base: around.holds(base, POSITIVE))
+    if parts is None or any(n > _HIGHEST_DEGREE for n, _ in parts):
         return None
+    if not (high is S.Infinity or around.holds(high - low + 1)):
+        return None
+    polynomial: Polynomial = {}
+    for (n, ratio), c in parts.items():
+        if not (around.holds(ratio, POSITIVE) and around.holds(c, ANY_SIGN)):
+            return None
+        side = around.signs(ratio - 1)
+        if len(side) > 1 or (high is S.Infinity and side != {-1}):
+            return None
+        key = (n, S.One if side == {0} else ratio)
+        polynomial[key] = polynomial.get(key, 0) + c
+    return closed_form(polynomial, low, high)
+
+
+def closed_form(polynomial: Polynomial, low: Any, high: Any) -> Any:
+    """Σ jⁿ·rʲ is (r·d/dr)ⁿ of the geometric series. Up to ∞, each r must be below 1."""
     r, a, b = sympy.Dummy("r", positive=True), sympy.Dummy("a"), sympy.Dummy("b")
     total = S.Zero
     for (n, ratio), c in polynomial.items():
@@ -59,12 +73,14 @@ def closed_form(
         before = r**a / (r - 1)
         for _ in range(n):
             before = sympy.expand(r * before.diff(r) / r**a, multinomial=False, deep=False) * r**a
-        last, first = (substitute(before, {r: ratio, a: end}) for end in (high + 1, low))
-        total += c * (last - first)
+        total -= c * substitute(before, {r: ratio, a: low})
+        if high is not S.Infinity:
+            total += c * substitute(before, {r: ratio, a: high + 1})
     return total
 
 
 def polynomial_of(e: Any, j: Any, positive: IsPositive = is_plainly_positive) -> Polynomial | None:
+    """Write e as Σ c·jⁿ·rʲ, if it is of that form with bases that are `positive`."""
     if not e.has(j):
         return {(0, S.One): e}
     if e == j:

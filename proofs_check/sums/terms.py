@@ -5,19 +5,21 @@ So its order over a range lies between its orders at the two ends: every side co
 hold uniformly in the index is checked there. Here "ln x" always means ln(2 + x).
 """
 
+import itertools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import attrs
 import sympy
 from sympy import S
 
-from proofs_check.constants.coefficients import sign, tidy
+from proofs_check.constants.coefficients import decided_sign, tidy
+from proofs_check.failures import Undecided
 from proofs_check.formulas import Floor, Log, power
-from proofs_check.series.expansion import Expander
+from proofs_check.series.expansion import Expander, Note
 from proofs_check.series.monomials import ONE, Monomial, by_growth, compare
-from proofs_check.verdicts import Undecided
+from proofs_check.sums.antidifferences import INDEX
 
 
 @attrs.frozen
@@ -67,6 +69,15 @@ class Crossing(Exception):
     """Neither of two terms outweighs the other on the whole range. The argument is their ratio."""
 
 
+def term_of(m: Monomial) -> Term:
+    """Read an order in the index, with the index for 1/ε, as a term."""
+    exponents = dict(m.pairs)
+    rate, power, logs = (exponents.pop(growth, S.Zero) for growth in (INDEX, 0, 1))
+    if exponents or m.swings:
+        raise Undecided("A part of the term is not geometric, a power or a logarithm.")
+    return Term(ONE, rate, power, logs)
+
+
 def log_of(m: Monomial) -> Monomial:
     """The order of ln(2 + m)."""
     return m.log[0][0] if compare(m, ONE) > 0 else ONE
@@ -74,18 +85,23 @@ def log_of(m: Monomial) -> Monomial:
 
 def strict_sign(c: Any) -> int:
     """The sign of a constant exponent."""
-    if (found := sign(tidy(S(c)))) is None:
+    if (found := decided_sign(tidy(S(c)))) is None:
         raise Undecided("The sign of the exponent {} cannot be decided.", c)
     return found
 
 
 @attrs.frozen
 class Range:
-    """The integers low..high, where in the end 1 ≤ low ≤ high."""
+    """The integers j = low..high, where in the end 1 ≤ low ≤ high.
+
+    `checks` holds a step for each bound that has been read off the two ends.
+    """
 
     expander: Expander
+    j: Any
     low: Any
     high: Any
+    checks: dict[Any, Note] = attrs.field(factory=dict, init=False, eq=False)
 
     def direction(self, term: Term) -> int:
         """Return ±1 if the term grows or falls geometrically, and 0 if it does neither."""
@@ -123,23 +139,34 @@ class Range:
             bound *= (max if upper else min)(self.ends(Term(slow=(factor,))), key=by_growth)
         return bound
 
-    def ceiling(self, term: Term) -> Monomial:
-        """A monomial m with term = O(m), uniformly."""
-        return max(self.ends(term.core), key=by_growth) * self.slow_bound(term, upper=True)
+    def note_ends(self, key: Any, e: Any, bound: str, ends: Sequence[Monomial], so: str) -> None:
+        """Keep the step that reads a bound for the whole range off its two ends."""
+        self.checks[key] = (
+            f"There {{}} is {bound}({{}}) at {{}} = {{}} and {bound}({{}}) at {{}} = {{}}. It "
+            f"{so}.",
+            *(e, ends[0].formula, self.j, self.low, ends[1].formula, self.j, self.high),
+        )
+
+    def _holds_at_both_ends(self, term: Term, holds: Callable[[Monomial], bool], so: str) -> bool:
+        try:
+            ends = [end * self.slow_bound(term, upper=True) for end in self.ends(term.core)]
+            if not all(map(holds, ends)):
+                return False
+        except Undecided:
+            return False
+        if term.scale != ONE and term != Term(term.scale):
+            kind = f"is monotone but for constants, so it {so} throughout"
+            if term not in self.checks or so != "is bounded":
+                self.note_ends(term, term.formula(self.j), "O", ends, kind)
+        return True
 
     def is_bounded(self, term: Term) -> bool:
         """Whether term = O(1), uniformly, can be shown."""
-        try:
-            return self.ceiling(term).is_bounded
-        except Undecided:
-            return False
+        return self._holds_at_both_ends(term, lambda end: end.is_bounded, "is bounded")
 
     def vanishes(self, term: Term) -> bool:
         """Whether term → 0, uniformly, can be shown."""
-        try:
-            return compare(self.ceiling(term), ONE) < 0
-        except Undecided:
-            return False
+        return self._holds_at_both_ends(term, lambda end: compare(end, ONE) < 0, "tends to 0")
 
     def pruned(self, terms: Iterable[Term]) -> list[Term]:
         """Drop from a sum each term that another outweighs on the whole range."""
@@ -168,6 +195,8 @@ class Range:
             raise Undecided("The logarithm of a term of this kind is not known to vary slowly.")
         low, high = map(log_of, self.ends(term))
         if low == high:
+            shown = Log(2 + term.formula(self.j))
+            self.note_ends(shown, shown, "Θ", (low, high), "lies between those but for constants")
             return [Term(low)]
         if not term.slow and (term.scale**-1).is_bounded:
             if self.direction(term) > 0:
@@ -190,8 +219,9 @@ class Range:
                 term
             ), "has no geometric factor, so its sum compares with an integral"
         upper = self._integral(term) * self.slow_bound(term, upper=True)
-        middle = Floor((self.low + self.high) / 2)
-        for half in (attrs.evolve(self, high=middle), attrs.evolve(self, low=middle)):
+        middles = Floor((self.low + self.high) / 2), Floor(power(self.low * self.high, S.Half))
+        for middle, end in itertools.product(middles, ("high", "low")):
+            half = attrs.evolve(self, **{end: middle})
             if half._integral(term) * half.slow_bound(term, upper=False) == upper:
                 return upper, "has a sum that half of the range and the largest logarithm enclose"
         raise Undecided("The logarithms in the term vary too much over the range.")

@@ -10,7 +10,9 @@ import sympy
 from sympy import S, oo
 
 from proofs_check.constants.coefficients import greatest, least, logarithm, sign, span, tidy
+from proofs_check.failures import Undecided
 from proofs_check.formulas import (
+    POSITIVE,
     Abs,
     Ceil,
     Extreme,
@@ -25,8 +27,8 @@ from proofs_check.formulas import (
 )
 from proofs_check.series.monomials import ONE, compare
 from proofs_check.sums.closed_forms import affine_parts, polynomial_of
-from proofs_check.sums.terms import Range, Term, strict_sign
-from proofs_check.verdicts import Undecided
+from proofs_check.sums.domain import Domain, in_index, is_alone, signs_from
+from proofs_check.sums.terms import Range, Term, strict_sign, term_of
 
 Terms = list[Term]
 
@@ -43,17 +45,25 @@ def _first_that_applies(*rules: Callable[[], Terms]) -> Terms:
 
 @attrs.frozen
 class Uniform:
-    """Finds orders of expressions in the index `j`, over one range."""
+    """Finds orders of expressions in the index, over one range."""
 
     range: Range
-    j: Any
     _known: dict[Any, Terms | Undecided] = attrs.field(factory=dict, init=False)
+
+    @property
+    def j(self) -> Any:
+        return self.range.j
+
+    @property
+    def domain(self) -> Domain:
+        return Domain(self.range.expander).within(self.j, self.range.low, self.range.high)
 
     def order(self, e: Any) -> Terms:
         """Return terms whose sum has the order of e, which is thereby shown to be positive."""
         if e not in self._known:
             try:
-                self._known[e] = self.range.pruned(self._order(e))
+                terms = _first_that_applies(lambda: self._order(e), lambda: self._in_index_alone(e))
+                self._known[e] = self.range.pruned(terms)
             except Undecided as failure:
                 self._known[e] = failure
         if isinstance(known := self._known[e], Undecided):
@@ -103,7 +113,7 @@ class Uniform:
                 lambda: [t for a in e.args if not self._is_at_most_zero(a) for t in self.order(a)]
             ],
             Ceil: [lambda: [Term(), *self.order(e.args[0])]],
-            Floor: [],
+            Floor: [lambda: self._floor(e.args[0])],
         }
         if e.func not in rules:
             raise Undecided("The calculus has no rule for {} in a sum.", e)
@@ -117,16 +127,33 @@ class Uniform:
 
     def _constant(self, e: Any) -> Any:
         """Return an exponent as a coefficient, if it does not depend on ε."""
-        series = self.range.expander.series(e)
-        if (
-            series.error
-            or any(m != ONE for m, _ in series.terms)
-            or series.coefficient(ONE).has(sympy.Dummy)
-        ):
+        if (value := self.range.expander.series(e).value) is None:
             raise Undecided(
                 "The exponent {} of something that depends on the index is not constant.", e
             )
-        return series.coefficient(ONE)
+        return value
+
+    def _floor(self, x: Any) -> Terms:
+        if not self.domain.holds(x - 1):
+            raise Undecided("{} cannot be shown to be at least 1 on the range.", x)
+        return self.order(x)
+
+    def _in_index_alone(self, e: Any) -> Terms:
+        """What is positive for each index has, for all of them, the order it has for large ones."""
+        if not (is_alone(e, self.j) and e.has(self.j)):
+            raise Undecided("{} depends on more than the index.", e)
+        low = self.range.low
+        is_large = self.range.expander.series(low).tends_to_infinity
+        return [self._for_large(e, self.j, None if is_large else low if low.is_Integer else 1)]
+
+    def _for_large(self, e: Any, k: Any, start: Any) -> Term:
+        expander = self.range.expander
+        series = in_index(expander, e, k)
+        if series.sign == 1 and series.size is not None:
+            term = term_of(series.size)
+            if start is None or signs_from(expander, e, k, start) == POSITIVE:
+                return term
+        raise Undecided("{} cannot be shown to be positive on the range.", e)
 
     def _raised(self, base: Any, exponent: Any) -> Terms:
         """(x + y)^c has the order of x^c + y^c for c > 0. For c < 0 one of them must lead."""
@@ -214,6 +241,7 @@ class Uniform:
         *ends, slope = self._line_ends(e)
         expander = self.range.expander
         first, last = map(expander.order, ends)
+        self.range.note_ends(e, e, "Θ", (first, last), "is linear, so it lies between those")
         if first == last:
             return [Term(first)]
         step = expander.order(slope)
@@ -310,32 +338,15 @@ class Uniform:
         return -oo
 
     def _inner_sum(self, e: Any) -> Terms:
-        """Σ_{k=a}^{j+c} t(k), for whole numbers a and c, as a function of j."""
-        whole, k, low, high = e.args
-        factor, summand = sympy.expand_power_exp(whole).as_independent(k, as_Add=False)
-        expander, shift = self.range.expander, high - self.j
-        start = max(low, 1) if low.is_Integer else None
-        if start is None or low < -32 or not shift.is_Integer or summand.has(self.j):
-            raise Undecided("The inner sum {} does not run from a number to the outer index.", e)
-        if expander.series(self.range.low + shift - start + 1).sign != 1:
+        """A sum with one bound x that moves, and a term free of j, is a function of x alone."""
+        term, k, low, high = e.args
+        m = sympy.Dummy("m", integer=True)
+        x, function = (low, Sum(term, k, m, oo)) if high is oo else (high, Sum(term, k, low, m))
+        if not is_alone(function, m):
+            raise Undecided("The inner sum {} is no function of one bound alone.", e)
+        start = next((s for s in (3, 2, 1, 0) if self.domain.holds(x - s)), None)
+        if start is None:
             raise Undecided("The inner sum {} may be empty.", e)
-        firsts = sum((expander.at(summand, k, S(n)) for n in range(low, start)), expander.zero)
-        if firsts.sign not in (0, 1):
-            raise Undecided("The first terms of {} cannot be shown to be positive.", e)
-        terms = [] if firsts.size is None else [Term(firsts.size)]
-        inner = Range(expander, S(start), self.range.high + shift)
-        for term in Uniform(inner, k).order(summand):
-            direction, excess = inner.direction(term), strict_sign(term.power + 1)
-            if (
-                term.slow
-                or not expander.series(term.rate).is_bounded
-                or (not (direction or excess) and term.logs != 0)
-            ):
-                raise Undecided("The partial sums of {} have no rule.", e)
-            if direction < 0 or (direction == 0 and excess < 0):
-                terms.append(Term(term.scale))
-            elif direction == 0:
-                terms.append(term * Term(power=S.One, logs=S(0 if excess else 1)))
-            else:
-                terms.append(term)
-        return self._times(self.order(factor), terms)
+        found, positive = self._for_large(function, m, start), x if start else x + 1
+        logs = power(Log(2 + positive), found.logs)
+        return self.order(sympy.exp(found.rate * x) * power(positive, found.power) * logs)

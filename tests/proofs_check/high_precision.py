@@ -1,72 +1,92 @@
 """Evaluate a formula of `ibc order` in many digits, from its tree and without sympy."""
 
+import functools
+import math
+
 import mpmath
 
 from ibc import read_expression
-from ibc.expressions.numeric import evaluate
-from ibc.expressions.tree import Call, Name, rewrite, substitute
+from ibc.expressions.tree import Name, Number, substitute
 
 mp = mpmath.MPContext()
 mp.dps = 120
 
+# An infinite sum is cut after this many terms, so only those that fall fast can be checked.
+_ENDLESS = 400
+
+
+def _nudged(rounding, side):
+    """Rounding errors must not carry a whole number across to the next one."""
+    return lambda a: rounding(a - side * abs(a) * mp.eps * 2**30)
+
+
 _OPERATIONS = {
-    "number": lambda value: mp.mpf(value.numerator) / value.denominator,
-    "+": lambda a, b: a + b,
-    "*": lambda a, b: a * b,
+    "+": lambda *parts: mp.fsum(parts),
+    "*": lambda *parts: mp.fprod(parts),
     "/": lambda a, b: a / b,
     "^": lambda a, b: a**b,
     "neg": lambda a: -a,
+    "pi": lambda: +mp.pi,
     "abs": abs,
     "max": max,
     "min": min,
     "log2": lambda a: mp.log(a, 2),
-    # Rounding errors must not carry a whole number across to the next one.
-    "ceil": lambda a: mp.ceil(a - abs(a) * mp.eps * 2**30),
-    "floor": lambda a: mp.floor(a + abs(a) * mp.eps * 2**30),
-    **{name: getattr(mp, name) for name in ("exp", "log", "sqrt", "sin", "cos")},
+    "ceil": _nudged(mp.ceil, 1),
+    "floor": _nudged(mp.floor, -1),
+    "harmonic": lambda a: mp.harmonic(_nudged(mp.floor, -1)(a)),
+    **{name: getattr(mp, name) for name in ("exp", "log", "sqrt", "sin", "cos", "tan", "atan")},
+    **{name: getattr(mp, name) for name in ("sinh", "cosh", "tanh", "factorial", "gamma")},
+    "binomial": mp.binomial,
+    "zeta": mp.zeta,
 }
+_ARITIES = {name: 1 for name in _OPERATIONS if name.isalpha() and name not in ("max", "min", "pi")}
+_ARITIES |= {"sum": 4, "prod": 4, "binomial": 2, "T": 1}
 
 
-class _Scope(dict):
-    """Holds names' values, and works out a sum when it is first asked for."""
+@functools.cache
+def _tree(text):
+    return read_expression(text, functions=_ARITIES)
 
-    def __init__(self, values, sums):
-        super().__init__(values)
-        self.sums = sums
 
-    def __missing__(self, name):
-        term, index, *bounds = self.sums[name].arguments
-        low, high = (evaluate(bound, self, _OPERATIONS) for bound in bounds)
-        own = {key: value for key, value in self.items() if key not in self.sums}
-        scopes = (
-            _Scope(own | {index.name: mp.mpf(k)}, self.sums)
-            for k in range(int(_OPERATIONS["ceil"](low)), int(_OPERATIONS["floor"](high)) + 1)
+def _evaluate(node, values):
+    if isinstance(node, Number):
+        return mp.mpf(node.value.numerator) / node.value.denominator
+    if isinstance(node, Name):
+        return values[node.name]
+    if node.function in ("sum", "prod"):
+        term, index, low, high = node.arguments
+        first = int(_OPERATIONS["ceil"](_evaluate(low, values)))
+        is_endless = high == Name("inf")
+        last = (
+            first + _ENDLESS if is_endless else int(_OPERATIONS["floor"](_evaluate(high, values)))
         )
-        self[name] = mp.fsum(evaluate(term, scope, _OPERATIONS) for scope in scopes)
-        return self[name]
+        if last - first > 10**5:
+            raise OverflowError("too many terms")
+        terms = [_evaluate(term, values | {index.name: mp.mpf(k)}) for k in range(first, last + 1)]
+        return mp.fsum(terms) if node.function == "sum" else mp.fprod(terms)
+    arguments = [_evaluate(argument, values) for argument in node.arguments]
+    result = (values.get(node.function) or _OPERATIONS[node.function])(*arguments)
+    if not isinstance(result, mp.mpf) or not mp.isfinite(result):
+        raise ZeroDivisionError("no real number")
+    return result
 
 
-def value(text, eps, let=None):
-    meanings, sums = {}, {}
-
-    def read(text):
-        return substitute(read_expression(text, functions={"sum": 4}), meanings)
-
-    def name_sums(node):
-        if not (isinstance(node, Call) and node.function == "sum"):
-            return node
-        sums[f"sum {len(sums)}"] = node
-        return Name(f"sum {len(sums) - 1}")
-
+def value(text, let=None, **values):
+    """The value with these numbers for names. A function among them is called."""
+    meanings = {}
     for name, formula in (let or {}).items():
-        meanings[name] = read(formula)
-    return evaluate(rewrite(read(text), name_sums), _Scope({"eps": eps}, sums), _OPERATIONS)
+        meanings[name] = substitute(_tree(formula), meanings)
+    numbers = {name: x if callable(x) else mp.mpf(x) for name, x in values.items()}
+    known = {"e": +mp.e, "EulerGamma": +mp.euler}
+    return _evaluate(substitute(_tree(text), meanings) if let else _tree(text), known | numbers)
+
+
+def spread(ratios):
+    """The factor by which some ratios vary; infinite if one is not positive."""
+    return max(ratios) / min(ratios) if all(ratio > 0 for ratio in ratios) else math.inf
 
 
 def drift(text, order, lambdas, let=None):
-    """The factor by which text/order varies over ε = 2^−λ; infinite if it is ever not positive."""
+    """The spread of text/order over ε = 2^−λ."""
     points = [mp.ldexp(1, -bits) for bits in lambdas]
-    ratios = [value(text, eps, let) / value(order, eps) for eps in points]
-    if not all(isinstance(ratio, mp.mpf) and ratio > 0 for ratio in ratios):
-        return mp.inf
-    return max(ratios) / min(ratios)
+    return spread([value(text, let, eps=eps) / value(order, eps=eps) for eps in points])

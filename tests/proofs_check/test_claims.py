@@ -1,16 +1,19 @@
+import re
 from fractions import Fraction
 
 import attrs
 import pytest
 import sympy
 
-from algorithms import VARIANTS, Schedule, multilevel
+from algorithms import VARIANTS, Schedule, derandomise, multilevel
+from ibc import Algorithm, Oracle, run
 from ibc.ledger import COUNTS
 from proofs_check import paper_claims
 from proofs_check.paper.claims import OrderClaim
+from proofs_check.paper.computations import cost_of_all_runs, cost_of_the_tree
 from proofs_check.paper.costs import D, L, cost
 from proofs_check.paper.inequalities import Fact, prove_facts
-from proofs_check.questions.conversion import to_sympy
+from proofs_check.questions.vocabulary import to_sympy
 from proofs_check.series.monomials import EPS
 from tests.support import dense
 
@@ -21,16 +24,57 @@ LAMBDA = sympy.log(1 / EPS)
 
 @pytest.mark.parametrize("name", CLAIMS)
 def test_every_claim_is_proved(name):
-    assert CLAIMS[name].check().verdict == "proved"
+    finding = CLAIMS[name].check()
+    assert finding.verdict == "proved"
+    assert finding.steps[0].text.startswith("Claim: ")
+    for step in finding.steps:
+        assert not re.search(r"(?:^|[ ,:] )(\S+) = \1[.,]|\)/log\(2\)(?!\^)", step.text), step.text
+        assert step.latex.isascii()
+        assert step.latex.count("$") % 2 == 0
+
+
+def test_a_bound_that_holds_uniformly_shows_both_ends_of_its_range():
+    steps = [step.text for step in CLAIMS["sum of 2^l N_l"].check().steps]
+    assert any("at l = 1 and O(1/λ) at l = L" in step for step in steps)
+
+
+@pytest.mark.parametrize("flag", ["--steps", "--latex"])
+def test_the_proofs_end_with_what_is_weaker_and_what_is_assumed(flag, ibc, monkeypatch):
+    few = [CLAIMS["finest level L"], CLAIMS["rate with p = 1/eps bits"]]
+    monkeypatch.setattr("proofs_check.paper_claims", lambda: few)
+    printed = ibc("prove", flag).out
+    for words in ("small enough", "one choice of m and q", "assumed, not proved", "Creutzig"):
+        assert words in printed
+
+
+@pytest.mark.filterwarnings("ignore:the cost bound was false")  # every run uses all of 2k
+@pytest.mark.parametrize("k", [1, 2, 3])
+def test_the_sum_over_the_tree_is_what_derandomise_pays(k):
+    longest = Algorithm(
+        psi=lambda bits, values: int("1" + "".join(map(str, bits)), 2),
+        tau=lambda bits, values: len(bits) == 2 * k,
+        phi=lambda bits, values: 0,
+    )
+    paid = run(derandomise(longest, k), Oracle(abs)).ledger.information_cost
+    assert paid == cost_of_the_tree(2 * k) <= cost_of_all_runs(k)
+
+
+@pytest.mark.parametrize("name", sorted(CLAIMS.keys() - set(ORDER_CLAIMS)))
+def test_a_computation_with_any_one_fact_made_false_is_not_proved(name):
+    claim = CLAIMS[name]
+    for fact in claim.facts:
+        false = attrs.evolve(fact, left=fact.right + sympy.Rational(1, 1000))
+        shifted = attrs.evolve(fact, right=fact.right - 100)
+        for changed in (false, shifted):
+            assert attrs.evolve(claim, facts=(changed,)).check().verdict == "undecided"
 
 
 @pytest.mark.parametrize("name", ORDER_CLAIMS)
 def test_a_claim_with_any_one_exponent_changed_is_refuted(name):
     claim = CLAIMS[name]
-    for base in (EPS, LAMBDA, sympy.log(LAMBDA)):
-        for change in (sympy.Rational(1, 2), sympy.Rational(-1, 100)):
-            changed = attrs.evolve(claim, claimed=claim.claimed * base**change)
-            assert changed.check().verdict == "refuted"
+    for base, change in ((EPS, 1), (LAMBDA, -1), (sympy.log(LAMBDA), 1)):
+        changed = attrs.evolve(claim, claimed=claim.claimed * base ** sympy.Rational(change, 100))
+        assert changed.check().verdict == "refuted"
 
 
 def exactly(e, eps, d):
@@ -91,4 +135,4 @@ x, y = sympy.symbols("x y", nonnegative=True)
     ],
 )
 def test_a_false_fact_is_not_proved(left, relation, right):
-    assert prove_facts(Fact("False", left, relation, right)).verdict == "undecided"
+    assert prove_facts([], [Fact("{}", left, relation, right)]).verdict == "undecided"

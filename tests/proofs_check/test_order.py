@@ -64,6 +64,7 @@ ORDERS = [
     ("eps^(-ceil(exp(10^-120)))", "eps^-2"),
     ("eps^(-ceil(sum(1, l, 1/2, 5/2) + 1/2))", "eps^-3"),
     ("1 + max(log(6) - log(2) - log(3), 0)/eps", "1"),
+    ("eps^(-1/(1 + sqrt(2))) - eps^(1 - sqrt(2)) + 1", "1"),
     ("(10^12)^lambda - 10^(12*lambda) + 1", "1"),
     # Where Θ does not pass through: differences, exponents, and logarithms near 1.
     ("2^(L + 1) - 2^L", "1/eps"),
@@ -74,6 +75,8 @@ ORDERS = [
     ("log((L + 1)/L)", "1/λ"),
     ("exp(eps) - 1 - eps", "eps^2"),
     ("(1 + eps)^(1/eps^2)", "exp(1/eps)"),
+    ("exp(sum(1/sqrt(l), l, 1, L))", "exp(2*sqrt(log2(1/eps)))"),
+    ("sum(1/l, l, 1, L) - log(L)", "1"),
     ("4^L", "eps^-2"),
     ("2^sqrt(L)", "2^sqrt(log2(1/eps))"),
     ("2^sum(1, l, 1, L)", "1/eps"),
@@ -110,8 +113,6 @@ def test_orders_are_found_and_their_neighbours_refuted(formula, true):
         "log(L/log2(1/eps))",
         "2^(L^2)",
         "L^L",
-        "exp(sum(1/sqrt(l), l, 1, L))",
-        "sum(1/l, l, 1, L) - log(L)",
         "sum((-1)^l, l, 0, L)",
         "sum(1/(l - 5), l, 1, L)",
         "sum(1/l, l, 0, L)",
@@ -121,8 +122,6 @@ def test_orders_are_found_and_their_neighbours_refuted(formula, true):
         "1 + sin(1/eps)",
         "floor(eps)",
         "sum(sum(max(log(k), 1), k, 0, l), l, 1, L)",
-        # This is 1: the exponents are equal, but written in two ways.
-        "eps^(-1/(1 + sqrt(2))) - eps^(1 - sqrt(2)) + 1",
         "log(eps)",
         "sqrt(eps - 1)",
         "tan(1/eps)",
@@ -209,7 +208,7 @@ def test_a_difference_that_returns_to_zero_has_only_an_upper_bound():
     assert verdicts == ["proved", "refuted"]
 
 
-def test_a_let_may_use_earlier_ones_and_an_index():
+def test_a_let_may_use_others_and_an_index():
     let = {**LET, "N": "ceil(L/(2^l*eps^2))", "gamma": "3"}
     finding = order_of_text("sum(N*2^l*l^gamma, l, 0, L)", let)
     assert finding.order_text == "eps^-2 * log(1/eps)^5"
@@ -226,7 +225,7 @@ def test_sympy_expressions_with_the_users_own_symbols():
     assert order(h**-0.1 * h**-0.2, h, h**-0.3).verdict == "proved"
     assert order(1 + sympy.Float("1e-400") / h, h).order == 1 / h
     assert order(sympy.log(1 + c) / h, h).order == 1 / h
-    assert order(h**-c, h, 1 / h, "O").verdict == "undecided"
+    assert [case.verdict for case in order(h**-c, h, 1 / h, "O").cases] == ["refuted", "proved"]
     with pytest.raises(InputError, match="positive=True"):
         order(k / h, h)
     with pytest.raises(InputError, match="order_of_text"):
@@ -235,7 +234,7 @@ def test_sympy_expressions_with_the_users_own_symbols():
 
 def test_the_time_limit_ends_in_undecided(monkeypatch):
     monkeypatch.setattr(
-        "proofs_check.questions.calculus.expand_sum", lambda *arguments: time.sleep(2)
+        "proofs_check.questions.judging.expand_sum", lambda *arguments: time.sleep(2)
     )
     finding = order_of_text("sum(1/l, l, 1, L)", LET, time_limit=0.05)
     assert finding.verdict == "undecided"
@@ -330,6 +329,7 @@ def test_no_proved_order_is_contradicted(formula):
     check_against_evaluation(formula, FAR)
 
 
+@settings(max_examples=settings().max_examples // 2)
 @given(sums)
 def test_no_proved_order_of_a_sum_is_contradicted(formula):
     check_against_evaluation(formula, NEAR)

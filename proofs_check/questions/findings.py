@@ -1,0 +1,113 @@
+"""What the calculus answers."""
+
+from typing import Any, Literal
+
+import attrs
+
+Verdict = Literal["proved", "refuted", "undecided"]
+
+
+@attrs.frozen
+class Step:
+    """One line of an argument.
+
+    Attributes
+    ----------
+    text : str
+        The line as plain text, with formulas in the language of `ibc order`.
+    latex : str
+        The same in LaTeX.
+
+    Examples
+    --------
+    >>> from proofs_check import order_of_text
+    >>> order_of_text("n^2 + n").steps[0].text
+    'Statement: n^2 + n = Θ(n^2) as n → ∞.'
+    """
+
+    text: str
+    latex: str
+
+
+@attrs.frozen(kw_only=True)
+class Case:
+    """The answer for some of the values that the constants may take.
+
+    Attributes
+    ----------
+    when : str
+        The relations that set this case apart, besides the assumptions.
+    verdict : {"proved", "refuted", "undecided"}
+        The verdict in this case.
+    order, order_text, order_latex
+        The order in this case, as in `Finding`.
+
+    Examples
+    --------
+    >>> from proofs_check import order_of_text
+    >>> for case in order_of_text("sum(k^-a, k, 1, n)", assume=["a > 0"]).cases:
+    ...     print(case.when, "|", case.order_text)
+    a > 1 | 1
+    a == 1 | log(n)
+    a < 1 | n^(1 - a)
+    """
+
+    when: str
+    verdict: Verdict
+    order: Any = None
+    order_text: str | None = None
+    order_latex: str | None = None
+
+
+@attrs.frozen(kw_only=True)
+class Finding:
+    """A verdict and its steps.
+
+    Attributes
+    ----------
+    verdict : {"proved", "refuted", "undecided"}
+        With constants, "proved" holds for all their values, and "refuted" for some.
+    steps : tuple of Step
+        The statement, and then the argument. An undecided one ends with the step that failed.
+    order : sympy expression or None
+        The exact order, where one was found and it is the same in all cases.
+    order_text, order_latex : str or None
+        The same in the language of `ibc order`, and in LaTeX.
+    cases : tuple of Case
+        Empty, unless the order or the verdict depends on the constants.
+    remarks : tuple of str
+        How a name was read, where that may surprise.
+
+    Examples
+    --------
+    >>> from proofs_check import order_of_text
+    >>> finding = order_of_text("log(n!)", claim="O(n)")
+    >>> finding.verdict, finding.order
+    ('refuted', n*log(n))
+    """
+
+    verdict: Verdict
+    steps: tuple[Step, ...]
+    order: Any = None
+    order_text: str | None = None
+    order_latex: str | None = None
+    cases: tuple[Case, ...] = ()
+    remarks: tuple[str, ...] = ()
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the JSON object that `ibc order` prints."""
+
+        def answer(found: Finding | Case) -> dict[str, Any]:
+            return {
+                "verdict": found.verdict,
+                "order": found.order_text,
+                "order_latex": found.order_latex,
+            }
+
+        return {
+            **answer(self),
+            "cases": [{"when": case.when, **answer(case)} for case in self.cases],
+            "remarks": list(self.remarks),
+            "steps": [step.text for step in self.steps],
+            "steps_latex": [step.latex for step in self.steps],
+        }

@@ -1,0 +1,1 @@
+"""The order of a positive sequence T that satisfies a linear recurrence for all large n."""

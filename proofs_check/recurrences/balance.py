@@ -1,0 +1,54 @@
+"""Weigh a toll against constant weights. Dividing n and stepping it down differ only in scale."""
+
+from typing import Any
+
+from sympy import S
+
+from proofs_check.constants.coefficients import decided_sign
+from proofs_check.failures import Undecided
+from proofs_check.recurrences.roots import Pairs, excess_at, root
+from proofs_check.series.expansion import Note
+from proofs_check.series.monomials import ONE, Monomial, compare
+from proofs_check.sums.antidifferences import INDEX, order_of_partial_sums
+
+
+def balanced(
+    pairs: Pairs, scale: Monomial, toll: Monomial | None, width: int
+) -> tuple[Monomial, bool, list[Note]]:
+    """Return the order, whether the toll leads, and the steps.
+
+    Each call takes its step off `scale`, which is ln n or n. With no toll T is e^(root·scale).
+    """
+
+    def grown(rate: Any) -> Monomial:
+        return Monomial.exp([(scale, rate)])
+
+    def without_toll(*reason: Any) -> tuple[Monomial, bool, list[Note]]:
+        order = grown(root(pairs))
+        return order, False, [reason, ("With no toll, {} solves the recurrence.", order.formula)]
+
+    if toll is None:
+        return without_toll("There is no toll.")
+    if toll.swings:
+        raise Undecided("The order of the toll depends on a rounding in an exponent.")
+    if toll != ONE and compare(toll.log[0][0], scale) > 0:
+        if compare(toll, ONE) < 0:
+            return without_toll("The toll {} falls too fast to matter.", toll.formula)
+        return toll, True, [("The toll {} outgrows its earlier values.", toll.formula)]
+    rate = next((c for m, c in toll.log if m == scale), S.Zero)
+    excess = excess_at(rate, pairs)
+    ratio = "The toll has the order {}. Each level of calls pays, in the limit, {} times the last"
+    shown = toll.formula, excess + 1
+    if (side := decided_sign(excess)) is None:
+        raise Undecided(f"{ratio}, which cannot be compared with 1.", *shown)
+    if side > 0:
+        return without_toll(f"{ratio}. That is above 1, so the deepest level leads.", *shown)
+    if side < 0:
+        return toll, True, [(f"{ratio}. That is below 1, so the first level leads.", *shown)]
+    levels = order_of_partial_sums(toll / grown(rate) / (ONE if scale == INDEX else INDEX), width)
+    message = f"{ratio}, so all levels count. They add up to the order {{}} times {{}}."
+    return (
+        grown(rate) * levels,
+        levels != ONE,
+        [(message, *shown, grown(rate).formula, levels.formula)],
+    )

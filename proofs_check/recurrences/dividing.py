@@ -1,0 +1,87 @@
+"""Divide and conquer: each call is at a fixed share of n, or at a fixed power of it."""
+
+from typing import Any
+
+import sympy
+from sympy import S
+
+from proofs_check.constants.coefficients import decided_sign, logarithm, tidy, varies
+from proofs_check.failures import Undecided
+from proofs_check.formulas import Log, power
+from proofs_check.recurrences.balance import balanced
+from proofs_check.recurrences.equations import Recurrence
+from proofs_check.series.arithmetic import Series
+from proofs_check.series.monomials import LAMBDA, ONE, SYMBOLS, Monomial, compare, with_variable
+from proofs_check.sums.antidifferences import INDEX
+
+_LOG = SYMBOLS[LAMBDA]
+
+
+def by_shares(r: Recurrence) -> Series | None:
+    """The theorem of Akra and Bazzi, with each argument b·n + O(n/log² n)."""
+    expander = r.expander
+    shares = [_share(expander.series(argument), INDEX, INDEX / _LOG**2) for argument in r.calls]
+    if r.history != 0 or None in shares:
+        return None
+    pairs = [
+        (r.weight(a), tidy(-logarithm(b))) for a, b in zip(r.calls.values(), shares, strict=True)
+    ]
+    order, toll_leads, notes = balanced(
+        pairs, _LOG, expander.series(r.toll).size, expander.effort.width
+    )
+    expander.note(
+        "Each argument is a fixed share of {} up to O({}), and each factor is a positive constant, "
+        "so the theorem of Akra and Bazzi applies.",
+        *(INDEX.formula, (INDEX / _LOG**2).formula),
+    )
+    expander.notes += notes
+    return r.solution(order, toll_leads)
+
+
+def by_powers(r: Recurrence) -> Series | None:
+    """If each argument has the order n^b, then T/n^q divides and conquers in m = ln n."""
+    expander, n = r.expander, r.expander.variable
+    shares = [_share(expander.logarithm(argument), _LOG, ONE) for argument in r.calls]
+    if r.history != 0 or None in shares:
+        return None
+    first = expander.order(next(iter(r.calls.values())))
+    if first.swings:
+        return None
+    q = tidy(dict(first.pairs).get(0, S.Zero) / (1 - shares[0]))
+    pairs = []
+    for (argument, weight), share in zip(r.calls.items(), shares, strict=True):
+        scaled = expander.series(weight * power(argument, q) / power(n, q))
+        pairs.append((_limit(scaled, weight), tidy(-logarithm(share))))
+    toll = expander.series(r.toll).size
+    if toll is not None:
+        toll = expander.order((toll / INDEX**q).formula_in(power(S.Exp1, n)))
+    order, toll_leads, notes = balanced(pairs, _LOG, toll, expander.effort.width)
+    m = sympy.Symbol("m", positive=True)
+    expander.note(
+        "Divide by {} and put {} = {}. Then each argument is a fixed share of {} up to O(1), so "
+        "the theorem of Akra and Bazzi applies.",
+        *((INDEX**q).formula, m, Log(n), m),
+    )
+    expander.notes += [(text, *(with_variable(x, m) for x in rest)) for text, *rest in notes]
+    return r.solution(INDEX**q * expander.order(order.formula_in(Log(n))), toll_leads)
+
+
+def _share(argument: Series, whole: Monomial, slack: Monomial) -> Any:
+    """Return b if the argument is b·whole + O(slack), for a constant b between 0 and 1."""
+    if argument.sign != 1 or compare(argument.terms[0][0], whole) != 0:
+        return None
+    b = argument.terms[0][1]
+    rest = (argument - argument.term(whole, b)).size
+    if varies(b) or not (rest is None or (rest / slack).is_bounded):
+        return None
+    return b if decided_sign(tidy(1 - b)) == 1 else None
+
+
+def _limit(scaled: Series, weight: Any) -> Any:
+    """Errors of O(1/log n) have a bounded product along any chain of calls."""
+    limit = scaled.settles_to
+    if limit is not None and not varies(limit) and decided_sign(limit) == 1:
+        rest = (scaled - scaled.constant(limit)).size
+        if rest is None or (rest * _LOG).is_bounded:
+            return limit
+    raise Undecided("The factor {} is not a constant times the power that the others have.", weight)

@@ -1,0 +1,57 @@
+"""The rules for recurrences. A new one is a file beside this, and a line in `RULES`."""
+
+from collections.abc import Callable
+from typing import Any
+
+from ibc.errors import InputError
+from proofs_check.failures import Undecided
+from proofs_check.formulas import substitute
+from proofs_check.recurrences import dividing, stepping
+from proofs_check.recurrences.equations import Recurrence, Value
+from proofs_check.series.arithmetic import Series
+from proofs_check.series.expansion import Expander, Special
+
+# A rule returns None if the recurrence is not of its kind.
+RULES: tuple[Callable[[Recurrence], Series | None], ...] = (
+    stepping.by_history,
+    stepping.of_first_order,
+    stepping.by_steps,
+    dividing.by_shares,
+    dividing.by_powers,
+)
+
+
+class Solution(Special):
+    """Solution(n, right): any positive T with T(n) = right for all large n."""
+
+    def expansion(self, expander: Expander) -> Series:
+        recurrence = Recurrence.of(self.args[1], expander)
+        if not recurrence.calls and recurrence.history == 0:
+            return expander.series(recurrence.toll)
+        failures = []
+        for rule in RULES:
+            try:
+                with expander.aside() as notes:
+                    result = rule(recurrence)
+            except Undecided as failure:
+                failures.append(failure)
+                continue
+            if result is not None:
+                expander.notes += notes
+                return result
+        no_rule = Undecided(
+            "The calls are not all at fixed steps below {}, at fixed shares of it, or at fixed "
+            "powers of it.",
+            self.args[0],
+        )
+        raise failures[0] if failures else no_rule
+
+
+def solution_of(left: Any, right: Any, n: Any) -> Any:
+    """Return the solution of T(n + c) = right."""
+    shift = left.args[0] - n if isinstance(left, Value) else None
+    if shift is None or not shift.is_Integer:
+        raise InputError(
+            f"a recurrence has T({n.name}) or T({n.name} + 1) alone on its left. Solve it for that."
+        )
+    return Solution(n, substitute(right, {n: n - shift}))

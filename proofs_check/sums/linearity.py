@@ -1,0 +1,109 @@
+"""Multiply a term out into parts F·t, where F is free of the index, and sum each t."""
+
+import itertools
+from typing import Any
+
+import attrs
+import sympy
+from sympy import S
+
+from proofs_check.constants.coefficients import bounded, span, tidy
+from proofs_check.failures import Undecided
+from proofs_check.formulas import ANY_SIGN, POSITIVE, Floor, Held, Log, Min, Rounding, Sum, power
+from proofs_check.series.arithmetic import Series
+from proofs_check.sums.domain import Domain, is_alone
+from proofs_check.sums.summation import Summation
+
+_MOST_PARTS = 64
+_HIGHEST_POWER = 4
+
+
+@attrs.frozen
+class _Part:
+    """factor·term·slack, where the slack is a product of what roundings add."""
+
+    factor: Any
+    term: Any
+    slack: Any = S.One
+
+    def __mul__(self, other: "_Part") -> "_Part":
+        return _Part(self.factor * other.factor, self.term * other.term, self.slack * other.slack)
+
+
+def separated(e: Any, around: Domain) -> Any:
+    """The identity Σ (F·t + G·u) = F·Σ t + G·Σ u."""
+    return _separated(e, around, is_rough=False)
+
+
+def by_linearity(s: Summation) -> Series | None:
+    """Take ⌈x⌉ as x + θ too. If t keeps its sign, Σ θ·t is Σ t times a mean of the θ."""
+    if (equal := _separated(s.formula, Domain(s.expander), is_rough=True)) is None:
+        return None
+    s.note("Part by part, {} = {}.", s.formula, equal)
+    return s.expand(equal)
+
+
+def _separated(e: Any, around: Domain, is_rough: bool) -> Any:
+    term, j, low, high = e.args
+    domain, factors = around.within(j, low, high), dict[tuple[Any, Any], Any]()
+    for part in _parts(term, j, domain, is_rough):
+        factors[part.term, part.slack] = factors.get((part.term, part.slack), 0) + part.factor
+    if factors == {(term, S.One): 1} or not domain.holds(term, ANY_SIGN):
+        return None
+    total = S.Zero
+    for (t, slack), factor in factors.items():
+        if slack != 1 and not (domain.holds(t) or domain.holds(-t)):
+            raise Undecided("{} cannot be shown to keep its sign.", t)
+        mean = (
+            slack if slack == 1 else bounded("theta" if span(slack)[0] == 0 else "B", *span(slack))
+        )
+        total += factor * mean * Sum(t, j, low, high)
+    return total
+
+
+def _is_small(x: Any, domain: Domain) -> bool:
+    """For |x| ≤ ½, ln(1 + x) is x − θ·x²."""
+    return domain.holds(S.Half - x) and domain.holds(S.Half + x)
+
+
+def _parts(e: Any, j: Any, domain: Domain, is_rough: bool) -> list[_Part]:
+    def of(x: Any) -> list[_Part]:
+        return _parts(x, j, domain, is_rough)
+
+    def product(factors: list[Any]) -> list[_Part]:
+        parts = [_Part(S.One, S.One)]
+        for factor in factors:
+            parts = [a * b for a, b in itertools.product(parts, of(factor))]
+            if len(parts) > _MOST_PARTS:
+                raise Undecided("{} has too many parts.", e)
+        return parts
+
+    if not e.has(j):
+        return [_Part(e, S.One)]
+    if is_alone(e, j):
+        return [_Part(*e.as_independent(j, as_Add=False))]
+    if e.is_Add or isinstance(e, Held):
+        return [part for argument in e.args for part in of(argument)]
+    if e.is_Mul:
+        return product(list(e.args))
+    if e.is_Pow and e.exp.is_Integer and 0 < e.exp <= _HIGHEST_POWER:
+        return product([e.base] * int(e.exp))
+    if isinstance(e, Rounding) and is_rough:
+        # Towards ∞ the θ must fall off, and a floor takes no more from x ≥ 0 than x.
+        is_endless = (
+            e.func is Floor and domain.ranges[-1][2] is sympy.oo and domain.holds(e.args[0])
+        )
+        most = Min(e.args[0], 1) if is_endless else S.One
+        return [*of(e.args[0]), _Part(S(e.direction), most, bounded("theta", 0, 1))]
+    if e.func is Log and is_rough and _is_small(x := e.args[0] - 1, domain):
+        return [*of(x), *(_Part(-S.One, S.One, bounded("theta", 0, 1)) * part for part in of(x**2))]
+    if (e.is_Pow or e.func is sympy.exp) and not e.base.has(j) and domain.holds(e.base, POSITIVE):
+        free, rest = tidy(e.exp).as_independent(j, as_Add=True)
+        return [_Part(power(e.base, free), power(e.base, rest))]
+    if e.func is Log or (e.is_Pow and not e.exp.has(j)):
+        match of(e.args[0]):
+            case [_Part(factor, term, 1)] if factor != 1 and domain.holds(factor, POSITIVE):
+                if e.func is Log:
+                    return [_Part(Log(factor), S.One), _Part(S.One, Log(term))]
+                return [_Part(power(factor, e.exp), power(term, e.exp))]
+    return [_Part(S.One, e)]

@@ -1,0 +1,78 @@
+"""Inner sums that depend on an outer index are closed, or made functions of one bound."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import sympy
+
+from proofs_check.formulas import Max, Sum, rebuilt, substitute
+from proofs_check.series.arithmetic import Series
+from proofs_check.sums import binomial, closed_forms, linearity, pieces, shifting
+from proofs_check.sums.domain import Domain, is_alone
+from proofs_check.sums.summation import Identity, Summation
+
+# An inner range may run backwards at the first or last values of the outer index.
+_ENDS_SPLIT_OFF = (0, 2)
+
+
+def _anchored(e: Any, around: Domain) -> Any:
+    """A sum between two moving bounds is a difference of two sums from a fixed start."""
+    term, j, low, high = e.args
+    if low.is_Integer or high is sympy.oo or not is_alone(term, j):
+        return None
+    for start in (2, 1, 0):
+        if around.holds(low - start) and around.holds(high - low + 1):
+            return Sum(term, j, start, high) - Sum(term, j, start, low - 1)
+    return None
+
+
+def _never_backwards(e: Any, around: Domain) -> Any:
+    """An upper bound below low − 1 gives the same empty range as that."""
+    term, j, low, high = e.args
+    if high is sympy.oo or high.has(Max) or around.holds(high - low + 1):
+        return None
+    return closed_forms.closed(Sum(term, j, low, Max(high, low - 1)), around)
+
+
+_CLOSING = (closed_forms.closed, binomial.closed)
+_ALL = (*_CLOSING, pieces.split, linearity.separated, shifting.shifted, _anchored, _never_backwards)
+
+
+def with_inner_sums_closed(s: Summation) -> Series | None:
+    """Use closed forms alone."""
+    return _rewritten(s, _CLOSING, "With its inner sums in closed form")
+
+
+def with_inner_sums_apart(s: Summation) -> Series | None:
+    """Take the outer index out of the terms of the inner sums."""
+    return _rewritten(s, _ALL, "With its inner sums rewritten")
+
+
+def _rewritten(s: Summation, identities: Sequence[Identity], reason: str) -> Series | None:
+    if not any(inner.has(s.j) for inner in s.term.atoms(Sum)):
+        return None
+    for count in _ENDS_SPLIT_OFF:
+        low, high = s.low + count, s.high if s.high is sympy.oo else s.high - count
+        if count and (high is sympy.oo or not Domain(s.expander).holds(high - low)):
+            return None
+        term = _opened(s.term, Domain(s.expander).within(s.j, low, high), identities)
+        if term != s.term:
+            ends = [end for n in range(count) for end in (s.low + n, s.high - n)]
+            equal = Sum(term, s.j, low, high) + sum(substitute(s.term, {s.j: x}) for x in ends)
+            s.note(f"{reason}, {{}} = {{}}.", s.formula, equal)
+            return s.expand(equal)
+    return None
+
+
+def _opened(e: Any, around: Domain, identities: Sequence[Identity]) -> Any:
+    """Apply the identities to every inner sum, from the inside out, for as long as one applies."""
+    if not (e.has(Sum) and around.involves(e)):
+        return e
+    if not isinstance(e, Sum):
+        return rebuilt(e, lambda argument: _opened(argument, around, identities))
+    term, j, low, high = e.args
+    e = Sum(_opened(term, around.within(j, low, high), identities), j, low, high)
+    for identity in identities:
+        if (equal := identity(e, around)) is not None:
+            return _opened(equal, around, identities)
+    return e

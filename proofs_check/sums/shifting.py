@@ -1,0 +1,43 @@
+"""A term in n − j, or in j − i, becomes a term in a new index."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import sympy
+
+from proofs_check.formulas import Sum, is_whole, substitute
+from proofs_check.sums.closed_forms import affine_parts
+from proofs_check.sums.domain import Domain, is_alone
+
+
+def shifted(e: Any, around: Domain) -> Any:
+    """Count with the one line that the term's functions are applied to."""
+    term, j, low, high = e.args
+    for way, shift in _lines(term, j):
+        if shift.free_symbols - term.free_symbols:
+            continue  # it holds the index of an inner sum
+        m = sympy.Dummy(f"{j.name}'", integer=True)
+        moved = substitute(term, {j: way * (m - shift)})
+        if not any(_lines(moved, m)) and (way == 1 or high is not sympy.oo):
+            last = high if high is sympy.oo else way * high + shift
+            return Sum(moved, m, *(way * low + shift, last)[::way])
+    return None
+
+
+def _lines(e: Any, j: Any, is_argument: bool = False) -> Iterator[tuple[int, Any]]:
+    """Yield (±1, shift) for each line in ±j + shift under a function. The shift is whole."""
+    if not e.has(j) or is_alone(e, j):
+        return
+    if is_argument and (line := affine_parts(e, j)):
+        offset, slope = line
+        if slope.is_Rational and slope != 0:
+            shift = offset / abs(slope)
+            shift = shift if is_whole(shift) else shift.as_coeff_Add()[1]
+            if is_whole(shift) and shift != 0:
+                yield 1 if slope > 0 else -1, shift
+        return
+    if (e.is_Pow or e.func is sympy.exp) and not e.base.has(j) and affine_parts(e.exp, j):
+        return
+    is_polynomial = e.is_Add or e.is_Mul or (e.is_Pow and e.exp.is_Integer and e.exp > 0)
+    for argument in e.args:
+        yield from _lines(argument, j, is_argument or not is_polynomial)

@@ -1,0 +1,213 @@
+import pytest
+import sympy
+
+from ibc import InputError, LimitError
+from proofs_check import order, order_of_text
+
+L = {"L": "ceil(log2(1/eps))"}
+
+ORDERS = [
+    ("n*log(n) + n", "n * log(n)"),
+    ("7^log2(n) + n^2", "n^log2(7)"),
+    ("2^n + n^100", "2^n"),
+    ("2 + (-1)^n", "1"),
+    ("n^(1/n) - 1", "n^-1 * log(n)"),
+    ("log(n,3) + lg(n) + log10(n) + e^2", "log(n)"),
+    # Factorials and products.
+    ("log(n!)", "n * log(n)"),
+    ("n!", "n^n * exp(-n) * n^(1/2)"),
+    ("binomial(2*n,n)", "4^n * n^(-1/2)"),
+    ("binomial(n, floor(n/2))", "2^n * n^(-1/2)"),
+    ("binomial(n, 3)", "n^3"),
+    ("gamma(n + 1/2)/factorial(n)", "n^(-1/2)"),
+    ("gamma(1/n)", "n"),
+    ("log(ceil(log2(n))!)", "log(n) * log(log(n))"),
+    ("harmonic(n) - log(n)", "1"),
+    ("prod(2*k - 1, k, 1, n)", "n^n * 2^n * exp(-n)"),
+    ("prod(1 - 1/(2*k), k, 1, n)", "n^(-1/2)"),
+    ("prod(1 - k/n, k, 1, sqrt(n))", "1"),
+    # Small arguments.
+    ("n*sin(1/n)", "1"),
+    ("1 - cos(1/n)", "n^-2"),
+    ("tan(1/n) - atan(1/n)", "n^-3"),
+    ("pi/2 - atan(n)", "n^-1"),
+    ("sinh(n) + cosh(1/n)", "exp(n)"),
+    # Other summands.
+    ("sum(floor(n/k),k,1,n)", "n * log(n)"),
+    ("sum(2^(-k^2),k,1,inf)", "1"),
+    ("sum(1/k!, k, n, inf)", "n^(-n) * exp(n) * n^(-1/2)"),
+    ("sum(exp(sqrt(k)), k, 1, n)", "exp(sqrt(n)) * n^(1/2)"),
+    ("sum(k*binomial(n,k), k, 0, n)", "2^n * n"),
+    ("sum(log(n/k), k, 1, n)", "n"),
+    ("sum(floor(n/2^k), k, 1, inf)", "n"),
+    ("sum(min(1, n/2^k), k, 1, inf)", "log(n)"),
+    ("sum(1/(k^2 + n^2), k, 1, inf)", "n^-1"),
+    ("sum(exp(-k^2/n), k, 1, n)", "n^(1/2)"),
+    ("sum(sin(k/n), k, 1, n)", "n"),
+    ("sum((2 + sin(k))/k, k, 1, n)", "log(n)"),
+    # Nested sums.
+    ("sum(sum(2/(j-i+1),j,i+1,n),i,1,n-1)", "n * log(n)"),
+    ("sum(sum(sum(1,k,i,j-1),j,i+1,n),i,1,n-1)", "n^3"),
+    ("sum(sum(1/(i + j), j, 1, n), i, 1, n)", "n"),
+    ("sum(sum(1, j, 2*i, n), i, 1, n)", "n^2"),
+    ("sum(sum(sqrt(i^2 + j^2), j, 1, n), i, 1, n)", "n^3"),
+    ("sum(sum(1/(i*j), j, 1, n/i), i, 1, n)", "log(n)^2"),
+    ("sum(sum(ceil(2^(-1.5*(i+j))/eps^2)*2^(i+j),i,0,L-j),j,0,L)", "eps^-2"),
+    ("sum(sum(ceil(8^-(i+j)/eps^2)*8^(i+j),i,0,L-j),j,0,L)", "eps^-3 * log(1/eps)"),
+    # Recurrences.
+    ("T(n) = 3*T(ceil(n/2)) + n", "n^log2(3)"),
+    ("T(n) = T(n/3) + T(2*n/3) + n", "n * log(n)"),
+    ("T(n) = T(n/5) + T(7*n/10 + 6) + Theta(n)", "n"),
+    ("T(n) = 2*T(n/2) + n/log(n)", "n * log(log(n))"),
+    ("T(n) = 4*T(n/2) + n^2/log(n)^2", "n^2"),
+    ("T(n) = T(n/2) + 2^n", "2^n"),
+    ("T(n) = T(n/2) + T(n/4) + 1", "n^log2((1 + sqrt(5))/2)"),
+    ("T(n) = sqrt(n)*T(sqrt(n)) + n", "n * log(log(n))"),
+    ("T(n) = T(n-1) + T(n-2) + 1", "((1 + sqrt(5))/2)^n"),
+    ("F(m + 2) = 3*F(m + 1) + 4*F(m) + 4^m", "4^m * m"),
+    ("T(n) = n*T(n - 1) + 1", "n^n * exp(-n) * n^(1/2)"),
+    ("T(n) = 1 + sum(T(k), k, 0, n - 1)", "2^n"),
+]
+
+
+@pytest.mark.parametrize(("formula", "true"), ORDERS)
+def test_orders_are_found_and_written_as_they_would_be_typed(formula, true):
+    finding = order_of_text(formula, L)
+    assert (finding.verdict, finding.order_text) == ("proved", true), finding.steps[-1].text
+    assert finding.steps[0].text.startswith("Statement: ")
+    assert all(step.latex.count("$") % 2 == 0 and step.latex.isascii() for step in finding.steps)
+
+
+@pytest.mark.parametrize(
+    ("formula", "leading"),
+    [
+        ("sum(1/k,k,1,n)", "log(n)"),
+        ("sum(1/k^2, k, 1, n)", "pi^2/6"),
+        ("sum(1/(k*(k + 1)), k, 1, n)", "1"),
+        ("sum(1/(n + k), k, 1, n)", "log(2)"),
+        ("sum(2^k/k, k, 1, n)", "2^(n + 1)/n"),
+        ("sum(floor(n/k), k, 1, n)", "n*log(n)"),
+        ("sum(sum(2/(j-i+1),j,i+1,n),i,1,n-1)", "2*n*log(n)"),
+        ("sum(sum(abs(i - j), j, 1, n), i, 1, n)", "n^3/3"),
+        ("prod(k, k, 1, n)", "sqrt(2*pi*n)*(n/e)^n"),
+        ("T(n) = n - 1 + 2/n*sum(T(k), k, 0, n - 1)", "2*n*log(n)"),
+    ],
+)
+def test_leading_constants(formula, leading):
+    assert order_of_text(formula, claim=f"~{leading}").verdict == "proved"
+    assert order_of_text(formula, claim=f"~(1 + 1e-30)*{leading}").verdict == "refuted"
+
+
+@pytest.mark.parametrize(
+    ("factor", "true"),
+    [
+        ("1", "Theta O Omega ~"),
+        ("2", "Theta O Omega"),
+        ("log(log(n))", "O o"),
+        ("n^-1e-9", "Omega omega"),
+    ],
+)
+def test_each_relation_holds_just_where_it_should(factor, true):
+    for relation in ("Theta", "O", "Omega", "o", "omega", "~"):
+        verdict = order_of_text("n^2 - n", claim=f"{relation}({factor}*n^2)").verdict
+        assert verdict == ("proved" if relation in true.split() else "refuted"), relation
+
+
+@pytest.mark.parametrize(
+    ("formula", "false"),
+    [
+        ("2^ceil(log2(n))", "~n"),
+        ("n*(2 + sin(n))", "~2*n"),
+        ("n*(1 + (-1)^n) + 1", "Omega(n)"),
+        ("n*(1 + (-1)^n) + 1", "o(n)"),
+        ("sum(1/k^2, k, 1, n) - 2", "1"),
+        ("sum((k - 3)/2^(k^2), k, 1, inf)", "1"),
+        ("sum(1/(k - 40), k, 1, n)", "log(n)"),
+        ("sum(sum(1/(j - i), j, i, n), i, 1, n)", "n*log(n)"),
+        ("sum(floor(n/k), k, n + 1, 2*n)", "n"),
+        ("sum(1/k, k, 1, inf)", "O(n)"),
+        ("prod(1 - 1/k, k, 1, n)", "1/n"),
+        ("tan(n)^2 + 1", "O(1)"),
+        # With T = 1, T = n or T = 2^n, these are solutions that start positive.
+        ("T(n) = 2*T(n/2) - 1", "n"),
+        ("T(n) = 2*T(n - 1) - n + 2", "2^n"),
+        ("T(n) = 5*T(n - 1) - 6*T(n - 2)", "3^n"),
+        ("T(n) = 2*T(n/2) + O(n)", "n*log(n)"),
+        ("T(n) = 2*T(n/2 + n/log(n)) + 1", "n"),
+        ("T(n) = T(n - 1) + T(n - 2)", "~((1 + sqrt(5))/2)^n"),
+    ],
+)
+def test_false_claims_are_not_proved(formula, false):
+    assert order_of_text(formula, claim=false).verdict != "proved"
+
+
+def test_true_claims_that_rest_on_whole_numbers_are_not_refuted():
+    assert order_of_text("1 + n*(ceil(n*(n + 1)/2) - n*(n + 1)/2)", claim="1").verdict != "refuted"
+    assert order_of_text("1 + n*abs(sin(pi*n))", claim="1").verdict != "refuted"
+
+
+def test_a_toll_that_is_only_bounded_above_gives_an_upper_bound():
+    assert order_of_text("T(n) = 2*T(n/2) + O(n)", claim="O(n*log(n))").verdict == "proved"
+    assert order_of_text("T(n) = 4*T(n/2) + O(n)").order_text == "n^2"
+
+
+def test_a_root_with_no_closed_form_is_named_and_enclosed():
+    tribonacci = "T(n) = T(n-1) + T(n-2) + T(n-3)"
+    assert order_of_text(tribonacci).order_text.startswith("rho^n, where rho ≈ 1.83929 solves")
+    claims = ["O(1.839286755215^n)", "O(1.839286755214^n)"]
+    assert [order_of_text(tribonacci, claim=c).verdict for c in claims] == ["proved", "refuted"]
+    assert "n^p, where p ≈ 0.787885" in order_of_text("T(n) = T(n/2) + T(n/3) + 1").order_text
+
+
+def test_names_and_variables():
+    assert order_of_text("N^2 + N", var="N").order_text == "N^2"
+    assert order_of_text("1/epsilon + 1/ε").order_text == "eps^-1"
+    assert order_of_text("a", {"a": "b^2", "b": "n*e", "e": "n"}).order_text == "n^4"
+    assert order_of_text("sum(e, e, 1, n)").order_text == "n^2"
+    assert order_of_text("sum(1/n, n, 1, 1/eps)").order_text == "log(1/eps)"
+    assert order_of_text("n^(1 + epsilon)", assume=["epsilon > 0"]).order_text == "n^(epsilon + 1)"
+
+
+def test_lambda_is_a_logarithm_unless_it_is_assumed_and_that_is_said(ibc):
+    assert "lambda was read as log(1/eps)" in ibc("order", "eps^-lambda").out
+    rate = ibc("order", "eps^-lambda", "--assume", "lambda > 0", "--json").json
+    assert (rate["order"], rate["remarks"]) == ("eps^(-lambda)", [])
+
+
+@pytest.mark.parametrize(
+    ("formula", "options", "message"),
+    [
+        ("n/eps", {}, "unknown name 'n'"),
+        ("c*n", {}, "--assume 'c > 0'"),
+        ("n^lambda", {}, "--assume 'lambda > 0'"),
+        ("n^2", {"assume": ["n > 0"]}, "n is the variable"),
+        ("a", {"let": {"a": "b", "b": "a + n"}}, "circle"),
+        ("n + inf", {}, "upper bound"),
+        ("T(2*n) = T(n) + 1", {}, "alone on its left"),
+        ("T(n) = T(n - 1), T(0) = 1", {}, "starting values"),
+        ("n^2 = O(n^3)", {}, "--claim"),
+        ("n!!", {}, "expected an operator"),
+        ("(-2)!", {}, "no real number"),
+        ("n", {"var": "2"}, "cannot be the variable"),
+        ("n", {"assume": ["a"]}, "no relation"),
+        ("n", {"assume": ["a*b > 1"]}, "linear"),
+        ("n", {"assume": [f"a{k} > 0" for k in range(13)]}, "limit of 12"),
+    ],
+)
+def test_bad_questions_are_refused_with_the_way_out(formula, options, message):
+    with pytest.raises((InputError, LimitError), match=message):
+        order_of_text(formula, **options)
+
+
+def test_sympy_has_all_of_it():
+    n, k = sympy.symbols("n k", integer=True)
+    a, T = sympy.Symbol("a"), sympy.Function("T")
+    assert order(sympy.log(sympy.factorial(n)), n).order == n * sympy.log(n)
+    assert order(sympy.harmonic(n), n, sympy.log(n), "~").verdict == "proved"
+    assert order(sympy.Product(1 + 1 / k, (k, 1, n)), n, n**2, "o").verdict == "proved"
+    assert order(sympy.Sum(1 / k**2, (k, n, sympy.oo)), n).order == 1 / n
+    assert order(sympy.Eq(T(n), 2 * T(n - 1) + 1), n).order.equals(2**n)
+    cases = order(n**a + n, n, assume=[a > 0]).cases
+    assert [(case.when, case.order) for case in cases] == [("a >= 1", n**a), ("a < 1", n)]
+    with pytest.raises(InputError, match="contradictory"):
+        order(n**a, n, assume=[a > 1, a < 0])
