@@ -1,5 +1,6 @@
 from .costs.limits import CostLimitError
 from .costs.planning import Plan, plan
+from .engines.plain import coupled_paths
 from .estimators.adaptive.estimation import Estimate, estimate
 from .estimators.fixed import multilevel
 from .estimators.replaying import Replay, replay
@@ -12,7 +13,6 @@ from .noise.normal import quantised_normal
 from .noise.variants import VARIANTS
 from .reports.comparison import Comparison, compare
 from .reports.diagnosis import Diagnosis, diagnose
-from .schemes.euler import coupled_paths
 from .stats.intervals import Interval
 
 __all__ = [

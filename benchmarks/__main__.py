@@ -5,8 +5,8 @@ import platform
 import sys
 from pathlib import Path
 
-from algorithms.estimators.records import versions
-from algorithms.running.runner import all_cores
+from algorithms.running.remote import all_cores
+from algorithms.running.stored import versions
 
 PARTS = ("peers", "scaling", "model", "calibration", "tails")
 

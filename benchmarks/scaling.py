@@ -1,6 +1,7 @@
 """Workers, memory, ten times the work, and how fast the command answers."""
 
 import functools
+import json
 import os
 import subprocess
 import sys
@@ -96,9 +97,41 @@ def _answers() -> Iterator[tuple[object, ...]]:
         )
 
 
+def _large_problems() -> Iterator[tuple[object, ...]]:
+    def system(size: int, dense: bool, **more: object) -> dict[str, object]:
+        names = [f"x{i}" for i in range(size)]
+        rows = [
+            [f"{name}/{7 + i + j}" if dense or i == j else 0 for j in range(size)]
+            for i, name in enumerate(names)
+        ]
+        keys = {"state": names, "x0": [1] * size, "drift": names, "diffusion": rows}
+        return {**keys, "f": "final(x0)", **more}
+
+    linked = [[1 if i == j else 0.3 for j in range(200)] for i in range(200)]
+    cases = {
+        "dense, 100 × 100": system(100, True),
+        "dense, 200 × 200": system(200, True),
+        "200 correlated assets": system(200, False, correlation=linked),
+        "1,000 `at` readings": system(1, True, f="+".join(f"at(x0,{k}e-3)" for k in range(1000))),
+    }
+    for name, keys in cases.items():
+        code = (
+            "import json, sys, algorithms as a, problems as p;"
+            "problem = p.SDEProblem.from_expressions(**json.load(sys.stdin));"
+            "a.multilevel(problem, a.Schedule([2], 4))"
+        )
+        with tempfile.TemporaryDirectory() as folder:
+            start, cold = time.perf_counter(), os.environ | {"IBC_CACHE_DIR": folder}
+            given = json.dumps(keys).encode()
+            subprocess.run([sys.executable, "-c", code], input=given, env=cold, check=True)
+        taken = time.perf_counter() - start
+        yield name, f"{taken:.1f}", verdict(taken < 10, "10 s")
+
+
 def main() -> None:
     multilevel(MAXIMUM, Schedule.from_eps(0.1))
     print_table("Two workers", ["ε", "one, s", "two, s", "ratio", "target"], _workers())
     print_table("ε = 0.001, on all cores", ["variant", "seconds", "peak MB", "target"], _largest())
     print_table("Ten times the work", ["", "fine steps", "ns a step", "peak MB"], _ten_times())
     print_table("Time to an answer", ["", "seconds", "target"], _answers())
+    print_table("The first step, cold", ["", "seconds", "target"], _large_problems())

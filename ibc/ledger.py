@@ -82,8 +82,8 @@ class Ledger:
 
     @classmethod
     def from_dict(cls, counts: Mapping[str, int]) -> "Ledger":
-        """Read what `to_dict` wrote."""
-        return cls(**{key: counts[key] for key in COUNTS})
+        """Read what `to_dict` wrote, in this release or in one that had fewer counts."""
+        return cls(**{key: counts[key] for key in COUNTS if key in counts})
 
 
 COUNTS = tuple(field.name for field in attrs.fields(Ledger))

@@ -2,6 +2,7 @@
 
 import gc
 import importlib
+import logging
 import sys
 import warnings
 from collections.abc import Sequence
@@ -12,6 +13,7 @@ import click
 import algorithms
 from ibc.errors import IbcError, IbcWarning, InputError, unknown
 from ibc_cli.output import FAILED, INTERRUPTED, printable
+from ibc_cli.streams import forgive
 
 # Each is a module of `ibc_cli.commands`. The summaries stand here so that help imports none.
 _SUMMARIES = {
@@ -79,6 +81,19 @@ def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
     _say("warning", message)
 
 
+class _Notes(logging.Handler):
+    """Prints what the library logs, each message once."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._said: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.getMessage() not in self._said:
+            self._said.add(record.getMessage())
+            _say("note", record.getMessage())
+
+
 def invoke(arguments: Sequence[str]) -> int:
     """Run the command, and return its exit code. A subcommand returns its own, or None for 0."""
     with warnings.catch_warnings():
@@ -105,11 +120,16 @@ def invoke(arguments: Sequence[str]) -> int:
 
 def main() -> None:
     """The console script."""
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
+    out, _ = forgive("stdout"), forgive("stderr")
+    logging.getLogger("algorithms").addHandler(_Notes())
+    logging.getLogger("algorithms").setLevel(logging.INFO)
     # Loading numba makes many objects and no garbage. Collecting, then or at exit, wastes time.
     gc.set_threshold(200_000)
     code = invoke(sys.argv[1:])
+    sys.stdout.flush()
+    # A reader such as `head` may well leave early. Any other fault has lost the answer.
+    if out.fault and not isinstance(out.fault, BrokenPipeError):
+        _say("error", f"cannot write to standard output: {out.fault.strerror}.")
+        code = FAILED
     gc.freeze()
     sys.exit(code)

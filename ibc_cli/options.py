@@ -8,7 +8,7 @@ import click
 
 import problems
 from algorithms import VARIANTS, Schedule
-from algorithms.noise.variants import DEFAULT_VARIANT, variant_named
+from algorithms.internal import DEFAULT_VARIANT, variant_named
 from ibc import BitSource, InputError
 from ibc.errors import quoted
 from ibc.expressions import read_constant, read_rational
@@ -47,6 +47,19 @@ def read_count(name: str, text: str) -> int:
     return int(value)
 
 
+class _Count(click.ParamType):  # type: ignore[type-arg,unused-ignore]
+    name = "integer"
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> int:
+        try:
+            return int(value)
+        except ValueError:
+            return read_count(param.opts[0], value)
+
+
+COUNT = _Count()
+
+
 def read_assignments(option: str, assignments: tuple[str, ...]) -> dict[str, str]:
     """Read the values of an option that takes NAME=VALUE and may be repeated."""
     values: dict[str, str] = {}
@@ -71,7 +84,7 @@ variant_option = click.option(
 )
 
 replicates_option = click.option(
-    "--replicates", type=int, default=1, show_default=True, help="Independent repeats of the run."
+    "--replicates", type=COUNT, default=1, show_default=True, help="Independent repeats of the run."
 )
 
 set_option = click.option(
@@ -101,7 +114,7 @@ def read_problem(
 schedule_options = together(
     click.option("--eps", metavar="E", help="Use the paper's schedule for this accuracy."),
     click.option("--samples", metavar="N0,N1,…", help="Samples on each level, instead of --eps."),
-    click.option("--q", type=int, help="Bits of a word, 1..52; goes with --samples."),
+    click.option("--q", type=COUNT, help="Bits of a word, 1..52; goes with --samples."),
 )
 
 
@@ -126,7 +139,7 @@ def read_schedule(eps: str | None, samples: str | None, q: int | None, variant: 
     return Schedule(counts, q)
 
 
-seed_option = click.option("--seed", type=int, help="Seed of the bit source.  [default: 0]")
+seed_option = click.option("--seed", type=COUNT, help="Seed of the bit source.  [default: 0]")
 
 source_options = together(
     seed_option,

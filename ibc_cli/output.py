@@ -1,11 +1,8 @@
-"""What every command prints with: strict JSON, plain tables, and a progress bar."""
+"""What every command prints with: strict JSON, and plain tables."""
 
-import contextlib
 import json
 import math
-import sys
-import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import click
@@ -16,9 +13,6 @@ NO = 1
 FAILED = 2
 UNDECIDED = 3
 INTERRUPTED = 130
-
-_SECONDS_BEFORE_PROGRESS = 1.0
-_SECONDS_BETWEEN_LOG_LINES = 10.0
 
 
 def printable(text: str) -> str:
@@ -109,36 +103,3 @@ def print_table(
         table.add_row(*map(Text, row))
     console.width = sum(widths) + 3 * len(widths)
     console.print(table)
-
-
-@contextlib.contextmanager
-def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
-    """Yield `report(done, total)`. Work that lasts shows its progress on standard error.
-
-    A terminal gets a bar, and a log gets a line now and then.
-    """
-    due = time.monotonic() + _SECONDS_BEFORE_PROGRESS
-    bar: Any = None
-
-    def report(done: int, total: int) -> None:
-        nonlocal due, bar
-        if time.monotonic() < due:
-            return
-        if not sys.stderr.isatty():
-            click.echo(f"{label}: {done / max(total, 1):.0%}", err=True)
-            due = time.monotonic() + _SECONDS_BETWEEN_LOG_LINES
-            return
-        if bar is None:
-            from rich.console import Console
-            from rich.progress import Progress
-
-            bar = Progress(console=Console(stderr=True), transient=True)
-            bar.add_task(label)
-            bar.start()
-        bar.update(bar.task_ids[0], completed=done, total=total)
-
-    try:
-        yield report
-    finally:
-        if bar is not None:
-            bar.stop()

@@ -6,12 +6,10 @@ from typing import Any
 
 import click
 
-from algorithms.costs.limits import DEFAULT_MAX_COST
-from algorithms.engines.plain import ENGINES
-from algorithms.running.cluster import connect
+from algorithms.internal import DEFAULT_MAX_COST, ENGINES, connect
 from ibc.expressions import read_rational
-from ibc_cli.options import Function, together, without_effect
-from ibc_cli.output import progress_bar
+from ibc_cli.options import COUNT, Function, together, without_effect
+from ibc_cli.progress import progress_bar
 
 
 def max_cost_option(
@@ -28,7 +26,7 @@ def max_cost_option(
     )
 
 
-workers_option = click.option("--workers", type=int, help="Threads.  [default: all cores]")
+workers_option = click.option("--workers", type=COUNT, help="Threads.  [default: all cores]")
 
 running_options = together(
     click.option(

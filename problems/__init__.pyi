@@ -1,6 +1,7 @@
 from .almost_constant import AlmostConstant, Fooling, adversary, one_random_number
 from .catalogue import CATALOGUE
 from .files import load_problem
+from .levels import LevelProblem
 from .lipschitz import QuadratureRule
 from .paths import grid_cost, least_cost, path_oracle
 from .sde import SDEProblem
@@ -10,6 +11,7 @@ __all__ = [
     "CATALOGUE",
     "AlmostConstant",
     "Fooling",
+    "LevelProblem",
     "QuadratureRule",
     "SDEProblem",
     "adversary",

@@ -46,30 +46,37 @@ class UserFunction:
         return self.function(argument, time) if self.time else self.function(argument)
 
     def _checked(self, result: Any, batch: tuple[int, ...]) -> Floats:
-        try:
-            array = np.asarray(result)
-            if array.dtype == object and None not in array:
-                array = array.astype(float)
-        except (TypeError, ValueError):
-            array = np.asarray(None)
-        if array.dtype.kind not in "biuf":
-            raise InputError(
-                f"{self.label} returned {quoted(result)}, which is not an array of real numbers."
-            )
-        wanted = batch + self.shape
-        # A single number for each row has only one meaning, however it is bracketed.
-        single = math.prod(self.shape) == 1 and array.size == math.prod(batch)
-        if array.shape != wanted and not (single and array.shape[: len(batch)] == batch):
-            hint = (
-                " It has a row for each state and a column for each Brownian motion (`noises`)."
-                if len(self.shape) == 2
-                else ""
-            )
-            raise InputError(
-                f"{self.label} returned shape {array.shape}, but must return shape {wanted}; "
-                f"nothing is broadcast.{hint}"
-            )
-        return array.astype(np.float64, copy=False).reshape(wanted)
+        return checked_array(self.label, result, batch, self.shape)
+
+
+def checked_array(
+    label: str, result: Any, batch: tuple[int, ...], shape: tuple[int, ...]
+) -> Floats:
+    """Return what a user's function gave as floats, if it has `shape` for each row of a batch."""
+    try:
+        array = np.asarray(result)
+        if array.dtype == object and None not in array:
+            array = array.astype(float)
+    except (TypeError, ValueError):
+        array = np.asarray(None)
+    if array.dtype.kind not in "biuf":
+        raise InputError(
+            f"{label} returned {quoted(result)}, which is not an array of real numbers."
+        )
+    wanted = batch + shape
+    # A single number for each row has only one meaning, however it is bracketed.
+    single = math.prod(shape) == 1 and array.size == math.prod(batch)
+    if array.shape != wanted and not (single and array.shape[: len(batch)] == batch):
+        hint = (
+            " It has a row for each state and a column for each Brownian motion (`noises`)."
+            if len(shape) == 2
+            else ""
+        )
+        raise InputError(
+            f"{label} returned shape {array.shape}, but must return shape {wanted}; "
+            f"nothing is broadcast.{hint}"
+        )
+    return array.astype(np.float64, copy=False).reshape(wanted)
 
 
 def wrap(

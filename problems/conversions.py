@@ -25,23 +25,31 @@ _ROUNDING = 1e-12
 
 
 def _sum(terms: list[Expression]) -> Expression:
-    return fold_constants(call("+", *terms)) if len(terms) > 1 else (terms or [ZERO])[0]
+    if len(terms) < 2:
+        return (terms or [ZERO])[0]
+    constant = all(isinstance(term, Number) for term in terms)
+    return fold_constants(call("+", *terms)) if constant else call("+", *terms)
 
 
 def correlate(coefficients: Coefficients, correlation: Floats) -> Coefficients:
     """Return b·C, where C is lower triangular and C·Cᵀ is the correlation matrix."""
     factor = _cholesky(correlation)
 
-    def entry(row: tuple[Expression, ...], column: Floats) -> Expression:
-        return _sum(
-            [
-                b if c == 1 else fold_constants(call("*", b, Number(Fraction(c))))
-                for b, c in zip(row, column, strict=True)
-                if b != ZERO and c != 0
-            ]
+    numbers = [[Number(Fraction(c)) if c else None for c in line] for line in factor.tolist()]
+
+    def times(b: Expression, c: Number) -> Expression:
+        if c.value == 1:
+            return b
+        return fold_constants(call("*", b, c)) if isinstance(b, Number) else call("*", b, c)
+
+    def mixed(row: tuple[Expression, ...]) -> tuple[Expression, ...]:
+        present = [(b, line) for b, line in zip(row, numbers, strict=True) if b != ZERO]
+        return tuple(
+            _sum([times(b, c) for b, line in present if (c := line[j]) is not None])
+            for j in range(len(row))
         )
 
-    rows = tuple(tuple(entry(row, column) for column in factor.T) for row in coefficients.b)
+    rows = tuple(map(mixed, coefficients.b))
     return Coefficients(coefficients.a, rows)
 
 
@@ -97,15 +105,16 @@ def from_stratonovich(coefficients: Coefficients) -> Coefficients:
     symbols = {name: sympy.Symbol(name, real=True) for name in (*state, *constants.values())}
     b = [[to_sympy(entry, symbols) for entry in row] for row in hidden]
     originals = {name: node for node, name in constants.items()}
-    drift = []
+    drift, places = [], {symbols[name]: k for k, name in enumerate(state)}
     for a, row in zip(coefficients.a, b, strict=True):
         # Joining powers cancels √x against 1/√x, which would be NaN at x = 0.
         terms = [
             sympy.powsimp(b[k][j] * term / 2, combine="exp")
             for j, entry in enumerate(row)
-            for k, name in enumerate(state)
-            if entry.has(symbols[name])
-            for term in sympy.Add.make_args(entry.diff(symbols[name]))
+            for k in sorted(places[each] for each in entry.free_symbols if each in places)
+            for term in sympy.Add.make_args(entry.diff(symbols[state[k]]))
         ]
-        drift.append(_sum([a, substitute(from_sympy(sympy.Add(*terms)), originals)]))
+        drift.append(
+            fold_constants(_sum([a, substitute(from_sympy(sympy.Add(*terms)), originals)]))
+        )
     return Coefficients(tuple(drift), coefficients.b)

@@ -174,7 +174,7 @@ def _with_parameters_as_used(definition: Definition) -> Definition:
     for row in (*definition.diffusion, *(definition.correlation or ()), [definition.f or ""]):
         texts += row
     used: set[str] = set()
-    for text in texts:
+    for text in set(texts):
         with contextlib.suppress(ExpressionError):  # reading it will say what is wrong
             pairs = itertools.pairwise(tokenise(text[:MAX_LENGTH]))
             used |= {one.text for one, after in pairs if one.kind == "name" and after.text != "("}

@@ -9,7 +9,8 @@ import numpy as np
 
 from ibc.expressions.numeric import evaluate
 from ibc.expressions.tree import JUMPS, Call, Expression, Name, Number, names_in, walk
-from problems.formulas import TIME, Floats, Formulas, is_zero, state_name
+from problems.formulas import TIME, Floats, Formulas, is_zero, reading_name, state_name
+from problems.readings import At, Final, Mean
 from problems.sde import SDEProblem
 from problems.traits import (
     FIRST_ORDER,
@@ -44,7 +45,7 @@ def traits_of(problem: SDEProblem) -> Traits:
     f = formulas.functional
     return Traits(
         order=HALF_ORDER if f.reads_extremes else FIRST_ORDER,
-        doubt=functools.partial(_doubt, problem, formulas),
+        doubt=functools.cache(functools.partial(_doubt, problem, formulas)),
         deterministic=formulas.is_deterministic,
         linear=_is_linear(formulas),
         jumps=f.may_jump,
@@ -114,9 +115,15 @@ def _jumps(problem: SDEProblem, formulas: Formulas) -> Doubt | None:
     a, b, f = formulas.coefficients.a, formulas.coefficients.b, formulas.functional
     if _applies(JUMPS, itertools.chain(*b)) or _is_steep(problem, formulas):
         return Doubt(reason="the diffusion jumps, or nearly so", order=HALF_ORDER)
-    means = [reading.expression for reading in f.readings if reading.kind == "mean"]
+    # The mean of a jump has weak order 1, so it matters only where f makes more of it.
+    means = [
+        reading.expression
+        for index, reading in enumerate(f.readings)
+        if isinstance(reading, Mean) and not _is_affine(f.expression, {reading_name(index)})
+    ]
     integrands = means + [each for each, row in zip(a, b, strict=True) if all(map(is_zero, row))]
-    if f.may_jump and _applies((*JUMPS, *_KINKS), integrands):
+    outer = [f.expression, *(each.expression for each in f.readings if not isinstance(each, Mean))]
+    if _applies(JUMPS, outer) and _applies((*JUMPS, *_KINKS), integrands):
         return Doubt(reason="f may hide a barrier in an integral", order=HALF_ORDER)
     if _applies(JUMPS, [*a, *means]):
         order = HALF_ORDER if f.reads_extremes else UNKNOWN_ORDER
@@ -130,7 +137,7 @@ def _dates(formulas: Formulas, finest: int) -> Doubt | None:
     That is harmless once little is lacking, and the last levels have made up for as much again.
     """
     readings = formulas.functional.readings
-    dates = np.unique([0, 1, *(each.fraction for each in readings if each.kind == "at")])
+    dates = np.unique([0, 1, *(each.fraction for each in readings if isinstance(each, At))])
     gaps = np.diff(dates)
     gap = gaps[gaps > _SAME_DATE].min()
 
@@ -164,7 +171,7 @@ def _time(problem: SDEProblem, formulas: Formulas, finest: int) -> Doubt | None:
         if isinstance(drift, Number) and drift.value and all(map(is_zero, b[i]))
     }
     clocks = {TIME, *speeds}
-    running = [e.expression for e in formulas.functional.readings if e.kind not in ("at", "final")]
+    running = [e.expression for e in formulas.functional.readings if not isinstance(e, At | Final)]
     parts = dict.fromkeys(itertools.chain(formulas.coefficients.entries, running))
     timed = [part for part in parts if not (isinstance(part, Name) or _is_steady(part, clocks))]
 

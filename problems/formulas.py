@@ -4,23 +4,22 @@ Here parameters are already numbers, and no name is the user's: the state is x0,
 and f is an expression in its readings y0, y1, … of the path.
 """
 
+import functools
 import math
 from fractions import Fraction
-from typing import Any
 
 import attrs
 import numpy as np
 from numpy.typing import NDArray
 
 from ibc.expressions import ExpressionError
-from ibc.expressions.numeric import evaluate
+from ibc.expressions.numeric import NUMPY, evaluate
 from ibc.expressions.tree import JUMPS, Call, Expression, Name, Number, walk
+from problems.readings import AHEAD, WEIGHT, At, Reading
 
 Floats = NDArray[np.float64]
 
 TIME = "t"
-# The ways in which f reads a path, each with its number of arguments.
-READINGS = {"final": 1, "at": 2, "mean": 1, "pathmax": 1, "pathmin": 1}
 
 
 def state_name(index: int) -> str:
@@ -43,12 +42,6 @@ def share_of(date: Fraction, horizon: float) -> float:
     return min(1.0, float(date / Fraction(horizon)))
 
 
-def _values(expression: Expression, x: Floats, time: Any) -> Floats:
-    """Evaluate at states of shape (..., r), giving shape (...)."""
-    names = {state_name(i): x[..., i] for i in range(x.shape[-1])}
-    return np.broadcast_to(evaluate(expression, {**names, TIME: time}), x.shape[:-1])
-
-
 @attrs.frozen
 class Coefficients:
     """The drift a, of r entries, and the diffusion b, of r rows and d columns."""
@@ -56,7 +49,7 @@ class Coefficients:
     a: tuple[Expression, ...]
     b: tuple[tuple[Expression, ...], ...]
 
-    @property
+    @functools.cached_property
     def entries(self) -> tuple[Expression, ...]:
         """Those of a, and then those of b."""
         return (*self.a, *(entry for row in self.b for entry in row))
@@ -78,36 +71,27 @@ def _entries(expressions: tuple[Expression, ...], x: Floats, time: float) -> Flo
     return out
 
 
-@attrs.frozen
-class Reading:
-    """One of READINGS, applied to an expression in the state and the time.
-
-    `date` is the time of an `at`, and `fraction` that time as a share of the horizon.
-    """
-
-    kind: str
-    expression: Expression
-    date: Fraction = Fraction(0)
-    fraction: float = 0.0
-
-    def of(self, paths: Floats, horizon: float) -> Floats:
-        """Read paths (n, steps + 1, r). A value that is not finite makes the reading NaN."""
-        steps = paths.shape[1] - 1
-        place = steps * (self.fraction if self.kind == "at" else 1)
-        points = np.arange(steps + 1)
-        if self.kind in ("at", "final"):
-            points = np.arange(math.floor(place), math.ceil(place) + 1)
-            paths = paths[:, points]
-        values = _values(self.expression, paths, points * (horizon / steps))
-        if self.kind in ("pathmax", "pathmin"):
-            result = values.max(axis=1) if self.kind == "pathmax" else values.min(axis=1)
-        else:
-            weights = np.maximum(1 - abs(points - place), 0)
-            if self.kind == "mean":
-                weights = np.where(points % steps == 0, 0.5, 1.0) / steps
-            # A running sum adds in the order of time, as the compiled engine does.
-            result = np.cumsum(values * weights, axis=1)[:, -1]
-        return np.where(np.isfinite(values).all(axis=1), result, np.nan)
+def _read(reading: Reading, paths: Floats, horizon: float) -> Floats:
+    """Read paths (n, steps + 1, r). A value that is not finite makes the reading NaN."""
+    steps = paths.shape[1] - 1
+    place = steps * (reading.fraction if isinstance(reading, At) else 1)
+    points = np.arange(steps + 1)
+    if isinstance(reading, At) or reading.combine is None:
+        points = np.arange(math.floor(place), math.ceil(place) + 1)
+        paths = paths[:, points]
+    names = {
+        TIME: points * (horizon / steps),
+        WEIGHT.name: np.where(points % steps == 0, 0.5, 1.0) / steps,
+        AHEAD.name: points - place,
+        **{state_name(i): paths[..., i] for i in range(paths.shape[-1])},
+    }
+    terms = np.broadcast_to(evaluate(reading.term(reading.expression), names), paths.shape[:-1])
+    if reading.combine in ("max", "min"):
+        result = NUMPY[reading.combine].reduce(terms, axis=1)  # type: ignore[attr-defined]
+    else:
+        # A running sum adds in the order of time, as the compiled engine does.
+        result = np.cumsum(terms, axis=1)[:, -1]
+    return np.where(np.isfinite(terms).all(axis=1), result, np.nan)
 
 
 @attrs.frozen
@@ -120,13 +104,18 @@ class Functional:
 
     def until(self, horizon: float) -> "Functional":
         """The same f on paths that end at another time. Dates stay where they are."""
-        readings = (attrs.evolve(r, fraction=share_of(r.date, horizon)) for r in self.readings)
+        readings = (
+            attrs.evolve(each, fraction=share_of(each.date, horizon))
+            if isinstance(each, At)
+            else each
+            for each in self.readings
+        )
         return Functional(self.expression, tuple(readings), horizon)
 
     @property
     def reads_extremes(self) -> bool:
         """Whether f reads a maximum or a minimum, for which Euler's weak order is only ½."""
-        return any(reading.kind in ("pathmax", "pathmin") for reading in self.readings)
+        return any(reading.combine in ("max", "min") for reading in self.readings)
 
     @property
     def may_jump(self) -> bool:
@@ -139,7 +128,7 @@ class Functional:
     def __call__(self, paths: Floats) -> Floats:
         """Map paths (n, steps + 1, r) to values (n,)."""
         names = {
-            reading_name(index): reading.of(paths, self.horizon)
+            reading_name(index): _read(reading, paths, self.horizon)
             for index, reading in enumerate(self.readings)
         }
         return np.broadcast_to(evaluate(self.expression, names), len(paths))
@@ -155,14 +144,12 @@ class Formulas:
     @property
     def is_deterministic(self) -> bool:
         """Whether the formulas alone show that no noise reaches f."""
-        noisy: set[str] = set()
         a, b = self.coefficients.a, self.coefficients.b
-        for _ in a:  # noise spreads through the drift, by at least one state a round
-            noisy |= {
-                state_name(i)
-                for i in range(len(a))
-                if _depends(a[i], noisy) or not all(map(is_zero, b[i]))
-            }
+        noisy = {state_name(i) for i, row in enumerate(b) if not all(map(is_zero, row))}
+        quiet = {state_name(i): drift for i, drift in enumerate(a)}
+        # Noise spreads through the drift, by at least one state a round.
+        while reached := {n for n in quiet.keys() - noisy if _depends(quiet[n], noisy)}:
+            noisy |= reached
         readings = enumerate(self.functional.readings)
         random = {reading_name(i) for i, reading in readings if _depends(reading.expression, noisy)}
         return not _depends(self.functional.expression, random)

@@ -14,15 +14,14 @@ from ibc.expressions.tree import Call, Expression, Name, Number, names_in, rewri
 from problems.conversions import correlate, from_stratonovich
 from problems.definition import Definition
 from problems.formulas import (
-    READINGS,
     TIME,
     Coefficients,
     Functional,
-    Reading,
     reading_name,
     share_of,
     state_name,
 )
+from problems.readings import READINGS, At, Reading
 
 
 @contextlib.contextmanager
@@ -38,6 +37,8 @@ class Interpreter:
 
     def __init__(self, definition: Definition) -> None:
         self._definition = definition
+        self._known: dict[str, Expression] = {}
+        self._numbers: dict[str, float] = {}
         self._constants = _parameter_values(definition.parameters)
         self._meanings: dict[str, Expression] = {
             **self._constants,
@@ -88,11 +89,13 @@ class Interpreter:
         def take_out(node: Expression) -> Expression:
             if not (isinstance(node, Call) and node.function in READINGS):
                 return node
-            reading = _reading(node, horizon, {name.name for name in readings.values()})
+            reading = _reading(node, horizon)
             return readings.setdefault(reading, Name(reading_name(len(readings))))
 
         with _at("f"):
-            expression = rewrite(self._read(text, READINGS), take_out)
+            expression = rewrite(
+                self._read(text, {k: r.arguments for k, r in READINGS.items()}), take_out
+            )
             outside = names_in(expression)
             for name in (*self._definition.state, TIME):
                 if names_in(self._meanings[name]) & outside:
@@ -103,8 +106,10 @@ class Interpreter:
         return Functional(expression, tuple(readings), horizon)
 
     def _read(self, text: str, functions: Mapping[str, int] | None = None) -> Expression:
-        tree = read_expression(text, self._meanings, functions)
-        return fold_constants(substitute(tree, self._meanings))
+        if functions or text not in self._known:  # a large matrix repeats its entries
+            tree = read_expression(text, self._meanings, functions)
+            self._known[text] = fold_constants(substitute(tree, self._meanings))
+        return self._known.pop(text) if functions else self._known[text]
 
     def _row(self, key: str, texts: list[str]) -> tuple[Expression, ...]:
         entries = []
@@ -114,8 +119,11 @@ class Interpreter:
         return tuple(entries)
 
     def _constant(self, place: str, text: str) -> float:
-        with _at(place):
-            return float(_number(read_expression(text, self._constants), self._constants).value)
+        if text not in self._numbers:
+            with _at(place):
+                tree = read_expression(text, self._constants)
+                self._numbers[text] = float(_number(tree, self._constants).value)
+        return self._numbers[text]
 
 
 def _number(tree: Expression, constants: Mapping[str, Number]) -> Number:
@@ -141,14 +149,14 @@ def _parameter_values(texts: Mapping[str, str]) -> dict[str, Number]:
     return values
 
 
-def _reading(node: Call, horizon: float, other_readings: set[str]) -> Reading:
-    if names_in(node) & other_readings:
+def _reading(node: Call, horizon: float) -> Reading:
+    if any(name.startswith(reading_name(0)[0]) for name in names_in(node)):
         raise ExpressionError(
             f"{node.function}(…) holds another reading of the path, but a path is read in one "
             "pass. Move the inner one out, as in mean(x^2) - mean(x)^2, or give f in Python."
         )
     if node.function != "at":
-        return Reading(node.function, node.arguments[0])
+        return READINGS[node.function](node.arguments[0])
     expression, time = node.arguments
     date = time.value if isinstance(time, Number) else Fraction(-1)
-    return Reading("at", expression, date, share_of(date, horizon))
+    return At(expression, date, share_of(date, horizon))

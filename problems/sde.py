@@ -36,7 +36,8 @@ def _as_start(x0: Any) -> tuple[float, ...]:
     return tuple(_finite("each entry of x0", x) for x in np.atleast_1d(np.array(x0, object)))
 
 
-def _as_exact(value: Any) -> float | None:
+def as_exact(value: Any) -> float | None:
+    """Check an exact value, which may be unknown."""
     return None if value is None else _finite("the exact value", value)
 
 
@@ -61,7 +62,7 @@ class SDEProblem:
     formulas: Formulas | None = attrs.field(default=None, repr=False)
     definition: Definition | None = attrs.field(default=None, repr=False)
     name: str = "problem"
-    exact: float | None = attrs.field(default=None, converter=_as_exact)
+    exact: float | None = attrs.field(default=None, converter=as_exact)
     uses_time: bool = attrs.field(default=False, repr=False)
     # The parts as they were when this problem, or the one that it was evolved from, was made.
     _made: dict[str, Any] = attrs.field(factory=dict, repr=False)
@@ -176,7 +177,7 @@ def interpret(definition: Definition, f: object = None) -> SDEProblem:
     coefficients = interpreter.coefficients()
     functional = None if definition.f is None else interpreter.functional(definition.f)
     readings = [reading.expression for reading in functional.readings] if functional else []
-    parts = itertools.chain(coefficients.a, *coefficients.b, readings)
+    parts = itertools.chain(coefficients.entries, readings)
     return SDEProblem(
         uses_time=any(TIME in names_in(part) for part in parts),
         x0=interpreter.x0(),

@@ -19,10 +19,11 @@ class WeakOrder:
     vouched: bool = True
 
 
-FIRST_ORDER = WeakOrder(best=1, slowest=0.5, assumed=1)
+FIRST_ORDER = WeakOrder(best=1.0, slowest=0.5, assumed=1.0)
 HALF_ORDER = WeakOrder(best=0.5, slowest=0.35, assumed=0.5)
-SURELY_FIRST_ORDER = WeakOrder(best=1, slowest=0.9, assumed=1)
-UNKNOWN_ORDER = WeakOrder(best=1, slowest=0.5, assumed=0.5, vouched=False)
+SURELY_FIRST_ORDER = WeakOrder(best=1.0, slowest=0.9, assumed=1.0)
+ANY_ORDER = WeakOrder(best=4.0, slowest=0.35, assumed=0.5, vouched=False)
+UNKNOWN_ORDER = WeakOrder(best=1.0, slowest=0.5, assumed=0.5, vouched=False)
 
 
 @attrs.frozen(kw_only=True)
@@ -48,7 +49,9 @@ class Traits:
     """
 
     order: WeakOrder
-    doubt: Callable[[int], Doubt | None]
+    doubt: Callable[[int], Doubt | None] = lambda finest: None
+    strong_order: float = 0.5
+    has_paths: bool = True
     in_python: bool = False
     deterministic: bool = False
     linear: bool = False

@@ -83,7 +83,6 @@ MISLEADING = {
     for name, tolerance in {
         "weekly knock-out": 0.25,
         "realised volatility": 0.1,
-        "realised volatility in Python": 0.2,
         "close dates": 0.1,
         "clock": 0.1,
         "quick seasons": 0.2,

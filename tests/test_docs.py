@@ -62,6 +62,23 @@ def test_the_examples_run(page, ibc, tmp_path, monkeypatch):
             assert language == "sh"  # set-up, which is not for a test to run
 
 
+@pytest.mark.parametrize("package", [model, problems, algorithms, proofs_check])
+def test_the_examples_in_docstrings_run(package, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    public, report = {name: getattr(package, name) for name in package.__all__}, []
+    runner, finder = doctest.DocTestRunner(), doctest.DocTestFinder()
+    for name, thing in public.items():
+        for test in finder.find(thing, name, globs=dict(public)) if callable(thing) else ():
+            runner.run(test, out=report.append)
+    assert not runner.failures, "".join(report)
+
+
+def test_the_example_of_a_level_function_finds_its_exact_value(capsys):
+    runpy.run_path(str(ROOT / "examples" / "random_diffusion.py"), run_name="__main__")
+    found, _, exact = map(float, re.findall(r"\d\.\d{4}", capsys.readouterr().out))
+    assert abs(found - exact) < 0.01  # ten tolerances
+
+
 def test_the_example_script_draws_its_figure(tmp_path, capsys):
     runpy.run_path(str(ROOT / "examples" / "cost_against_error.py"))["main"](
         tmp_path / "figure.png"

@@ -1,39 +1,23 @@
 """The cost of a run, predicted exactly and without running it."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import attrs
 
+from algorithms.costs.shapes import PathShape, Problem, shape_of
 from algorithms.levels.arithmetic import EXACT, Arithmetic
-from algorithms.levels.schedule import Batch, Schedule, batches_of
-from algorithms.noise.variants import DEFAULT_VARIANT, LevelSize, Variant, variant_named, word_bits
+from algorithms.levels.schedule import Schedule, batches_of
+from algorithms.levels.shape import LevelSize, Shape
+from algorithms.noise.variants import DEFAULT_VARIANT, Variant, variant_named, word_bits
 from ibc.errors import InputError, quoted, whole_number
-from ibc.ledger import Ledger
+from ibc.ledger import COUNTS, Ledger
 
 
 def level_counts(variant: Variant, size: LevelSize, math: Arithmetic = EXACT) -> dict[str, Any]:
     """The formula for each count of one level's ledger. `plan` and the prover both read it."""
-    paths = [2**size.level, 2 ** (size.level - 1)] if size.coupled else [2**size.level]
-    drawn = variant.randomness(size, math)
-    return {
-        "bits": drawn if variant.uses_bits else 0,
-        "random_numbers": 0 if variant.uses_bits else drawn,
-        "evaluations": size.samples * len(paths),
-        "information_cost": size.samples * sum(steps + 1 for steps in paths),
-        "drift_calls": size.samples * sum(paths),
-        "diffusion_calls": size.samples * sum(paths),
-        "quantile_calls": size.samples * size.d * paths[0],
-    }
-
-
-def predict(variant: Variant, batches: Sequence[Batch], q: int, d: int) -> list[Ledger]:
-    """Return each batch's ledger. The batches must be the levels 0, 1, … of a schedule."""
-    everything = sum(batch.samples for batch in batches)
-    sizes = (
-        LevelSize(**attrs.asdict(batch), all_samples=everything, q=q, d=d) for batch in batches
-    )
-    return [Ledger(**level_counts(variant, size)) for size in sizes]
+    drawn = {"bits" if variant.uses_bits else "random_numbers": variant.randomness(size, math)}
+    each = size.shape.counts(size.level, size.coupled)
+    return {**dict.fromkeys(COUNTS, 0), **drawn, **{k: size.samples * n for k, n in each.items()}}
 
 
 @attrs.frozen(kw_only=True)
@@ -42,7 +26,7 @@ class Plan:
 
     variant: str
     schedule: Schedule
-    noises: int
+    noises: int | None
     replicates: int
     levels: tuple[Ledger, ...]
 
@@ -76,23 +60,67 @@ class Plan:
         }
 
 
-def plan(
-    schedule: Schedule, variant: str = DEFAULT_VARIANT, *, noises: int = 1, replicates: int = 1
-) -> Plan:
-    """Predict the ledger of a run on a problem with `noises` Brownian motions (the paper's d)."""
+def plan_for(shape: Shape, schedule: Schedule, variant: str, replicates: int = 1) -> Plan:
+    """Predict the ledger of a run on levels of this shape."""
     if not isinstance(schedule, Schedule):
         raise InputError(
             f"expected a Schedule, not {quoted(schedule)}. Make one with Schedule.from_eps(eps) "
             "or Schedule(samples, q)."
         )
-    chosen = variant_named(variant)
-    noises = whole_number("the number of Brownian motions", noises, 1)
-    replicates = whole_number("replicates", replicates, 1)
-    levels = predict(chosen, batches_of(schedule), word_bits(chosen, schedule.q), noises)
+    chosen, replicates = variant_named(variant), whole_number("replicates", replicates, 1)
+    shared = {
+        "shape": shape,
+        "all_samples": sum(schedule.samples),
+        "q": word_bits(chosen, schedule.q),
+    }
+    sizes = (LevelSize(**attrs.asdict(batch), **shared) for batch in batches_of(schedule))  # type: ignore[arg-type]
     return Plan(
         variant=variant,
         schedule=schedule,
-        noises=noises,
+        noises=shape.noises if isinstance(shape, PathShape) else None,
         replicates=replicates,
-        levels=tuple(ledger * replicates for ledger in levels),
+        levels=tuple(Ledger(**level_counts(chosen, size)) * replicates for size in sizes),
     )
+
+
+def plan(
+    schedule: Schedule,
+    variant: str = DEFAULT_VARIANT,
+    *,
+    noises: int | None = None,
+    replicates: int = 1,
+    problem: Problem | None = None,
+) -> Plan:
+    """Predict the ledger of a run exactly, without running it.
+
+    Parameters
+    ----------
+    schedule : Schedule
+    variant : str, optional
+        How rows are made: one of `VARIANTS`.
+    noises : int, optional
+        The number of Brownian motions, the paper's d, which is all that an SDE's counts depend
+        on. It is 1 if neither this nor `problem` is given.
+    replicates : int, optional
+        Independent repeats of the run.
+    problem : SDEProblem or LevelProblem, optional
+
+    Returns
+    -------
+    Plan
+
+    Raises
+    ------
+    InputError
+        If an argument is out of range, or `noises` contradicts `problem`.
+
+    Examples
+    --------
+    >>> plan(Schedule.from_eps(0.01), "toeplitz").ledger.bits
+    9437203
+    """
+    d = whole_number("the number of Brownian motions", 1 if noises is None else noises, 1)
+    shape = PathShape(d) if problem is None else shape_of(problem)
+    if noises is not None and getattr(shape, "noises", None) != d:
+        raise InputError(f"noises = {d} is not what the problem has. Give only the problem.")
+    return plan_for(shape, schedule, variant, replicates)

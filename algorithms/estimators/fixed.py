@@ -3,21 +3,21 @@
 from typing import Any
 
 from algorithms.costs.limits import DEFAULT_MAX_COST, check_runnable
-from algorithms.costs.planning import plan
+from algorithms.costs.planning import plan_for
+from algorithms.costs.shapes import Problem
 from algorithms.estimators.records import Paperwork
 from algorithms.estimators.results import Result, summarise
 from algorithms.levels.schedule import Schedule, batches_of
 from algorithms.noise.variants import DEFAULT_VARIANT, variant_named, word_bits
-from algorithms.running.blocks import Job
 from algorithms.running.runner import Progress, Runner
+from algorithms.samplers.choice import sampler_for
 from algorithms.stats.intervals import check_confidence
 from ibc.bits import BitSource, source_or_default
 from ibc.text import FilePath
-from problems.sde import SDEProblem, check_problem
 
 
 def multilevel(
-    problem: SDEProblem,
+    problem: Problem,
     schedule: Schedule,
     variant: str = DEFAULT_VARIANT,
     source: BitSource | None = None,
@@ -33,26 +33,63 @@ def multilevel(
     record: FilePath | None = None,
     overwrite: bool = False,
 ) -> Result:
-    """Estimate E f(X), and count every bit and evaluation. The ledger equals that of `plan`.
+    """Estimate E f(X) on a schedule, and count every bit and evaluation.
 
-    `source` defaults to seed 0. Replicates take consecutive stretches of it. A run whose planned
-    total is above `max_cost` is refused at once.
+    Parameters
+    ----------
+    problem : SDEProblem or LevelProblem
+    schedule : Schedule
+    variant : str, optional
+        How rows are made: one of `VARIANTS`.
+    source : BitSource, optional
+        Seed 0 if left out. Replicates take consecutive stretches of it.
+    replicates : int, optional
+        Independent repeats of the run.
+    confidence : float, optional
+        That of the interval.
+    max_cost : float, optional
+        A run whose planned total is above this is refused at once.
+    engine : {"numba", "numpy"}, optional
+        The fastest that can run the problem, if left out.
+    workers : int, optional
+        Threads: all cores for a compiled problem, and else one. No digit depends on it.
+    executor : concurrent.futures.Executor or distributed.Client, optional
+        Does the work instead of threads, with the same digits.
+    progress : callable, optional
+        `progress(done, total)` is told of fine steps.
+    checkpoint, record : path, optional
+        A file to save progress in and go on from, and one to write the audit record to.
+    overwrite : bool, optional
+        Lets the record replace a file that is not one.
 
-    `engine` is "numba" or "numpy". `workers` threads do the work, or else `executor`, which is a
-    `concurrent.futures.Executor` or a Dask client; neither changes a digit. `progress(done, total)`
-    is told of fine steps. `checkpoint` and `record` name files, and `overwrite` lets the record
-    replace a file that is not one.
+    Returns
+    -------
+    Result
+        Its ledger equals that of `plan`.
+
+    Raises
+    ------
+    InputError
+        If an argument is malformed, or a file cannot be used.
+    CostLimitError, TapeTooShortError
+        Before any work, if the plan passes `max_cost` or the source.
+    NonFiniteError
+        If a path or a value turns infinite or NaN.
+
+    Examples
+    --------
+    >>> from problems import load_problem
+    >>> result = multilevel(load_problem("call"), Schedule.from_eps(0.05), "toeplitz")
+    >>> round(result.estimate), result.ledger.bits
+    (10, 98317)
     """
-    check_problem(problem)
+    sampler, chosen = sampler_for(problem, engine), variant_named(variant)
     source, confidence = source_or_default(source), check_confidence(confidence)
-    planned = plan(schedule, variant, noises=problem.noises, replicates=replicates)
+    planned = plan_for(sampler.shape, schedule, variant, replicates)
     check_runnable(planned, max_cost)
-    chosen = variant_named(variant)
-    q = word_bits(chosen, schedule.q)
-    runner = Runner(
-        problem, source.stream, engine=engine, workers=workers, executor=executor, progress=progress
-    )
-    runner.check_level(schedule.finest_level)
+    runner = Runner(sampler, source.stream, workers=workers, executor=executor, progress=progress)
+    for level in range(schedule.finest_level, -1, -1):
+        runner.check_level(level)
     described = planned.to_dict()
     settings = {
         "algorithm": "multilevel",
@@ -60,21 +97,16 @@ def multilevel(
         "schedule": {key: described[key] for key in ("eps", "samples", "q")},
         "replicates": planned.replicates,
         "confidence": confidence,
-        "engine": runner.engine,
     }
     paperwork = Paperwork(
-        problem, source, settings, checkpoint=checkpoint, record=record, overwrite=overwrite
+        sampler, source, settings, checkpoint=checkpoint, record=record, overwrite=overwrite
     )
     source.require(planned.ledger.bits)
 
-    batches = batches_of(schedule)
-    families = [
-        f for _ in range(replicates) for f in chosen.draw(source, batches, q, problem.noises)
-    ]
-    tallies = iter(runner.run([Job(family) for family in families], paperwork.checkpoint))
+    batches, q = batches_of(schedule), word_bits(chosen, schedule.q)
+    work = [r for _ in range(replicates) for r in chosen.draw(source, batches, q, sampler.shape)]
+    tallies = iter(runner.run(work, paperwork.checkpoint))
     by_replicate = [{batch.level: next(tallies) for batch in batches} for _ in range(replicates)]
-    result = summarise(
-        problem, chosen, by_replicate, q=q, engine=runner.engine, confidence=confidence
-    )
+    result = summarise(sampler, chosen, by_replicate, q=q, confidence=confidence)
     paperwork.finish(result)
     return result

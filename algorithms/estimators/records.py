@@ -2,20 +2,16 @@
 
 import datetime
 import os
-import platform
 from typing import Any
-
-import attrs
 
 from algorithms.estimators.results import Result
 from algorithms.running.checkpoints import Checkpoint
-from algorithms.running.stored import FileFormat, check_writable
+from algorithms.running.stored import RECORD, versions
+from algorithms.running.writing import check_writable
+from algorithms.samplers.sampler import LevelSampler
 from ibc.bits import BitSource
 from ibc.errors import InputError
 from ibc.text import FilePath
-from problems.sde import SDEProblem
-
-RECORD = FileFormat("record", 1)
 
 
 class Paperwork:
@@ -26,7 +22,7 @@ class Paperwork:
 
     def __init__(
         self,
-        problem: SDEProblem,
+        sampler: LevelSampler,
         source: BitSource,
         settings: dict[str, Any],
         *,
@@ -34,11 +30,11 @@ class Paperwork:
         record: FilePath | None,
         overwrite: bool,
     ) -> None:
-        self._record, self._name = record, problem.name
+        self._record, self._name = record, sampler.name
         if overwrite and record is None:
             raise InputError("overwrite would have no effect: there is no record. Leave it out.")
         wanted = record is not None or checkpoint is not None
-        self._request = _request(problem, source, settings) if wanted else {}
+        self._request = _request(sampler, source, settings) if wanted else {}
         if record is not None:
             others = [path for path in (checkpoint, self._request["source"].get("path")) if path]
             if os.path.realpath(record) in map(os.path.realpath, others):
@@ -48,8 +44,8 @@ class Paperwork:
                 _check_is_record(record)
         self.checkpoint = None if checkpoint is None else Checkpoint(checkpoint, self._request)
 
-    def finish(self, result: Result) -> None:
-        """Write the record, if one was asked for."""
+    def finish(self, result: Result, search: dict[str, Any] | None = None) -> None:
+        """Write the record, if one was asked for. `search` holds the rounds of an estimate."""
         if self._record is None:
             return
         request = self._request
@@ -66,6 +62,7 @@ class Paperwork:
             "name": self._name,
             "request": request,
             "result": result.to_dict(),
+            "search": search,
         }
         try:
             RECORD.write(self._record, content, indent=2)
@@ -76,8 +73,8 @@ class Paperwork:
             ) from None
 
 
-def _request(problem: SDEProblem, source: BitSource, settings: dict[str, Any]) -> dict[str, Any]:
-    if problem.definition is None:
+def _request(sampler: LevelSampler, source: BitSource, settings: dict[str, Any]) -> dict[str, Any]:
+    if (problem := sampler.describe()) is None:
         raise InputError(
             "a checkpoint or a record must hold the problem, and Python callables cannot be "
             "stored. Give the problem as expressions, or do without."
@@ -88,7 +85,13 @@ def _request(problem: SDEProblem, source: BitSource, settings: dict[str, Any]) -
             "a run on the operating system's entropy cannot be repeated, so it has no checkpoint "
             "or record. Save the entropy to a file, and use that as a tape."
         )
-    return {"problem": attrs.asdict(problem.definition), "source": described, **settings}
+    return {
+        "problem": problem,
+        "source": described,
+        **settings,
+        "engine": sampler.engine,
+        **sampler.shape.to_dict(),
+    }
 
 
 def _check_is_record(path: FilePath) -> None:
@@ -98,16 +101,3 @@ def _check_is_record(path: FilePath) -> None:
         raise InputError(
             f"{error} It is left as it is: name another file, or ask to overwrite it (--overwrite)."
         ) from None
-
-
-def versions() -> dict[str, str]:
-    """The versions of Python and of the packages that a result depends on."""
-    from importlib import metadata
-
-    found = {"python": platform.python_version()}
-    for package in ("ibc-sim", "numpy", "scipy", "numba"):
-        try:
-            found[package] = metadata.version(package)
-        except metadata.PackageNotFoundError:
-            found[package] = "not installed"
-    return found

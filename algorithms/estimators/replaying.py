@@ -9,17 +9,20 @@ import attrs
 import numpy as np
 
 from algorithms.costs.limits import DEFAULT_MAX_COST, cost_limit
-from algorithms.estimators.adaptive.estimation import estimate
+from algorithms.estimators.adaptive.estimation import estimate_of, judged_as, searched, summary_of
+from algorithms.estimators.adaptive.progress import Forecast
+from algorithms.estimators.adaptive.rounds import OutOfBudget, Rounds
 from algorithms.estimators.fixed import multilevel
-from algorithms.estimators.records import RECORD, versions
 from algorithms.estimators.results import Result
 from algorithms.levels.schedule import Schedule
-from algorithms.running.runner import Progress
+from algorithms.noise.variants import variant_named
+from algorithms.running.runner import Progress, Runner
+from algorithms.running.stored import RECORD, Document, versions
+from algorithms.samplers.choice import described_problem, sampler_for
+from algorithms.stats.intervals import check_confidence
 from ibc.bits import BitSource
 from ibc.errors import InputError, LimitError, quoted
 from ibc.text import FilePath
-from problems.definition import define
-from problems.sde import interpret
 
 # Values match "to rounding" within this share of their size, or of the largest level's.
 TOLERANCE = 1e-11
@@ -63,45 +66,65 @@ def replay(
     workers: int | None = None,
     progress: Progress | None = None,
 ) -> Replay:
-    """Run a record's request again. `tape` says where its tape is now, if it has moved."""
+    """Run an audit record again, and say whether it matches.
+
+    An estimate repeats the rounds that it recorded, and does not search.
+
+    Parameters
+    ----------
+    record : path
+        A file that `multilevel` or `estimate` wrote, in this release or an earlier one.
+    tape : path, optional
+        Where the record's tape is now, if it has moved.
+    max_cost, workers, progress : optional
+        As for `multilevel`.
+
+    Returns
+    -------
+    Replay
+
+    Raises
+    ------
+    InputError
+        If the record is damaged, or the tape is not the record's.
+    LimitError
+        If the recorded run cost more than `max_cost`.
+
+    Examples
+    --------
+    >>> from problems import load_problem
+    >>> _ = multilevel(load_problem("call"), Schedule.from_eps(0.25), record="audit.json")
+    >>> replay("audit.json").matches
+    True
+    """
     document, name = RECORD.read(record), os.fspath(record)
     try:
         request, recorded, old_versions = (
             dict(document[k]) for k in ("request", "result", "versions")
         )
-        recorded_estimate, recorded_total = (
-            float(recorded["estimate"]),
-            int(recorded["ledger"]["total"]),
-        )
-        problem = interpret(define(**request["problem"]))
+        recorded_estimate, total = float(recorded["estimate"]), int(recorded["ledger"]["total"])
+        if total > cost_limit(max_cost):
+            raise LimitError(
+                f"the recorded run has a total cost of {quoted(total)}, above the limit of "
+                f"{cost_limit(max_cost):.4g}. Raise --max-cost (max_cost in Python)."
+            )
         source = _source(request["source"], os.path.dirname(os.path.realpath(name)), tape)
-        shared = {"variant": request["variant"], "source": source, "workers": workers}
-        shared |= {key: request[key] for key in ("confidence", "engine")}
-        if request["algorithm"] == "estimate":
-            arguments = {key: request[key] for key in ("tol", "max_level", "max_cost")}
-        elif request["algorithm"] == "multilevel":
-            schedule = Schedule(request["schedule"]["samples"], request["schedule"]["q"])
-            arguments = {
-                "schedule": schedule,
-                "replicates": request["replicates"],
-                "max_cost": max_cost,
-            }
-        else:
-            raise KeyError(request["algorithm"])
+        again = {"multilevel": _run_again, "estimate": _estimate_again}[request["algorithm"]]
+        result = again(document, source, max_cost, workers, progress)
     except InputError:
         raise
-    except (KeyError, TypeError, ValueError, OverflowError) as error:
+    except (
+        AttributeError,
+        LookupError,
+        TypeError,
+        ValueError,
+        OverflowError,
+        OutOfBudget,
+    ) as error:
         raise InputError(
-            f"the record {name!r} is damaged: an entry is missing or malformed ({error}). Restore "
-            "it from a copy."
+            f"the record {name!r} is damaged: an entry is missing or malformed ({error!r}). "
+            "Restore it from a copy."
         ) from None
-    if recorded_total > cost_limit(max_cost):
-        raise LimitError(
-            f"the recorded run has a total cost of {quoted(recorded_total)}, above the limit of "
-            f"{cost_limit(max_cost):.4g}. Raise --max-cost (max_cost in Python)."
-        )
-    algorithm: Any = estimate if request["algorithm"] == "estimate" else multilevel
-    result = algorithm(problem, **arguments, **shared, progress=progress)
     scale = max(abs(level.mean) + math.sqrt(level.variance or 0) for level in result.levels)
     now = versions()
     return Replay(
@@ -110,6 +133,54 @@ def replay(
         differences=tuple(_differences("", recorded, _checked(result.to_dict()), scale)),
         changed_versions={k: (v, now.get(k)) for k, v in old_versions.items() if v != now.get(k)},
     )
+
+
+def _run_again(
+    document: Document,
+    source: BitSource,
+    max_cost: float,
+    workers: int | None,
+    progress: Progress | None,
+) -> Result:
+    request = document["request"]
+    return multilevel(
+        described_problem(request),
+        Schedule(request["schedule"]["samples"], request["schedule"]["q"]),
+        source=source,
+        max_cost=max_cost,
+        workers=workers,
+        progress=progress,
+        **{key: request[key] for key in ("variant", "replicates", "confidence", "engine")},
+    )
+
+
+def _estimate_again(
+    document: Document,
+    source: BitSource,
+    max_cost: float,
+    workers: int | None,
+    progress: Progress | None,
+) -> Result:
+    request, search, forecast = document["request"], document["search"], Forecast(progress)
+    sampler = sampler_for(described_problem(request), request["engine"])
+    rounds = Rounds(
+        runner=Runner(sampler, source.stream, workers=workers, progress=forecast.report),
+        variant=variant_named(request["variant"]),
+        source=source,
+        checkpoint=None,
+        limit=cost_limit(request["max_cost"] if search is None else max_cost),
+        forecast=forecast,
+    )
+    confidence = check_confidence(request["confidence"])
+    if search is None:
+        return estimate_of(searched(rounds, request, second_look=False), confidence)
+    batches = [batch for entry in search["rounds"] for batch in entry.get("batches", ())]
+    forecast.expect(sum(each["samples"] << min(each["level"], 50) for each in batches))
+    for entry in search["rounds"]:
+        rounds.repeat(entry)
+    forecast.finish()
+    kept = [rounds.sampled[number] for number in search["kept"]]
+    return judged_as(document["result"], summary_of(rounds, kept, confidence))
 
 
 def _source(described: dict[str, Any], folder: str, tape: FilePath | None) -> BitSource:

@@ -9,11 +9,11 @@ from typing import Any
 import attrs
 
 from algorithms.noise.variants import Variant
+from algorithms.samplers.sampler import LevelSampler
 from algorithms.stats.intervals import Interval, half_width, method_for
 from algorithms.stats.moments import Tally
 from ibc.errors import IbcWarning
 from ibc.ledger import Ledger
-from problems.sde import SDEProblem
 
 # Fewer samples than this that all agree say too little to report even a zero.
 _SAMPLES_FOR_A_ZERO = 30
@@ -71,12 +71,11 @@ class Result:
 
 
 def summarise(
-    problem: SDEProblem,
+    sampler: LevelSampler,
     variant: Variant,
     replicates: Sequence[Mapping[int, Tally]],
     *,
     q: int,
-    engine: str,
     confidence: float,
 ) -> Result:
     """Make the result from each replicate's tallies by level."""
@@ -101,7 +100,7 @@ def summarise(
     if std_error:
         errors = half_width(method, confidence, len(replicates), freedom)
         width = None if errors is None else errors * std_error
-    elif std_error == 0 and problem.formulas is not None and problem.formulas.is_deterministic:
+    elif std_error == 0 and sampler.traits.deterministic:
         width = 0.0
     elif std_error == 0:
         samples = levels[0].samples
@@ -123,7 +122,7 @@ def summarise(
         replicate_estimates=estimates,
         variant=variant.name,
         q=q if variant.uses_bits else None,
-        engine=engine,
+        engine=sampler.engine,
     )
 
 

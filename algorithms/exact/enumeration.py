@@ -5,10 +5,11 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from algorithms.costs.planning import plan
+from algorithms.costs.planning import plan_for
 from algorithms.levels.schedule import Schedule, batches_of
-from algorithms.noise.rows import PADDING, Words, make_rows, source_positions
-from algorithms.noise.variants import Family, variant_named, word_bits
+from algorithms.levels.shape import Shape
+from algorithms.noise.rows import PADDING, Rows, Words, make_rows, source_positions
+from algorithms.noise.variants import variant_named, word_bits
 from ibc.bits import BitSource
 from ibc.errors import InputError
 from ibc.ledger import Ledger
@@ -18,29 +19,29 @@ from ibc.ledger import Ledger
 class Layout:
     """Where a run's rows lie in a bit source that starts at position 0. It has read no bit."""
 
-    families: tuple[Family, ...]
-    noises: int
+    levels: tuple[Rows, ...]
     drawn: Ledger
 
     @classmethod
-    def of(cls, schedule: Schedule, variant: str, noises: int) -> "Layout":
+    def of(cls, shape: Shape, schedule: Schedule, variant: str) -> "Layout":
         """Lay out a run."""
-        plan(schedule, variant, noises=noises)  # checks the arguments
+        plan_for(shape, schedule, variant)  # checks the arguments
         chosen, source = variant_named(variant), BitSource.from_seed(0)
-        q = word_bits(chosen, schedule.q)
-        return cls(
-            tuple(chosen.draw(source, batches_of(schedule), q, noises)), noises, source.ledger
-        )
+        levels = chosen.draw(source, batches_of(schedule), word_bits(chosen, schedule.q), shape)
+        return cls(tuple(levels), source.ledger)
 
-    def rows(self, strings: Words) -> Iterator[Words]:
+    def words(self, strings: Words) -> Iterator[Words]:
         """Yield each level's rows (strings, N_ℓ, words), for bit strings given as integers."""
         data = np.zeros((len(strings), 8 + PADDING), np.uint8)
         aligned = strings.astype(np.uint64) << np.uint64(64 - self.drawn.bits)
         data[:, :8] = aligned.astype(">u8")[:, None].view(np.uint8)
-        for family in self.families:
-            recipe = family.recipe(0, family.batch.samples)
-            words = self.noises << family.batch.level
-            yield make_rows(recipe, data, source_positions(recipe), words, family.word)
+        for rows in self.levels:
+            recipe, parts, offset = rows.recipe(0, rows.batch.samples), [], 0
+            for each in rows.format.segments:
+                positions = source_positions(recipe) + offset
+                parts.append(make_rows(recipe, data, positions, each.words, each))
+                offset += each.words * each.width
+            yield np.concatenate(parts, axis=-1)
 
 
 def check_uses_bits(variant: str) -> None:

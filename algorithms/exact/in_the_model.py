@@ -12,14 +12,16 @@ import attrs
 import numpy as np
 
 from algorithms.costs.limits import DEFAULT_MAX_COST, check_runnable
-from algorithms.costs.planning import plan
-from algorithms.engines.plain import Block, NumpyEngine, values_of_f
+from algorithms.costs.planning import plan_for
+from algorithms.costs.shapes import PathShape, Problem
+from algorithms.engines.engine import check_finite, ignore
+from algorithms.engines.plain import NumpyEngine
 from algorithms.exact.enumeration import Layout, check_uses_bits
 from algorithms.levels.schedule import Schedule
-from algorithms.noise.normal import quantised_normal
+from algorithms.noise.rows import Block
 from algorithms.noise.variants import DEFAULT_VARIANT
 from algorithms.running.runner import Progress
-from algorithms.schemes.euler import check_finite
+from algorithms.samplers.choice import sampler_for
 from algorithms.stats.moments import Moments, Tally
 from ibc.errors import LimitError, approximately
 from ibc.ledger import Ledger
@@ -43,8 +45,9 @@ def multilevel_algorithm(
     """
     check_problem(problem)
     check_uses_bits(variant)
-    check_runnable(plan(schedule, variant, noises=problem.noises), DEFAULT_MAX_COST)
-    layout = Layout.of(schedule, variant, problem.noises)
+    shape = PathShape(problem.noises)
+    check_runnable(plan_for(shape, schedule, variant), DEFAULT_MAX_COST)
+    layout = Layout.of(shape, schedule, variant)
     bits = layout.drawn.bits
 
     def estimate(source: SourceHandle, oracle: OracleHandle) -> float:
@@ -53,10 +56,10 @@ def multilevel_algorithm(
             problem, functional=lambda paths: np.array([*map(oracle, paths)], float)
         )
         means = []
-        for family in layout.families:
-            block = Block(family, 0, family.batch.samples)
-            values, work = NumpyEngine(asking).evaluate(stream, block, lambda steps: None)
-            check_finite(values, family.batch.level)
+        for rows in layout.levels:
+            block = Block(rows, 0, rows.batch.samples)
+            values, work = NumpyEngine(asking, shape).values(stream, block, ignore)
+            check_finite(values, rows.batch.level)
             oracle.note(
                 drift_calls=work.drift_calls,
                 diffusion_calls=work.diffusion_calls,
@@ -112,16 +115,16 @@ def can_derandomise(ledger: Ledger) -> bool:
 
 
 def derandomise_multilevel(
-    problem: SDEProblem,
+    problem: Problem,
     schedule: Schedule,
     variant: str = DEFAULT_VARIANT,
     *,
     progress: Progress | None = None,
 ) -> Derandomised:
     """Run a variant on every bit string, in batches. Past the limits it is refused at once."""
-    check_problem(problem)
+    sampler = sampler_for(problem, "numpy")
     check_uses_bits(variant)
-    planned = plan(schedule, variant, noises=problem.noises).ledger
+    planned = plan_for(sampler.shape, schedule, variant).ledger
     if not can_derandomise(planned):
         bits = approximately(planned.bits)
         raise LimitError(
@@ -132,21 +135,21 @@ def derandomise_multilevel(
             f"2^{MAX_ENUMERATED_BITS} strings and a total of {MAX_ENUMERATED_COST:.0e}. Take fewer "
             "samples, fewer levels or a smaller q; toeplitz draws the fewest bits."
         )
-    layout = Layout.of(schedule, variant, problem.noises)
-    strings, q = 1 << layout.drawn.bits, layout.families[0].word.bits
-    table = quantised_normal(np.arange(1 << q), q)
-    chunk = max(1, _CHUNK_WORDS // planned.quantile_calls)
+    layout = Layout.of(sampler.shape, schedule, variant)
+    strings, words = (
+        1 << layout.drawn.bits,
+        sum(r.format.words * r.batch.samples for r in layout.levels),
+    )
+    chunk = max(1, _CHUNK_WORDS // words)
     moments, ledger = Moments(), Ledger()
     for start in range(0, strings, chunk):
         these = np.arange(start, min(strings, start + chunk), dtype=np.uint64)
         outputs = np.zeros(len(these))
-        for family, rows in zip(layout.families, layout.rows(these), strict=True):
-            normals = table[rows.view(np.int64)].reshape(
-                -1, 1 << family.batch.level, problem.noises
-            )
-            values, work = values_of_f(problem, normals, family.batch)
-            check_finite(values, family.batch.level)
-            samples = values[0] - values[1] if family.batch.coupled else values[0]
+        for rows, found in zip(layout.levels, layout.words(these), strict=True):
+            flat = found.reshape(-1, rows.format.words)
+            values, work = sampler.of_words(flat, rows.format.q, rows.batch, ignore)
+            check_finite(values, rows.batch.level)
+            samples = values[0] - values[1] if rows.batch.coupled else values[0]
             outputs += samples.reshape(len(these), -1).mean(axis=1)
             ledger += work
         moments += Moments.of(outputs)

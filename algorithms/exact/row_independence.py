@@ -11,6 +11,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from algorithms.costs.shapes import PathShape
 from algorithms.exact.enumeration import Layout, check_uses_bits
 from algorithms.levels.schedule import Schedule
 from algorithms.noise.rows import ABSENT, Indices, Recipe, Words, source_positions
@@ -35,7 +36,8 @@ Sample = tuple[int, int]
 
 
 def _layout(schedule: Schedule, variant: str, noises: int) -> Layout:
-    layout = Layout.of(schedule, variant, noises)
+    shape = PathShape(whole_number("the number of Brownian motions", noises, 1))
+    layout = Layout.of(shape, schedule, variant)
     if max(layout.drawn.total, sum(schedule.samples)) >> 56:
         raise LimitError(
             "the schedule is past the limit of 2^56 bits or samples. Take a smaller one."
@@ -44,24 +46,20 @@ def _layout(schedule: Schedule, variant: str, noises: int) -> Layout:
 
 
 def _samples(layout: Layout) -> Iterator[Sample]:
-    return ((f.batch.level, i) for f in layout.families for i in range(f.batch.samples))
+    return ((f.batch.level, i) for f in layout.levels for i in range(f.batch.samples))
 
 
 def _construction(layout: Layout) -> Construction:
     def rows(bits: Indices) -> Words:
         strings = bits @ (1 << np.arange(bits.shape[1] - 1, -1, -1))
-        q = np.uint64(layout.families[0].word.bits)
-        return np.concatenate(
-            [
-                (words << q * np.arange(words.shape[2], dtype=np.uint64)[::-1]).sum(axis=2)
-                for words in layout.rows(strings)
-            ],
-            axis=1,
-        )
+        joined = []
+        for level, words in zip(layout.levels, layout.words(strings), strict=True):
+            widths = [each.bits for each in level.format.segments for _ in range(each.words)]
+            shifts = sum(widths) - np.cumsum(widths)
+            joined.append((words << shifts.astype(np.uint64)).sum(axis=2))
+        return np.concatenate(joined, axis=1)
 
-    sizes = [
-        2 ** f.row_bits(layout.noises) for f in layout.families for _ in range(f.batch.samples)
-    ]
+    sizes = [2**level.format.bits for level in layout.levels for _ in range(level.batch.samples)]
     return Construction(rows, layout.drawn.bits, sizes, batched=True)
 
 
@@ -81,12 +79,12 @@ def row_construction(
 
 def _forms(layout: Layout, sample: Sample, window: int = _WINDOW) -> list[list[int]]:
     """Return the first symbols of a row, each as the positions of the symbols that it sums."""
-    family = layout.families[sample[0]]
-    recipe = family.recipe(sample[1], 1)
+    rows = layout.levels[sample[0]]
+    recipe = rows.recipe(sample[1], 1)
     terms = np.concatenate([recipe.first[0], recipe.second[0]])
     starts = source_positions(recipe)[terms[terms != ABSENT]].tolist()
-    unit = 1 if recipe.xor else family.word.width
-    length = family.row_bits(layout.noises) // unit
+    unit = 1 if recipe.xor else rows.format.segments[0].width
+    length = rows.format.bits // unit
     return [[start + k * unit for start in starts] for k in range(min(length, window))]
 
 
@@ -180,10 +178,10 @@ def check_rows(
 
 def _recipes(layout: Layout) -> Iterator[tuple[Recipe, int]]:
     """Yield recipes that cover all rows in order, each with the bits of its rows."""
-    for family in layout.families:
-        for start in range(0, family.batch.samples, _CHUNK):
-            recipe = family.recipe(start, min(_CHUNK, family.batch.samples - start))
-            yield recipe, family.row_bits(layout.noises)
+    for rows in layout.levels:
+        for start in range(0, rows.batch.samples, _CHUNK):
+            recipe = rows.recipe(start, min(_CHUNK, rows.batch.samples - start))
+            yield recipe, rows.format.bits
 
 
 def _shifted_positions(layout: Layout) -> Indices:

@@ -22,6 +22,8 @@ def quantised_normal(words: ArrayLike, q: int) -> Floats:
     cells = np.asarray(words)
     if cells.size and (cells.dtype.kind not in "iu" or cells.min() < 0 or int(cells.max()) >> q):
         raise InputError(f"a word of {q} bits is a whole number in 0..{2**q - 1}.")
+    if cells.size > 4 << q:
+        return quantised_normal(np.arange(1 << q), q)[cells.astype(np.intp)]
     u = (cells + 0.5) / 2.0**q
     values: Floats = np.copysign(ndtri(np.minimum(u, 1 - u)), u - 0.5)
     return values

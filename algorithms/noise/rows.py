@@ -5,12 +5,15 @@ first[i div B] ∘ second[i mod B], where each of the two is a combination of a 
 is a sum mod 2^q or an exclusive or. This file holds that shape, and the plain NumPy code for it.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import attrs
 import numpy as np
 from numpy.typing import NDArray
 
+from algorithms.levels.schedule import Batch
+from algorithms.levels.shape import RowFormat, Segment
+from ibc.ledger import Ledger
 from ibc.streams import Bytes, Stream
 
 Words = NDArray[np.uint64]
@@ -21,17 +24,11 @@ ABSENT = -1
 # must run on this far past its last word.
 PADDING = 72
 
-
-@attrs.frozen
-class WordFormat:
-    """A word has `bits` bits, and the next one starts `width` bits further on."""
-
-    bits: int
-    width: int
+_SLAB_WORDS = 1 << 18
 
 
 @attrs.frozen
-class Run:
+class Stretch:
     """`count` source rows, of which the first starts at bit `start` and the next `stride` on."""
 
     start: int
@@ -43,13 +40,13 @@ class Run:
 class Recipe:
     """How the rows of `count` consecutive samples are made.
 
-    The source rows of `runs` are numbered in order. Each line of `first` and of `second` lists
+    The source rows of `stretches` are numbered in order. Each line of `first` and of `second` lists
     the source rows to combine, padded with ABSENT. Sample s of the recipe has the row
     constant ∘ first[(skip + s) div period] ∘ second[s mod period].
     """
 
     count: int
-    runs: tuple[Run, ...]
+    stretches: tuple[Stretch, ...]
     first: Indices
     second: Indices
     period: int = 1
@@ -58,25 +55,67 @@ class Recipe:
     xor: bool = False
 
 
-def _pieces(run: Run, offset: int, length: int) -> Iterator[tuple[int, int, int, int]]:
+@attrs.frozen(eq=False)
+class Rows:
+    """The rows of one batch: drawn and charged, but not yet read.
+
+    `recipe(start, count)` says how to make the rows of samples start..start+count. With `probe`,
+    each sample is run on words cut to that q and on whole words, and the difference is tallied.
+    """
+
+    batch: Batch
+    format: RowFormat
+    drawn: Ledger
+    recipe: Callable[[int, int], Recipe]
+    probe: int | None = None
+
+    def probed(self, q: int) -> "Rows":
+        """The same rows, to be read again at no charge."""
+        return attrs.evolve(self, drawn=Ledger(), probe=q)
+
+
+@attrs.frozen
+class Block:
+    """Samples start..start+count of a batch: a pure function of the stream, and a unit of work.
+
+    `dropped` low bits are cut from each word, which gives a smaller q on the same randomness.
+    """
+
+    rows: Rows
+    start: int
+    count: int
+    dropped: int = 0
+
+    @property
+    def q(self) -> int:
+        """The q of the words that are left."""
+        return self.rows.format.q - self.dropped
+
+    @property
+    def recipe(self) -> Recipe:
+        """How its rows are made."""
+        return self.rows.recipe(self.start, self.count)
+
+
+def _pieces(stretch: Stretch, offset: int, length: int) -> Iterator[tuple[int, int, int, int]]:
     """Yield the byte ranges that hold bits offset..offset+length of each row.
 
     With each range come the bit of it at which its first row starts, and its number of rows.
     """
-    touching = run.stride <= length
-    for index in range(1 if touching else run.count):
-        count = run.count if touching else 1
-        start = run.start + index * run.stride + offset
-        stop = start + (count - 1) * run.stride + length
+    touching = stretch.stride <= length
+    for index in range(1 if touching else stretch.count):
+        count = stretch.count if touching else 1
+        start = stretch.start + index * stretch.stride + offset
+        stop = start + (count - 1) * stretch.stride + length
         # A seeded stream is fastest from the start of a 64-bit word, and by 64 bytes.
         first = start // 64 * 8
         yield first, first + (stop - 8 * first + 511) // 512 * 64, start % 64, count
 
 
-def byte_ranges(recipe: Recipe, row_bits: int) -> Iterator[tuple[int, int]]:
-    """Yield the byte ranges (start, stop) of the stream that the recipe reads."""
-    for run in recipe.runs:
-        for start, stop, *_ in _pieces(run, 0, row_bits):
+def byte_ranges(block: Block) -> Iterator[tuple[int, int]]:
+    """Yield the byte ranges (start, stop) of the stream that a block reads."""
+    for stretch in block.recipe.stretches:
+        for start, stop, *_ in _pieces(stretch, 0, block.rows.format.bits):
             yield start, stop
 
 
@@ -87,10 +126,14 @@ def fetch(
 
     They are read into `spare` if that is large enough, which saves the system mapping new pages.
     """
-    pieces = [(run.stride, *piece) for run in recipe.runs for piece in _pieces(run, offset, length)]
+    pieces = [
+        (stretch.stride, *piece)
+        for stretch in recipe.stretches
+        for piece in _pieces(stretch, offset, length)
+    ]
     size = sum(stop - start for _, start, stop, _, _ in pieces) + PADDING
     data = spare if spare is not None and len(spare) >= size else np.empty(size, np.uint8)
-    positions = np.empty(sum(run.count for run in recipe.runs), np.int64)
+    positions = np.empty(sum(stretch.count for stretch in recipe.stretches), np.int64)
     filled = row = 0
     for stride, start, stop, bit, rows in pieces:
         stream.read_into(start, data[filled : filled + stop - start])
@@ -106,13 +149,13 @@ def fetch(
 
 def source_positions(recipe: Recipe) -> Indices:
     """Return where each source row starts in the stream itself."""
-    starts = [run.start + run.stride * np.arange(run.count) for run in recipe.runs]
+    starts = [
+        stretch.start + stretch.stride * np.arange(stretch.count) for stretch in recipe.stretches
+    ]
     return np.concatenate(starts, dtype=np.int64)
 
 
-def make_rows(
-    recipe: Recipe, data: Bytes, positions: Indices, words: int, word: WordFormat
-) -> Words:
+def make_rows(recipe: Recipe, data: Bytes, positions: Indices, words: int, word: Segment) -> Words:
     """Return the first `words` words of each sample's row, with shape (..., count, words).
 
     `data` has shape (..., bytes): leading axes hold several bit strings at once. Source row g
@@ -139,3 +182,18 @@ def make_rows(
     second = table(recipe.second)[..., samples % recipe.period, :]
     rows: Words = combine(combine(first, second), np.uint64(recipe.constant))
     return rows & np.uint64(2**word.bits - 1)
+
+
+def read_words(stream: Stream, block: Block) -> Words:
+    """Return a block's rows, with shape (count, words)."""
+    recipe, row = block.recipe, block.rows.format
+    slab = max(1, _SLAB_WORDS // max(block.count, sum(each.count for each in recipe.stretches)))
+    out, filled, offset = np.empty((block.count, row.words), np.uint64), 0, 0
+    for segment in row.segments:
+        for done in range(0, segment.words, slab):
+            words = min(slab, segment.words - done)
+            data, positions = fetch(stream, recipe, offset, words * segment.width)
+            out[:, filled : filled + words] = make_rows(recipe, data, positions, words, segment)
+            filled, offset = filled + words, offset + words * segment.width
+    out >>= np.uint64(block.dropped)
+    return out

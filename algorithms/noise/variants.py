@@ -13,59 +13,18 @@ import numpy as np
 
 from algorithms.levels.arithmetic import Arithmetic, ceil_log2, ceil_sqrt
 from algorithms.levels.schedule import Batch
-from algorithms.noise.rows import ABSENT, Indices, Recipe, Run, WordFormat
+from algorithms.levels.shape import LevelSize, RowFormat, Segment, Shape
+from algorithms.noise.rows import ABSENT, Indices, Recipe, Rows, Stretch
 from ibc.bits import NUMBER_BITS, NUMBER_WIDTH, BitSource
 from ibc.errors import InputError, unknown
 from ibc.ledger import Ledger
 
-
-@attrs.frozen(kw_only=True)
-class LevelSize:
-    """What a level's cost depends on, as integers or as sympy expressions.
-
-    `all_samples` is ΣN_ℓ. `coupled` is False on level 0, and stays a bool in a symbolic formula.
-    """
-
-    level: Any
-    samples: Any
-    all_samples: Any
-    q: Any
-    d: Any
-    coupled: bool
-
-    @property
-    def row_bits(self) -> Any:
-        """M_ℓ = q·d·2^ℓ."""
-        return self.q * self.d * 2**self.level
-
-
-@attrs.frozen
-class Family:
-    """The rows of one batch: drawn and charged, but not yet read.
-
-    `recipe(start, count)` says how to make the rows of samples start..start+count.
-    """
-
-    batch: Batch
-    word: WordFormat
-    drawn: Ledger
-    recipe: Callable[[int, int], Recipe]
-
-    def row_bits(self, d: int) -> int:
-        """The bits of the stream that one row spans, for d Brownian motions."""
-        return self.word.width * d << self.batch.level
-
-    def again(self) -> "Family":
-        """The same rows, to be read once more at no charge."""
-        return attrs.evolve(self, drawn=Ledger())
-
-
-Draw = Callable[[BitSource, Sequence[Batch], int, int], list[Family]]
+Draw = Callable[[BitSource, Sequence[Batch], int, Shape], list[Rows]]
 
 
 @attrs.frozen
 class Variant:
-    """A way to make rows. `draw(source, batches, q, d)` takes batches in order of level."""
+    """A way to make rows. `draw(source, batches, q, shape)` takes batches in order of level."""
 
     name: str
     randomness: Callable[[LevelSize, Arithmetic], Any]
@@ -82,7 +41,7 @@ def _own_rows(origin: int, row_bits: int, samples: int, start: int, count: int) 
     """Row i is G_i."""
     return Recipe(
         count=count,
-        runs=(Run(origin + start * row_bits, row_bits, count),),
+        stretches=(Stretch(origin + start * row_bits, row_bits, count),),
         first=_column(0, count),
         second=np.empty((1, 0), np.int64),
     )
@@ -94,10 +53,12 @@ def _pair_sums(origin: int, row_bits: int, samples: int, start: int, count: int)
     top, skip = divmod(start, n)
     firsts, seconds = (skip + count - 1) // n + 1, min(n, count)
     before_wrap = min(seconds, n - skip)
-    stretches = ((top, firsts), (n + skip, before_wrap), (n, seconds - before_wrap))
+    parts = ((top, firsts), (n + skip, before_wrap), (n, seconds - before_wrap))
     return Recipe(
         count=count,
-        runs=tuple(Run(origin + g * row_bits, row_bits, rows) for g, rows in stretches if rows),
+        stretches=tuple(
+            Stretch(origin + g * row_bits, row_bits, rows) for g, rows in parts if rows
+        ),
         first=_column(0, firsts),
         second=_column(firsts, seconds),
         period=n,
@@ -131,73 +92,79 @@ def _digit_sums(origin: int, row_bits: int, samples: int, start: int, count: int
     n = ceil_log2(samples)
     if n == 0:
         return _own_rows(origin, row_bits, samples, start, count)
-    runs = (Run(origin, row_bits, 2 * n),)
-    return _by_digits(start, count, n, lambda j, bit: 2 * j + bit, runs=runs, constant=n - 1)
+    stretches = (Stretch(origin, row_bits, 2 * n),)
+    return _by_digits(
+        start, count, n, lambda j, bit: 2 * j + bit, stretches=stretches, constant=n - 1
+    )
 
 
 def _toeplitz_rows(a: int, s: int, n: int, before: int, start: int, count: int) -> Recipe:
     """Row g is A ⊕ ⨁ S[b:] over the set bits b of g. A is source row 0, and S[b:] is row 1 + b."""
-    runs = (Run(a, 1, 1), Run(s, 1, n)) if n else (Run(a, 1, 1),)
+    stretches = (Stretch(a, 1, 1), Stretch(s, 1, n)) if n else (Stretch(a, 1, 1),)
     recipe = _by_digits(
-        before + start, count, n, lambda b, bit: np.where(bit, 1 + b, ABSENT), runs=runs, xor=True
+        before + start,
+        count,
+        n,
+        lambda b, bit: np.where(bit, 1 + b, ABSENT),
+        stretches=stretches,
+        xor=True,
     )
     return attrs.evolve(recipe, first=np.pad(recipe.first, ((0, 0), (1, 0))))
 
 
-def _level_by_level(rows: Callable[[int], int], recipe: Callable[..., Recipe]) -> Draw:
-    """Draw `rows(N)` source rows for each batch in turn."""
+def _level_by_level(count: Callable[[int], int], recipe: Callable[..., Recipe]) -> Draw:
+    """Draw `count(N)` source rows for each batch in turn."""
 
-    def draw(source: BitSource, batches: Sequence[Batch], q: int, d: int) -> list[Family]:
-        families = []
+    def draw(source: BitSource, batches: Sequence[Batch], q: int, shape: Shape) -> list[Rows]:
+        drawn = []
         for batch in batches:
-            row_bits, before = q * d << batch.level, source.ledger
-            origin = source.take(rows(batch.samples) * row_bits)
-            rule = functools.partial(recipe, origin, row_bits, batch.samples)
-            families.append(Family(batch, WordFormat(q, q), source.ledger - before, rule))
-        return families
+            row, before = shape.row(batch.level, q), source.ledger
+            origin = source.take(count(batch.samples) * row.bits)
+            rule = functools.partial(recipe, origin, row.bits, batch.samples)
+            drawn.append(Rows(batch, row, source.ledger - before, rule))
+        return drawn
 
     return draw
 
 
-def _draw_numbers(source: BitSource, batches: Sequence[Batch], q: int, d: int) -> list[Family]:
-    """One random number for each step and component. It is a word of 52 bits, whatever q is."""
-    families = []
+def _draw_numbers(source: BitSource, batches: Sequence[Batch], q: int, shape: Shape) -> list[Rows]:
+    """One random number for each word. It is a word of 52 bits, whatever q is."""
+    drawn = []
     for batch in batches:
-        words, before = d << batch.level, source.ledger
+        words, before = shape.words(batch.level), source.ledger
         origin = source.take_numbers(batch.samples * words)
-        rule = functools.partial(_own_rows, origin, NUMBER_WIDTH * words, batch.samples)
-        word = WordFormat(NUMBER_BITS, NUMBER_WIDTH)
-        families.append(Family(batch, word, source.ledger - before, rule))
-    return families
+        row = RowFormat(NUMBER_BITS, (Segment(words, NUMBER_BITS, NUMBER_WIDTH),))
+        rule = functools.partial(_own_rows, origin, row.bits, batch.samples)
+        drawn.append(Rows(batch, row, source.ledger - before, rule))
+    return drawn
 
 
-def _draw_toeplitz(source: BitSource, batches: Sequence[Batch], q: int, d: int) -> list[Family]:
+def _draw_toeplitz(source: BitSource, batches: Sequence[Batch], q: int, shape: Shape) -> list[Rows]:
     """Draw A and then S. Each level is charged for the bits of both that it is first to need."""
     n = ceil_log2(sum(batch.samples for batch in batches))
-    drawn = [Ledger()] * len(batches)
+    formats, ledgers = [shape.row(batch.level, q) for batch in batches], [Ledger()] * len(batches)
 
     def take_string(overhang: int) -> int:
         origin = source.position
-        for index, batch in enumerate(batches):
+        for index, row in enumerate(formats):
             before = source.ledger
-            source.take(origin + (q * d << batch.level) + overhang - source.position)
-            drawn[index] += source.ledger - before
+            source.take(max(0, origin + row.bits + overhang - source.position))
+            ledgers[index] += source.ledger - before
         return origin
 
     a = take_string(0)
     s = take_string(n - 1) if n else source.position
-    families, earlier = [], 0
-    for batch, ledger in zip(batches, drawn, strict=True):
-        rule = functools.partial(_toeplitz_rows, a, s, n, earlier)
-        families.append(Family(batch, WordFormat(q, q), ledger, rule))
+    drawn, earlier = [], 0
+    for batch, row, ledger in zip(batches, formats, ledgers, strict=True):
+        drawn.append(Rows(batch, row, ledger, functools.partial(_toeplitz_rows, a, s, n, earlier)))
         earlier += batch.samples
-    return families
+    return drawn
 
 
 def _toeplitz_bits(size: LevelSize, math: Arithmetic) -> Any:
-    """Level 0 needs M_0 bits of A and M_0 + n − 1 of S; level ℓ needs M_ℓ/2 more of each."""
+    """Level 0 needs M_0 bits of A and M_0 + n − 1 of S. A longer row needs more of both."""
     if size.coupled:
-        return size.row_bits
+        return 2 * size.shape.added_bits(size.level, size.q)
     n = math.ceil_log2(size.all_samples)
     return size.row_bits + math.min(n, 1) * (size.row_bits + n - 1)
 
@@ -205,7 +172,7 @@ def _toeplitz_bits(size: LevelSize, math: Arithmetic) -> Any:
 _VARIANTS = (
     Variant(
         "classical",
-        lambda size, math: size.samples * size.d * 2**size.level,
+        lambda size, math: size.samples * size.shape.words(size.level),
         _draw_numbers,
         independent=True,
         uses_bits=False,

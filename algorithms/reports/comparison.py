@@ -11,7 +11,8 @@ from typing import Any
 import attrs
 
 from algorithms.costs.limits import cost_limit
-from algorithms.costs.planning import plan
+from algorithms.costs.planning import plan_for
+from algorithms.costs.shapes import Problem, shape_of
 from algorithms.estimators.fixed import multilevel
 from algorithms.exact.in_the_model import can_derandomise, derandomise_multilevel
 from algorithms.levels.schedule import Schedule
@@ -20,10 +21,9 @@ from algorithms.running.runner import Progress
 from ibc.bits import BitSource
 from ibc.errors import IbcWarning, InputError, whole_number
 from ibc.ledger import Ledger, Prices
-from problems.sde import SDEProblem, check_problem
 
 DEFAULT_REPLICATES = 20
-DEFAULT_MAX_COST = 1e11
+COMPARED_MAX_COST = 1e11
 
 
 @attrs.frozen(kw_only=True)
@@ -111,13 +111,13 @@ def _plain(number: Fraction) -> int | float:
 
 
 def compare(
-    problem: SDEProblem,
+    problem: Problem,
     schedules: Iterable[Schedule | str | float | Fraction],
     *,
     prices: Prices | None = None,
     replicates: int = DEFAULT_REPLICATES,
     seed: int = 0,
-    max_cost: float = DEFAULT_MAX_COST,
+    max_cost: float = COMPARED_MAX_COST,
     workers: int | None = None,
     progress: Progress | None = None,
 ) -> list[Comparison]:
@@ -126,7 +126,7 @@ def compare(
     A schedule is run if no variant's replicates together cost more than `max_cost`, and is only
     planned otherwise. Times leave out compilation.
     """
-    check_problem(problem)
+    shape = shape_of(problem)
     if isinstance(schedules, str) or not isinstance(schedules, Iterable):
         raise InputError("compare takes a list of schedules, or of values of eps.")
     chosen = [each if isinstance(each, Schedule) else Schedule.from_eps(each) for each in schedules]
@@ -134,19 +134,18 @@ def compare(
         raise InputError("a comparison is made in floats, for eps down to 1e-100. Use a plan.")
     replicates, prices = whole_number("replicates", replicates, 2), prices or Prices()
     limit, source = cost_limit(max_cost), BitSource.from_seed(seed)
-    plans = [{v: plan(each, v, noises=problem.noises).ledger for v in VARIANTS} for each in chosen]
+    plans = [{v: plan_for(shape, each, v).ledger for v in VARIANTS} for each in chosen]
     runs = [max(ledger.total for ledger in each.values()) * replicates <= limit for each in plans]
-    work = sum(p["bit"].drift_calls for p, run in zip(plans, runs, strict=True) if run) * len(
-        VARIANTS
-    )
+    steps = [sum(n * shape.steps(k) for k, n in enumerate(each.samples)) for each in chosen]
+    work = sum(n for n, run in zip(steps, runs, strict=True) if run) * len(VARIANTS) * replicates
     done = 0
 
-    def measure(schedule: Schedule, variant: str, planned: Ledger) -> VariantCost:
+    def measure(schedule: Schedule, variant: str) -> VariantCost:
         nonlocal done
 
         def report(steps: int, total: int) -> None:
             if progress:
-                progress(done + planned.drift_calls * steps // total, work)
+                progress(done + steps, work)
 
         with warnings.catch_warnings(action="ignore", category=IbcWarning):
             multilevel(problem, Schedule([4], schedule.q), variant)  # compiles, and loads
@@ -162,7 +161,7 @@ def compare(
             progress=report,
         )
         seconds, estimates = (time.perf_counter() - start) / replicates, result.replicate_estimates
-        done += planned.drift_calls
+        done += steps[chosen.index(schedule)] * replicates
         if problem.exact is None:
             error = statistics.stdev(estimates)
         else:
@@ -180,7 +179,7 @@ def compare(
         Comparison(
             schedule,
             tuple(
-                measure(schedule, variant, ledger)
+                measure(schedule, variant)
                 if run
                 else VariantCost(variant=variant, ledger=ledger, priced=ledger.priced(prices))
                 for variant, ledger in ledgers.items()
@@ -192,7 +191,7 @@ def compare(
 
 
 def _derandomised(
-    problem: SDEProblem, schedule: Schedule, plans: dict[str, Ledger], prices: Prices, limit: int
+    problem: Problem, schedule: Schedule, plans: dict[str, Ledger], prices: Prices, limit: int
 ) -> DerandomisedCost:
     variant = min((name for name in plans if plans[name].bits), key=lambda name: plans[name].bits)
     bits = plans[variant].bits

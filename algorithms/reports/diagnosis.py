@@ -8,20 +8,21 @@ import attrs
 import numpy as np
 
 from algorithms.costs.limits import DEFAULT_MAX_COST, check_runnable
-from algorithms.costs.planning import plan
-from algorithms.engines.plain import Block, normals_of
+from algorithms.costs.planning import plan_for
+from algorithms.costs.shapes import Problem
+from algorithms.engines.engine import ignore
 from algorithms.levels.schedule import MAX_Q, Batch, Schedule, batches_of
-from algorithms.noise.variants import Family, variant_named
-from algorithms.running.blocks import Job
+from algorithms.noise.rows import Block, Rows, read_words
+from algorithms.noise.variants import variant_named
 from algorithms.running.runner import Progress, Runner
-from algorithms.schemes.euler import coupled_paths
+from algorithms.samplers.choice import sampler_for
+from algorithms.samplers.sampler import LevelSampler
 from algorithms.stats.moments import Tally
 from algorithms.stats.rates import Rate, fit_rate, fit_variance_rate
 from ibc.bits import BitSource
 from ibc.errors import whole_number
 from ibc.streams import Stream
 from problems.formulas import Floats
-from problems.sde import SDEProblem, check_problem
 
 HIGH_KURTOSIS = 100
 DEFAULT_PROBES = (2, 4, 6, 8, 10, 12)
@@ -56,14 +57,15 @@ class LevelDiagnosis:
 class WordDiagnosis:
     """The scheme with q bits against the classical one, on the same Brownian paths.
 
-    The strong errors are (E‖X − X^(q)‖²)^½ in the supremum norm. `bias` is all that q adds to the
+    The strong errors are (E‖X − X^(q)‖²)^½ in the supremum norm, and None without paths.
+    `bias` is all that q adds to the
     mean of the multilevel sum, and `mismatch` the part that comes from coarse and fine paths
     differing in law. Each has its standard error.
     """
 
     q: int
-    strong_error_fine: float
-    strong_error_coarse: float
+    strong_error_fine: float | None
+    strong_error_coarse: float | None
     strong_rate: float
     bias: float
     bias_error: float
@@ -107,7 +109,7 @@ class Diagnosis:
 
 
 def diagnose(
-    problem: SDEProblem,
+    problem: Problem,
     *,
     finest_level: int = 8,
     samples: int = 20_000,
@@ -120,25 +122,23 @@ def diagnose(
     progress: Progress | None = None,
 ) -> Diagnosis:
     """Take `samples` samples on each level, and measure the effect of each q in `probes`."""
-    check_problem(problem)
+    sampler = sampler_for(problem)
     finest_level = whole_number("the finest level", finest_level, 1, 60)
     schedule = Schedule([whole_number("samples", samples, 2)] * (finest_level + 1), q)
     probes = [whole_number("a probed q", each, 1, MAX_Q) for each in probes]
-    d, chosen, source = problem.noises, variant_named(variant), BitSource.from_seed(seed)
-    check_runnable(plan(schedule, variant, noises=d, replicates=1 + 2 * len(probes)), max_cost)
+    shape, chosen, source = sampler.shape, variant_named(variant), BitSource.from_seed(seed)
+    check_runnable(plan_for(shape, schedule, variant, 1 + 2 * len(probes)), max_cost)
 
     batches, classical = batches_of(schedule), variant_named("classical")
-    jobs = [Job(family) for family in chosen.draw(source, batches, q, d)]
-    exact_normals = classical.draw(source, batches, MAX_Q, d)
-    jobs += [Job(family, probe) for probe in probes for family in exact_normals]
-    tallies = Runner(problem, source.stream, workers=workers, progress=progress).run(jobs)
-    main, *probed = (tallies[i : i + len(batches)] for i in range(0, len(jobs), len(batches)))
+    work = chosen.draw(source, batches, q, shape)
+    unrounded = classical.draw(source, batches, MAX_Q, shape)
+    work += [rows.probed(probe) for probe in probes for rows in unrounded]
+    tallies = Runner(sampler, source.stream, workers=workers, progress=progress).run(work)
+    main, *probed = (tallies[i : i + len(batches)] for i in range(0, len(work), len(batches)))
 
     strong_level = min(finest_level, _STRONG_LEVEL)
-    paths = min(
-        samples, _STRONG_SAMPLES, (_STRONG_FLOATS >> strong_level) // max(d, len(problem.x0))
-    )
-    (strong,) = classical.draw(source, [Batch(strong_level, paths, True)], MAX_Q, d)
+    paths = max(1, min(samples, _STRONG_SAMPLES, _STRONG_FLOATS // sampler.floats(strong_level)))
+    (strong,) = classical.draw(source, [Batch(strong_level, paths, True)], MAX_Q, shape)
     levels = tuple(_level(level, main) for level in range(len(main)))
     fitted = levels[1:][-_FITTED_LEVELS:]
     scale = abs(levels[-1].fine_mean) + math.sqrt(levels[-1].fine_variance or 0)
@@ -156,7 +156,7 @@ def diagnose(
         gamma=growth,
         strong_level=strong_level,
         words=tuple(
-            map(_word, probes, probed, _strong_errors(problem, source.stream, strong, probes))
+            map(_word, probes, probed, _strong_errors(sampler, source.stream, strong, probes))
         ),
     )
 
@@ -183,19 +183,21 @@ def _level(level: int, tallies: Sequence[Tally]) -> LevelDiagnosis:
 
 
 def _strong_errors(
-    problem: SDEProblem, stream: Stream, family: Family, probes: Sequence[int]
+    sampler: LevelSampler, stream: Stream, rows: Rows, probes: Sequence[int]
 ) -> list[list[float]]:
-    """For each q, the strong errors of the fine and the coarse paths."""
+    """For each q, the strong errors of the fine and the coarse paths, if there are paths."""
+    if not (probes and sampler.traits.has_paths):
+        return [[] for _ in probes]
+    words = read_words(stream, Block(rows, 0, rows.batch.samples))
 
-    def paths(q: int) -> tuple[Floats, Floats]:
-        block = Block(family, 0, family.batch.samples, dropped=MAX_Q - q)
-        return coupled_paths(problem, normals_of(stream, block, problem.noises))
+    def paths(q: int) -> list[Floats]:
+        return sampler.paths(words >> np.uint64(MAX_Q - q), q, rows.batch, ignore)[0]
 
     def distance(one: Floats, other: Floats) -> float:
         with np.errstate(over="ignore"):
             return math.sqrt(((one - other) ** 2).sum(axis=2).max(axis=1).mean())
 
-    classical = paths(MAX_Q) if probes else ()
+    classical = paths(MAX_Q)
     return [[*map(distance, classical, paths(q))] for q in probes]
 
 
@@ -205,8 +207,8 @@ def _word(q: int, tallies: Sequence[Tally], strong: list[float]) -> WordDiagnosi
     bias = math.fsum(each.samples.mean for each in tallies)
     return WordDiagnosis(
         q=q,
-        strong_error_fine=strong[0],
-        strong_error_coarse=strong[1],
+        strong_error_fine=strong[0] if strong else None,
+        strong_error_coarse=strong[1] if strong else None,
         strong_rate=(2**q * q) ** -0.5,
         bias=bias,
         bias_error=math.hypot(*lower, top),

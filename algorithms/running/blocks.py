@@ -9,15 +9,12 @@ from collections.abc import Iterable, Iterator, Sequence
 import attrs
 import numpy as np
 
-from algorithms.engines.plain import Block, Engine, Tick, make_engine
-from algorithms.noise.rows import byte_ranges
-from algorithms.noise.variants import Family
-from algorithms.schemes.euler import check_finite
+from algorithms.engines.engine import Tick, check_finite
+from algorithms.levels.shape import Shape
+from algorithms.noise.rows import Block, Rows
+from algorithms.samplers.sampler import LevelSampler
 from algorithms.stats.moments import Tally
-from ibc.ledger import Ledger
-from ibc.streams import Stream, portable
-from problems.formulas import Floats
-from problems.sde import SDEProblem
+from ibc.streams import Stream
 
 # Other sizes would merge moments in another order, and so change the last digits of results.
 _BLOCK_STEPS = 1 << 22
@@ -27,50 +24,27 @@ _MOST_SAMPLES = 1 << 16
 _OVERHEAD_STEPS = 1 << 16
 
 
-@attrs.frozen
-class Job:
-    """A family to be tallied.
-
-    With `probe`, each sample is run twice on the same bits, on words cut to `probe` bits and on
-    whole words, and the difference is tallied. A `tolerant` job does not raise on a path or value
-    that is not finite, but ends with a mean that is not.
-    """
-
-    family: Family
-    probe: int | None = None
-    tolerant: bool = False
-
-    def steps(self, samples: int) -> int:
-        """The fine steps that so many samples take."""
-        return (samples << self.family.batch.level) * (1 if self.probe is None else 2)
+def steps_of(shape: Shape, rows: Rows, samples: int) -> int:
+    """The fine steps that so many samples take."""
+    return samples * shape.steps(rows.batch.level) * (1 if rows.probe is None else 2)
 
 
-@attrs.frozen
-class Piece:
-    """A block of the job with the given index."""
-
-    index: int
-    job: Job
-    start: int
-    count: int
-
-
-def cut(jobs: Sequence[Job], done: Sequence[int]) -> Iterator[Piece]:
-    """Yield the blocks after the first `done` samples of each job, the longest paths first."""
-    for index in sorted(range(len(jobs)), key=lambda i: -jobs[i].family.batch.level):
-        batch = jobs[index].family.batch
-        size = min(_MOST_SAMPLES, max(_FEWEST_SAMPLES, _BLOCK_STEPS >> batch.level))
-        for start in range(done[index], batch.samples, size):
-            yield Piece(index, jobs[index], start, min(size, batch.samples - start))
+def cut(shape: Shape, work: Sequence[Rows], done: Sequence[int]) -> Iterator[Block]:
+    """Yield the blocks after the first `done` samples of each batch, the finest level first."""
+    for rows, first in sorted(zip(work, done, strict=True), key=lambda pair: -pair[0].batch.level):
+        size = _BLOCK_STEPS // shape.steps(rows.batch.level)
+        size = min(_MOST_SAMPLES, max(_FEWEST_SAMPLES, size))
+        for start in range(first, rows.batch.samples, size):
+            yield Block(rows, start, min(size, rows.batch.samples - start))
 
 
-def bundle(pieces: Iterable[Piece], steps: int) -> Iterator[list[Piece]]:
+def bundle(shape: Shape, blocks: Iterable[Block], steps: int) -> Iterator[list[Block]]:
     """Gather consecutive blocks into tasks of at least so many steps."""
-    task: list[Piece] = []
+    task: list[Block] = []
     weight = 0
-    for piece in pieces:
-        task.append(piece)
-        weight += _OVERHEAD_STEPS + piece.job.steps(piece.count)
+    for block in blocks:
+        task.append(block)
+        weight += _OVERHEAD_STEPS + steps_of(shape, block.rows, block.count)
         if weight >= steps:
             yield task
             task, weight = [], 0
@@ -78,39 +52,15 @@ def bundle(pieces: Iterable[Piece], steps: int) -> Iterator[list[Piece]]:
         yield task
 
 
-def tally(engine: Engine, stream: Stream, piece: Piece, tick: Tick) -> Tally:
-    """Run one block."""
-    job = piece.job
-
-    def evaluate(dropped: int) -> tuple[Floats, Ledger]:
-        block = Block(job.family, piece.start, piece.count, dropped)
-        values, ledger = engine.evaluate(stream, block, tick)
-        if not job.tolerant:
-            check_finite(values, job.family.batch.level)
-        return values, ledger
-
-    values, ledger = evaluate(0)
-    if job.probe is not None:
-        rough, more = evaluate(job.family.word.bits - job.probe)
+def tally(sampler: LevelSampler, stream: Stream, block: Block, tolerant: bool, tick: Tick) -> Tally:
+    """Run one block. If `tolerant`, a value that is not finite only spoils the mean."""
+    values, ledger = sampler.values(stream, block, tick)
+    found = [values]
+    if block.rows.probe is not None:
+        shorter = attrs.evolve(block, dropped=block.q - block.rows.probe)
+        rough, more = sampler.values(stream, shorter, tick)
         with np.errstate(all="ignore"):
-            values, ledger = rough - values, ledger + more
+            found, values, ledger = [values, rough], rough - values, ledger + more
+    for each in () if tolerant else found:
+        check_finite(each, block.rows.batch.level)
     return Tally.of(values, ledger)
-
-
-def excerpt_for(stream: Stream, task: Sequence[Piece], noises: int) -> Stream:
-    """Return a stream to send to a worker, with only the stretches that the task reads."""
-
-    def ranges() -> Iterator[tuple[int, int]]:
-        for piece in task:
-            family = piece.job.family
-            yield from byte_ranges(family.recipe(piece.start, piece.count), family.row_bits(noises))
-
-    return portable(stream, ranges())
-
-
-def tally_elsewhere(
-    problem: SDEProblem, engine: str, stream: Stream, task: Sequence[Piece]
-) -> list[Tally]:
-    """Run a task in another process, which builds its own engine."""
-    built = make_engine(problem, engine)
-    return [tally(built, stream, piece, lambda steps: None) for piece in task]

@@ -1,8 +1,8 @@
 """Save a run's progress, so that the same run goes on from there to the identical result.
 
-A run is a sequence of stages, each a list of jobs. A checkpoint holds the request, and for each job
-the tally of the samples done so far. It knows a stage by a digest of its jobs, so an adaptive run
-whose limits were raised takes up the stages that it shares with the earlier one.
+A run is a sequence of rounds, each a list of batches. A checkpoint holds the request, and for each
+batch the tally of the samples done so far. It knows a round by a digest of its batches, so an
+adaptive run whose limits were raised takes up the rounds that it shares with the earlier one.
 """
 
 import hashlib
@@ -15,13 +15,12 @@ from typing import Any
 
 import attrs
 
-from algorithms.running.blocks import Job
-from algorithms.running.stored import FileFormat, check_writable
+from algorithms.noise.rows import Rows
+from algorithms.running.stored import CHECKPOINT, versions
+from algorithms.running.writing import check_writable
 from algorithms.stats.moments import Tally
 from ibc.errors import IbcWarning, InputError, quoted
 from ibc.text import FilePath
-
-FORMAT = FileFormat("checkpoint", 1)
 
 _SECONDS_BETWEEN_SAVES = 0.5
 # However slow saving is, it takes at most about this share of the time.
@@ -43,14 +42,16 @@ class Checkpoint:
         source = {key: value for key, value in request["source"].items() if key != "path"}
         kept = {key: value for key, value in request.items() if key not in _LIMITS}
         self._request = {**kept, "source": source}
-        self._stages = self._load() if os.path.lexists(path) else {}
-        self._due = 0.0
-        check_writable(path, FORMAT.kind)
+        self._stages = self._load()
+        self._due, self._written = 0.0, b""
+        check_writable(path, CHECKPOINT.kind)
 
     def _load(self) -> dict[str, list[Tally]]:
         name = os.fspath(self._path)
+        if not os.path.lexists(name) or (os.path.isfile(name) and not os.path.getsize(name)):
+            return {}
         try:
-            document = FORMAT.read(self._path)
+            document = CHECKPOINT.read(self._path)
         except InputError as error:
             raise InputError(f"cannot use the checkpoint: {error} {_LEFT_ALONE}") from None
         request: Any = document.get("request")
@@ -72,21 +73,37 @@ class Checkpoint:
             )
         return {key: [*map(Tally.from_dict, stage)] for key, stage in document["stages"].items()}
 
-    def stage(self, jobs: Sequence[Job]) -> list[Tally]:
-        """Return these jobs' tallies so far. What the caller puts in the list gets saved."""
-        start = jobs[0].family.recipe(0, 1).runs[0].start
-        sizes = [
-            [*attrs.astuple(job.family.batch), job.family.word.bits, job.probe] for job in jobs
-        ]
-        return self._stages.setdefault(_digest(start, sizes), [Tally()] * len(jobs))
+    def _check_owner(self) -> None:
+        """Raise if another run has taken the file. Only a file that we did not write is read."""
+        try:
+            with open(self._path, "rb") as file:
+                file.seek(max(0, os.fstat(file.fileno()).st_size - 100))
+                if self._written and self._written in file.read():
+                    return
+        except FileNotFoundError:
+            return
+        self._load()
+
+    def round(self, work: Sequence[Rows]) -> list[Tally]:
+        """Return these batches' tallies so far. What the caller puts in the list gets saved."""
+        if not self._written:
+            self._write()  # takes the file, or raises if a run that started with this one has it
+        start = work[0].recipe(0, 1).stretches[0].start
+        sizes = [[*attrs.astuple(rows.batch), rows.format.q, rows.probe] for rows in work]
+        return self._stages.setdefault(_digest(start, sizes), [Tally()] * len(work))
+
+    def _write(self) -> None:
+        stages = {key: [each.to_dict() for each in stage] for key, stage in self._stages.items()}
+        digest = _digest(self._request, stages)
+        content = {"versions": versions(), "request": self._request, "stages": stages}
+        CHECKPOINT.write(self._path, content | {"sha256": digest}, check=self._check_owner)
+        self._written = digest.encode()
 
     def save(self) -> None:
         """Write the file. A failure, such as a full disk, warns and does not end the run."""
         start = time.monotonic()
-        stages = {key: [each.to_dict() for each in stage] for key, stage in self._stages.items()}
-        content = {"request": self._request, "stages": stages}
         try:
-            FORMAT.write(self._path, content | {"sha256": _digest(self._request, stages)})
+            self._write()
             pause = max(_SECONDS_BETWEEN_SAVES, (time.monotonic() - start) / _SHARE_OF_TIME)
         except InputError as error:
             warnings.warn(f"{error} The run goes on.", IbcWarning, stacklevel=2)

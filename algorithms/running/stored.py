@@ -1,35 +1,40 @@
-"""Files written whole or not at all, and the versioned JSON of records and checkpoints."""
+"""The versioned JSON of records and checkpoints, and the upgrades of their older versions."""
 
-import contextlib
+import functools
 import json
 import os
-import secrets
-from collections.abc import Iterator
-from pathlib import Path
+import platform
+from collections.abc import Callable
 from typing import Any
 
 import attrs
 
+from algorithms.running.writing import write_atomically
 from ibc.errors import InputError, quoted
 from ibc.text import FilePath, read_text
 
 _MAX_BYTES = 1 << 29
 
+Document = dict[str, Any]
+
 
 @attrs.frozen
 class FileFormat:
-    """A kind of stored file, which names itself in the keys `format` and `format_version`."""
+    """A kind of stored file, which names itself in the keys `format` and `format_version`.
+
+    `upgrades[k]` turns a document of version k + 1 into one of version k + 2.
+    """
 
     kind: str
-    version: int
+    upgrades: tuple[Callable[[Document], Document], ...] = ()
 
     @property
-    def header(self) -> dict[str, Any]:
+    def header(self) -> Document:
         """The keys with which a file of this kind starts."""
-        return {"format": f"ibc-sim {self.kind}", "format_version": self.version}
+        return {"format": f"ibc-sim {self.kind}", "format_version": len(self.upgrades) + 1}
 
-    def read(self, path: FilePath) -> dict[str, Any]:
-        """Return the file's content, or raise if it is not of this kind and a known version."""
+    def read(self, path: FilePath) -> Document:
+        """Return the file's content in the newest version, or raise if it is not of this kind."""
         name = os.fspath(path)
         text = read_text(path, self.kind, _MAX_BYTES)
         try:
@@ -40,57 +45,42 @@ class FileFormat:
             ) from None
         if not isinstance(document, dict) or document.get("format") != self.header["format"]:
             raise InputError(f"{name!r} is not a {self.kind} of ibc-sim.")
-        if document.get("format_version") != self.version:
+        version, newest = document.get("format_version"), self.header["format_version"]
+        if type(version) is not int or not 1 <= version <= newest:
             raise InputError(
-                f"the {self.kind} {name!r} has format version "
-                f"{quoted(document.get('format_version'))}, and this release reads version "
-                f"{self.version}. Upgrade ibc-sim."
+                f"the {self.kind} {name!r} has format version {quoted(version)}, and this release "
+                f"reads up to version {newest}. Upgrade ibc-sim."
             )
-        return document
+        for upgrade in self.upgrades[version - 1 :]:
+            document = upgrade(document)
+        return {**document, **self.header}
 
-    def write(self, path: FilePath, content: dict[str, Any], indent: int | None = None) -> None:
-        """Write the header and the content."""
+    def write(
+        self, path: FilePath, content: Document, indent: int | None = None, **options: Any
+    ) -> None:
+        """Write the header and the content. The options are those of `write_atomically`."""
         text = json.dumps(self.header | content, indent=indent, allow_nan=False) + "\n"
-        write_atomically(path, self.kind, text.encode())
+        write_atomically(path, self.kind, text.encode(), **options)
 
 
-def check_writable(path: FilePath, kind: str) -> None:
-    """Raise now if `write_atomically` would fail later. The file itself is not touched."""
-    if os.path.exists(path) and not (os.path.isfile(path) and os.access(path, os.W_OK)):
-        raise InputError(
-            f"cannot write the {kind} {os.fspath(path)!r}: it is read-only, or not an ordinary "
-            "file. Choose another path."
-        )
-    with _draft_for(path, kind) as (draft, _):
-        draft.touch(exist_ok=False)
+def _without_rounds(record: Document) -> Document:
+    """Version 1 kept no rounds. Its estimates replay by the search that made them."""
+    return record | {"search": None}
 
 
-def write_atomically(path: FilePath, kind: str, data: bytes) -> None:
-    """Replace the file in one step, so that a kill leaves the old content or the new."""
-    with _draft_for(path, kind) as (draft, target):
-        with open(draft, "xb") as file:
-            file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(draft, target)
+RECORD = FileFormat("record", (_without_rounds,))
+CHECKPOINT = FileFormat("checkpoint")
 
 
-@contextlib.contextmanager
-def _draft_for(path: FilePath, kind: str) -> Iterator[tuple[Path, Path]]:
-    """Yield a new name beside the file, and the file's real path. Nothing stays under that name."""
-    target = Path(os.path.realpath(path))
-    draft = target.parent / f".ibc-{secrets.token_hex(6)}.tmp"
-    try:
-        with contextlib.suppress(FileNotFoundError):
-            target.stat()  # a name that is too long fails here
-        if os.fspath(path)[-1:] in ("", os.sep):
-            raise IsADirectoryError(0, "it names no file")
-        yield draft, target
-    except OSError as error:
-        raise InputError(
-            f"cannot write the {kind} {os.fspath(path)!r}: {error.strerror}. Choose a path in a "
-            "folder that exists and that you may write to."
-        ) from None
-    finally:
-        with contextlib.suppress(OSError):
-            draft.unlink()
+@functools.cache
+def versions() -> dict[str, str]:
+    """The versions of Python and of the packages that a result depends on."""
+    from importlib import metadata
+
+    found = {"python": platform.python_version()}
+    for package in ("ibc-sim", "numpy", "scipy", "numba"):
+        try:
+            found[package] = metadata.version(package)
+        except metadata.PackageNotFoundError:
+            found[package] = "not installed"
+    return found

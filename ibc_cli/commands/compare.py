@@ -6,14 +6,15 @@ from fractions import Fraction
 import click
 
 from algorithms import Comparison, Schedule, compare
-from algorithms.reports.comparison import DEFAULT_MAX_COST, DEFAULT_REPLICATES
+from algorithms.internal import COMPARED_MAX_COST, DEFAULT_REPLICATES
 from ibc import InputError, Prices
 from ibc.errors import unknown
 from ibc.expressions import read_rational
 from ibc.ledger import COUNTS
 from ibc_cli import options
-from ibc_cli.output import count, number, print_json, print_table, print_text, progress_bar
+from ibc_cli.output import count, number, print_json, print_table, print_text
 from ibc_cli.plots.saving import check_plot_path, plot_option
+from ibc_cli.progress import progress_bar
 from ibc_cli.running import max_cost_option, workers_option
 
 
@@ -74,7 +75,7 @@ def _print_comparison(comparison: Comparison, error_heading: str) -> None:
 @options.problem_options
 @click.option("--eps", metavar="E1,E2,…", help="The paper's schedule for each accuracy.")
 @click.option("--samples", metavar="N0,N1,…", help="One schedule of your own, instead of --eps.")
-@click.option("--q", type=int, help="Bits of a word; goes with --samples.")
+@click.option("--q", type=options.COUNT, help="Bits of a word; goes with --samples.")
 @click.option(
     "--price",
     "prices",
@@ -83,11 +84,15 @@ def _print_comparison(comparison: Comparison, error_heading: str) -> None:
     help="The price of one count of the ledger, as in bits=100. May be repeated.",
 )
 @click.option(
-    "--replicates", default=DEFAULT_REPLICATES, show_default=True, help="Runs for an RMS error."
+    "--replicates",
+    type=options.COUNT,
+    default=DEFAULT_REPLICATES,
+    show_default=True,
+    help="Runs for an RMS error.",
 )
 @options.seed_option
 @options.exact_option
-@max_cost_option(DEFAULT_MAX_COST, "Only plan a schedule where a variant's runs would cost more.")
+@max_cost_option(COMPARED_MAX_COST, "Only plan a schedule where a variant's runs would cost more.")
 @workers_option
 @plot_option
 @options.json_option

@@ -5,8 +5,8 @@ from fractions import Fraction
 import click
 
 from algorithms import derandomise_multilevel
-from algorithms.exact.enumeration import check_uses_bits
-from algorithms.exact.side_by_side import side_by_side
+from algorithms.internal import check_uses_bits
+from algorithms.internal import side_by_side
 from ibc import InputError
 from ibc.expressions import read_constant, read_rational
 from ibc_cli import options

@@ -3,10 +3,11 @@
 import click
 
 from algorithms import Diagnosis, diagnose
-from algorithms.stats.rates import Rate
+from algorithms.internal import Rate
 from ibc_cli import options
-from ibc_cli.output import count, number, print_json, print_table, print_text, progress_bar
+from ibc_cli.output import count, number, print_json, print_table, print_text
 from ibc_cli.plots.saving import check_plot_path, plot_option
+from ibc_cli.progress import progress_bar
 from ibc_cli.running import max_cost_option, workers_option
 from ibc_cli.tables import describe_schedule
 
@@ -62,9 +63,17 @@ def _print_report(report: Diagnosis) -> None:
 
 @click.command()
 @options.problem_options
-@click.option("--max-level", default=8, show_default=True, help="The finest level.")
+@click.option(
+    "--max-level", type=options.COUNT, default=8, show_default=True, help="The finest level."
+)
 @click.option("--samples", default="20000", show_default=True, metavar="N", help="On each level.")
-@click.option("--q", default=16, show_default=True, help="Bits of a word in the table by level.")
+@click.option(
+    "--q",
+    type=options.COUNT,
+    default=16,
+    show_default=True,
+    help="Bits of a word in the table by level.",
+)
 @click.option("--variant", default="bit", show_default=True, metavar="NAME", help="For that table.")
 @options.seed_option
 @max_cost_option()

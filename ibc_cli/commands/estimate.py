@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from algorithms import Estimate, estimate
-from algorithms.estimators.adaptive.estimation import DEFAULT_MAX_LEVEL
+from algorithms.internal import DEFAULT_MAX_LEVEL
 from ibc_cli import options
 from ibc_cli.output import NO, number, print_json, print_table, print_text
 from ibc_cli.running import running, running_options
@@ -36,7 +36,11 @@ def _print_budget(result: Estimate) -> None:
 @options.variant_option
 @options.source_options
 @click.option(
-    "--max-level", default=DEFAULT_MAX_LEVEL, show_default=True, help="The finest level allowed."
+    "--max-level",
+    type=options.COUNT,
+    default=DEFAULT_MAX_LEVEL,
+    show_default=True,
+    help="The finest level allowed.",
 )
 @running_options
 @options.json_option

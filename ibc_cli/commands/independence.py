@@ -3,7 +3,7 @@
 import click
 
 from algorithms import RowReport, check_rows
-from algorithms.exact.row_independence import METHODS
+from algorithms.internal import METHODS
 from ibc_cli import options
 from ibc_cli.output import NO, UNDECIDED, count, print_json, print_table, print_text
 from ibc_cli.tables import describe_schedule
@@ -36,7 +36,13 @@ def _print_report(report: RowReport) -> None:
 @click.command()
 @options.schedule_options
 @options.variant_option
-@click.option("--dim", default=1, show_default=True, help="d, the number of Brownian motions.")
+@click.option(
+    "--dim",
+    type=options.COUNT,
+    default=1,
+    show_default=True,
+    help="d, the number of Brownian motions.",
+)
 @click.option("--method", type=click.Choice(METHODS), help="[default: enumeration if it is quick]")
 @options.json_option
 def command(

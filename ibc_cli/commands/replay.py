@@ -5,7 +5,8 @@ import click
 from algorithms import replay
 from ibc.errors import quoted
 from ibc_cli import options
-from ibc_cli.output import NO, print_json, print_table, print_text, progress_bar
+from ibc_cli.output import NO, print_json, print_table, print_text
+from ibc_cli.progress import progress_bar
 from ibc_cli.running import max_cost_option, workers_option
 from ibc_cli.tables import print_ledgers
 

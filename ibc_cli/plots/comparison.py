@@ -9,8 +9,7 @@ import numpy as np
 from matplotlib.ticker import LogLocator
 
 from algorithms import VARIANTS, Comparison
-from algorithms.costs.orders import INFORMATION_COST, RANDOMNESS, TOTAL, Growth
-from algorithms.reports.comparison import VariantCost
+from algorithms.internal import INFORMATION_COST, RANDOMNESS, TOTAL, Growth, VariantCost
 from ibc import Prices
 from ibc.bits import NUMBER_BITS
 from ibc_cli.plots.saving import COLOURS, MARKERS, figure_saved_to, scale_logarithmically

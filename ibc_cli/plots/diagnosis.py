@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from algorithms import Diagnosis
-from algorithms.stats.rates import Rate
+from algorithms.internal import Rate
 from ibc_cli.plots.saving import COLOURS, MARKERS, figure_saved_to, scale_logarithmically
 
 _BOTH = (r"$f$(fine)", r"$f$(fine) $-$ $f$(coarse)")
@@ -50,7 +50,7 @@ def plot_diagnosis(path: str, name: str, report: Diagnosis) -> None:
 
         _draw(strong, qs, (e.strong_error_fine for e in words), 0, "fine path")
         _draw(strong, qs, (e.strong_error_coarse for e in words), 1, "coarse path")
-        scale = 1.5 * words[0].strong_error_fine / words[0].strong_rate
+        scale = 1.5 * (words[0].strong_error_fine or 0) / words[0].strong_rate
         rate = [scale * e.strong_rate for e in words]
         strong.plot(qs, rate, ":", color="grey", label=r"$\propto 2^{-q/2}q^{-1/2}$")
         strong.set(

@@ -9,7 +9,7 @@ from typing import Any
 
 import click
 
-from algorithms.running.stored import check_writable, write_atomically
+from algorithms.internal import check_writable, write_atomically
 from ibc import InputError
 from ibc_cli.output import printable
 

@@ -5,9 +5,11 @@ from typing import Any
 import sympy
 
 from algorithms.costs.planning import level_counts
+from algorithms.costs.shapes import PathShape
 from algorithms.levels.arithmetic import Arithmetic
 from algorithms.levels.schedule import finest_level, sample_count
-from algorithms.noise.variants import LevelSize, variant_named
+from algorithms.levels.shape import LevelSize
+from algorithms.noise.variants import variant_named
 from ibc.ledger import CHARGED
 from proofs_check.formulas import Ceil, Max, Min, Sum, log2, power
 from proofs_check.series.monomials import EPS
@@ -42,7 +44,12 @@ def size_of(level: Any, coupled: bool = True) -> LevelSize:
     """One level of the paper's schedule, for D Brownian motions."""
     everything = over_levels(samples())
     return LevelSize(
-        level=level, samples=samples(level), all_samples=everything, q=L, d=D, coupled=coupled
+        level=level,
+        samples=samples(level),
+        all_samples=everything,
+        q=L,
+        shape=PathShape(D),
+        coupled=coupled,
     )
 
 

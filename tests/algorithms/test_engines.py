@@ -1,5 +1,8 @@
 """Both engines against known values, against the definitions, and against each other."""
 
+from fractions import Fraction
+
+import attrs
 import mpmath
 import numpy as np
 import pytest
@@ -7,13 +10,22 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from algorithms import VARIANTS, Schedule, multilevel, plan, quantised_normal
+from algorithms.costs.shapes import PathShape
 from algorithms.engines.compiled.pcg import compiled
-from algorithms.engines.plain import Block, make_engine
+from algorithms.engines.engine import ignore
 from algorithms.levels.schedule import Batch, batches_of
+from algorithms.noise.rows import Block
 from algorithms.noise.variants import variant_named
+from algorithms.samplers.choice import sampler_for
+from algorithms.samplers.paths import PathSampler
+from algorithms.schemes.euler import EULER, euler_step
+from algorithms.schemes.scheme import STEP
 from ibc import BitSource, InputError, Ledger, NonFiniteError, TapeTooShortError
+from ibc.expressions.tree import Number, call
 from ibc.streams import SeededStream, read_bytes
 from problems import SDEProblem
+from problems.formulas import Coefficients
+from problems.readings import READINGS, Reading
 from tests.known_values import ROWS, RUNS
 from tests.literal import literal_rows
 from tests.support import BIT_VARIANTS, ENGINES, dense, named, scalar
@@ -25,20 +37,20 @@ schedules = st.builds(
 )
 
 
-def fine_values(problem, engine, source, family, start=0, count=None):
-    block = Block(family, start, count or family.batch.samples - start)
-    return make_engine(problem, engine).evaluate(source.stream, block, lambda steps: None)[0][0]
+def fine_values(problem, engine, source, drawn, start=0, count=None):
+    block = Block(drawn, start, count or drawn.batch.samples - start)
+    return sampler_for(problem, engine).values(source.stream, block, ignore)[0][0]
 
 
 @pytest.mark.parametrize("engine", ENGINES)
 @pytest.mark.parametrize("variant", BIT_VARIANTS)
 def test_known_words(variant, engine):
     source = BitSource.from_seed(1)
-    families = variant_named(variant).draw(source, batches_of(Schedule([5, 2])), 3, 1)
+    levels = variant_named(variant).draw(source, batches_of(Schedule([5, 2])), 3, PathShape(1))
     literal = literal_rows(variant, [5, 2], 3, 1, BitSource.from_seed(1))
     assert literal[0] + literal[1] == ROWS[variant]
     problem = scalar("final(x) + 10*at(x, 0.5)")
-    first, second = (fine_values(problem, engine, source, family) for family in families)
+    first, second = (fine_values(problem, engine, source, drawn) for drawn in levels)
     assert first == pytest.approx(6 * quantised_normal(ROWS[variant][:5], 3)[:, 0])
     assert second == pytest.approx(quantised_normal(ROWS[variant][5:], 3) @ [11, 1] / 2**0.5)
 
@@ -100,7 +112,7 @@ def test_a_tape_of_the_planned_bits_runs_and_one_bit_less_fails(variant, schedul
 def test_any_block_has_the_rows_of_the_definition(variant, samples, q, data):
     q = 52 if variant == "classical" else q
     source = BitSource.from_seed(5)
-    family = variant_named(variant).draw(source, batches_of(Schedule(samples)), q, 1)[-1]
+    drawn = variant_named(variant).draw(source, batches_of(Schedule(samples)), q, PathShape(1))[-1]
     start = data.draw(st.integers(0, samples[-1] - 1))
     count = data.draw(st.integers(1, samples[-1] - start))
     rows = np.array(literal_rows(variant, samples, q, 1, BitSource.from_seed(5))[-1])
@@ -109,7 +121,7 @@ def test_any_block_has_the_rows_of_the_definition(variant, samples, q, data):
     expected = quantised_normal(rows[start : start + count], q) @ weights
     for engine in ENGINES:
         got = fine_values(
-            scalar("final(x)", diffusion="1 + t"), engine, source, family, start, count
+            scalar("final(x)", diffusion="1 + t"), engine, source, drawn, start, count
         )
         assert got == pytest.approx(expected, abs=1e-12)
 
@@ -118,7 +130,7 @@ def test_any_block_has_the_rows_of_the_definition(variant, samples, q, data):
 def test_paths_that_span_many_tiles_and_slabs(variant, monkeypatch):
     monkeypatch.setattr("algorithms.engines.compiled.engine._SLAB_WORDS", 1 << 13)
     monkeypatch.setattr("algorithms.engines.compiled.engine._OWN_ROWS_BITS", 1 << 16)
-    monkeypatch.setattr("algorithms.engines.plain._SLAB_WORDS", 1000)
+    monkeypatch.setattr("algorithms.noise.rows._SLAB_WORDS", 1000)
     monkeypatch.setattr("algorithms.engines.plain._BATCH_FLOATS", 40_000)
     schedule = Schedule([3000] + [2] * 8 + [37], 21)
     a, b = (multilevel(named("oscillator"), schedule, variant, engine=e) for e in ENGINES)
@@ -148,8 +160,8 @@ def test_quantiles_are_good_to_1e_13_out_to_the_last_cell(q, engine):
     lower = [*spread, *np.random.default_rng(q).integers(0, 2 ** (q - 1), 100).tolist()]
     words = lower + [2**q - 1 - word for word in lower]
     source = BitSource.from_bits("".join(format(word, f"0{q}b") for word in words))
-    (family,) = variant_named("bit").draw(source, [Batch(0, len(words), False)], q, 1)
-    got = fine_values(scalar("final(x)"), engine, source, family)
+    (drawn,) = variant_named("bit").draw(source, [Batch(0, len(words), False)], q, PathShape(1))
+    got = fine_values(scalar("final(x)"), engine, source, drawn)
     with mpmath.workdps(40):
         true = [float(2**0.5 * mpmath.erfinv(mpmath.mpf(2 * w + 1) / 2**q - 1)) for w in lower]
     assert np.all(abs(got[: len(lower)] - true) < 1e-13 * np.minimum(1, np.abs(true)))
@@ -290,6 +302,53 @@ def test_the_compiled_stream_is_numpys(seed, word, octets):
 )
 def test_vector_functions_are_good_to_a_few_units_in_the_last_place(f, scale):
     source, problem = BitSource.from_seed(0), scalar(f"final({f})", parameters={"s": scale})
-    (family,) = variant_named("bit").draw(source, [Batch(0, 20_000, False)], 16, 1)
-    fast, plain = (fine_values(problem, engine, source, family) for engine in ENGINES)
+    (drawn,) = variant_named("bit").draw(source, [Batch(0, 20_000, False)], 16, PathShape(1))
+    fast, plain = (fine_values(problem, engine, source, drawn) for engine in ENGINES)
     assert np.all(abs(fast - plain) <= 4 * np.spacing(abs(plain)))
+
+
+@pytest.mark.parametrize("nodes", [0, 12])
+@pytest.mark.parametrize("name", ["oscillator", "heston", "geometric-asian"])
+def test_bytecode_gives_the_digits_of_compiled_code(name, nodes, monkeypatch):
+    schedule = Schedule([40, 20, 3, 3, 3, 3, 3, 3, 18], 9)
+    inline = multilevel(named(name), schedule)
+    monkeypatch.setattr("algorithms.engines.compiled.program.MAX_INLINE_NODES", nodes)
+    monkeypatch.setattr("algorithms.engines.compiled.engine._STATE_VECTORS", 1)
+    assert multilevel(named(name), schedule) == inline
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        dense(40, 40),
+        scalar(" + ".join(f"at(x^-2, {k}/701)*{k}" for k in range(700)), x0=30),
+        scalar("+".join(f"pathmax(x*{k})+at(x*{k},.3)" for k in range(400))),
+    ],
+    ids=["dense", "dates", "readings"],
+)
+def test_large_problems_agree_on_both_engines(problem):
+    a, b = (multilevel(problem, Schedule([3] * 5, 9), engine=engine) for engine in ENGINES)
+    assert [x.mean for x in a.levels] == pytest.approx([x.mean for x in b.levels], rel=1e-11)
+
+
+def test_a_new_scheme_and_a_new_reading_need_no_engine_code(monkeypatch):
+    def tamed(coefficients):
+        damped = (
+            call("/", a, call("+", ONE, call("abs", call("*", a, STEP)))) for a in coefficients.a
+        )
+        return euler_step(Coefficients(tuple(damped), coefficients.b))
+
+    @attrs.frozen
+    class Visits(Reading):
+        combine = "+"
+
+    ONE = Number(Fraction(1))
+    monkeypatch.setitem(READINGS, "total", Visits)
+    shape = PathShape(1, scheme=attrs.evolve(EULER, step=tamed, needs_formulas=True))
+    source, problem = BitSource.from_seed(0), scalar("total(x)", "-x^3", "0", x0=2)
+    (rows,) = variant_named("bit").draw(source, [Batch(1, 1, True)], 4, shape)
+    for engine in ENGINES:
+        values, _ = PathSampler(problem, shape, engine).values(
+            source.stream, Block(rows, 0, 1), ignore
+        )
+        assert values[:, 0] == pytest.approx([2 + 1.2 + 1.2 - 0.864 / 1.864, 2 + 2 - 8 / 9])

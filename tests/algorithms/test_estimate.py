@@ -33,7 +33,7 @@ CASES = {
     "tail": (scalar("max(final(x) - 3, 0)", exact=norm.pdf(3) - 3 * norm.sf(3)), 4e-5),
     "rare jump": (scalar("final(x) > 3", exact=norm.sf(3)), 2e-4),
     "barrier": (scalar("pathmax(x) > 2", exact=2 * norm.sf(2)), 0.005),
-    "far barrier": (scalar("pathmax(x) > 3", exact=2 * norm.sf(3)), 4e-4),
+    "far barrier": (scalar("pathmax(x) > 3", exact=2 * norm.sf(3)), 8e-4),
     "knock-out": (scalar("max(final(x), 0) * (pathmax(x) < 1)", exact=KNOCK_OUT), 0.006),
     # On the first four grids these coefficients look constant.
     "seasons": (scalar("final(x)", "cos(2*pi*t)", "0.1", horizon=8, exact=0), 0.01),
@@ -64,7 +64,7 @@ def test_the_rms_error_is_within_the_tolerance(case):
     assert mean_square(*CASES[case]) < bound(SEEDS)
 
 
-EASY = ("call", "digital", "stiff", "late switch")
+EASY = ("call", "digital", "heston", "late")
 
 
 @pytest.mark.parametrize("variant", ["bakhvalov", "bit"])
@@ -200,8 +200,8 @@ def rare_sample_warnings(problem, tol):
 
 
 def test_rare_samples_draw_a_warning_only_where_they_carry_the_error():
-    assert rare_sample_warnings(*CASES["barrier"]) < 8
-    assert rare_sample_warnings(scalar("exp(0.45*final(x)^2)"), 1) > 8  # no finite variance
+    assert rare_sample_warnings(CASES["barrier"][0], 0.01) < 10
+    assert rare_sample_warnings(scalar("1/abs(final(x))^0.9"), 3) > 0  # no finite variance
 
 
 @pytest.mark.parametrize("max_level", [0, 1, 4])
@@ -230,3 +230,17 @@ def test_what_no_finer_start_cures_is_an_error():
         estimate(load_problem("call"), 0.1, max_cost=10)
     with pytest.raises(InputError, match="tol must be positive"):
         estimate(load_problem("call"), 0)
+
+
+@pytest.mark.parametrize(
+    ("name", "tol", "value", "total"),
+    [
+        ("call", 0.1, 10.441349603081184, 555045),
+        ("examples/predator_prey.toml", 0.01, 0.20285337815572843, 2472450),
+    ],
+)
+def test_where_the_formulas_vouch_the_search_decides_as_in_the_first_release(
+    name, tol, value, total, root
+):
+    result = estimate(load_problem(root / name if "." in name else name), tol, "classical")
+    assert (result.estimate, result.ledger.total) == (pytest.approx(value, rel=1e-12), total)

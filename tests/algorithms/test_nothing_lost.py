@@ -6,13 +6,19 @@ import signal
 import subprocess
 import sys
 import time
+from importlib import metadata
 
 import numpy as np
 import pytest
 
 from algorithms import Schedule, estimate, multilevel, replay
-from ibc import BitSource, InputError
+from algorithms.costs.shapes import PathShape
+from algorithms.levels.schedule import batches_of
+from algorithms.noise.variants import variant_named
+from algorithms.running.checkpoints import Checkpoint
+from ibc import BitSource, IbcWarning, InputError, Ledger
 from problems import load_problem
+from tests.hard_problems import HARD, MISLEADING
 from tests.support import scalar
 
 PROBLEM = load_problem("lookback")
@@ -211,12 +217,90 @@ def test_what_cannot_be_repeated_has_no_record(tmp_path):
         multilevel(PROBLEM, SCHEDULE, source=BitSource.from_entropy(), checkpoint=tmp_path / "c")
 
 
-def test_files_of_format_version_1_still_open(root, tmp_path, ibc):
-    stored = shutil.copytree(root / "tests" / "stored", tmp_path / "stored")
-    for record in ("run-record-1.json", "estimate-record-1.json"):
-        assert replay(stored / record).matches
+@pytest.fixture
+def stored(root, tmp_path):
+    return shutil.copytree(root / "tests" / "stored", tmp_path / "stored")
+
+
+def test_every_stored_record_matches(stored):
+    """Among them is an estimate that coarse grids misled. It is an audit of what was done."""
+    records = sorted(stored.glob("*record*.json"))
+    assert {json.loads(each.read_text())["format_version"] for each in records} == {1, 2}
+    assert all(replay(each).matches for each in records)
+
+
+def test_stored_checkpoints_go_on(stored):
     reports = []
     options = {"workers": 1, "progress": lambda *report: reports.append(report)}
     resumed = multilevel(PROBLEM, SCHEDULE, checkpoint=stored / "checkpoint-1.json", **options)
     assert resumed.estimate == pytest.approx(multilevel(PROBLEM, SCHEDULE).estimate, rel=1e-12)
     assert reports[0][0] > reports[0][1] / 2
+    path = stored / "estimate-checkpoint-1.json"
+    rounds = json.loads(path.read_text())["stages"].keys()
+    result = estimate(PROBLEM, 0.3, checkpoint=path)
+    assert (result.estimate, result.ledger.total) == (pytest.approx(17.116831031260645), 9853812)
+    estimate(PROBLEM, 0.3, checkpoint=stored / "fresh.json")
+    fresh = json.loads((stored / "fresh.json").read_text())
+    assert rounds <= fresh["stages"].keys()
+    assert fresh["versions"]["ibc-sim"] == metadata.version("ibc-sim")
+
+
+def test_a_checkpoint_opens_whatever_counts_its_release_had():
+    assert Ledger.from_dict({"bits": 3, "total": 3}) == Ledger(bits=3)
+
+
+@pytest.mark.filterwarnings("ignore::ibc.IbcWarning")
+@pytest.mark.parametrize(
+    ("problem", "tol", "options"),
+    [
+        (PROBLEM, 0.3, {}),
+        (PROBLEM, 1e-3, {"max_cost": 1e5, "variant": "toeplitz"}),
+        (scalar("final(x) > 7"), 0.01, {"variant": "classical"}),
+        (*MISLEADING["close dates"], {}),
+        (HARD["variance at zero"][0], 2, {}),
+    ],
+)
+def test_an_estimate_replays_without_searching(problem, tol, options, tmp_path, monkeypatch):
+    path = tmp_path / "record.json"
+    result = estimate(problem, tol, record=path, **options)
+    monkeypatch.delattr("algorithms.estimators.adaptive.search.Search.run")
+    again = replay(path)
+    assert (again.matches, again.result) == (True, result)
+    record = json.loads(path.read_text())
+    next(e for e in record["search"]["rounds"] if e["kind"] == "sample")["batches"][0][
+        "samples"
+    ] += 1
+    path.write_text(json.dumps(record))
+    assert not replay(path).matches
+
+
+@pytest.mark.parametrize(
+    "search", [[], {"rounds": [{}], "kept": []}, {"rounds": [], "kept": []}, {"rounds": [3]}]
+)
+def test_damaged_rounds_are_an_error_and_no_crash(search, stored):
+    path = stored / "estimate-record-2.json"
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"search": search}))
+    with pytest.raises(InputError, match="damaged"):
+        replay(path)
+
+
+def test_of_two_runs_that_start_together_only_one_gets_the_checkpoint(tmp_path):
+    """Both open the empty file before either has written to it."""
+    (path := tmp_path / "progress").touch()
+    mine, other = (Checkpoint(path, {"source": {"seed": seed}}) for seed in (1, 2))
+    work = variant_named("bit").draw(BitSource.from_seed(), batches_of(SCHEDULE), 4, PathShape(1))
+    mine.round(work)
+    with pytest.raises(InputError, match="another run"):
+        other.round(work)
+    path.unlink()
+    other.round(work)
+    with pytest.warns(IbcWarning, match="another run"):
+        mine.save()
+    assert json.loads(path.read_text())["request"]["source"] == {"seed": 2}
+
+
+def test_drafts_that_a_kill_left_behind_are_removed(tmp_path):
+    for name in (".ibc-0123456789ab.tmp", ".ibc-notes.tmp"):
+        (tmp_path / name).write_text("half")
+    multilevel(PROBLEM, Schedule([4], 4), checkpoint=tmp_path / "progress")
+    assert {file.name for file in tmp_path.iterdir()} == {"progress", ".ibc-notes.tmp"}

@@ -1,20 +1,23 @@
 """Threads, executors and a real Dask cluster on loopback: none may change a digit."""
 
 import concurrent.futures
+import functools
 import os
 import pickle
 import socket
 import subprocess
 import sys
+import time
+import warnings
 
 import distributed
 import numpy as np
 import pytest
 
 from algorithms import VARIANTS, Schedule, estimate, multilevel, plan
-from algorithms.running import runner
-from ibc import BitSource, IbcError, NonFiniteError
-from problems import load_problem
+from algorithms.running import remote, runner
+from ibc import BitSource, IbcError, IbcWarning, InputError, NonFiniteError
+from problems import LevelProblem, SDEProblem, load_problem
 from tests.support import scalar
 
 PROBLEM = load_problem("lookback")
@@ -89,6 +92,14 @@ def test_on_a_dask_cluster_even_if_a_worker_dies(ibc):
             )
         assert estimate(PROBLEM, 0.3, executor=client) == estimate(PROBLEM, 0.3)
 
+        own = LevelProblem(
+            lambda level, u: (u.sum(axis=1), u[:, 0]), lambda level: level + 1, lambda level: 1
+        )
+        small = Schedule([900, 90], 9)
+        assert multilevel(own, small, executor=client) == multilevel(own, small)
+        with pytest.raises(NonFiniteError, match="level 15"):
+            multilevel(scalar("log(final(x))"), SCHEDULE, executor=client)
+
         victims = [min(client.run(os.getpid).values())]
 
         def kill_one(done, total):
@@ -99,6 +110,71 @@ def test_on_a_dask_cluster_even_if_a_worker_dies(ibc):
             PROBLEM, long
         )
         assert not victims
+
+
+def test_workers_without_this_code_are_named_and_survive_and_none_left_is_said(monkeypatch):
+    def lose_the_package():
+        import sys
+
+        sys.modules["algorithms.running.remote"] = None
+
+    def change_the_code():
+        import importlib
+        import sys
+
+        del sys.modules["algorithms.running.remote"]
+        importlib.import_module("algorithms.running.remote").code_digest = lambda: "other"
+
+    monkeypatch.setattr("algorithms.running.remote._SECONDS_BETWEEN_COUNTS", 0)
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    run = functools.partial(multilevel, PROBLEM, Schedule([4], 4), engine="numpy")
+    with (
+        distributed.LocalCluster(n_workers=1, **options) as cluster,
+        cluster.get_client() as client,
+    ):
+        workers, checked = client.run(os.getpid), remote.remote_for(client)
+        for spoil, message in ((lose_the_package, "cannot import"), (change_the_code, "has other")):
+            client.run(spoil)
+            with pytest.raises(IbcError, match=f"worker tcp.* {message}"):
+                run(executor=client)
+            with monkeypatch.context() as late:  # as if it had joined after the first check
+                late.setattr(runner, "remote_for", lambda client: checked)
+                with pytest.raises(IbcError, match=f"worker tcp.* {message}"):
+                    run(executor=client)
+        assert client.run(os.getpid) == workers
+        client.retire_workers(list(workers))
+        with (
+            warnings.catch_warnings(action="error", category=IbcWarning),
+            pytest.raises(IbcWarning, match="no workers left"),
+        ):
+            run(executor=client)
+
+
+def test_an_interrupt_stops_numpy_threads_within_a_path():
+    calls = []
+
+    def drift(x):
+        calls.append(time.sleep(0.001))
+        return x
+
+    def interrupt(done, total):
+        raise KeyboardInterrupt
+
+    problem = SDEProblem.from_callables(
+        x0=1, drift=drift, diffusion=np.ones_like, f=lambda p: p[:, -1], batched=True
+    )
+    with pytest.raises(KeyboardInterrupt):
+        multilevel(problem, Schedule([1] * 16 + [20], 4), workers=2, progress=interrupt)
+    assert len(calls) < 2**15
+
+
+def test_without_the_compiler_numpy_takes_over(monkeypatch):
+    monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
+    monkeypatch.setattr("numba.config.DISABLE_JIT", 1)
+    with pytest.warns(IbcWarning, match="NUMBA_DISABLE_JIT"):
+        assert multilevel(PROBLEM, Schedule([4], 4)).engine == "numpy"
+    with pytest.raises(InputError, match="NUMBA_DISABLE_JIT"):
+        multilevel(PROBLEM, Schedule([4], 4), engine="numba")
 
 
 def test_an_unreachable_scheduler_is_a_clear_error(ibc, monkeypatch):
@@ -150,7 +226,8 @@ def test_the_cache_survives_a_race_and_damage_and_is_not_needed(tmp_path):
     assert run_in_new_processes(1, IBC_CACHE_DIR=str(cache)) == [first] == [second]
     assert compiled == {file: file.stat().st_mtime_ns for file in cache.rglob("*.nbc")}
     for file in compiled:
-        file.write_bytes(file.read_bytes()[:100])
+        data = file.read_bytes()
+        file.write_bytes(data[:4096] + bytes(4096) + data[8192:])
     (tmp_path / "file").touch()
     for folder in (cache, tmp_path / "file" / "cache"):
         assert run_in_new_processes(1, IBC_CACHE_DIR=str(folder)) == [first]

@@ -1,4 +1,7 @@
+import os
 import re
+import subprocess
+import sys
 import xml.etree.ElementTree
 
 import numpy as np
@@ -6,7 +9,7 @@ import pytest
 
 from algorithms import Schedule, multilevel
 from ibc import BitSource
-from ibc_cli import output
+from ibc_cli import progress
 from problems import CATALOGUE, load_problem
 
 
@@ -156,7 +159,7 @@ def test_a_tape_file_gives_the_run_of_its_bits(ibc, tmp_path):
 
 
 def test_progress_goes_to_standard_error(ibc, monkeypatch):
-    monkeypatch.setattr(output, "_SECONDS_BEFORE_PROGRESS", 0)
+    monkeypatch.setattr(progress, "_SECONDS_BEFORE_PROGRESS", 0)
     outcome = ibc("run", "call", "--eps", 0.1, "--json")
     assert "Euler steps" in outcome.err
     assert outcome.json["L"] == 10
@@ -189,3 +192,44 @@ def test_a_narrow_terminal_cuts_no_word_and_no_number(command, ibc, monkeypatch)
     monkeypatch.setenv("FORCE_COLOR", "1")
     monkeypatch.setenv("COLUMNS", "50")
     assert words() == wide
+
+
+def test_every_count_may_be_written_as_a_power(ibc):
+    plain = ibc("plan", "--samples", "1000", "--q", "16", "--replicates", "1000", "--json").json
+    assert (
+        ibc("plan", "--samples", "1e3", "--q", "2^4", "--replicates", "1e3", "--json").json == plain
+    )
+    assert "whole number" in ibc("plan", "--eps", 0.1, "--replicates", "1.5").err
+
+
+def test_the_progress_of_an_estimate_never_runs_backwards_and_gives_the_time_left(ibc, monkeypatch):
+    monkeypatch.setattr(progress, "_SECONDS_BEFORE_PROGRESS", 0)
+    monkeypatch.setattr(progress, "_SECONDS_BETWEEN_LOG_LINES", 0)
+    err = ibc("estimate", "lookback", "--tol", 0.1).err
+    shares = [int(share) for share in re.findall(r"(\d+)%", err)]
+    assert shares == sorted(shares)
+    assert len(set(shares)) > 5
+    assert shares[-1] == 100
+    assert re.search(r"about \d+ \w+ left", err)
+
+
+def in_a_new_process(line, **streams):
+    return subprocess.Popen([sys.executable, "-m", "ibc_cli", *map(str, line)], **streams)
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a full disk")
+def test_a_stream_that_fails_costs_no_file(tmp_path):
+    record, figure = tmp_path / "record.json", tmp_path / "figure.png"
+    warns = ("run", "call", "--samples", 40, "--q", 3, "--set", "K=1e9", "--engine", "numpy")
+    with open("/dev/full", "w") as full:
+        quiet = in_a_new_process(
+            (*warns, "--record", record), stderr=full, stdout=subprocess.DEVNULL
+        )
+        lost = in_a_new_process(("plan", "--eps", 0.1), stdout=full, stderr=subprocess.PIPE)
+    cut_short = in_a_new_process(
+        ("compare", "call", "--eps", "1e-6,1e-7", "--plot", figure), stdout=subprocess.PIPE
+    )
+    cut_short.stdout.close()
+    assert (quiet.wait(), cut_short.wait(), record.exists(), figure.exists()) == (0, 0, True, True)
+    assert b"cannot write to standard output" in lost.communicate()[1]
+    assert lost.returncode == 2

@@ -9,6 +9,7 @@ files atomically, so processes that start at the same time cannot harm each othe
 import contextlib
 import functools
 import hashlib
+import logging
 import os
 import types
 from collections.abc import Callable, Mapping
@@ -19,7 +20,11 @@ import llvmlite.binding
 import numba
 import platformdirs
 
+from algorithms.schemes import scheme
 from ibc.expressions import numeric
+from problems import formulas, readings
+
+_COMPILING = "compiling for this problem, which takes a few seconds the first time"
 
 
 def cache_folder() -> Path:
@@ -29,7 +34,9 @@ def cache_folder() -> Path:
 
 @functools.cache
 def _toolchain() -> bytes:
-    sources = [*sorted(Path(__file__).parent.glob("*.py")), Path(numeric.__file__)]
+    # Schemes and readings reach the stepper as expressions, which are in its key.
+    others = (Path(str(module.__file__)) for module in (numeric, scheme, formulas, readings))
+    sources = [*sorted(Path(__file__).parent.glob("*.py")), *others]
     versions = f"{numba.__version__} {llvmlite.binding.get_host_cpu_name()}"
     return b"".join(source.read_bytes() for source in sources) + versions.encode()
 
@@ -60,9 +67,28 @@ def compile_cached(
             (folder / "__pycache__").mkdir(parents=True, exist_ok=True)
             with contextlib.suppress(FileExistsError):
                 (folder / f"{name}.py").touch(exist_ok=False)
-            return build(str(folder / f"{name}.py"), cache=True)
+            if not (seals := _seals(folder, name)) or not all(map(Path.exists, seals)):
+                _discard(folder, name)
+                logging.getLogger("algorithms").info(_COMPILING)
+            compiled = build(str(folder / f"{name}.py"), cache=True)
         except Exception:  # a damaged cache fails in many ways; a real fault recurs below
-            with contextlib.suppress(OSError):
-                for damaged in folder.glob(f"__pycache__/{name}.*"):
-                    damaged.unlink()
+            _discard(folder, name)
+            continue
+        with contextlib.suppress(OSError):
+            for seal in _seals(folder, name):
+                seal.touch()
+        return compiled
+    logging.getLogger("algorithms").info(_COMPILING)
     return build(function.__code__.co_filename, cache=False)
+
+
+def _seals(folder: Path, name: str) -> list[Path]:
+    """Name an empty file after the content of each of numba's files, which it loads unchecked."""
+    files = folder.glob(f"__pycache__/{name}.*.nb[ic]")
+    return [folder / f"{name}.{hashlib.sha256(f.read_bytes()).hexdigest()[:32]}" for f in files]
+
+
+def _discard(folder: Path, name: str) -> None:
+    with contextlib.suppress(OSError):
+        for file in folder.glob(f"__pycache__/{name}.*.nb[ic]"):
+            file.unlink()

@@ -5,16 +5,20 @@ import math
 import threading
 from typing import Any
 
+import numba
 import numpy as np
 
+from algorithms.costs.shapes import PathShape
 from algorithms.engines.compiled.lanes import LANES
 from algorithms.engines.compiled.pcg import compiled, generator
-from algorithms.engines.compiled.stepper import split, stepper_for
+from algorithms.engines.compiled.program import split
+from algorithms.engines.compiled.stepper import stepper_for
 from algorithms.engines.compiled.tiles import advance
 from algorithms.engines.compiled.words import OCTET
-from algorithms.engines.plain import Block, Tick
+from algorithms.engines.engine import Tick
 from algorithms.noise.normal import quantised_normal
-from algorithms.noise.rows import Recipe, fetch
+from algorithms.noise.rows import Block, Recipe, fetch
+from ibc.errors import InputError
 from ibc.ledger import Ledger
 from ibc.streams import SeededStream, Stream
 from problems.formulas import Floats
@@ -27,6 +31,7 @@ _HUGE_PAGE = 1 << 21
 _TILE_WORDS = 128
 _SLAB_WORDS = 1 << 22
 _OWN_ROWS_BITS = 1 << 24
+_STATE_VECTORS = 1 << 17
 
 _compiling = threading.Lock()
 _thread = threading.local()
@@ -57,43 +62,46 @@ def _aligned(size: int, dtype: Any, boundary: int = 64) -> Any:
 class CompiledEngine:
     """Runs a problem that is given as expressions. Any number of threads may share one."""
 
-    def __init__(self, problem: SDEProblem) -> None:
+    def __init__(self, problem: SDEProblem, shape: PathShape) -> None:
         assert problem.formulas is not None
-        self._problem = problem
-        self._program, self._constants = split(problem.formulas, problem.x0)
+        if numba.config.DISABLE_JIT:
+            raise InputError(
+                "NUMBA_DISABLE_JIT is set, so nothing can be compiled. Unset it, or use the engine "
+                "'numpy'."
+            )
+        self._problem, self._shape = problem, shape
+        self._program, self._constants = split(problem.formulas, problem.x0, shape.scheme)
         with _compiling:
             self._advance = advance()
             generator()
             self._stepper = stepper_for(self._program).address
 
-    def evaluate(self, stream: Stream, block: Block, tick: Tick) -> tuple[Floats, Ledger]:
-        family = block.family
+    def values(self, stream: Stream, block: Block, tick: Tick) -> tuple[Floats, Ledger]:
+        rows, recipe = block.rows, block.recipe
         stream = compiled(stream) if isinstance(stream, SeededStream) else stream
-        row_bits = family.row_bits(self._problem.noises)
-        recipe = family.recipe(block.start, block.count)
         # Samples that share source rows stay together. Others go in chunks that fit in the cache.
-        chunk = max(1, _OWN_ROWS_BITS // (row_bits * LANES)) * LANES
+        chunk = max(1, _OWN_ROWS_BITS // (rows.format.bits * LANES)) * LANES
         chunk = block.count if recipe.period > 1 else chunk
+        chunk = min(chunk, max(1, _STATE_VECTORS // self._program.state_size) * LANES)
         parts, counts = [], np.zeros(4, object)
         for done in range(0, block.count, chunk):
             if chunk < block.count:
-                recipe = family.recipe(block.start + done, min(chunk, block.count - done))
+                recipe = rows.recipe(block.start + done, min(chunk, block.count - done))
             parts.append(self._follow(stream, block, recipe, tick, counts))
         values = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
         quantiles, steps, evaluations, information = counts
         return values, Ledger(
             quantile_calls=quantiles,
-            drift_calls=steps,
-            diffusion_calls=steps,
             evaluations=evaluations,
             information_cost=information,
+            **dict.fromkeys(self._shape.scheme.counts, steps),
         )
 
     def _follow(
         self, stream: Stream, block: Block, recipe: Recipe, tick: Tick, counts: Any
     ) -> Floats:
         """Run a recipe's paths from start to end, slab by slab, adding to `counts`."""
-        batch, word, d = block.family.batch, block.family.word, self._problem.noises
+        batch, (word,), d = block.rows.batch, block.rows.format.segments, self._problem.noises
         total, groups = 2**batch.level, -(-recipe.count // LANES)
         slab_words = _SLAB_WORDS if recipe.period > 1 else 2 * _OWN_ROWS_BITS // word.width
         slab = min(total, _power_of_two_below(slab_words // (recipe.count * d)))
@@ -107,7 +115,7 @@ class CompiledEngine:
             np.zeros(2 * LANES, np.int64),
             _aligned(pitch * LANES, np.uint64),
             _aligned(pitch * LANES, np.float64),
-            np.empty((kept, 2, self._program.state_size * LANES)),
+            _aligned(kept * 2 * self._program.state_size * LANES, np.float64).reshape(kept, 2, -1),
         )
         for begin in range(0, total, slab):
             window = begin * d * word.width, slab * d * word.width

@@ -145,6 +145,8 @@ def operations(builder: Any) -> Operations:
         "^": _passing_nan(functools.partial(_library, "pow")),
         "max": _passing_nan(functools.partial(extreme, ">")),
         "min": _passing_nan(functools.partial(extreme, "<")),
+        "max of numbers": functools.partial(extreme, ">"),
+        "min of numbers": functools.partial(extreme, "<"),
         **{name: _passing_nan(functools.partial(_indicator, name)) for name in COMPARISONS},
         **{name: operator.methodcaller("intrinsic", llvm) for name, llvm in whole.items()},
         **{name: functools.partial(_library, name) for name in library},

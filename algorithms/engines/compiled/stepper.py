@@ -1,8 +1,7 @@
-"""The part of the compiled engine that depends on the problem: Euler steps on LANES paths at once.
+"""The part of the compiled engine that depends on the problem: steps on LANES paths at once.
 
-The stepper is emitted from the problem's expression trees, so no text of the user's becomes code.
-Its numbers are read from an array when it runs, so new parameter values need no new compilation.
-It keeps no path: only the state, and one running value for each reading of the path.
+It is emitted from a `Program`, and knows no scheme and no reading. It keeps no path: only the
+state, one running value for each reading, and one value for each date.
 """
 
 import functools
@@ -10,125 +9,103 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-import attrs
-import numpy as np
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from algorithms.engines.compiled.bytecode import Bytecode, emit_loop
 from algorithms.engines.compiled.cache import compile_cached
-from algorithms.engines.compiled.functions import extreme, operations
-from algorithms.engines.compiled.lanes import (
-    DOUBLE,
-    DOUBLES,
-    INTEGER,
-    Lanes,
-    vector_at,
-)
-from ibc.expressions.numeric import evaluate, is_unrolled
-from ibc.expressions.tree import Call, Expression, Name, Number
-from problems.formulas import TIME, Floats, Formulas, reading_name, state_name
+from algorithms.engines.compiled.functions import operations
+from algorithms.engines.compiled.lanes import DOUBLE, DOUBLES, INTEGER, Lanes, vector_at
+from algorithms.engines.compiled.program import CURSOR, NANS, PATH, RESULT, VALUE, Code, Program
+from algorithms.schemes.scheme import STEP, increment
+from ibc.expressions.numeric import evaluate
+from ibc.expressions.tree import names_in
+from problems.formulas import TIME
+from problems.readings import AHEAD, WEIGHT
 
 _FLOATS = types.CPointer(types.float64)
-# (increments, constants, state, out, begin, steps, total, span) → the steps that were taken.
+# (increments, numbers, state, out, begin, steps, total, span) → the steps that were taken.
 # It takes steps begin..begin+steps of `total`, each on the sum of `span` (1 or 2) increments. It
 # starts the paths if begin is 0. If it ends them it writes f to `out`: inf for a path that is not
 # finite, and NaN for a value that is not.
 SIGNATURE = types.int64(*[_FLOATS] * 4, *[types.int64] * 4)
 
 
-@attrs.frozen
-class Program:
-    """A problem's shape. Its constants are the horizon, x0, the readings' times, and c0, c1, ….
+class _Emitter:
+    """Emits the body of the stepper.
 
-    None stands for a coefficient that is zero.
+    Each variable has a home in the state. If the step is compiled, the variables live in `local`
+    between the start of a call and its end, and so in registers.
     """
 
-    drift: tuple[Expression | None, ...]
-    diffusion: tuple[tuple[Expression | None, ...], ...]
-    readings: tuple[tuple[str, Expression], ...]
-    f: Expression
-    constants: int
-
-    @property
-    def state_size(self) -> int:
-        """The vectors kept between calls: the state, the readings, and one that gathers NaNs."""
-        return len(self.drift) + len(self.readings) + 1
-
-
-def split(formulas: Formulas, x0: Sequence[float]) -> tuple[Program, Floats]:
-    """Separate a problem's shape from its numbers."""
-    names: dict[Number, Name] = {}
-
-    def hoist(node: Expression) -> Expression:
-        match node:
-            case Number():
-                return names.setdefault(node, Name(f"c{len(names)}"))
-            case Call("^", (base, Number(power) as exponent)) if is_unrolled(power):
-                return Call("^", (hoist(base), exponent))
-            case Call(function, arguments):
-                return Call(function, tuple(map(hoist, arguments)))
-        return node
-
-    def entries(row: Sequence[Expression]) -> tuple[Expression | None, ...]:
-        return tuple(None if isinstance(e, Number) and e.value == 0 else hoist(e) for e in row)
-
-    functional = formulas.functional
-    program = Program(
-        entries(formulas.coefficients.a),
-        tuple(map(entries, formulas.coefficients.b)),
-        tuple((reading.kind, hoist(reading.expression)) for reading in functional.readings),
-        hoist(functional.expression),
-        len(names),
-    )
-    times = [reading.fraction for reading in functional.readings]
-    return program, np.array([functional.horizon, *x0, *times, *(float(n.value) for n in names)])
-
-
-class _Emitter:
-    """Emits the body of the stepper."""
-
     def __init__(self, program: Program, builder: Any, arguments: Sequence[Any]) -> None:
-        self.program, self.builder = program, builder
-        self.increments, constants, self.state, self.out = arguments[:4]
+        self.program, self.builder, self.operations = program, builder, operations(builder)
+        self.increments, self.numbers, self.state, self.out = arguments[:4]
         self.begin, self.steps, self.total, self.span = arguments[4:]
-        r, readings = len(program.drift), len(program.readings)
-        horizon, *numbers = (
-            builder.load(builder.gep(constants, [INTEGER(index)]))
-            for index in range(1 + r + readings + program.constants)
-        )
-        self.x0, self.times = numbers[:r], numbers[r : r + readings]
-        self.constants = {f"c{i}": self.lanes(c) for i, c in enumerate(numbers[r + readings :])}
         self.real_total = builder.sitofp(self.total, DOUBLE)
-        self.h = builder.fdiv(horizon, self.real_total)
+        self.h = builder.fdiv(self.number(0), self.real_total)
         self.share = builder.fdiv(DOUBLE(1), self.real_total)
-        self.slots = [cgutils.alloca_once(builder, DOUBLES) for _ in range(program.state_size)]
-        self.x, self.running, self.nans = self.slots[:r], self.slots[r:-1], self.slots[-1]
-        self.operations = operations(builder)
+        self.homes = {name: index for index, name in enumerate(program.variables)}
+        hot = (program.move, program.observe)
+        in_memory = any(isinstance(code, Bytecode) for code in hot)
+        names = () if in_memory else program.variables[: self.homes[PATH] + 1]
+        self.local = {name: cgutils.alloca_once(builder, DOUBLES) for name in names}
+        # A store to the state might change a number, for all LLVM knows, so they are read once.
+        used = {n for code in hot if isinstance(code, tuple) for _, e in code for n in names_in(e)}
+        self.constants = {name: self.constant(name) for name in sorted(used - set(self.homes))}
+        self.cursor = cgutils.alloca_once_value(builder, INTEGER(0))
 
-    def lanes(self, value: Any) -> Lanes:
-        return Lanes(self.builder, value)
+    def number(self, index: Any) -> Any:
+        index = INTEGER(index) if isinstance(index, int) else index
+        return self.builder.load(self.builder.gep(self.numbers, [index]))
 
-    def load(self, pointer: Any) -> Lanes:
-        return Lanes.load(self.builder, pointer)
+    def constant(self, name: str) -> Lanes:
+        return Lanes(self.builder, self.number(1 + self.program.carried + int(name[1:])))
 
-    def names_at(self, point: Any) -> dict[str, Lanes]:
-        time = self.builder.fmul(self.builder.sitofp(point, DOUBLE), self.h)
-        state = {state_name(i): self.load(slot) for i, slot in enumerate(self.x)}
-        return {**self.constants, **state, TIME: self.lanes(time)}
+    def home(self, name: str) -> Any:
+        index = self.homes.get(name)
+        if index is None:
+            index = self.program.first_date + int(name.removeprefix("date"))
+        return vector_at(self.builder, self.state, index)
 
-    def value(self, expression: Expression, names: dict[str, Lanes]) -> Lanes:
-        result: Lanes = evaluate(expression, names, self.operations)
-        return result
+    def __getitem__(self, name: str) -> Lanes:
+        if name in self.homes or name.startswith("date"):
+            return Lanes.load(self.builder, self.local.get(name) or self.home(name))
+        return self.constants.get(name) or self.constant(name)
+
+    def __setitem__(self, name: str, value: Any) -> None:
+        lanes = value if isinstance(value, Lanes) else Lanes(self.builder, value)
+        lanes.store(self.local.get(name) or self.home(name))
+
+    def save(self, names: Sequence[str]) -> None:
+        for name in filter(self.local.__contains__, names):
+            self[name].store(self.home(name))
+
+    def restore(self, names: Sequence[str]) -> None:
+        for name in filter(self.local.__contains__, names):
+            self[name] = Lanes.load(self.builder, self.home(name))
+
+    def run(self, code: Code) -> None:
+        if isinstance(code, Bytecode):
+            self.save(self.program.variables)
+            emit_loop(self.builder, code, self.numbers, self.state)
+            self.restore(code.writes)
+            return
+        names: Any = self
+        for name, value in [(k, evaluate(each, names, self.operations)) for k, each in code]:
+            self[name] = value
 
     def emit(self) -> Any:
-        builder = self.builder
+        builder, carried = self.builder, self.program.variables[: self.program.carried]
+        stored_cursor = builder.bitcast(self.home(CURSOR), INTEGER.as_pointer())
+        self[STEP.name] = self.h
         with builder.if_else(builder.icmp_signed("==", self.begin, INTEGER(0))) as (start, resume):
             with start:
-                self.start()
+                self.start(carried)
             with resume:
-                for index, slot in enumerate(self.slots):
-                    self.load(vector_at(builder, self.state, index)).store(slot)
+                self.restore(carried)
+                builder.store(builder.load(stored_cursor), self.cursor)
         taken = cgutils.alloca_once_value(builder, INTEGER(0))
         with cgutils.for_range(builder, self.steps) as loop:
             self.step(loop.index)
@@ -136,82 +113,93 @@ class _Emitter:
         reached = builder.add(self.begin, self.steps)
         with builder.if_else(builder.icmp_signed("==", reached, self.total)) as (finish, pause):
             with finish:
-                self.finish()
+                self.move_to(self.total)
+                self.run(self.program.finish)
+                lost = self[PATH].either_nan(self[PATH])
+                self[RESULT].unless(lost, math.inf).store(vector_at(builder, self.out, 0))
             with pause:
-                for index, slot in enumerate(self.slots):
-                    self.load(slot).store(vector_at(builder, self.state, index))
+                self.save(carried)
+                builder.store(builder.load(self.cursor), stored_cursor)
         return builder.load(taken)
 
-    def start(self) -> None:
-        neutral = {"pathmax": -math.inf, "pathmin": math.inf}
-        running = [neutral.get(kind, 0.0) for kind, _ in self.program.readings]
-        for slot, value in zip(self.slots, [*self.x0, *running, 0.0], strict=True):
-            self.lanes(value).store(slot)
+    def start(self, carried: Sequence[str]) -> None:
+        builder = self.builder
+        for index, name in enumerate(carried if self.local else (), 1):
+            self[name] = self.number(index)
+        with cgutils.for_range(builder, INTEGER(0 if self.local else len(carried))) as loop:
+            value = Lanes(builder, self.number(builder.add(loop.index, INTEGER(1))))
+            value.store(vector_at(builder, self.state, loop.index))
         self.observe(INTEGER(0))
 
+    def move_to(self, point: Any) -> None:
+        self[TIME] = self.builder.fmul(self.builder.sitofp(point, DOUBLE), self.h)
+
     def step(self, index: Any) -> None:
-        builder, d = self.builder, len(self.program.diffusion[0])
+        builder, d = self.builder, self.program.noises
         first = builder.mul(builder.mul(index, self.span), INTEGER(d))
-        is_coarse = builder.icmp_signed("==", self.span, INTEGER(2))
-        slots = [cgutils.alloca_once(builder, DOUBLES) for _ in range(d)]
 
-        def increment(offset: int) -> Lanes:
-            return self.load(
-                vector_at(builder, self.increments, builder.add(first, INTEGER(offset)))
-            )
+        def given(offset: int) -> Lanes:
+            place = builder.add(first, INTEGER(offset))
+            return Lanes.load(builder, vector_at(builder, self.increments, place))
 
-        for j, slot in enumerate(slots):
-            increment(j).store(slot)
-        with builder.if_then(is_coarse):
-            for j, slot in enumerate(slots):
-                (self.load(slot) + increment(d + j)).store(slot)
+        for j in range(d):
+            self[increment(j).name] = given(j)
+        with builder.if_then(builder.icmp_signed("==", self.span, INTEGER(2))):
+            for j in range(d):
+                self[increment(j).name] += given(d + j)
         point = builder.add(self.begin, index)
-        names, factors = self.names_at(point), [self.lanes(self.h), *map(self.load, slots)]
-        for i, (a, b) in enumerate(zip(self.program.drift, self.program.diffusion, strict=True)):
-            moved = names[state_name(i)]
-            for coefficient, factor in zip((a, *b), factors, strict=True):
-                if coefficient is not None:
-                    moved += self.value(coefficient, names) * factor
-            moved.store(self.x[i])
+        self.move_to(point)
+        self.run(self.program.move)
         self.observe(builder.add(point, INTEGER(1)))
 
     def observe(self, point: Any) -> None:
         """Bring the readings up to date with breakpoint number `point`."""
-        builder, names = self.builder, self.names_at(point)
-        readings = zip(self.program.readings, self.running, self.times, strict=True)
-        for (kind, expression), slot, time in readings:
-            if kind in ("pathmax", "pathmin"):
-                value = self.value(expression, names)
-                extreme(">" if kind == "pathmax" else "<", value, self.load(slot)).store(slot)
-                if not isinstance(expression, Name):  # a state that is not finite stays so
-                    (self.load(self.nans) + (value - value)).store(self.nans)
-            elif kind == "mean":
-                inner = builder.and_(point, builder.sub(self.total, INTEGER(1)))
-                is_end = builder.icmp_signed("==", inner, INTEGER(0))
-                weight = builder.select(is_end, builder.fmul(self.share, DOUBLE(0.5)), self.share)
-                (self.load(slot) + self.value(expression, names) * self.lanes(weight)).store(slot)
-            elif kind == "at":
-                ahead = builder.fsub(
-                    builder.sitofp(point, DOUBLE), builder.fmul(self.real_total, time)
-                )
-                distance = builder.call(
-                    builder.module.declare_intrinsic("llvm.fabs", [DOUBLE]), [ahead]
-                )
-                with builder.if_then(builder.fcmp_ordered("<", distance, DOUBLE(1)), likely=False):
-                    nearness = self.lanes(builder.fsub(DOUBLE(1), distance))
-                    (self.load(slot) + self.value(expression, names) * nearness).store(slot)
+        builder = self.builder
+        self.move_to(point)
+        inner = builder.and_(point, builder.sub(self.total, INTEGER(1)))
+        is_end = builder.icmp_signed("==", inner, INTEGER(0))
+        half = builder.fmul(self.share, DOUBLE(0.5))
+        self[WEIGHT.name] = builder.select(is_end, half, self.share)
+        self.run(self.program.observe)
+        if self.program.date_term is not None:
+            self.observe_dates(builder.sitofp(point, DOUBLE))
 
-    def finish(self) -> None:
-        names = self.names_at(self.total)
-        readings = [
-            self.value(expression, names) if kind == "final" else self.load(slot)
-            for (kind, expression), slot in zip(self.program.readings, self.running, strict=True)
-        ]
-        f = self.value(self.program.f, names | {reading_name(i): y for i, y in enumerate(readings)})
-        # v − v is 0 for a finite v, and NaN for any other.
-        f = sum((v - v for v in (*readings, f)), f + self.load(self.nans))
-        path = sum((x - x for x in map(self.load, self.x)), self.lanes(0.0))
-        f.unless(path.either_nan(path), math.inf).store(vector_at(self.builder, self.out, 0))
+    def observe_dates(self, point: Any) -> None:
+        """Serve the dates within a step of the breakpoint. `cursor` is the first not yet passed."""
+        builder, program = self.builder, self.program
+        assert program.date_term is not None
+
+        def entry(date: Any, column: int) -> Any:
+            row = builder.mul(date, INTEGER(2))
+            return self.number(builder.add(row, INTEGER(program.date_table + column)))
+
+        def ahead_of(date: Any) -> Any:
+            return builder.fsub(point, builder.fmul(self.real_total, entry(date, 0)))
+
+        def is_near(date: Any) -> Any:
+            return builder.fcmp_ordered(">", ahead_of(date), DOUBLE(-1))
+
+        with builder.if_then(is_near(first := builder.load(self.cursor)), likely=False):
+            self.run(program.dated)
+            before, loop = builder.block, builder.append_basic_block()
+            builder.branch(loop)
+            builder.position_at_end(loop)
+            date = builder.phi(INTEGER)
+            ahead, following = ahead_of(date), builder.add(date, INTEGER(1))
+            source = vector_at(builder, self.state, builder.fptosi(entry(date, 1), INTEGER))
+            names = {VALUE: Lanes.load(builder, source), AHEAD.name: Lanes(builder, ahead)}
+            slot = vector_at(builder, self.state, builder.add(date, INTEGER(program.first_date)))
+            fresh = builder.fcmp_ordered("<=", ahead, DOUBLE(0))
+            total = Lanes.load(builder, slot).unless(fresh, 0.0)
+            total += evaluate(program.date_term, names, self.operations)
+            total.store(slot)
+            self[NANS] += total - total
+            passed = builder.fcmp_ordered(">=", ahead, DOUBLE(0))
+            builder.store(builder.select(passed, following, builder.load(self.cursor)), self.cursor)
+            date.add_incoming(first, before)
+            date.add_incoming(following, builder.block)
+            builder.cbranch(is_near(following), loop, after := builder.append_basic_block())
+            builder.position_at_end(after)
 
 
 def _body(*arguments: Any) -> int:

@@ -2,30 +2,34 @@
 
 import math
 import warnings
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 
 import attrs
 
 from algorithms.costs.limits import DEFAULT_MAX_COST, cost_limit
+from algorithms.costs.shapes import Problem
 from algorithms.estimators.adaptive import policy
 from algorithms.estimators.adaptive.cautions import cautions
-from algorithms.estimators.adaptive.sampler import Sampler
+from algorithms.estimators.adaptive.progress import Forecast
+from algorithms.estimators.adaptive.rounds import Rounds, Sampled, telescope
 from algorithms.estimators.adaptive.search import Search
 from algorithms.estimators.records import Paperwork
 from algorithms.estimators.results import Result, summarise
 from algorithms.noise.variants import DEFAULT_VARIANT, variant_named
 from algorithms.running.runner import Progress, Runner
+from algorithms.samplers.choice import sampler_for
 from algorithms.stats.intervals import check_confidence
 from ibc.bits import BitSource, source_or_default
 from ibc.errors import IbcWarning, InputError, LimitError, quoted, whole_number
 from ibc.expressions import read_rational
 from ibc.ledger import Ledger
 from ibc.text import FilePath
-from problems.doubts import traits_of
-from problems.sde import SDEProblem, check_problem
 
 DEFAULT_MAX_LEVEL = 24
+
+_PARTS = ("sampling", "euler_bias", "quantisation_bias")
 
 
 def _if_finite(value: float | None) -> float | None:
@@ -64,13 +68,12 @@ class Estimate(Result):
 
     def to_dict(self) -> dict[str, Any]:
         """Return the JSON object that `ibc estimate` prints."""
-        parts = ("sampling", "euler_bias", "quantisation_bias")
         return {
             **super().to_dict(),
             "converged": self.converged,
             "stopped_by": self.stopped_by,
             "tol": self.tolerance,
-            "budget": {part: attrs.asdict(getattr(self, part)) for part in parts},
+            "budget": {part: attrs.asdict(getattr(self, part)) for part in _PARTS},
             "weak_order": self.weak_order,
             "first_level": self.levels[0].level,
             "pilot": self.pilot.to_dict(),
@@ -78,7 +81,7 @@ class Estimate(Result):
 
 
 def estimate(
-    problem: SDEProblem,
+    problem: Problem,
     tol: float | str | Fraction,
     variant: str = DEFAULT_VARIANT,
     source: BitSource | None = None,
@@ -96,80 +99,147 @@ def estimate(
 ) -> Estimate:
     """Choose the levels, their samples and q so that the RMS error is at most `tol`.
 
-    That rests on estimates from the run itself, and is no proof. On reaching `max_level` or
-    `max_cost` it returns what it has, with `converged` false; the ledger's total never passes
-    `max_cost`. The other arguments are those of `multilevel`.
+    That rests on estimates from the run itself, and is no proof.
+
+    Parameters
+    ----------
+    problem : SDEProblem or LevelProblem
+    tol : float, str or Fraction
+        The root-mean-square error against E f(X), bias included.
+    variant : str, optional
+        How rows are made: one of `VARIANTS`.
+    source : BitSource, optional
+        Seed 0 if left out.
+    max_level : int, optional
+        The finest level that may be sampled.
+    max_cost : float, optional
+        The ledger's total never passes this.
+    confidence, engine, workers, executor, checkpoint, record, overwrite : optional
+        As for `multilevel`.
+    progress : callable, optional
+        `progress(done, total)` is told the fine steps so far, and a forecast of all. Their ratio
+        never falls.
+
+    Returns
+    -------
+    Estimate
+        On reaching `max_level` or `max_cost` it holds what there is, with `converged` false.
+
+    Raises
+    ------
+    InputError
+        If an argument is malformed, or a file cannot be used.
+    LimitError
+        If `max_cost` does not pay for the pilot.
+    NonFiniteError
+        If values are infinite or NaN, and starting on a finer level does not cure that.
+
+    Warns
+    -----
+    IbcWarning
+        If the error bar or the estimate of the bias deserves doubt.
+
+    Examples
+    --------
+    >>> from problems import load_problem
+    >>> result = estimate(load_problem("call"), tol=0.02)
+    >>> result.converged, abs(result.estimate - 10.4506) < 0.1
+    (True, True)
     """
-    check_problem(problem)
-    exact_tolerance = read_rational("tol", tol)
+    sampler, exact_tolerance = sampler_for(problem, engine), read_rational("tol", tol)
     if not Fraction(1, 10**100) <= exact_tolerance <= 10**100:
         raise InputError(f"tol must be positive, between 1e-100 and 1e100, not {quoted(tol)}.")
-    tolerance, chosen, limit = float(exact_tolerance), variant_named(variant), cost_limit(max_cost)
-    source, confidence = source_or_default(source), check_confidence(confidence)
-    max_level = whole_number("the maximal level", max_level, 0, 50)
-    runner = Runner(
-        problem, source.stream, engine=engine, workers=workers, executor=executor, progress=progress
-    )
-    settings = {
+    source, forecast = source_or_default(source), Forecast(progress)
+    settings: dict[str, Any] = {
         "algorithm": "estimate",
-        "variant": variant,
-        "tol": tolerance,
-        "max_level": max_level,
-        "max_cost": limit,
-        "confidence": confidence,
-        "engine": runner.engine,
+        "variant": variant_named(variant).name,
+        "tol": float(exact_tolerance),
+        "max_level": whole_number("the maximal level", max_level, 0, 50),
+        "max_cost": cost_limit(max_cost),
+        "confidence": check_confidence(confidence),
     }
+    runner = Runner(
+        sampler, source.stream, workers=workers, executor=executor, progress=forecast.report
+    )
     paperwork = Paperwork(
-        problem, source, settings, checkpoint=checkpoint, record=record, overwrite=overwrite
+        sampler, source, settings, checkpoint=checkpoint, record=record, overwrite=overwrite
     )
-    sampler = Sampler(
-        problem=problem,
-        traits=traits_of(problem),
-        variant=chosen,
-        source=source,
+    rounds = Rounds(
         runner=runner,
+        variant=variant_named(variant),
+        source=source,
         checkpoint=paperwork.checkpoint,
-        limit=limit,
+        limit=settings["max_cost"],
+        forecast=forecast,
     )
-    search = Search(sampler, tolerance, min(max_level, runner.finest_level))
-    search.run()
-    if not search.tallies:
-        raise LimitError(
-            f"the maximal cost of {limit} ran out before the pilot had an estimate, after a total "
-            f"of {sampler.ledger.total}. Raise --max-cost (max_cost in Python)."
-        )
-    result = _result(search, confidence)
+    search = searched(rounds, settings)
+    result = estimate_of(search, settings["confidence"])
     for caution in cautions(search):
         warnings.warn(caution, IbcWarning, stacklevel=2)
-    paperwork.finish(result)
+    paperwork.finish(result, {"rounds": rounds.log, "kept": [each.number for each in search.kept]})
     return result
 
 
-def _result(search: Search, confidence: float) -> Estimate:
-    sampler, tolerance = search.sampler, search.tolerance
-    first, *rest = sorted(search.tallies)
-    ledgers = {level: sampler.spent[level] for level in rest}
-    ledgers = {first: sampler.ledger - sum(ledgers.values(), Ledger()), **ledgers}
-    tallies = {k: attrs.evolve(search.tallies[k], ledger=ledger) for k, ledger in ledgers.items()}
-    plain = summarise(
-        sampler.problem,
-        sampler.variant,
-        [tallies],
-        q=search.q,
-        engine=sampler.runner.engine,
-        confidence=confidence,
-    )
-    bias, too_coarse = (
-        search.bias(max(search.tallies)),
-        (search.word_bias or 0) > policy.WORD_BIAS_SHARE * tolerance,
-    )
+def searched(rounds: Rounds, settings: dict[str, Any], *, second_look: bool = True) -> Search:
+    """Return the finished search for a request's settings."""
+    finest = settings["max_level"]
+    search = Search(rounds, settings["tol"], _finest_runnable(rounds, finest), second_look)
+    search.run()
+    if not search.tallies:
+        raise LimitError(
+            f"the maximal cost of {rounds.limit} ran out before the pilot had an estimate, after a "
+            f"total of {rounds.ledger.total}. Raise --max-cost (max_cost in Python)."
+        )
+    rounds.forecast.finish()
+    return search
+
+
+def _finest_runnable(rounds: Rounds, max_level: int) -> int:
+    """A user's function of the level may know only the first few levels, and fail beyond them."""
+    rounds.runner.check_level(0)
+    for level in range(1, max_level + 1):
+        try:
+            rounds.runner.check_level(level)
+            rounds.runner.sampler.shape.counts(level, True)
+        except (LimitError, LookupError):
+            return level - 1
+    return max_level
+
+
+def summary_of(rounds: Rounds, kept: Sequence[Sampled], confidence: float) -> Result:
+    """Return the result of the kept batches. Its first level pays for all that was given up."""
+    tallies = telescope(kept)
+    first, *rest = tallies
+    ledgers = {level: rounds.spent[level] for level in rest}
+    ledgers = {first: rounds.ledger - sum(ledgers.values(), Ledger()), **ledgers}
+    charged = {k: attrs.evolve(tallies[k], ledger=ledger) for k, ledger in ledgers.items()}
+    q = kept[0].rows.format.q
+    return summarise(rounds.runner.sampler, rounds.variant, [charged], q=q, confidence=confidence)
+
+
+def estimate_of(search: Search, confidence: float) -> Estimate:
+    """Return the result of a finished search, with its error budget."""
+    plain, tolerance = summary_of(search.rounds, search.kept, confidence), search.tolerance
+    bias, allowed = search.bias(max(search.tallies)), policy.WORD_BIAS_SHARE * tolerance
     return Estimate(
         **attrs.asdict(plain, recurse=False),
         tolerance=tolerance,
-        stopped_by=search.stopped_by or ("max-q" if too_coarse else None),
+        stopped_by=search.stopped_by or ("max-q" if (search.word_bias or 0) > allowed else None),
         sampling=BudgetPart(plain.std_error, policy.SAMPLING_SHARE * tolerance),
         euler_bias=BudgetPart(bias.careful if bias else None, policy.STEP_BIAS_SHARE * tolerance),
-        quantisation_bias=BudgetPart(search.word_bias, policy.WORD_BIAS_SHARE * tolerance),
+        quantisation_bias=BudgetPart(search.word_bias, allowed),
         weak_order=bias.order if bias else None,
-        pilot=search.pilot_cost or sampler.ledger,
+        pilot=search.pilot_cost or search.rounds.ledger,
+    )
+
+
+def judged_as(recorded: dict[str, Any], plain: Result) -> Estimate:
+    """Return a replayed result with what the search said of it, from `Estimate.to_dict`."""
+    return Estimate(
+        **attrs.asdict(plain, recurse=False),
+        **{part: BudgetPart(**recorded["budget"][part]) for part in _PARTS},  # type: ignore[arg-type]
+        tolerance=recorded["tol"],
+        stopped_by=recorded["stopped_by"],
+        weak_order=recorded["weak_order"],
+        pilot=Ledger.from_dict(recorded["pilot"]),
     )

@@ -27,11 +27,11 @@ def survey_bias(pilot: Pilot, level: int, tolerance: float, known: dict[int, Tal
     samples = policy.LONE_BIAS_COST_SHARE * variance / (policy.SAMPLING_SHARE * tolerance) ** 2
     batches = []
     for k in range(max(1, level - policy.LONE_BIAS_LEVELS + 1), level + 1):
-        cost_ratio = pilot.sampler.work(Batch(level, 1, False)) / pilot.sampler.work(
+        cost_ratio = pilot.rounds.work(Batch(level, 1, False)) / pilot.rounds.work(
             Batch(k, 1, True)
         )
         wanted = max(policy.FEWEST_SAMPLES, math.ceil(min(samples * cost_ratio, 1e17)))
         if (missing := wanted - known.get(k, Tally()).samples.count) > 0:
             batches.append(Batch(k, missing, True))
-    for family, tally in pilot.sampler.round(batches, policy.PILOT_Q) if batches else ():
-        known[family.batch.level] = known.get(family.batch.level, Tally()) + tally
+    for each in pilot.rounds.sample(batches, policy.PILOT_Q) if batches else ():
+        known[each.level] = known.get(each.level, Tally()) + each.tally

@@ -7,11 +7,10 @@ import attrs
 import numpy as np
 
 from algorithms.estimators.adaptive import policy
-from algorithms.estimators.adaptive.sampler import Sampler
+from algorithms.estimators.adaptive.rounds import Rounds, Sampled
 from algorithms.estimators.adaptive.variances import correction_variances, fine_variances
 from algorithms.levels.schedule import MAX_Q, Batch
 from algorithms.noise.normal import quantised_moments
-from algorithms.noise.variants import Family
 from algorithms.stats.moments import Moments, Tally
 from ibc.errors import NonFiniteError
 from problems.formulas import Floats
@@ -28,14 +27,14 @@ class Pilot:
     `seen_to_matter` is the finest level of a second look that found what coarse levels had missed.
     """
 
-    sampler: Sampler
+    rounds: Rounds
     max_level: int
     first: int = 0
     seen_to_matter: int = 0
     tallies: dict[int, Tally] = attrs.field(factory=dict)
     resolved: bool = True
     _saw_jumps: bool = False
-    _families: list[Family] = attrs.field(factory=list)
+    sampled: list[Sampled] = attrs.field(factory=list)
 
     @property
     def saw_spread(self) -> bool:
@@ -53,18 +52,19 @@ class Pilot:
         return {level: tally.fine for level, tally in self.tallies.items()}
 
     def _scaled(self, count: int) -> int:
-        return max(2, round(count * min(1, self.sampler.limit / policy.FULL_PILOT_COST)))
+        return max(2, round(count * min(1, self.rounds.limit / policy.FULL_PILOT_COST)))
 
     def find_stable_level(self) -> None:
         """Raise `first` until coarse paths follow fine ones on the two levels above it.
 
         This looks at paths and not at f, since a bounded f can hide an Euler scheme that explodes.
         """
+        if not self.rounds.traits.has_paths:
+            return
         deepest, streak, finite = min(self.max_level, policy.DEEPEST_SCOUTED_LEVEL), 0, True
         for level in range(1, deepest + 1):
-            fine, coarse = self.sampler.paths(
-                level, self._scaled(policy.SCOUT_PATHS), policy.PILOT_Q
-            )
+            batch = Batch(level, self._scaled(policy.SCOUT_PATHS), True)
+            fine, coarse = self.rounds.paths(batch, policy.PILOT_Q)
             finite = bool(np.isfinite(fine).all() and np.isfinite(coarse).all())
             streak = streak + 1 if finite and _is_resolved(level, fine, coarse) else 0
             self.first = level - streak
@@ -89,11 +89,10 @@ class Pilot:
             )
             for level in levels
         ]
-        for family, tally in self.sampler.round(batches, policy.PILOT_Q):
-            level = family.batch.level
-            self.tallies[level] = self.tallies.get(level, Tally()) + tally
-            self._families.append(family)
-            self._saw_jumps |= (tally.samples.kurtosis or 0) > policy.BARRIER_KURTOSIS
+        for each in self.rounds.sample(batches, policy.PILOT_Q):
+            self.tallies[each.level] = self.tallies.get(each.level, Tally()) + each.tally
+            self.sampled.append(each)
+            self._saw_jumps |= (each.tally.samples.kurtosis or 0) > policy.BARRIER_KURTOSIS
 
     @property
     def least_level(self) -> int:
@@ -102,8 +101,12 @@ class Pilot:
         Coarse grids can all miss what a coefficient does in time, or most crossings of a barrier,
         and then agree on a wrong value.
         """
-        traits = self.sampler.traits
-        barrier = self._saw_jumps if traits.in_python else traits.extremes and traits.jumps
+        traits = self.rounds.traits
+        barrier = (
+            self._saw_jumps and traits.has_paths
+            if traits.in_python
+            else traits.extremes and traits.jumps
+        )
         return max(
             self.seen_to_matter,
             policy.LEAST_LEVEL_WITH_TIME * traits.uses_time,
@@ -125,7 +128,7 @@ class Pilot:
         """Sample the first levels, more of them while f looks constant or rests on a few events."""
         count = 2 if deterministic else self._scaled(policy.PILOT_SAMPLES)
         self._cover(count)
-        in_python = self.sampler.traits.in_python
+        in_python = self.rounds.traits.in_python
         most = (
             policy.MOST_PILOT_SAMPLES_IN_PYTHON if in_python else policy.MOST_PILOT_SAMPLES
         ) >> self.first
@@ -152,11 +155,9 @@ class Pilot:
         """Start on a finer level for as long as that is cheaper for a given sampling error."""
 
         def effort(first: int) -> float:
-            variances = correction_variances(self.sampler.traits, self.corrections)
-            variances[first] = fine_variances(self.sampler.traits, self.fine)[first]
-            costs = {
-                k: self.sampler.work(Batch(k, 1, k > first)) for k in self.levels if k >= first
-            }
+            variances = correction_variances(self.rounds.traits, self.corrections)
+            variances[first] = fine_variances(self.rounds.traits, self.fine)[first]
+            costs = {k: self.rounds.work(Batch(k, 1, k > first)) for k in self.levels if k >= first}
             return sum(math.sqrt(variances[level] * cost) for level, cost in costs.items())
 
         count, last = self.tallies[self.first].fine.count, self.max_level - policy.PILOT_CORRECTIONS
@@ -174,19 +175,17 @@ class Pilot:
 
         The pilot's own bits are read again, cut to a short word.
         """
-        coarse_will_do = not (self.sampler.traits.uses_time or self.seen_to_matter)
+        coarse_will_do = not (self.rounds.traits.uses_time or self.seen_to_matter)
         levels = self.levels[:2] if coarse_will_do else self.levels
-        families = [family for family in self._families if family.batch.level in levels]
+        sampled = [each for each in self.sampled if each.level in levels]
         effects = dict.fromkeys(levels, Tally())
-        for family, tally in zip(
-            families, self.sampler.probe(families, policy.PROBE_Q), strict=True
-        ):
-            effects[family.batch.level] += tally
+        for each, tally in zip(sampled, self.rounds.probe(sampled, policy.PROBE_Q), strict=True):
+            effects[each.level] += tally
         parts = [t.samples if level > self.first else t.fine for level, t in effects.items()]
         bias = abs(sum(p.mean for p in parts)) + 2 * math.hypot(*(p.error for p in parts))
         if not math.isfinite(bias):
             return math.inf
-        seen = least_sensitivity(self.sampler.traits, [self.tallies[k] for k in self.levels])
+        seen = least_sensitivity(self.rounds.traits, [self.tallies[k] for k in self.levels])
         return max(bias / quantised_moments(policy.PROBE_Q)[0], seen)
 
 

@@ -12,7 +12,7 @@ from algorithms.estimators.adaptive.pilot import (
     shortest_word,
     still_not_finite,
 )
-from algorithms.estimators.adaptive.sampler import OutOfBudget, Sampler
+from algorithms.estimators.adaptive.rounds import OutOfBudget, Rounds, Sampled, telescope
 from algorithms.estimators.adaptive.variances import correction_variances, fine_variances
 from algorithms.levels.schedule import MAX_Q, Batch
 from algorithms.noise.normal import quantised_moments
@@ -31,16 +31,17 @@ class _Missed(Exception):
 
 @attrs.define
 class Search:
-    """One adaptive run. `tallies` are the samples of the estimate, all of them with q bits.
+    """One adaptive run. `tallies` are those of the batches `kept` for the estimate.
 
     Without `second_look` it searches as the records of format version 1 did. `unseen` is a doubt
     that `max_level` kept it from settling.
     """
 
-    sampler: Sampler
+    rounds: Rounds
     tolerance: float
     max_level: int
     second_look: bool = True
+    kept: list[Sampled] = attrs.field(factory=list)
     tallies: dict[int, Tally] = attrs.field(factory=dict)
     q: int = policy.PILOT_Q
     word_bias: float | None = None
@@ -60,7 +61,7 @@ class Search:
 
     def run(self) -> None:
         """Search until the tolerance or a limit is reached. `stopped_by` names the limit."""
-        self.pilot, self.order = Pilot(self.sampler, self.max_level), self.sampler.traits.order
+        self.pilot, self.order = Pilot(self.rounds, self.max_level), self.rounds.traits.order
         try:
             self.pilot.find_stable_level()
             self._from_a_sound_start()
@@ -82,22 +83,24 @@ class Search:
                 first = level + 1
             except _Missed as fault:
                 (finest,) = fault.args
-            self.pilot = Pilot(self.sampler, self.max_level, first, finest)
-            self.tallies, self._lone_bias = {}, {}
+            self.pilot = Pilot(self.rounds, self.max_level, first, finest)
+            self._lone_bias = {}
+            self._keep([])
+            self.rounds.forecast.expect(None)
 
     def _attempt(self) -> None:
-        pilot, deterministic = self.pilot, self.sampler.traits.deterministic
+        pilot, deterministic = self.pilot, self.rounds.traits.deterministic
         pilot.survey(self.tolerance, deterministic)
         _check_stable(pilot.tallies)
         pilot.drop_useless_levels()
         _check_stable(pilot.tallies)
         self.word_bias = None
-        if deterministic or not self.sampler.variant.uses_bits:
+        if deterministic or not self.rounds.variant.uses_bits:
             self.q, self.word_bias = 1, 0.0
         elif pilot.saw_spread:
             allowed = policy.WORD_BIAS_SHARE * self.tolerance
             self.q, self.word_bias = shortest_word(pilot.sensitivity(), allowed)
-        self.pilot_cost = self.sampler.ledger
+        self.pilot_cost = self.rounds.ledger
         fewest = 2 if deterministic else policy.FEWEST_SAMPLES
         if self.second_look and one_level.coupling_is_useless(pilot):
             self._refine_one_level()
@@ -110,7 +113,7 @@ class Search:
 
     def _settle_doubts(self, fewest: int) -> None:
         """Reckon with a slower order if there is cause to, and check the answer on fine levels."""
-        traits, finest = self.sampler.traits, max(self.tallies)
+        traits, finest = self.rounds.traits, max(self.tallies)
         doubt = traits.doubt(min(finest, self.pilot.levels[-1]))
         self._doubted |= doubt is not None
         if doubt and doubt.order and not self.is_one_level:
@@ -125,7 +128,7 @@ class Search:
             self.unseen = Doubt(reason="the problem changes in time")
         if self.stopped_by or not doubt:
             return
-        before, needed = self.sampler.ledger, max(doubt.level, policy.LOOK_LEVEL)
+        before, needed = self.rounds.ledger, max(doubt.level, policy.LOOK_LEVEL)
         if self.max_level < needed:
             self.unseen = doubt
         if finest < needed or slow or second_look.peaks_at_the_end(coarse, self._scale):
@@ -135,16 +138,16 @@ class Search:
                 slow and second_look.falls_slowly(traits, coarse | fine, self._scale)
             )
         if self.word_bias and not self.pilot.seen_to_matter and finest > self.pilot.levels[-1]:
-            seen = second_look.word_bias(self.sampler, min(finest, needed), self.q)
+            seen = second_look.word_bias(self.rounds, min(finest, needed), self.q)
             if seen > policy.WORD_BIAS_RESTART_RATIO * policy.WORD_BIAS_SHARE * self.tolerance:
                 raise _Missed(min(finest, needed))
-        self.pilot_cost = (self.pilot_cost or Ledger()) + self.sampler.ledger - before
+        self.pilot_cost = (self.pilot_cost or Ledger()) + self.rounds.ledger - before
         if self.max_level < doubt.least:
             self.stopped_by = "max-level"
 
     def _look(self, coarse: dict[int, Moments], levels: range, fewest: int) -> dict[int, Moments]:
         """Return the corrections of finer levels, unless they show that the coarse ones misled."""
-        fine = second_look.look(self.sampler, levels, fewest) if levels else {}
+        fine = second_look.look(self.rounds, levels, fewest) if levels else {}
         if faulty := [level for level, each in fine.items() if each.variance is None]:
             raise _Unstable(max(faulty))
         # Once the levels are fine, it is enough that their variances do not rise.
@@ -169,16 +172,18 @@ class Search:
                 self.stopped_by = "max-level"
                 break
             level += 1
-        self.pilot_cost, goal = self.sampler.ledger, policy.SAMPLING_SHARE * self.tolerance
+        self.pilot_cost, goal = self.rounds.ledger, policy.SAMPLING_SHARE * self.tolerance
         while not self.tallies or self._sampling_error() > goal:
             self._add_samples(range(level, level + 1), goal, policy.FEWEST_SAMPLES)
             self._lengthen_words()
 
+    def _keep(self, sampled: list[Sampled]) -> None:
+        """Make the estimate of these batches."""
+        self.kept, self.tallies = sampled, telescope(sampled)
+
     def _adopt_pilot(self) -> None:
-        first, self.q = self.pilot.first, policy.PILOT_Q
-        self.tallies = {level: t for level, t in self.pilot.tallies.items() if level >= first}
-        self.tallies[first] = attrs.evolve(self.tallies[first], samples=self.tallies[first].fine)
-        self.pilot.tallies = {}
+        self._keep([each for each in self.pilot.sampled if each.level >= self.pilot.first])
+        self.q, self.pilot.tallies = policy.PILOT_Q, {}
 
     @property
     def _scale(self) -> float:
@@ -203,7 +208,7 @@ class Search:
 
     def variances(self, levels: range) -> dict[int, float]:
         """A cautious variance for each level of the estimate, the first of which is not coupled."""
-        traits, first, fine = self.sampler.traits, levels.start, self.pilot.fine
+        traits, first, fine = self.rounds.traits, levels.start, self.pilot.fine
         fine |= {level: tally.fine for level, tally in self._lone_bias.items() if level == first}
         fine[first] = fine.get(first, Moments()) + self.tallies.get(first, Tally()).samples
         found = correction_variances(traits, self._corrections())
@@ -212,7 +217,7 @@ class Search:
     def bias(self, finest: int) -> EulerBias | None:
         """The Euler bias beyond the level `finest`."""
         known = {level: each for level, each in self._corrections().items() if level <= finest}
-        variances = correction_variances(self.sampler.traits, known)
+        variances = correction_variances(self.rounds.traits, known)
         means = {k: (m.mean, math.sqrt(variances[k] / m.count)) for k, m in known.items()}
         first = self.tallies.get(self.pilot.first, Tally())
         return euler_bias(self.order, means, abs(first.samples.mean), capped=self._doubted)
@@ -267,17 +272,24 @@ class Search:
 
     def _lengthen_words(self) -> bool:
         """Start again with a larger q if the samples show far more than the pilot saw."""
-        if self.word_bias is None or not self.sampler.variant.uses_bits or self.q == MAX_Q:
+        if self.word_bias is None or not self.rounds.variant.uses_bits or self.q == MAX_Q:
             return False
         seen, allowed = (
-            least_sensitivity(self.sampler.traits, self.tallies.values()),
+            least_sensitivity(self.rounds.traits, self.tallies.values()),
             policy.WORD_BIAS_SHARE * self.tolerance,
         )
         if seen * quantised_moments(self.q)[0] <= policy.WORD_BIAS_RESTART_RATIO * allowed:
             return False
         self.q, self.word_bias = shortest_word(seen, allowed)
-        self.tallies = {}
+        self._keep([])
         return True
+
+    def _forecast(self, wanted: dict[int, float], have: dict[int, int], error: float) -> None:
+        """Tell the progress bar the steps to the tolerance, if `wanted` samples give `error`."""
+        growth = (error / (policy.SAMPLING_SHARE * self.tolerance)) ** 2
+        shape, doubt = self.rounds.runner.sampler.shape, self.rounds.traits.doubt(max(wanted))
+        steps = sum(max(0, n * growth - have[k]) * shape.steps(k) for k, n in wanted.items())
+        self.rounds.forecast.expect(steps * (10 if doubt and not self._doubted else 1))
 
     def _flukes(self, variances: dict[int, float]) -> dict[int, float]:
         """Return a likelier variance for the finest level, if its few samples met a rare event."""
@@ -298,12 +310,13 @@ class Search:
                 variances[level] = max(variances[level], tally.samples.variance or 0)
             flukes = self._flukes(variances)
             variances |= flukes
-            costs = {k: self.sampler.work(Batch(k, 1, k > levels.start)) for k in levels}
+            costs = {k: self.rounds.work(Batch(k, 1, k > levels.start)) for k in levels}
             effort = (
                 sum(math.sqrt(variances[k] * costs[k]) for k in levels) * policy.OVERSHOOT / error
             )
             wanted = {k: effort * math.sqrt(variances[k] / costs[k]) / error for k in levels}
             more = {k: max(fewest, math.ceil(min(n, 1e17))) - have[k] for k, n in wanted.items()}
+            self._forecast(wanted, have, error)
             more |= {level: max(more[level], have[level]) for level in flukes}
 
         def batches(share: float) -> list[Batch]:
@@ -311,13 +324,11 @@ class Search:
             return [Batch(k, n, k > levels.start) for k, n in counts.items() if n > 0]
 
         share = 1.0
-        while batches(share) and share > 1e-18 and not self.sampler.affords(batches(share), self.q):
+        while batches(share) and share > 1e-18 and not self.rounds.affords(batches(share), self.q):
             share *= policy.SHRINK_TO_FIT
         if share < 1 and (not batches(share) or not have[levels[-1]]):
             raise OutOfBudget
-        for family, tally in self.sampler.round(batches(share), self.q):
-            level = family.batch.level
-            self.tallies[level] = self.tallies.get(level, Tally()) + tally
+        self._keep(self.kept + self.rounds.sample(batches(share), self.q))
         _check_stable(self.tallies)
         if share < 1:
             raise OutOfBudget

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 
 from algorithms.estimators.adaptive import policy
-from algorithms.estimators.adaptive.sampler import Sampler
+from algorithms.estimators.adaptive.rounds import Rounds
 from algorithms.levels.schedule import Batch
 from algorithms.noise.normal import quantised_moments
 from algorithms.stats.moments import Moments
@@ -14,16 +14,16 @@ from problems.traits import Traits
 Evidence = Mapping[int, Moments]
 
 
-def look(sampler: Sampler, levels: range, fewest: int) -> dict[int, Moments]:
+def look(rounds: Rounds, levels: range, fewest: int) -> dict[int, Moments]:
     """Sample the corrections of these levels, at an equal cost for each."""
-    budget = policy.LOOK_COST_SHARE * sampler.ledger.total / len(levels)
+    budget = policy.LOOK_COST_SHARE * rounds.ledger.total / len(levels)
 
     def batch(level: int) -> Batch:
         least = fewest << min(4, (levels[-1] - level) // 2)
-        return Batch(level, max(least, int(budget / sampler.work(Batch(level, 1, True)))), True)
+        return Batch(level, max(least, int(budget / rounds.work(Batch(level, 1, True)))), True)
 
-    found = sampler.round([batch(level) for level in levels], policy.PILOT_Q)
-    return {family.batch.level: tally.samples for family, tally in found}
+    found = rounds.sample([batch(level) for level in levels], policy.PILOT_Q)
+    return {each.level: each.tally.samples for each in found}
 
 
 def _recent_rate(corrections: Evidence, scale: float) -> Rate | None:
@@ -73,10 +73,10 @@ def _noise(scale: float, level: int) -> float:
     return float((100 * policy.ROUNDING * scale) ** 2 * 2**level)
 
 
-def word_bias(sampler: Sampler, level: int, q: int) -> float:
+def word_bias(rounds: Rounds, level: int, q: int) -> float:
     """Return the bias from q that f on this level shows beyond doubt."""
-    ((family, _),) = sampler.round([Batch(level, policy.LOOK_PROBE_SAMPLES, False)], policy.PILOT_Q)
-    effect = sampler.probe([family], policy.PROBE_Q)[0].fine
+    sampled = rounds.sample([Batch(level, policy.LOOK_PROBE_SAMPLES, False)], policy.PILOT_Q)
+    effect = rounds.probe(sampled, policy.PROBE_Q)[0].fine
     sure = abs(effect.mean) - policy.CAUTION_ERRORS * effect.error
     return sure * quantised_moments(q)[0] / quantised_moments(policy.PROBE_Q)[0]
 

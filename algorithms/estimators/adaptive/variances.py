@@ -9,7 +9,7 @@ from problems.traits import Traits
 
 def correction_variances(traits: Traits, evidence: Mapping[int, Moments]) -> dict[int, float]:
     """Cautious variances of f(fine) − f(coarse), which falls more slowly if f jumps."""
-    return _cautious(traits, evidence, fall=2 ** (-0.5 if traits.may_jump else -1))
+    return _cautious(traits, evidence, fall=2 ** (-traits.strong_order * (2 - traits.may_jump)))
 
 
 def fine_variances(traits: Traits, evidence: Mapping[int, Moments]) -> dict[int, float]:

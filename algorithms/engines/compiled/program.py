@@ -1,0 +1,141 @@
+"""A problem as the stepper sees it: lists of assignments to named vectors, apart from its numbers.
+
+Only the `Program` is compiled. The numbers are read from an array when it runs, so new parameter
+values need no new compilation, and no text of the user's becomes code.
+"""
+
+import math
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from algorithms.engines.compiled.bytecode import Assignments, Bytecode, assemble
+from algorithms.schemes.scheme import STEP, Scheme, increment
+from ibc.expressions.numeric import is_unrolled
+from ibc.expressions.tree import Call, Expression, Name, Number, call, substitute, walk
+from problems.formulas import TIME, Floats, Formulas, reading_name, state_name
+from problems.readings import WEIGHT, At
+
+# LLVM's time grows faster than the code. Assignments of more nodes than this become bytecode.
+MAX_INLINE_NODES = 2500
+
+# NANS gathers v − v for values v that must be finite: 0 for those that are, and NaN for any other.
+NANS, RESULT, PATH, CURSOR, VALUE = "nans", "result", "path", "cursor", "value"
+
+Code = Assignments | Bytecode
+
+
+@attrs.frozen(kw_only=True)
+class Program:
+    """`variables` name the vectors of a path's state in order, of which `carried` start from the
+    numbers after the horizon. From `first_date` on, the state has a vector for each date.
+
+    The numbers go on with the constants c0, c1, …. At `date_table` follow the dates in order of
+    time, each as its share of the horizon and the index of its variable in `dated`.
+    """
+
+    variables: tuple[str, ...]
+    carried: int
+    noises: int
+    move: Code
+    observe: Code
+    dated: Code
+    date_term: Expression | None
+    finish: Code
+    first_date: int
+    date_table: int
+    state_size: int
+
+
+def _if_finite(value: Expression) -> Expression:
+    return call("+", value, call("neg", value))
+
+
+def _assignments(
+    formulas: Formulas, scheme: Scheme, dates: list[int]
+) -> list[dict[str, Expression]]:
+    """Return the assignments that move, observe, read for a date, and finish."""
+    readings = formulas.functional.readings
+    move = {state_name(i): each for i, each in enumerate(scheme.step(formulas.coefficients))}
+    observe, checks = dict[str, Expression](), list[Expression]()
+    read = {reading_name(index): Name(f"date{place}") for place, index in enumerate(dates)}
+    finals: dict[str, Expression] = {}
+    for index, reading in enumerate(readings):
+        name, term = reading_name(index), reading.term(reading.expression)
+        if reading.combine is None:
+            finals[name] = term
+        elif reading.combine != "+":
+            observe[name] = call(f"{reading.combine} of numbers", term, Name(name))
+            # An extreme can lose a NaN. A state that is not finite stays so, and needs no check.
+            checks += [] if isinstance(term, Name) else [_if_finite(term)]
+        elif name not in read:
+            observe[name] = call("+", Name(name), term)
+    f = substitute(formulas.functional.expression, finals | read)
+    must_be_finite = [*map(Name, observe), *finals.values(), f]
+    finish: dict[str, Expression] = {
+        RESULT: call("+", f, Name(NANS), *map(_if_finite, must_be_finite)),
+        PATH: call("+", *(_if_finite(Name(name)) for name in move)),
+    }
+    if checks:
+        observe[NANS] = call("+", Name(NANS), *checks)
+    dated = dict.fromkeys(readings[index].expression for index in dates)
+    return [move, observe, {f"dated{k}": each for k, each in enumerate(dated)}, finish]
+
+
+def _hoisted(node: Expression, names: dict[float, Name]) -> Expression:
+    """Replace each number by the name that it has, or gets, in `names`."""
+    if isinstance(node, Number):
+        value = float(node.value)
+        return names.get(value) or names.setdefault(value, Name(f"c{len(names)}"))
+    if not isinstance(node, Call):
+        return node
+    power = node.arguments[1] if node.function == "^" else None
+    if isinstance(power, Number) and is_unrolled(power.value):
+        return Call("^", (_hoisted(node.arguments[0], names), power))
+    return Call(node.function, tuple([_hoisted(each, names) for each in node.arguments]))
+
+
+def _is_small(assignments: Assignments) -> bool:
+    nodes = (node for _, expression in assignments for node in walk(expression))
+    return not any(count > MAX_INLINE_NODES for count, _ in enumerate(nodes))
+
+
+def split(formulas: Formulas, x0: Sequence[float], scheme: Scheme) -> tuple[Program, Floats]:
+    """Separate a problem's shape from its numbers."""
+    readings = formulas.functional.readings
+    at = {index: each for index, each in enumerate(readings) if isinstance(each, At)}
+    dates = sorted(at, key=lambda index: at[index].fraction)
+    move, observe, dated, _ = parts = _assignments(formulas, scheme, dates)
+    starts = dict(zip(move, x0, strict=True)) | {NANS: 0.0}
+    starts |= {n: r.start for i, r in enumerate(readings) if (n := reading_name(i)) in observe}
+    noises = len(formulas.coefficients.b[0])
+    inputs = [TIME, STEP.name, WEIGHT.name, *(increment(j).name for j in range(noises))]
+    variables = (*starts, CURSOR, *inputs, RESULT, PATH, *dated)
+
+    constants: dict[float, Name] = {1.0: Name("c0")}
+    hoisted = [tuple((k, _hoisted(each, constants)) for k, each in part.items()) for part in parts]
+    sources = {expression: variables.index(name) for name, expression in dated.items()}
+    table = [(at[index].fraction, sources[at[index].expression]) for index in dates]
+    numbers = [formulas.functional.horizon, *starts.values(), *constants]
+    arrays = [np.array(numbers), np.array([*table, (math.inf, 0)]).ravel()]
+
+    homes = [*variables, *(f"date{place}" for place in range(len(dates)))]
+    places = {name.name: 1 + len(starts) + k for k, name in enumerate(constants.values())}
+    codes, size = list[Code](hoisted), len(homes)
+    for index, part in enumerate(hoisted):
+        if not _is_small(part):
+            codes[index], words, used = assemble(part, homes, places, sum(map(len, arrays)))
+            arrays.append(words)
+            size = max(size, used)
+    program = Program(
+        variables=variables,
+        carried=len(starts),
+        noises=noises,
+        **dict(zip(("move", "observe", "dated", "finish"), codes, strict=True)),
+        date_term=at[dates[0]].term(Name(VALUE)) if dates else None,
+        first_date=len(variables),
+        date_table=len(numbers),
+        state_size=size,
+    )
+    return program, np.concatenate(arrays)

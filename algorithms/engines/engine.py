@@ -1,0 +1,51 @@
+"""What an engine is, and how it marks what is not finite."""
+
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+
+from algorithms.noise.rows import Block
+from ibc.errors import NonFiniteError
+from ibc.ledger import Ledger
+from ibc.streams import Stream
+from problems.formulas import Floats
+
+# `tick(n)` is told of every n fine steps, and may raise to end the work. n may be 0.
+Tick = Callable[[int], None]
+
+
+class Engine(Protocol):
+    """Turns rows into values of f."""
+
+    def values(self, stream: Stream, block: Block, tick: Tick) -> tuple[Floats, Ledger]:
+        """Return f on the fine paths and, if coupled, on the coarse: shape (1 or 2, count).
+
+        inf marks a path that is not finite, and NaN such a value. The ledger holds what was
+        counted on the way.
+        """
+
+
+def ignore(steps: int) -> None:
+    """The tick that does nothing."""
+
+
+def path_not_finite(level: int) -> NonFiniteError:
+    """Word the error for a path that is not finite."""
+    return NonFiniteError(
+        f"a path turned non-finite (infinite or NaN) on level {level}. Euler steps can leave the "
+        "true solution's range: guard roots and logs, as in sqrt(max(x, 0)), and look for a drift "
+        "that blows up on coarse steps."
+    )
+
+
+def check_finite(values: Floats, level: int) -> None:
+    """Raise if an engine marked a path or a value of f as not finite."""
+    if np.isfinite(values).all():
+        return
+    if np.isinf(values).any():
+        raise path_not_finite(level)
+    raise NonFiniteError(
+        f"a value of f is non-finite (infinite or NaN) on level {level}. Guard the roots, logs and "
+        "divisions in f, or scale it down."
+    )

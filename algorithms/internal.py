@@ -1,0 +1,34 @@
+"""What the command uses of this package beyond its public names. It may change with any release."""
+
+from algorithms.costs.limits import DEFAULT_MAX_COST
+from algorithms.costs.orders import INFORMATION_COST, RANDOMNESS, TOTAL, Growth
+from algorithms.engines.choice import ENGINES
+from algorithms.estimators.adaptive.estimation import DEFAULT_MAX_LEVEL
+from algorithms.exact.enumeration import check_uses_bits
+from algorithms.exact.row_independence import METHODS
+from algorithms.noise.variants import DEFAULT_VARIANT, variant_named
+from algorithms.reports.comparison import COMPARED_MAX_COST, DEFAULT_REPLICATES, VariantCost
+from algorithms.running.cluster import connect
+from algorithms.running.writing import check_writable, write_atomically
+from algorithms.stats.rates import Rate
+
+__all__ = [
+    "COMPARED_MAX_COST",
+    "DEFAULT_MAX_COST",
+    "DEFAULT_MAX_LEVEL",
+    "DEFAULT_REPLICATES",
+    "DEFAULT_VARIANT",
+    "ENGINES",
+    "INFORMATION_COST",
+    "METHODS",
+    "RANDOMNESS",
+    "TOTAL",
+    "Growth",
+    "Rate",
+    "VariantCost",
+    "check_uses_bits",
+    "check_writable",
+    "connect",
+    "variant_named",
+    "write_atomically",
+]

@@ -1,0 +1,47 @@
+"""The level sampler of a user's own level function."""
+
+from algorithms.costs.shapes import OwnShape
+from algorithms.engines.engine import Tick
+from algorithms.engines.plain import MAX_FLOATS, in_parts
+from algorithms.levels.schedule import Batch
+from algorithms.noise.rows import Block, Words
+from ibc.ledger import Ledger
+from ibc.streams import Stream
+from problems.formulas import Floats
+from problems.traits import ANY_ORDER, Traits
+
+
+class OwnSampler:
+    """Hands the user's function the midpoints of the words' cells. Its rates must be fitted."""
+
+    engine = "numpy"
+    traits = Traits(order=ANY_ORDER, in_python=True, has_paths=False)
+
+    def __init__(self, shape: OwnShape) -> None:
+        self.name, self.shape = shape.problem.name, shape
+
+    def floats(self, level: int) -> int:
+        return self.shape.problem.words_on(level)
+
+    def can_run(self, level: int) -> bool:
+        return self.floats(level) <= MAX_FLOATS
+
+    def prepare(self) -> None:
+        pass
+
+    def describe(self) -> None:
+        return None
+
+    def values(self, stream: Stream, block: Block, tick: Tick) -> tuple[Floats, Ledger]:
+        # The function is likely to hold as many floats for a sample as that costs.
+        steps = self.shape.steps(block.rows.batch.level)
+        return in_parts(self.of_words, steps, steps, stream, block, tick)
+
+    def of_words(self, words: Words, q: int, batch: Batch, tick: Tick) -> tuple[Floats, Ledger]:
+        problem = self.shape.problem
+        values = problem.values_on(batch.level, (words + 0.5) / 2.0**q)
+        cost = sum(len(row) * problem.cost_on(batch.level - k) for k, row in enumerate(values))
+        return values[: 1 + batch.coupled], Ledger(evaluations=values.size, information_cost=cost)
+
+    def paths(self, words: Words, q: int, batch: Batch, tick: Tick) -> tuple[list[Floats], Ledger]:
+        return [], Ledger()

@@ -1,0 +1,42 @@
+"""Standard streams that can fail without ending the run, so that its files are still written."""
+
+import io
+import os
+import sys
+from typing import Any
+
+
+class Forgiving(io.RawIOBase):
+    """Writes to a raw stream until that fails, and then to nowhere. `fault` is how it failed."""
+
+    def __init__(self, raw: Any) -> None:
+        self._raw = raw
+        self.fault: OSError | None = None
+
+    def writable(self) -> bool:
+        return True
+
+    def isatty(self) -> bool:
+        return bool(self._raw.isatty())
+
+    def fileno(self) -> int:
+        return int(self._raw.fileno())
+
+    def write(self, data: Any) -> Any:
+        try:
+            return len(data) if self.fault else self._raw.write(data)
+        except OSError as error:
+            self.fault = error
+            return len(data)
+
+
+def forgive(name: str) -> Forgiving:
+    """Replace `sys.stdout` or `sys.stderr`, which may even be closed."""
+    stream = getattr(sys, name) or open(os.devnull, "w")  # noqa: SIM115 (it lives until the exit)
+    raw = Forgiving(getattr(stream.buffer, "raw", stream.buffer))
+    raw.owner = stream  # type: ignore[attr-defined]  # which would close the file if it were lost
+    text = io.TextIOWrapper(
+        io.BufferedWriter(raw), stream.encoding, "backslashreplace", line_buffering=True
+    )
+    setattr(sys, name, text)
+    return raw

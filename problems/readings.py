@@ -1,0 +1,93 @@
+"""The ways in which f reads a path, each written once, as expressions that any engine evaluates.
+
+A reading starts from a number, and at each breakpoint combines that with a term.
+"""
+
+import math
+from fractions import Fraction
+from typing import ClassVar
+
+import attrs
+
+from ibc.expressions.tree import Expression, Name, Number, call
+
+# A breakpoint's weight in the trapezoid rule, as a share of the horizon.
+WEIGHT = Name("weight")
+# How many steps a breakpoint lies after a date.
+AHEAD = Name("ahead")
+
+
+@attrs.frozen
+class Reading:
+    """A number read from the values that `expression` has along the path.
+
+    `combine` is "+", "max" or "min". If it is None, only the last breakpoint's term counts.
+    """
+
+    expression: Expression
+
+    arguments: ClassVar[int] = 1
+    start: ClassVar[float] = 0.0
+    combine: ClassVar[str | None] = None
+
+    def term(self, value: Expression) -> Expression:
+        """What a breakpoint contributes, where the expression has this value."""
+        return value
+
+
+@attrs.frozen
+class Final(Reading):
+    """The value at the horizon."""
+
+
+@attrs.frozen
+class Mean(Reading):
+    """The mean over time, by the trapezoid rule."""
+
+    combine = "+"
+
+    def term(self, value: Expression) -> Expression:
+        return call("*", value, WEIGHT)
+
+
+@attrs.frozen
+class PathMax(Reading):
+    """The largest value."""
+
+    start = -math.inf
+    combine = "max"
+
+
+@attrs.frozen
+class PathMin(Reading):
+    """The least value."""
+
+    start = math.inf
+    combine = "min"
+
+
+@attrs.frozen
+class At(Reading):
+    """The value at a date. Only the breakpoints within a step of it have a term.
+
+    `fraction` is the date as a share of the horizon.
+    """
+
+    date: Fraction
+    fraction: float
+
+    arguments = 2
+    combine = "+"
+
+    def term(self, value: Expression) -> Expression:
+        nearness = call("+", Number(Fraction(1)), call("neg", call("abs", AHEAD)))
+        return call("*", value, nearness)
+
+
+READINGS: dict[str, type[Reading]] = {
+    "final": Final,
+    "at": At,
+    "mean": Mean,
+    "pathmax": PathMax,
+    "pathmin": PathMin,
+}
