@@ -6,6 +6,7 @@ from algorithms.engines.choice import ENGINES
 from algorithms.estimators.adaptive.estimation import DEFAULT_MAX_LEVEL
 from algorithms.exact.enumeration import check_uses_bits
 from algorithms.exact.row_independence import METHODS
+from algorithms.exact.side_by_side import SideBySide, side_by_side
 from algorithms.noise.variants import DEFAULT_VARIANT, variant_named
 from algorithms.reports.comparison import COMPARED_MAX_COST, DEFAULT_REPLICATES, VariantCost
 from algorithms.running.cluster import connect
@@ -25,10 +26,12 @@ __all__ = [
     "TOTAL",
     "Growth",
     "Rate",
+    "SideBySide",
     "VariantCost",
     "check_uses_bits",
     "check_writable",
     "connect",
+    "side_by_side",
     "variant_named",
     "write_atomically",
 ]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from algorithms.exact.side_by_side import SideBySide
+from algorithms.internal import SideBySide
 from ibc import Bounds, InputError
 from ibc.rationals import as_fraction, in_full
 from ibc_cli.output import count, print_table, print_text

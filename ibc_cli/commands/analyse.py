@@ -8,8 +8,9 @@ import click
 from ibc import Analysis, analyse
 from ibc_cli import options
 from ibc_cli.loading import algorithm_options, time_limit_option, users_code
-from ibc_cli.output import UNDECIDED, count, print_json, print_table, print_text, progress_bar
+from ibc_cli.output import UNDECIDED, count, print_json, print_table, print_text
 from ibc_cli.plots.saving import check_plot_path, plot_option
+from ibc_cli.progress import progress_bar
 from ibc_cli.values import bounds_as_text, decimal, fraction_and_decimal, short_fraction, shortened
 
 _ROWS = 40

@@ -15,7 +15,8 @@ from ibc.refined import as_algorithm
 from ibc.values import snapshot
 from ibc_cli import options
 from ibc_cli.loading import algorithm_options, users_code
-from ibc_cli.output import count, number, print_json, print_table, print_text, progress_bar
+from ibc_cli.output import count, number, print_json, print_table, print_text
+from ibc_cli.progress import progress_bar
 from ibc_cli.tables import print_ledgers
 from ibc_cli.values import as_json as value_as_json
 from ibc_cli.values import as_text

@@ -5,14 +5,14 @@ from fractions import Fraction
 import click
 
 from algorithms import derandomise_multilevel
-from algorithms.internal import check_uses_bits
-from algorithms.internal import side_by_side
+from algorithms.internal import check_uses_bits, side_by_side
 from ibc import InputError
 from ibc.expressions import read_constant, read_rational
 from ibc_cli import options
 from ibc_cli.loading import names_code, oracle_option, time_limit_option, users_code
-from ibc_cli.output import count, number, print_json, print_table, print_text, progress_bar
+from ibc_cli.output import count, number, print_json, print_table, print_text
 from ibc_cli.own_derandomisation import as_document, print_both
+from ibc_cli.progress import progress_bar
 from ibc_cli.tables import describe_schedule
 
 
