@@ -23,6 +23,9 @@ TOLERANCES = {
     "exchange": 0.03,
     "cir": 0.00005,
     "heston": 0.05,
+    "exit-time": 0.02,
+    "down-and-out": 0.1,
+    "weekly-asian": 0.05,
 }
 
 

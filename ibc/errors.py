@@ -1,11 +1,12 @@
 """The errors and warnings that the project raises on purpose, and the checks that word them."""
 
-import difflib
 import math
 import numbers
 from collections.abc import Iterable
 from fractions import Fraction
 from typing import Any
+
+from ibc.spelling import meant
 
 
 class IbcError(Exception):
@@ -126,11 +127,10 @@ def approximately(count: int) -> str:
 
 
 def unknown(kind: str, given: object, known: Iterable[str]) -> str:
-    """Word the message for a name that is not among `known`, with the nearest one."""
+    """Word the message for a name that is not among `known`, with the one it is a slip of."""
     choices = sorted(known)
-    by_lower_case = {choice.lower(): choice for choice in choices}
-    nearest = difflib.get_close_matches(str(given).lower(), by_lower_case, n=1, cutoff=0.5)
-    hint = f" Did you mean {by_lower_case[nearest[0]]!r}?" if nearest else ""
+    nearest = meant(str(given), choices)
+    hint = f" Did you mean {nearest!r}?" if nearest else ""
     listed = ", ".join(choices[:24]) + (", …" if len(choices) > 24 else "")
     return f"unknown {kind} {quoted(given)}.{hint} Known: {listed or 'none'}."
 

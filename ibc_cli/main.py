@@ -28,7 +28,7 @@ _SUMMARIES = {
     "analyse": "Find the exact law and expected cost of your own algorithm.",
     "derandomise": "Set a variant, or your algorithm, beside its derandomisation.",
     "independence": "Decide whether a variant's rows are independent.",
-    "order": "Find the exact order of a formula as eps tends to 0.",
+    "order": "Find the exact order of a formula in eps or n, or of a recurrence.",
     "prove": "Prove the paper's asymptotic claims.",
 }
 

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from ibc import Ledger
     from problems import SDEProblem
 
+_LINE, _MOST_LINES = 160, 8
 _METHODS = {
     "normal": "normal",
     "chebyshev": "Chebyshev",
@@ -32,6 +33,41 @@ def describe_schedule(variant: str, finest: int, q: int | None, replicates: int 
     words = "" if q is None else f", q = {q}"
     times = f", {replicates} replicates" if replicates > 1 else ""
     return f"{variant}, L = {finest}{words}{times}"
+
+
+def _short(text: str) -> str:
+    line = " ".join(text.split())
+    return line if len(line) <= _LINE else f"{line[: _LINE - 20]} … {line[-15:]}"
+
+
+def _few(lines: list[str], what: str) -> list[str]:
+    more = len(lines) - _MOST_LINES + 1
+    return lines if more <= 1 else [*lines[: _MOST_LINES - 1], f"… and {more} more {what}"]
+
+
+def print_problem(problem: SDEProblem) -> None:
+    """Print the equation, the horizon and f as they were read, and then an empty line."""
+    if (written := getattr(problem, "definition", None)) is None:
+        print_text()
+        return
+
+    def equation(name: str, x0: float, drift: str, row: list[str]) -> str:
+        mark = "∘ " if written.calculus == "stratonovich" else ""
+        noises = [f"{mark}dW{j + 1 if len(row) > 1 else ''}" for j in range(len(row))]
+        pairs = zip([drift, *row], ["dt", *noises], strict=True)
+        terms = [f"({factor.strip()}) {by}" for factor, by in pairs if factor.strip() != "0"]
+        return f"d{name} = {' + '.join(terms) or 0}, {name}(0) = {x0:.10g}"
+
+    rows = zip(written.state, problem.x0, written.drift, written.diffusion, strict=True)
+    lines = _few([equation(*row) for row in rows], "equations")
+    if written.correlation:
+        lines.append(f"correlation = {'; '.join(', '.join(row) for row in written.correlation)}")
+    stop = f", or until {written.stop}" if written.stop else ""
+    lines += [f"up to the horizon {problem.horizon:.10g}{stop}", f"f = {written.f}"]
+    lines += _few([f"{name} = {text}" for name, text in written.definitions.items()], "definitions")
+    if written.parameters:
+        lines.append(", ".join(f"{name} = {text}" for name, text in written.parameters.items()))
+    print_text("".join(f"  {_short(line)}\n" for line in lines))
 
 
 def print_ledgers(ledgers: Mapping[str, Ledger], *, err: bool = False) -> None:
@@ -65,7 +101,8 @@ def print_levels(problem: SDEProblem, result: Result, plan: Plan | None = None) 
     """Print a result by level, with a plan's predicted cost beside the counted one."""
     replicates = len(result.replicate_estimates)
     settings = describe_schedule(result.variant, result.levels[-1].level, result.q, replicates)
-    print_text(f"{problem.name}: {settings}, on {result.engine}\n")
+    print_text(f"{problem.name}: {settings}, on {result.engine}")
+    print_problem(problem)
     headings = ["level", "samples", "mean", "variance", _drawn_heading(result.q), "counted total"]
     rows = [
         [

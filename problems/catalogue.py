@@ -88,6 +88,23 @@ def _bond(start: float, kappa: float, theta: float, sigma: float) -> float | Non
     return price if start >= 0 and power >= 0 else None
 
 
+def _exit_time(mu: float, a: float, T: float) -> float | None:
+    """The horizon cuts off a share of the paths that falls at the rate of the first eigenvalue."""
+    cut_off = exp(abs(mu) * a - T * ((math.pi / a) ** 2 / 8 + mu**2 / 2))
+    return (a * math.tanh(mu * a) / mu if mu else a * a) if a > 0 and cut_off < 1e-7 else None
+
+
+def _down_and_out(S0: float, K: float, B: float, r: float, sigma: float) -> float | None:
+    mirrored = (B / S0) ** (2 * r / sigma**2 - 1) * _call(B * B / S0, K, r, sigma)
+    return _call(S0, K, r, sigma) - mirrored if 0 < B < S0 and B <= K else None
+
+
+def _weekly_asian(S0: float, K: float, r: float, sigma: float, n: float) -> float:
+    variance = sigma**2 * (n + 1) * (2 * n + 1) / (6 * n * n)
+    forward = S0 * exp((r - sigma**2 / 2) * (n + 1) / (2 * n) + variance / 2)
+    return exp(-r) * _black(forward, K, sqrt(variance))
+
+
 # Alan Lewis' reference price, as QuantLib's Heston tests give it, holds for these parameters only.
 _HESTON = {"S0": 100, "K": 100, "r": 0.01, "dividend": 0.02}
 _HESTON |= {"v0": 0.04, "kappa": 4, "theta": 0.25, "xi": 1, "rho": -0.5}
@@ -207,6 +224,44 @@ _ENTRIES = (
             "f": "exp(-r) * max(final(S) - K, 0)",
         },
         exact=lambda **parameters: 16.070154917 if parameters == _HESTON else None,
+    ),
+    CatalogueEntry(
+        name="exit-time",
+        summary="mean time for dX = dt + dW to leave (−1, 1)",
+        assumptions_hold=False,
+        assumptions="f jumps where a path touches a bound",
+        keys={
+            "parameters": {"mu": 1, "a": 1, "T": 10},
+            "state": "x",
+            "x0": 0,
+            "drift": "mu",
+            "diffusion": 1,
+            "horizon": "T",
+            "stop": "abs(x) >= a",
+            "f": "final(t)",
+        },
+        exact=_exit_time,
+    ),
+    CatalogueEntry(
+        name="down-and-out",
+        summary="call that is void once the price falls to B",
+        assumptions_hold=False,
+        assumptions="f jumps at the barrier",
+        keys={
+            **_geometric("0 if stopped() else exp(-r) * max(final(S) - K, 0)", K=100, B=85),
+            "stop": "S <= B",
+        },
+        exact=_down_and_out,
+    ),
+    CatalogueEntry(
+        name="weekly-asian",
+        summary="call on the geometric mean of 52 weekly prices",
+        assumptions_hold=False,
+        assumptions="f is not Lipschitz near S = 0",
+        keys=_geometric(
+            "exp(-r) * max(exp(sum(log(abs(at(S, i/n))), i, 1, n)/n) - K, 0)", K=100, n=52
+        ),
+        exact=_weekly_asian,
     ),
 )
 CATALOGUE: Mapping[str, CatalogueEntry] = MappingProxyType({e.name: e for e in _ENTRIES})

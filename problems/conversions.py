@@ -6,7 +6,7 @@ from fractions import Fraction
 import numpy as np
 
 from ibc.errors import InputError
-from ibc.expressions.numeric import fold_constants
+from ibc.expressions.resolving import fold_constants
 from ibc.expressions.tree import (
     JUMPS,
     Call,

@@ -20,13 +20,13 @@ from ibc.errors import IbcWarning, InputError, LimitError, quoted, unknown
 from ibc.expressions import ExpressionError
 from ibc.expressions.reader import MAX_LENGTH
 from ibc.expressions.tokens import plain_name, tokenise
-from problems.formulas import (
-    TIME,
-)
+from problems import habits
+from problems.formulas import TIME
 
 MAX_DIMENSION = 200
 MAX_PARAMETERS = 10_000
 
+_HORIZONS = ("T", "horizon", "maturity", "expiry", "T_end", "t_end", "T_max", "t_max", "Tmax")
 _CALCULI = ("ito", "stratonovich")
 
 
@@ -43,6 +43,14 @@ class Definition:
     correlation: list[list[str]] | None
     calculus: str
     f: str | None
+    definitions: dict[str, str] = attrs.field(factory=dict)
+    stop: str | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the keys of `define`. Those that the first format lacked appear only if used."""
+        return {
+            k: v for k, v in attrs.asdict(self).items() if v or k not in ("definitions", "stop")
+        }
 
 
 def _is_list(value: object) -> bool:
@@ -56,6 +64,8 @@ def _listed(value: Any) -> list[Any]:
 def _text(place: str, value: Any) -> str:
     if isinstance(value, str):
         return value
+    if isinstance(value, Mapping) and place.startswith("x0"):
+        raise InputError(f"{place} {habits.of_a_key('x0_distribution')}")
     if isinstance(value, numbers.Real | Decimal) and not isinstance(value, bool):
         with contextlib.suppress(OverflowError):
             if math.isfinite(value):
@@ -121,6 +131,16 @@ def _names(kind: str, given: Collection[Any]) -> list[str]:
     return list(names)
 
 
+def _table(kind: str, table: Any) -> dict[str, str]:
+    table = {} if table is None else table
+    if not isinstance(table, Mapping):
+        raise InputError(f"{kind}s must map names to values, not {quoted(table)}.")
+    if len(table) > MAX_PARAMETERS:
+        raise LimitError(f"{len(table)} {kind}s are past the limit of {MAX_PARAMETERS}.")
+    values = zip(_names(kind, table), table.values(), strict=True)
+    return {name: _text(f"the {kind} {name}", value) for name, value in values}
+
+
 def define(
     *,
     state: Any,
@@ -129,19 +149,15 @@ def define(
     diffusion: Any,
     f: Any,
     parameters: Mapping[str, Any] | None = None,
-    horizon: Any = 1,
+    horizon: Any = None,
     correlation: Any = None,
     calculus: Any = "ito",
+    definitions: Mapping[str, Any] | None = None,
+    stop: Any = None,
 ) -> Definition:
     """Check names and shapes, and write every entry as text. `f` may be None."""
     check_dimension("states", len(_listed(state)))
     states = _names("state", _listed(state))
-    parameters = {} if parameters is None else parameters
-    if not isinstance(parameters, Mapping):
-        raise InputError(f"parameters must map names to values, not {quoted(parameters)}.")
-    if len(parameters) > MAX_PARAMETERS:
-        raise LimitError(f"{len(parameters)} parameters are past the limit of {MAX_PARAMETERS}.")
-    values = zip(_names("parameter", parameters), parameters.values(), strict=True)
     matrix = _matrix("diffusion", diffusion, len(states), None, "state")
     noises = len(matrix[0])
     if correlation is not None:
@@ -150,27 +166,47 @@ def define(
     if spelling not in _CALCULI:
         raise InputError(unknown("calculus", calculus, _CALCULI))
     definition = Definition(
-        parameters={name: _text(f"the parameter {name}", value) for name, value in values},
+        parameters=_table("parameter", parameters),
+        definitions=_table("definition", definitions),
+        stop=None if stop is None else _text("stop", stop),
         state=states,
         x0=_vector("x0", x0, len(states), "state"),
         drift=_vector("drift", drift, len(states), "state"),
         diffusion=matrix,
-        horizon=_text("horizon", horizon),
+        horizon=_text("horizon", 1 if horizon is None else horizon),
         correlation=correlation,
         calculus=spelling,
         f=None if f is None else _text("f", f),
     )
     definition = _with_parameters_as_used(definition)
-    if shared := sorted(set(states) & set(definition.parameters)):
-        raise InputError(f"{shared[0]!r} names both a parameter and a state. Rename one of them.")
-    if TIME in (*states, *definition.parameters):
-        raise InputError("t is the time, and cannot name a state or a parameter. Rename yours.")
+    kinds = {
+        "parameter": definition.parameters,
+        "definition": definition.definitions,
+        "state": states,
+    }
+    for (one, these), (other, those) in itertools.combinations(kinds.items(), 2):
+        if shared := sorted({*these} & {*those}):
+            raise InputError(f"{shared[0]!r} names both a {one} and a {other}. Rename one of them.")
+    if any(TIME in names for names in kinds.values()):
+        raise InputError("t is the time, and cannot name anything else. Rename yours.")
+    for name in [each for each in _HORIZONS if each in definition.parameters and horizon is None][
+        :1
+    ]:
+        warnings.warn(
+            f"there is a parameter {name} but no horizon, so paths end at the time 1. If {name} is "
+            f'the final time, add horizon = "{name}" under [sde]; if not, write horizon = 1.',
+            IbcWarning,
+            stacklevel=3,
+        )
     return definition
 
 
 def _with_parameters_as_used(definition: Definition) -> Definition:
     """Respell a parameter that nothing uses, if just one unknown name differs only in case."""
+    if not definition.parameters:
+        return definition
     texts = [*definition.parameters.values(), *definition.x0, *definition.drift, definition.horizon]
+    texts += [*definition.definitions.values(), definition.stop or ""]
     for row in (*definition.diffusion, *(definition.correlation or ()), [definition.f or ""]):
         texts += row
     used: set[str] = set()
@@ -181,7 +217,7 @@ def _with_parameters_as_used(definition: Definition) -> Definition:
     by_case: dict[str, list[str]] = {}
     for name in [
         *definition.parameters,
-        *(used - {*definition.parameters, *definition.state, TIME}),
+        *(used - {*definition.parameters, *definition.state, *definition.definitions, TIME}),
     ]:
         by_case.setdefault(name.casefold(), []).append(name)
     spelled = {}
@@ -202,5 +238,7 @@ def with_settings(definition: Definition, settings: Mapping[str, Any]) -> Defini
     for name, value in zip(_names("parameter", settings), settings.values(), strict=True):
         if name not in parameters:
             raise InputError(f"cannot set an {unknown('parameter', name, parameters)}")
+        if said := habits.of_a_setting(name, str(value)):
+            raise InputError(said)
         parameters[name] = _text(f"the parameter {name}", value)
     return attrs.evolve(definition, parameters=parameters)

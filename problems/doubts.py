@@ -10,7 +10,7 @@ import numpy as np
 from ibc.expressions.numeric import evaluate
 from ibc.expressions.tree import JUMPS, Call, Expression, Name, Number, names_in, walk
 from problems.formulas import TIME, Floats, Formulas, is_zero, reading_name, state_name
-from problems.readings import At, Final, Mean
+from problems.readings import At, Integral, Mean
 from problems.sde import SDEProblem
 from problems.traits import (
     FIRST_ORDER,
@@ -51,6 +51,7 @@ def traits_of(problem: SDEProblem) -> Traits:
         jumps=f.may_jump,
         extremes=f.reads_extremes,
         uses_time=problem.uses_time,
+        reads_the_stopping_time=f.reads_the_stopping_time,
     )
 
 
@@ -113,16 +114,22 @@ def _is_steep(problem: SDEProblem, formulas: Formulas) -> bool:
 def _jumps(problem: SDEProblem, formulas: Formulas) -> Doubt | None:
     """A jump in a coefficient, or a jump of f at an integral of a kink, can be a barrier."""
     a, b, f = formulas.coefficients.a, formulas.coefficients.b, formulas.functional
+    if f.stops_at_a_state:
+        return Doubt(reason="a path can pass its stop between breakpoints", order=HALF_ORDER)
     if _applies(JUMPS, itertools.chain(*b)) or _is_steep(problem, formulas):
         return Doubt(reason="the diffusion jumps, or nearly so", order=HALF_ORDER)
     # The mean of a jump has weak order 1, so it matters only where f makes more of it.
     means = [
         reading.expression
         for index, reading in enumerate(f.readings)
-        if isinstance(reading, Mean) and not _is_affine(f.expression, {reading_name(index)})
+        if isinstance(reading, Mean | Integral)
+        and not _is_affine(f.expression, {reading_name(index)})
     ]
     integrands = means + [each for each, row in zip(a, b, strict=True) if all(map(is_zero, row))]
-    outer = [f.expression, *(each.expression for each in f.readings if not isinstance(each, Mean))]
+    outer = [
+        f.expression,
+        *(each.expression for each in f.readings if not isinstance(each, Mean | Integral)),
+    ]
     if _applies(JUMPS, outer) and _applies((*JUMPS, *_KINKS), integrands):
         return Doubt(reason="f may hide a barrier in an integral", order=HALF_ORDER)
     if _applies(JUMPS, [*a, *means]):
@@ -171,7 +178,9 @@ def _time(problem: SDEProblem, formulas: Formulas, finest: int) -> Doubt | None:
         if isinstance(drift, Number) and drift.value and all(map(is_zero, b[i]))
     }
     clocks = {TIME, *speeds}
-    running = [e.expression for e in formulas.functional.readings if not isinstance(e, At | Final)]
+    running = [
+        e.expression for e in formulas.functional.readings if e.combine and not isinstance(e, At)
+    ]
     parts = dict.fromkeys(itertools.chain(formulas.coefficients.entries, running))
     timed = [part for part in parts if not (isinstance(part, Name) or _is_steady(part, clocks))]
 

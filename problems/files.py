@@ -11,14 +11,16 @@ import attrs
 
 from ibc.errors import InputError, LimitError, quoted, unknown
 from ibc.text import FilePath, read_text
+from problems import habits
 from problems.catalogue import CATALOGUE
 from problems.definition import Definition, define, with_settings
 from problems.sde import SDEProblem, interpret
 
 MAX_FILE_BYTES = 1 << 20
 
+_NAMED, _VERSION = ("parameters", "definitions"), "format_version"
 _REQUIRED = {"sde": ("state", "x0", "drift", "diffusion"), "functional": ("f",)}
-_OPTIONAL = {"sde": ("horizon", "correlation", "calculus"), "functional": ()}
+_OPTIONAL = {"sde": ("horizon", "correlation", "calculus", "stop"), "functional": ()}
 _HOMES = {key: table for table in _REQUIRED for key in _REQUIRED[table] + _OPTIONAL[table]}
 # What word processors put in, outside the quotes as well as inside.
 _TYPOGRAPHY = str.maketrans(
@@ -92,7 +94,9 @@ def _by_known_key(table: Mapping[str, Any], known: Collection[str], where: str) 
         if key not in known:
             if key in _HOMES:
                 raise InputError(f"{typed} stands {where}, but belongs under [{_HOMES[key]}].")
-            raise InputError(f"{where}: {unknown('key', typed, known)}")
+            said = habits.of_a_key(key)
+            fault = f"unknown key {quoted(typed)}: {said}" if said else unknown("key", typed, known)
+            raise InputError(f"{where}: {fault}")
         if key in found:
             raise InputError(f"{key} is given twice {where}, in different cases. Keep one.")
         found[key] = value
@@ -100,7 +104,12 @@ def _by_known_key(table: Mapping[str, Any], known: Collection[str], where: str) 
 
 
 def _definition(document: dict[str, Any]) -> Definition:
-    tables = _by_known_key(document, ("parameters", *_REQUIRED), "at the top of the file")
+    tables = _by_known_key(document, (*_NAMED, *_REQUIRED, _VERSION), "at the top of the file")
+    if (version := tables.pop(_VERSION, 1)) not in (1, "1"):
+        raise InputError(
+            f"it has format version {quoted(version)}, and this release reads version 1. Upgrade "
+            "ibc-sim."
+        )
     for name, table in tables.items():
         if not isinstance(table, dict):
             raise InputError(f"{name} must be a table. Put its keys below a line [{name}].")
@@ -110,4 +119,4 @@ def _definition(document: dict[str, Any]) -> Definition:
         if missing := [key for key in required if key not in found]:
             raise InputError(f"it lacks {', '.join(missing)}. Add that under [{name}].")
         entries |= found
-    return define(parameters=tables.get("parameters"), **entries)
+    return define(**{name: tables.get(name) for name in _NAMED}, **entries)

@@ -5,8 +5,9 @@ and f is an expression in its readings y0, y1, … of the path.
 """
 
 import functools
-import math
+from collections.abc import Callable, Sequence
 from fractions import Fraction
+from typing import Any
 
 import attrs
 import numpy as np
@@ -14,12 +15,13 @@ from numpy.typing import NDArray
 
 from ibc.expressions import ExpressionError
 from ibc.expressions.numeric import NUMPY, evaluate
-from ibc.expressions.tree import JUMPS, Call, Expression, Name, Number, walk
-from problems.readings import AHEAD, WEIGHT, At, Reading
+from ibc.expressions.tree import JUMPS, Call, Expression, Name, Number, names_in, walk
+from problems.readings import AFTER, AHEAD, BEFORE, RUNNING, WEIGHT, At, Final, Reading
 
 Floats = NDArray[np.float64]
 
 TIME = "t"
+_READ_AT_ONCE = 1 << 23
 
 
 def state_name(index: int) -> str:
@@ -35,11 +37,12 @@ def reading_name(index: int) -> str:
 def share_of(date: Fraction, horizon: float) -> float:
     """Return a date as a share of the horizon."""
     # A time such as 3*0.1 may pass the horizon 0.3 by rounding alone.
-    if not 0 <= date <= horizon * (1 + 1e-14):
+    if not 0 <= (time := float(date)) <= horizon * (1 + 1e-14):
         raise ExpressionError(
             f"the time of at(e, time) must be a constant between 0 and the horizon, {horizon:g}."
+            + f" One is {time:g}." * (date != -1)
         )
-    return min(1.0, float(date / Fraction(horizon)))
+    return min(1.0, time / horizon)
 
 
 @attrs.frozen
@@ -71,27 +74,65 @@ def _entries(expressions: tuple[Expression, ...], x: Floats, time: float) -> Flo
     return out
 
 
-def _read(reading: Reading, paths: Floats, horizon: float) -> Floats:
-    """Read paths (n, steps + 1, r). A value that is not finite makes the reading NaN."""
-    steps = paths.shape[1] - 1
-    place = steps * (reading.fraction if isinstance(reading, At) else 1)
-    points = np.arange(steps + 1)
-    if isinstance(reading, At) or reading.combine is None:
-        points = np.arange(math.floor(place), math.ceil(place) + 1)
-        paths = paths[:, points]
-    names = {
-        TIME: points * (horizon / steps),
-        WEIGHT.name: np.where(points % steps == 0, 0.5, 1.0) / steps,
-        AHEAD.name: points - place,
-        **{state_name(i): paths[..., i] for i in range(paths.shape[-1])},
-    }
-    terms = np.broadcast_to(evaluate(reading.term(reading.expression), names), paths.shape[:-1])
-    if reading.combine in ("max", "min"):
-        result = NUMPY[reading.combine].reduce(terms, axis=1)  # type: ignore[attr-defined]
-    else:
-        # A running sum adds in the order of time, as the compiled engine does.
-        result = np.cumsum(terms, axis=1)[:, -1]
-    return np.where(np.isfinite(terms).all(axis=1), result, np.nan)
+@attrs.frozen
+class Stop:
+    """The condition on which a path ends."""
+
+    condition: Expression
+
+    def __call__(self, x: Floats, time: Any) -> Floats:
+        """Map states (..., r) to 1 where it holds, to 0 where it does not, or to NaN."""
+        names = {TIME: time, **{state_name(i): x[..., i] for i in range(x.shape[-1])}}
+        return np.broadcast_to(NUMPY["!="](evaluate(self.condition, names), 0), x.shape[:-1])
+
+
+@attrs.frozen
+class _Paths:
+    """Paths (n, steps + 1, r) that stop at the breakpoints `ends`, of shape (n, 1) or ()."""
+
+    values: Floats
+    horizon: float
+    ends: Any
+
+    @property
+    def steps(self) -> int:
+        return int(self.values.shape[1] - 1)
+
+    def terms(self, reading: Reading, points: Any, places: Any = 0) -> Floats:
+        """The reading's terms (n, m) at m breakpoints, for dates so many steps after the start."""
+        steps, ends, h = self.steps, self.ends, self.horizon / self.steps
+        makers: dict[str, Callable[[], Any]] = {
+            TIME: lambda: np.minimum(points, ends) * h,
+            WEIGHT.name: lambda: np.where(points % steps == 0, 0.5, 1.0) / steps,
+            AHEAD.name: lambda: points - places,
+            BEFORE.name: lambda: ((points > 0) & (points <= ends)) * (h / 2),
+            AFTER.name: lambda: ((points < steps) & (points < ends)) * (h / 2),
+            RUNNING.name: lambda: (points < ends) * 1.0,
+        }
+        term = reading.term(reading.expression)
+        which = points if isinstance(reading, At) else slice(points[0], None)
+        names = {
+            name: makers[name]() if name in makers else self.values[:, which, int(name[1:])]
+            for name in names_in(term)
+        }
+        return np.broadcast_to(evaluate(term, names), (len(self.values), len(points)))
+
+    def read(self, readings: Sequence[Reading]) -> Floats:
+        """Read one reading, or the dates of one expression. What is not finite becomes NaN."""
+        reading, steps = readings[0], self.steps
+        if isinstance(reading, At):
+            places = steps * np.array([each.fraction for each in readings if isinstance(each, At)])
+            low, high = np.floor(places).astype(int), np.ceil(places).astype(int)
+            later = np.where(high > low, self.terms(reading, high, places), 0)
+            dated = (self.terms(reading, low, places) + later).T
+            return np.where(np.isfinite(dated), dated, np.nan)
+        terms = self.terms(reading, np.arange(0 if reading.combine else steps, steps + 1))
+        if reading.combine in ("max", "min"):
+            result = NUMPY[reading.combine].reduce(terms, axis=1)  # type: ignore[attr-defined]
+        else:
+            # A running sum adds in the order of time, as the compiled engine does.
+            result = np.cumsum(terms, axis=1)[:, -1]
+        return np.where(np.isfinite(terms).all(axis=1), result, np.nan)[None]
 
 
 @attrs.frozen
@@ -101,6 +142,7 @@ class Functional:
     expression: Expression
     readings: tuple[Reading, ...]
     horizon: float
+    stop: Expression | None = None
 
     def until(self, horizon: float) -> "Functional":
         """The same f on paths that end at another time. Dates stay where they are."""
@@ -110,28 +152,55 @@ class Functional:
             else each
             for each in self.readings
         )
-        return Functional(self.expression, tuple(readings), horizon)
+        return attrs.evolve(self, readings=tuple(readings), horizon=horizon)
 
     @property
     def reads_extremes(self) -> bool:
-        """Whether f reads a maximum or a minimum, for which Euler's weak order is only ½."""
-        return any(reading.combine in ("max", "min") for reading in self.readings)
+        """Whether f reads an extreme or a stopped path, for which Euler's weak order is only ½."""
+        return self.stops_at_a_state or any(e.combine in ("max", "min") for e in self.readings)
+
+    @property
+    def stops_at_a_state(self) -> bool:
+        """Whether there is a stop that depends on more than the time."""
+        return self.stop is not None and bool(names_in(self.stop) - {TIME})
+
+    @property
+    def reads_the_stopping_time(self) -> bool:
+        """Whether there is a stop, and f reads final(t)."""
+        finals = (each.expression for each in self.readings if isinstance(each, Final))
+        return self.stop is not None and any(TIME in names_in(each) for each in finals)
 
     @property
     def may_jump(self) -> bool:
-        """Whether f holds a comparison or a rounding."""
-        parts = (self.expression, *(reading.expression for reading in self.readings))
-        return any(
+        """Whether f holds a comparison or a rounding, or reads a stopped path."""
+        parts = (self.expression, *{reading.expression for reading in self.readings})
+        return self.stops_at_a_state or any(
             isinstance(n, Call) and n.function in JUMPS for part in parts for n in walk(part)
         )
 
     def __call__(self, paths: Floats) -> Floats:
         """Map paths (n, steps + 1, r) to values (n,)."""
-        names = {
-            reading_name(index): _read(reading, paths, self.horizon)
-            for index, reading in enumerate(self.readings)
-        }
+        size = max(1, _READ_AT_ONCE // max(1, len(self.readings)))
+        if len(paths) > size:
+            return np.concatenate([self(paths[k : k + size]) for k in range(0, len(paths), size)])
+        points = np.arange(paths.shape[1])
+        ends: Any = len(points)
+        if self.stop is not None:
+            holds = Stop(self.stop)(paths, points * (self.horizon / points[-1]))
+            ends = np.where(holds.any(axis=1), (holds != 0).argmax(axis=1), ends)[:, None]
+            paths = np.take_along_axis(paths, np.minimum(points, ends)[..., None], 1)
+        stopped, names = _Paths(paths, self.horizon, ends), dict[str, Floats]()
+        for group in self._groups:
+            names |= zip(group, stopped.read([*group.values()]), strict=True)
         return np.broadcast_to(evaluate(self.expression, names), len(paths))
+
+    @functools.cached_property
+    def _groups(self) -> list[dict[str, Reading]]:
+        """The readings by name. Those that differ only in their date are read together."""
+        groups: dict[Any, dict[str, Reading]] = {}
+        for index, each in enumerate(self.readings):
+            groups.setdefault((type(each), each.expression), {})[reading_name(index)] = each
+        return [*groups.values()]
 
 
 @attrs.frozen
@@ -150,8 +219,11 @@ class Formulas:
         # Noise spreads through the drift, by at least one state a round.
         while reached := {n for n in quiet.keys() - noisy if _depends(quiet[n], noisy)}:
             noisy |= reached
-        readings = enumerate(self.functional.readings)
-        random = {reading_name(i) for i, reading in readings if _depends(reading.expression, noisy)}
+        readings, stop = enumerate(self.functional.readings), self.functional.stop
+        everything = stop is not None and _depends(stop, noisy)
+        random = {
+            reading_name(i) for i, e in readings if everything or _depends(e.expression, noisy)
+        }
         return not _depends(self.functional.expression, random)
 
 

@@ -1,55 +1,55 @@
 """Turn a definition's text into numbers and formulas."""
 
 import contextlib
+import functools
 import graphlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from fractions import Fraction
 
 import numpy as np
 
-from ibc.errors import InputError
+from ibc.errors import InputError, LimitError
 from ibc.expressions import ExpressionError, read_expression
-from ibc.expressions.numeric import fold_constants
-from ibc.expressions.tree import Call, Expression, Name, Number, names_in, rewrite, substitute
+from ibc.expressions.resolving import Resolver
+from ibc.expressions.tree import Call, Expression, Name, Number, names_in, walk
+from problems import habits
 from problems.conversions import correlate, from_stratonovich
 from problems.definition import Definition
-from problems.formulas import (
-    TIME,
-    Coefficients,
-    Functional,
-    reading_name,
-    share_of,
-    state_name,
-)
-from problems.readings import READINGS, At, Reading
+from problems.formulas import TIME, Coefficients, Functional, reading_name, share_of, state_name
+from problems.readings import READINGS, At, Reading, Stopped
+
+_ARITIES = {name: reading.arguments for name, reading in READINGS.items()}
 
 
 @contextlib.contextmanager
-def _at(place: str) -> Iterator[None]:
+def _at(place: str, habit: Callable[[], str | None] = lambda: None) -> Iterator[None]:
+    """Put the place before an error. A known habit explains it better than the reader can."""
     try:
         yield
     except ExpressionError as error:
-        raise ExpressionError(f"{place}: {error}") from None
+        raise ExpressionError(f"{place}: {habit() or error}") from None
+    except LimitError as error:
+        raise LimitError(f"{place}: {error}") from None
 
 
 class Interpreter:
     """Reads one definition. An error names the key and the entry at fault."""
 
     def __init__(self, definition: Definition) -> None:
-        self._definition = definition
+        self._definition, self._resolve = definition, Resolver()
+        self._varying = {name: Name(state_name(i)) for i, name in enumerate(definition.state)}
+        self._varying[TIME] = Name(TIME)
+        self._names = {*definition.parameters, *definition.definitions, *self._varying}
+        for name, meaning in self._varying.items():
+            self._resolve.let(name, meaning)
+        # A large matrix repeats its entries.
         self._known: dict[str, Expression] = {}
-        self._numbers: dict[str, float] = {}
-        self._constants = _parameter_values(definition.parameters)
-        self._meanings: dict[str, Expression] = {
-            **self._constants,
-            **{name: Name(state_name(i)) for i, name in enumerate(definition.state)},
-            TIME: Name(TIME),
-        }
+        self._named = self._read_named({**definition.parameters, **definition.definitions})
 
     @property
     def parameters(self) -> dict[str, float]:
         """The value of each parameter."""
-        return {name: float(number.value) for name, number in self._constants.items()}
+        return {name: self._constant("", name) for name in self._definition.parameters}
 
     def x0(self) -> tuple[float, ...]:
         """The initial value."""
@@ -81,82 +81,130 @@ class Interpreter:
                 return from_stratonovich(coefficients)
         return coefficients
 
+    def stop(self) -> Expression | None:
+        """The condition on which a path ends, if there is one."""
+        if (text := self._definition.stop) is None:
+            return None
+        condition = self._of_the_state("stop", text)
+        if isinstance(condition, Call) and condition.function == "==":
+            raise ExpressionError("stop: a path steps over an exact value. Write >= or <= for ==.")
+        if not (isinstance(condition, Number) or _is_condition(condition)):
+            raise ExpressionError(f'stop must be a condition, as in "{text.strip()[:40]} >= 1".')
+        return condition
+
     def functional(self, text: str) -> Functional:
         """f, with its readings of the path taken out."""
-        horizon = self.horizon()
+        horizon, stop = self.horizon(), self.stop()
         readings: dict[Reading, Name] = {}
 
         def take_out(node: Expression) -> Expression:
-            if not (isinstance(node, Call) and node.function in READINGS):
+            if isinstance(node, Name):
+                name = next(name for name, meaning in self._varying.items() if meaning == node)
+                raise ExpressionError(
+                    f"{name} changes along the path, so say how to read it: final({name}), "
+                    f"at({name}, time), mean({name}), pathmax({name}) or pathmin({name})."
+                )
+            if not isinstance(node, Call):
                 return node
-            reading = _reading(node, horizon)
-            return readings.setdefault(reading, Name(reading_name(len(readings))))
+            if node.function not in READINGS:
+                return Call(node.function, tuple(map(take_out, node.arguments)))
+            return readings.setdefault(_reading(node, horizon), Name(reading_name(len(readings))))
 
+        tree = self._read("f", text, in_f=True)
         with _at("f"):
-            expression = rewrite(
-                self._read(text, {k: r.arguments for k, r in READINGS.items()}), take_out
-            )
-            outside = names_in(expression)
-            for name in (*self._definition.state, TIME):
-                if names_in(self._meanings[name]) & outside:
-                    raise ExpressionError(
-                        f"{name} changes along the path, so say how to read it: final({name}), "
-                        f"at({name}, time), mean({name}), pathmax({name}) or pathmin({name})."
-                    )
-        return Functional(expression, tuple(readings), horizon)
+            expression = take_out(self._resolve(tree))
+            if stop is None and any(isinstance(each, Stopped) for each in readings):
+                raise ExpressionError('stopped() needs a line stop = "condition" under [sde].')
+        return Functional(expression, tuple(readings), horizon, stop)
 
-    def _read(self, text: str, functions: Mapping[str, int] | None = None) -> Expression:
-        if functions or text not in self._known:  # a large matrix repeats its entries
-            tree = read_expression(text, self._meanings, functions)
-            self._known[text] = fold_constants(substitute(tree, self._meanings))
-        return self._known.pop(text) if functions else self._known[text]
+    def _read(self, place: str, text: str, in_f: bool = False) -> Expression:
+        def habit() -> str | None:
+            start = habits.of_a_start(text) if place.startswith("x0") else None
+            return start or habits.of_an_expression(text, self._definition.state, self._names, in_f)
+
+        with _at(place, habit):
+            return read_expression(text, self._names, _ARITIES)
+
+    def _of_the_state(self, place: str, text: str) -> Expression:
+        if (known := self._known.get(text)) is None:
+            tree = self._read(place, text)
+            with _at(place):
+                known = self._known[text] = self._resolve(tree)
+                if "(" in text or self._definition.definitions:
+                    _check_has_no_reading(known)
+        return known
 
     def _row(self, key: str, texts: list[str]) -> tuple[Expression, ...]:
-        entries = []
-        for index, text in enumerate(texts, 1):
-            with _at(f"{key}, entry {index}"):
-                entries.append(self._read(text))
-        return tuple(entries)
+        entries = enumerate(texts, 1)
+        return tuple(self._of_the_state(f"{key}, entry {index}", text) for index, text in entries)
 
     def _constant(self, place: str, text: str) -> float:
-        if text not in self._numbers:
-            with _at(place):
-                tree = read_expression(text, self._constants)
-                self._numbers[text] = float(_number(tree, self._constants).value)
-        return self._numbers[text]
+        if not isinstance(value := self._of_the_state(place, text), Number):
+            name = next(
+                n for n, meaning in self._varying.items() if meaning.name in names_in(value)
+            )
+            raise ExpressionError(
+                f"{place}: it must be a constant, so here there is an unknown name {name!r}, which "
+                "changes along the path."
+            )
+        return float(value.value)
+
+    def _read_named(self, texts: Mapping[str, str]) -> dict[str, Expression]:
+        """Resolve the parameters and the definitions, each after those that it uses."""
+        parameters = self._definition.parameters
+        places = {n: f"the {'parameter' if n in parameters else 'definition'} {n}" for n in texts}
+        trees = {n: self._read(places[n], text, n not in parameters) for n, text in texts.items()}
+        named = {}
+        for name in _in_order({n: names_in(tree) for n, tree in trees.items()}, parameters):
+            with _at(places[name]):
+                named[name] = self._resolve(trees[name])
+                if name in parameters and not isinstance(named[name], Number):
+                    raise ExpressionError(
+                        "a parameter is a constant, and this one changes along the path. Move it "
+                        "to [definitions] (definitions in Python)."
+                    )
+            self._resolve.let(name, named[name])
+        return named
 
 
-def _number(tree: Expression, constants: Mapping[str, Number]) -> Number:
-    folded = fold_constants(substitute(tree, constants))
-    assert isinstance(folded, Number)  # the reader allowed no other names
-    return folded
-
-
-def _parameter_values(texts: Mapping[str, str]) -> dict[str, Number]:
-    trees, values = {}, dict[str, Number]()
-    for name, text in texts.items():
-        with _at(f"the parameter {name}"):
-            trees[name] = read_expression(text, texts)
-    uses = {name: sorted(names_in(tree)) for name, tree in trees.items()}
+def _in_order(uses: Mapping[str, set[str]], parameters: Collection[str]) -> list[str]:
     try:
-        order = list(graphlib.TopologicalSorter(uses).static_order())
+        sorter = graphlib.TopologicalSorter({k: sorted(v & uses.keys()) for k, v in uses.items()})
+        return list(sorter.static_order())
     except graphlib.CycleError as error:
-        cycle = " → ".join(error.args[1])
-        raise InputError(f"parameters define each other ({cycle}). Give one a number.") from None
-    for name in order:
-        with _at(f"the parameter {name}"):
-            values[name] = _number(trees[name], values)
-    return values
+        names = error.args[1][::-1]
+        kind = "parameters" if all(name in parameters for name in names) else "definitions"
+        raise InputError(
+            f"{kind} define each other ({' → '.join(names)}). Write one without the others."
+        ) from None
+
+
+def _is_condition(node: Expression) -> bool:
+    return any(isinstance(each, Call) and each.function[0] in "<>=!" for each in walk(node))
+
+
+def _check_has_no_reading(node: Expression) -> None:
+    for each in walk(node):
+        if isinstance(each, Call) and each.function in READINGS:
+            raise ExpressionError(
+                f"unknown function {each.function!r} here: only f reads the path. To keep an "
+                "integral of the past, add a state that has the integrand as its drift."
+            )
+
+
+@functools.lru_cache(maxsize=64)
+def _holds_a_reading(node: Expression) -> bool:
+    return any(isinstance(each, Call) and each.function in READINGS for each in walk(node))
 
 
 def _reading(node: Call, horizon: float) -> Reading:
-    if any(name.startswith(reading_name(0)[0]) for name in names_in(node)):
+    if any(isinstance(each, Call) and _holds_a_reading(each) for each in node.arguments):
         raise ExpressionError(
             f"{node.function}(…) holds another reading of the path, but a path is read in one "
             "pass. Move the inner one out, as in mean(x^2) - mean(x)^2, or give f in Python."
         )
     if node.function != "at":
-        return READINGS[node.function](node.arguments[0])
+        return READINGS[node.function](*node.arguments)
     expression, time = node.arguments
     date = time.value if isinstance(time, Number) else Fraction(-1)
     return At(expression, date, share_of(date, horizon))

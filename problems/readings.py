@@ -15,6 +15,11 @@ from ibc.expressions.tree import Expression, Name, Number, call
 WEIGHT = Name("weight")
 # How many steps a breakpoint lies after a date.
 AHEAD = Name("ahead")
+# Half of the step before a breakpoint and of the one after it; 0 where the path does not take it.
+BEFORE, AFTER = Name("before"), Name("after")
+# 1 until the path has stopped, and then 0.
+RUNNING = Name("running")
+_HAS_STOPPED = call("==", RUNNING, Number(Fraction(0)))
 
 
 @attrs.frozen
@@ -51,6 +56,25 @@ class Mean(Reading):
 
 
 @attrs.frozen
+class Integral(Reading):
+    """The integral over time up to the stop, by the trapezoid rule."""
+
+    combine = "+"
+
+    def term(self, value: Expression) -> Expression:
+        return call("*", value, call("+", BEFORE, AFTER))
+
+
+@attrs.frozen
+class Stopped(Reading):
+    """1 if the path has stopped, and else 0."""
+
+    expression: Expression = _HAS_STOPPED
+
+    arguments = 0
+
+
+@attrs.frozen
 class PathMax(Reading):
     """The largest value."""
 
@@ -73,7 +97,7 @@ class At(Reading):
     `fraction` is the date as a share of the horizon.
     """
 
-    date: Fraction
+    date: Fraction = attrs.field(hash=False)
     fraction: float
 
     arguments = 2
@@ -88,6 +112,8 @@ READINGS: dict[str, type[Reading]] = {
     "final": Final,
     "at": At,
     "mean": Mean,
+    "integral": Integral,
+    "stopped": Stopped,
     "pathmax": PathMax,
     "pathmin": PathMin,
 }

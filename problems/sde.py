@@ -13,10 +13,10 @@ from ibc.errors import InputError, quoted, whole_number
 from ibc.expressions.tree import names_in
 from problems.callables import wrap
 from problems.definition import Definition, check_dimension, define
-from problems.formulas import TIME, Floats, Formulas, Functional
+from problems.formulas import TIME, Floats, Formulas, Functional, Stop
 from problems.interpreter import Interpreter
 
-_FUNCTIONS = {"drift", "diffusion", "functional"}
+_FUNCTIONS = {"drift", "diffusion", "functional", "stop"}
 _PARTS = ("x0", "noises", "horizon", *_FUNCTIONS, "exact")
 
 
@@ -47,7 +47,8 @@ class SDEProblem:
 
     Make one with `from_expressions`, `from_callables` or `load_problem`. Whichever way, `drift`
     maps (states (n, r), time) to (n, r), `diffusion` maps them to (n, r, d), and `functional` maps
-    paths (n, steps + 1, r) to (n,). `exact` is E f(X), where it is known.
+    paths (n, steps + 1, r) to (n,). `stop`, if there is one, maps states and a time to 0 or 1.
+    `exact` is E f(X), where it is known.
 
     `attrs.evolve` may change any part. The formulas and the definition follow a new `x0` or
     `horizon`, and are given up for a new function. An exact value that came along is given up too.
@@ -64,6 +65,7 @@ class SDEProblem:
     name: str = "problem"
     exact: float | None = attrs.field(default=None, converter=as_exact)
     uses_time: bool = attrs.field(default=False, repr=False)
+    stop: Callable[[Floats, float], Floats] | None = attrs.field(default=None, repr=False)
     # The parts as they were when this problem, or the one that it was evolved from, was made.
     _made: dict[str, Any] = attrs.field(factory=dict, repr=False)
 
@@ -84,15 +86,56 @@ class SDEProblem:
         diffusion: Any,
         f: str | Callable[[Floats], Any],
         parameters: Mapping[str, Any] | None = None,
-        horizon: float | str = 1,
+        horizon: float | str | None = None,
         correlation: Any = None,
         calculus: str = "ito",
+        definitions: Mapping[str, Any] | None = None,
+        stop: str | None = None,
         name: str = "problem",
         exact: float | None = None,
     ) -> "SDEProblem":
         """Take the keys of a problem file as arguments. The problem runs on compiled code.
 
-        `f` may instead be a Python function of one path (steps + 1, r); then it runs on NumPy.
+        Parameters
+        ----------
+        state, x0, drift, diffusion
+            The names of the r states, their start, r expressions, and r rows of d expressions.
+            With one state and one Brownian motion, each may be a single entry.
+        f : str or callable
+            An expression in readings of the path, such as `final(x)`. It may instead be a Python
+            function of one path (steps + 1, r); then the problem runs on NumPy.
+        parameters, definitions : mapping, optional
+            Named constants, and named expressions that may use the states and t.
+        horizon : float or str, optional
+            The final time, 1 if left out.
+        correlation : matrix, optional
+            That of the Brownian motions.
+        calculus : {"ito", "stratonovich"}, optional
+        stop : str, optional
+            A condition. From the first breakpoint where it holds, the state and t stand still.
+        name : str, optional
+            What tables call the problem.
+        exact : float, optional
+            E f(X), where it is known.
+
+        Returns
+        -------
+        SDEProblem
+
+        Raises
+        ------
+        InputError
+            If an entry is malformed or has the wrong shape. The message says which, and the mend.
+        LimitError
+            If the problem is too large.
+
+        Examples
+        --------
+        >>> exit_time = SDEProblem.from_expressions(
+        ...     state="x", x0=0, drift=1, diffusion=1, horizon=10, stop="abs(x) >= 1", f="final(t)"
+        ... )
+        >>> exit_time.noises, exit_time.horizon
+        (1, 10.0)
         """
         definition = define(
             state=state,
@@ -104,6 +147,8 @@ class SDEProblem:
             horizon=horizon,
             correlation=correlation,
             calculus=calculus,
+            definitions=definitions,
+            stop=stop,
         )
         return attrs.evolve(interpret(definition, f), name=name, exact=exact)
 
@@ -155,6 +200,8 @@ def _following(problem: SDEProblem, changed: set[str]) -> dict[str, Any]:
         raise InputError(f"x0 needs {len(problem._made['x0'])} entries, one for each state.")
     if "noises" in changed and "diffusion" not in changed:
         raise InputError("noises is the number of the diffusion's columns. Change that with it.")
+    if "stop" in changed and isinstance(problem.functional, Functional):
+        raise InputError("f reads the stop, so it cannot be changed alone. Make a new problem.")
     if isinstance(problem.functional, Functional) and problem.functional.horizon != problem.horizon:
         fields["functional"] = problem.functional.until(problem.horizon)
     if changed & _FUNCTIONS:
@@ -176,10 +223,12 @@ def interpret(definition: Definition, f: object = None) -> SDEProblem:
     horizon = _as_horizon(interpreter.horizon())
     coefficients = interpreter.coefficients()
     functional = None if definition.f is None else interpreter.functional(definition.f)
-    readings = [reading.expression for reading in functional.readings] if functional else []
-    parts = itertools.chain(coefficients.entries, readings)
+    stop = functional.stop if functional else interpreter.stop()
+    readings = {reading.expression for reading in functional.readings} if functional else set()
+    parts = itertools.chain(coefficients.entries, readings, [stop] if stop else [])
     return SDEProblem(
         uses_time=any(TIME in names_in(part) for part in parts),
+        stop=None if stop is None else Stop(stop),
         x0=interpreter.x0(),
         noises=len(coefficients.b[0]),
         horizon=horizon,

@@ -58,6 +58,7 @@ class Traits:
     jumps: bool = False
     extremes: bool = False
     uses_time: bool = False
+    reads_the_stopping_time: bool = False
 
     @property
     def may_jump(self) -> bool:

@@ -8,7 +8,7 @@ from scipy.stats import norm
 from problems import SDEProblem
 from tests.support import scalar
 
-WEEKS = [f"at(x, {week}/52)/at(x, {week - 1}/52)" for week in range(1, 53)]
+WEEK = "at(x, i/52)/at(x, (i - 1)/52)"
 INSIDE, STEEP = "(abs(x) < 1)", "(1 + tanh(300*(1 - abs(x))))/2"
 FIRST_BOUND = 1 / (1 + math.exp(-2))
 
@@ -27,7 +27,7 @@ def weekly(path):
 KNOCK_OUT, VOLATILITY = 8.001, 0.734412
 HARD = {
     "weekly knock-out": (
-        stock(f"max(final(x) - 100, 0)*(min({', '.join(WEEKS)}) > 0.93)", KNOCK_OUT),
+        stock(f"max(final(x) - 100, 0) if minof({WEEK}, i, 1, 52) > 0.93 else 0", KNOCK_OUT),
         0.05,
     ),
     "weekly knock-out in Python": (
@@ -35,7 +35,7 @@ HARD = {
         0.3,
     ),
     "realised volatility": (
-        stock(f"100*max(sqrt({' + '.join(f'log({w})^2' for w in WEEKS)}) - 0.2, 0)", VOLATILITY),
+        stock(f"100*max(sqrt(sum(log({WEEK})^2, i, 1, 52)) - 0.2, 0)", VOLATILITY),
         0.02,
     ),
     "realised volatility in Python": (
@@ -43,6 +43,10 @@ HARD = {
         0.15,
     ),
     "first bound": (scalar("final(x) > 0", INSIDE, INSIDE, horizon=8, exact=FIRST_BOUND), 0.01),
+    "first bound, with a stop": (
+        scalar("final(x) > 0", 1, stop="abs(x) >= 1", horizon=8, exact=FIRST_BOUND),
+        0.01,
+    ),
     "steep barrier": (scalar("final(x) > 0", STEEP, STEEP, horizon=8, exact=FIRST_BOUND), 0.01),
     "exit time": (scalar(f"8*mean({INSIDE})", INSIDE, INSIDE, horizon=8, exact=math.tanh(1)), 0.02),
     "spike time": (scalar("12*mean(x < 1)", "x < 1", "0.5*(x < 1)", horizon=12, exact=1), 0.02),

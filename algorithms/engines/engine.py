@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Protocol
 
+import attrs
 import numpy as np
 
 from algorithms.noise.rows import Block
@@ -15,15 +16,24 @@ from problems.formulas import Floats
 Tick = Callable[[int], None]
 
 
+@attrs.frozen
+class Values:
+    """f on the fine paths and, if they are coupled, on the coarse ones: shape (1 or 2, count).
+
+    inf marks a path that is not finite, and NaN such a value. `ledger` holds what was counted on
+    the way, and `unstopped` the fine paths that had a stop and never met it.
+    """
+
+    f: Floats
+    ledger: Ledger
+    unstopped: int = 0
+
+
 class Engine(Protocol):
     """Turns rows into values of f."""
 
-    def values(self, stream: Stream, block: Block, tick: Tick) -> tuple[Floats, Ledger]:
-        """Return f on the fine paths and, if coupled, on the coarse: shape (1 or 2, count).
-
-        inf marks a path that is not finite, and NaN such a value. The ledger holds what was
-        counted on the way.
-        """
+    def values(self, stream: Stream, block: Block, tick: Tick) -> Values:
+        """Run a block."""
 
 
 def ignore(steps: int) -> None:

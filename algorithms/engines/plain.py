@@ -10,13 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from algorithms.costs.shapes import PathShape
-from algorithms.engines.engine import Tick, ignore, path_not_finite
+from algorithms.engines.engine import Tick, Values, ignore, path_not_finite
 from algorithms.levels.schedule import Batch
 from algorithms.noise.increments import with_coarse
 from algorithms.noise.rows import Block, Words, read_words
 from algorithms.schemes.scheme import STEP, increment
 from ibc.errors import InputError
-from ibc.expressions.numeric import evaluate
+from ibc.expressions.numeric import NUMPY, evaluate
 from ibc.expressions.tree import Name
 from ibc.ledger import Ledger
 from ibc.streams import Stream
@@ -28,21 +28,23 @@ MAX_FLOATS = 1 << 27
 _BATCH_FLOATS = 1 << 21
 
 # (words, q, batch, tick) → what an engine returns
-OfWords = Callable[[Words, int, Batch, Tick], tuple[Floats, Ledger]]
+OfWords = Callable[[Words, int, Batch, Tick], Values]
 
 
 def in_parts(
     of_words: OfWords, floats: int, steps: int, stream: Stream, block: Block, tick: Tick
-) -> tuple[Floats, Ledger]:
+) -> Values:
     """Evaluate a block in parts that fit in memory, if a sample has so many floats and steps."""
     batch, size = block.rows.batch, max(1, _BATCH_FLOATS // floats)
     values, ledger = np.empty((1 + batch.coupled, block.count)), Ledger()
+    unstopped = 0
     for done in range(0, block.count, size):
         part = attrs.evolve(block, start=block.start + done, count=min(size, block.count - done))
-        found, work = of_words(read_words(stream, part), block.q, batch, tick)
-        values[:, done : done + part.count], ledger = found, ledger + work
+        found = of_words(read_words(stream, part), block.q, batch, tick)
+        values[:, done : done + part.count] = found.f
+        ledger, unstopped = ledger + found.ledger, unstopped + found.unstopped
         tick(part.count * steps)
-    return values, ledger
+    return Values(values, ledger, unstopped)
 
 
 @attrs.frozen
@@ -52,11 +54,11 @@ class NumpyEngine:
     problem: SDEProblem
     shape: PathShape
 
-    def values(self, stream: Stream, block: Block, tick: Tick) -> tuple[Floats, Ledger]:
+    def values(self, stream: Stream, block: Block, tick: Tick) -> Values:
         steps, r, d = 1 << block.rows.batch.level, len(self.problem.x0), self.problem.noises
         return in_parts(self.of_words, max(max(r, d) * steps, r * d), steps, stream, block, tick)
 
-    def of_words(self, words: Words, q: int, batch: Batch, tick: Tick) -> tuple[Floats, Ledger]:
+    def of_words(self, words: Words, q: int, batch: Batch, tick: Tick) -> Values:
         """Return what an engine returns, for rows that are given as words (n, words)."""
         all_paths, ledger = self.paths(words, q, batch, tick)
         values = np.full((len(all_paths), len(words)), np.inf)
@@ -67,7 +69,12 @@ class NumpyEngine:
                 row[:] = self.problem.functional(paths)
             row[np.isinf(row)] = np.nan
             ledger += Ledger(evaluations=len(paths), information_cost=paths[..., 0].size)
-        return values, ledger
+        fine, stop = all_paths[0], self.problem.stop
+        times: Any = np.linspace(0, self.problem.horizon, fine.shape[1])
+        with np.errstate(all="ignore"):
+            return Values(
+                values, ledger, int((~stop(fine, times).any(axis=1)).sum()) if stop else 0
+            )
 
     def paths(self, words: Words, q: int, batch: Batch, tick: Tick) -> tuple[list[Floats], Ledger]:
         """Return the fine paths (n, steps + 1, r) of these rows, and if coupled the coarse ones."""
@@ -85,10 +92,18 @@ class NumpyEngine:
         points = np.empty((steps + 1, paths, len(self.problem.x0)))
         points[0] = self.problem.x0
         names = [increment(j).name for j in range(noises)]
+        stop, stopped = self.problem.stop, np.zeros(paths)
         with np.errstate(all="ignore"):
             for k in range(steps):
+                if stop:
+                    stopped = np.where(stopped, stopped, stop(points[k], k * h))
+                    if (stopped == 1).all():  # the steps that are left are charged as if taken
+                        points[k + 1 :], taken = points[k], paths * steps
+                        break
                 moves = dict(zip(names, increments[:, k].T[:, :, None], strict=True))
                 points[k + 1] = self._step(points[k], {**moves, TIME: k * h, STEP.name: h})
+                if stop:
+                    points[k + 1] = NUMPY["where"](stopped[:, None], points[k], points[k + 1])
                 taken += paths
                 tick(0)
                 if not np.isfinite(points[k + 1]).all():

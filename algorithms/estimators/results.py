@@ -17,6 +17,8 @@ from ibc.ledger import Ledger
 
 # Fewer samples than this that all agree say too little to report even a zero.
 _SAMPLES_FOR_A_ZERO = 30
+_PATHS_FOR_A_SHARE = 2000
+_NOTICEABLE_SHARE = 0.005
 
 
 @attrs.frozen(kw_only=True)
@@ -91,6 +93,7 @@ def summarise(
         )
         for level, tally in pooled.items()
     )
+    _warn_of_the_horizon(sampler, pooled)
     estimates = tuple(math.fsum(t.samples.mean for t in each.values()) for each in replicates)
     method = method_for(variant.independent, len(replicates))
     centre = statistics.median if method == "median-of-replicates" else statistics.fmean
@@ -124,6 +127,25 @@ def summarise(
         q=q if variant.uses_bits else None,
         engine=sampler.engine,
     )
+
+
+def _warn_of_the_horizon(sampler: LevelSampler, tallies: Mapping[int, Tally]) -> None:
+    """Judge by the finest levels, since coarse paths step over their stop."""
+    finest = Tally()
+    for level in sorted(tallies, reverse=True):
+        finest += tallies[level] if finest.fine.count < _PATHS_FOR_A_SHARE else Tally()
+    share = finest.unstopped / finest.fine.count
+    if (
+        finest.unstopped > 1
+        and share > _NOTICEABLE_SHARE
+        and sampler.traits.reads_the_stopping_time
+    ):
+        warnings.warn(
+            f"{share:.1%} of the paths reach the horizon without stopping, and for them final(t) "
+            "is the horizon. If f should read the stopping time itself, raise the horizon.",
+            IbcWarning,
+            stacklevel=4,
+        )
 
 
 def _standard_error(levels: Sequence[LevelResult]) -> tuple[float | None, float]:

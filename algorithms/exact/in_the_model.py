@@ -58,7 +58,8 @@ def multilevel_algorithm(
         means = []
         for rows in layout.levels:
             block = Block(rows, 0, rows.batch.samples)
-            values, work = NumpyEngine(asking, shape).values(stream, block, ignore)
+            found = NumpyEngine(asking, shape).values(stream, block, ignore)
+            values, work = found.f, found.ledger
             check_finite(values, rows.batch.level)
             oracle.note(
                 drift_calls=work.drift_calls,
@@ -147,7 +148,8 @@ def derandomise_multilevel(
         outputs = np.zeros(len(these))
         for rows, found in zip(layout.levels, layout.words(these), strict=True):
             flat = found.reshape(-1, rows.format.words)
-            values, work = sampler.of_words(flat, rows.format.q, rows.batch, ignore)
+            run = sampler.of_words(flat, rows.format.q, rows.batch, ignore)
+            values, work = run.f, run.ledger
             check_finite(values, rows.batch.level)
             samples = values[0] - values[1] if rows.batch.coupled else values[0]
             outputs += samples.reshape(len(these), -1).mean(axis=1)

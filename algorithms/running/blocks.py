@@ -14,6 +14,7 @@ from algorithms.levels.shape import Shape
 from algorithms.noise.rows import Block, Rows
 from algorithms.samplers.sampler import LevelSampler
 from algorithms.stats.moments import Tally
+from ibc.ledger import Ledger
 from ibc.streams import Stream
 
 # Other sizes would merge moments in another order, and so change the last digits of results.
@@ -54,13 +55,12 @@ def bundle(shape: Shape, blocks: Iterable[Block], steps: int) -> Iterator[list[B
 
 def tally(sampler: LevelSampler, stream: Stream, block: Block, tolerant: bool, tick: Tick) -> Tally:
     """Run one block. If `tolerant`, a value that is not finite only spoils the mean."""
-    values, ledger = sampler.values(stream, block, tick)
-    found = [values]
+    found = [sampler.values(stream, block, tick)]
     if block.rows.probe is not None:
         shorter = attrs.evolve(block, dropped=block.q - block.rows.probe)
-        rough, more = sampler.values(stream, shorter, tick)
-        with np.errstate(all="ignore"):
-            found, values, ledger = [values, rough], rough - values, ledger + more
+        found.append(sampler.values(stream, shorter, tick))
     for each in () if tolerant else found:
-        check_finite(each, block.rows.batch.level)
-    return Tally.of(values, ledger)
+        check_finite(each.f, block.rows.batch.level)
+    with np.errstate(all="ignore"):
+        values = found[1].f - found[0].f if found[1:] else found[0].f
+    return Tally.of(values, sum((each.ledger for each in found), Ledger()), found[0].unstopped)

@@ -1,7 +1,7 @@
 """The level sampler of a user's own level function."""
 
 from algorithms.costs.shapes import OwnShape
-from algorithms.engines.engine import Tick
+from algorithms.engines.engine import Tick, Values
 from algorithms.engines.plain import MAX_FLOATS, in_parts
 from algorithms.levels.schedule import Batch
 from algorithms.noise.rows import Block, Words
@@ -32,16 +32,17 @@ class OwnSampler:
     def describe(self) -> None:
         return None
 
-    def values(self, stream: Stream, block: Block, tick: Tick) -> tuple[Floats, Ledger]:
+    def values(self, stream: Stream, block: Block, tick: Tick) -> Values:
         # The function is likely to hold as many floats for a sample as that costs.
         steps = self.shape.steps(block.rows.batch.level)
         return in_parts(self.of_words, steps, steps, stream, block, tick)
 
-    def of_words(self, words: Words, q: int, batch: Batch, tick: Tick) -> tuple[Floats, Ledger]:
+    def of_words(self, words: Words, q: int, batch: Batch, tick: Tick) -> Values:
         problem = self.shape.problem
         values = problem.values_on(batch.level, (words + 0.5) / 2.0**q)
         cost = sum(len(row) * problem.cost_on(batch.level - k) for k, row in enumerate(values))
-        return values[: 1 + batch.coupled], Ledger(evaluations=values.size, information_cost=cost)
+        ledger = Ledger(evaluations=values.size, information_cost=cost)
+        return Values(values[: 1 + batch.coupled], ledger)
 
     def paths(self, words: Words, q: int, batch: Batch, tick: Tick) -> tuple[list[Floats], Ledger]:
         return [], Ledger()

@@ -7,13 +7,11 @@ import attrs
 
 from algorithms.costs.shapes import PathShape
 from algorithms.engines.choice import make_engine
-from algorithms.engines.engine import Engine, Tick
+from algorithms.engines.engine import Engine, Tick, Values
 from algorithms.engines.plain import MAX_FLOATS, NumpyEngine
 from algorithms.noise.rows import Block
-from ibc.ledger import Ledger
 from ibc.streams import Stream
 from problems.doubts import traits_of
-from problems.formulas import Floats
 from problems.sde import SDEProblem
 from problems.traits import Traits
 
@@ -53,7 +51,7 @@ class PathSampler:
 
     def describe(self) -> dict[str, Any] | None:
         definition = self._problem.definition
-        return None if definition is None else attrs.asdict(definition)
+        return None if definition is None else definition.to_dict()
 
-    def values(self, stream: Stream, block: Block, tick: Tick) -> tuple[Floats, Ledger]:
+    def values(self, stream: Stream, block: Block, tick: Tick) -> Values:
         return self._built.values(stream, block, tick)

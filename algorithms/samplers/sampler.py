@@ -2,7 +2,7 @@
 
 from typing import Any, Protocol
 
-from algorithms.engines.engine import Engine, Tick
+from algorithms.engines.engine import Engine, Tick, Values
 from algorithms.levels.schedule import Batch
 from algorithms.levels.shape import Shape
 from algorithms.noise.rows import Words
@@ -45,7 +45,7 @@ class LevelSampler(Engine, Protocol):
     def describe(self) -> dict[str, Any] | None:
         """The problem as JSON, for a record or a checkpoint; None if it cannot be stored."""
 
-    def of_words(self, words: Words, q: int, batch: Batch, tick: Tick) -> tuple[Floats, Ledger]:
+    def of_words(self, words: Words, q: int, batch: Batch, tick: Tick) -> Values:
         """Return the values of rows that are given as words (n, words)."""
 
     def paths(self, words: Words, q: int, batch: Batch, tick: Tick) -> tuple[list[Floats], Ledger]:

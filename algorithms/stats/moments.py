@@ -89,17 +89,23 @@ class Tally:
     samples: Moments = Moments()
     fine: Moments = Moments()
     ledger: Ledger = attrs.field(factory=Ledger)
+    # The fine paths that had a stop and never met it.
+    unstopped: int = 0
 
     @classmethod
-    def of(cls, values: Floats, ledger: Ledger) -> "Tally":
+    def of(cls, values: Floats, ledger: Ledger, unstopped: int = 0) -> "Tally":
         """Tally what an engine returned: f on the fine paths, and perhaps on the coarse ones."""
         fine = Moments.of(values[0])
         with np.errstate(all="ignore"):
-            return cls(Moments.of(values[0] - values[1]) if len(values) > 1 else fine, fine, ledger)
+            samples = Moments.of(values[0] - values[1]) if len(values) > 1 else fine
+        return cls(samples, fine, ledger, unstopped)
 
     def __add__(self, other: "Tally") -> "Tally":
         return Tally(
-            self.samples + other.samples, self.fine + other.fine, self.ledger + other.ledger
+            self.samples + other.samples,
+            self.fine + other.fine,
+            self.ledger + other.ledger,
+            self.unstopped + other.unstopped,
         )
 
     @property
@@ -114,7 +120,8 @@ class Tally:
             key: [each.count, *(value.hex() for value in attrs.astuple(each)[1:])]
             for key, each in moments.items()
         }
-        return {**written, "ledger": self.ledger.to_dict()}
+        more = {"unstopped": self.unstopped} if self.unstopped else {}
+        return {**written, "ledger": self.ledger.to_dict(), **more}
 
     @classmethod
     def from_dict(cls, written: dict[str, Any]) -> "Tally":
@@ -123,4 +130,4 @@ class Tally:
             Moments(count, *map(float.fromhex, sums))
             for count, *sums in (written["samples"], written["fine"])
         )
-        return cls(samples, fine, Ledger.from_dict(written["ledger"]))
+        return cls(samples, fine, Ledger.from_dict(written["ledger"]), written.get("unstopped", 0))

@@ -6,8 +6,9 @@ from fractions import Fraction
 
 from ibc.errors import InputError, quoted
 from ibc.expressions.constants import rational_value
-from ibc.expressions.numeric import evaluate, fold_constants
+from ibc.expressions.numeric import evaluate
 from ibc.expressions.reader import read_expression
+from ibc.expressions.resolving import fold_constants
 from ibc.expressions.tokens import ExpressionError
 
 __all__ = ["ExpressionError", "read_constant", "read_expression", "read_rational"]

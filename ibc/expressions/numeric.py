@@ -1,9 +1,11 @@
 """Evaluate an expression on floats, on NumPy arrays, or on any values with a table of operations.
 
-No operation hides a NaN: `max`, `min`, powers and comparisons all pass it on.
+No operation hides a NaN: `max`, `min`, powers and comparisons all pass it on. Only the branch
+that `where` does not take is ignored.
 """
 
 import functools
+import importlib
 import math
 from collections.abc import Callable, Mapping
 from fractions import Fraction
@@ -12,11 +14,12 @@ from typing import Any
 import numpy as np
 
 from ibc.expressions.tokens import ExpressionError
-from ibc.expressions.tree import CHAINS, UNARY_FUNCTIONS, Call, Expression, Name, Number, rewrite
+from ibc.expressions.tree import CHAINS, UNARY_FUNCTIONS, Call, Expression, Name, Number
 
 Operations = Mapping[str, Callable[..., Any]]
 
 _MAX_UNROLLED_POWER = 8
+_SPECIAL = {"erf": "erf", "normcdf": "ndtr"}
 
 
 def _passing_nan(operation: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
@@ -29,6 +32,12 @@ def as_float(value: Fraction) -> float:
         return float(value)
     except OverflowError:
         raise ExpressionError("a constant is past the limit of a float, 1.8e308.") from None
+
+
+def _unary(name: str) -> Callable[[Any], Any]:
+    if name not in _SPECIAL:
+        return getattr(np, name)  # type: ignore[no-any-return]
+    return lambda x: getattr(importlib.import_module("scipy.special"), _SPECIAL[name])(x)
 
 
 NUMPY: Operations = {
@@ -47,7 +56,10 @@ NUMPY: Operations = {
     ">=": _passing_nan(np.greater_equal),
     "==": _passing_nan(np.equal),
     "!=": _passing_nan(np.not_equal),
-    **{name: getattr(np, name) for name in UNARY_FUNCTIONS},
+    "e": lambda: math.e,
+    "mod": lambda a, b: a - b * np.floor(np.divide(a, b)),
+    "where": lambda c, a, b: np.where(np.isnan(c), np.nan, np.where(c, a, b)),
+    **{name: _unary(name) for name in UNARY_FUNCTIONS},
 }
 
 
@@ -74,26 +86,3 @@ def is_unrolled(power: Fraction) -> bool:
     """Say whether `evaluate` takes this power by multiplying or by a square root."""
     whole = power.denominator == 1 and 1 <= abs(power) <= _MAX_UNROLLED_POWER
     return whole or power == Fraction(1, 2)
-
-
-def fold_constants(expression: Expression) -> Expression:
-    """Replace each constant part by its value as a float. One that is not finite is an error."""
-
-    def fold(node: Expression) -> Expression:
-        foldable = isinstance(node, Number) or (
-            isinstance(node, Call)
-            and node.function in NUMPY
-            and all(isinstance(argument, Number) for argument in node.arguments)
-        )
-        if not foldable:
-            return node
-        with np.errstate(all="ignore"):
-            value = float(evaluate(node, {}))
-        if not math.isfinite(value):
-            raise ExpressionError(
-                f"a constant part is {value}, not a finite number. Look for a division by zero, "
-                "a root or log of a negative number, or a value past the limit of 1.8e308."
-            )
-        return Number(Fraction(value))
-
-    return rewrite(expression, fold)

@@ -1,14 +1,21 @@
 """Read text into an expression tree. The grammar below is the whole allow-list.
 
+choice     := either ("if" either "else" choice)?
+either     := both ("or" both)*
+both       := negation ("and" negation)*
+negation   := "not" negation | comparison
 comparison := sum (("<" | "<=" | ">" | ">=" | "==" | "!=") sum)*
 sum        := product (("+" | "-") product)*
 product    := factor (("*" | "/") factor)*
 factor     := ("+" | "-") factor | atom "!"? ("^" factor)?
-atom       := number | name | name "(" comparison ("," comparison)* ")" | "(" comparison ")"
+atom       := number | name | name "(" (choice ("," choice)*)? ")" | "(" choice ")"
 
-The "!" is read only where the caller adds the function `factorial`.
+The "!" is read only where the caller adds the function `factorial`. A name of the caller's wins
+over a built-in one, and over "not". The other words stand where no name could.
 """
 
+import collections
+import functools
 import re
 from collections.abc import Collection, Mapping
 from fractions import Fraction
@@ -16,7 +23,16 @@ from fractions import Fraction
 from ibc.errors import quoted, unknown
 from ibc.expressions.constants import MAX_DIGITS, check_constants
 from ibc.expressions.tokens import ExpressionError, Token, error_at, tokenise
-from ibc.expressions.tree import COMPARISONS, UNARY_FUNCTIONS, Call, Expression, Name, Number, call
+from ibc.expressions.tree import (
+    COMPARISONS,
+    OVER_AN_INDEX,
+    UNARY_FUNCTIONS,
+    Call,
+    Expression,
+    Name,
+    Number,
+    call,
+)
 
 MAX_LENGTH = 20_000
 MAX_DEPTH = 100
@@ -24,9 +40,23 @@ MAX_DEPTH = 100
 # The number of arguments of a function, or the numbers that it allows; None is two or more.
 Arity = int | tuple[int, ...] | None
 
-_FUNCTIONS: dict[str, Arity] = dict.fromkeys(UNARY_FUNCTIONS, 1) | {"max": None, "min": None}
-_ALIASES = {"ln": "log"}
+_FUNCTIONS: dict[str, Arity] = {
+    **dict.fromkeys(UNARY_FUNCTIONS, 1),
+    **dict.fromkeys(OVER_AN_INDEX, 4),
+    **{"max": None, "min": None, "pow": 2, "mod": 2, "where": 3},
+}
+_ALIASES = {
+    "ln": "log",
+    "maximum": "max",
+    "minimum": "min",
+    "arctan": "atan",
+    "power": "pow",
+    "fabs": "abs",
+}
 _PI = ("pi", "π")
+_ZERO, _ONE = Number(Fraction(0)), Number(Fraction(1))
+# Without a power, an exponent or a function, a constant has no more digits than its text.
+_CAN_GROW = re.compile(r"[(^]|\*\*|[\d.][eE]|[^\x00-\x7f]")
 _DECIMAL_COMMA = (
     "this looks like a decimal comma. Write a decimal point (0.5) and no thousands separator, "
     "and put a space after a comma between arguments."
@@ -51,10 +81,11 @@ def read_expression(
             f"the expression has {len(text)} characters, past the limit of {MAX_LENGTH}. "
             "Shorten it."
         )
-    expression = _Reader(text, names, {**_FUNCTIONS, **(functions or {})}).whole()
-    if _depth(expression) > MAX_DEPTH:
+    expression = _Reader(text, names, functions or {}).whole()
+    if len(text) > MAX_DEPTH and _depth(expression) > MAX_DEPTH:
         raise ExpressionError(_TOO_DEEP)
-    check_constants(expression, text)
+    if len(text) >= MAX_DIGITS or _CAN_GROW.search(text):
+        check_constants(expression, text)
     return expression
 
 
@@ -70,13 +101,22 @@ def _chain(operator: str, operands: list[Expression]) -> Expression:
     return operands[0] if len(operands) == 1 else call(operator, *operands)
 
 
+def _and(a: Expression, b: Expression) -> Expression:
+    return call("where", a, call("!=", b, _ZERO), _ZERO)
+
+
+def _or(a: Expression, b: Expression) -> Expression:
+    return call("where", a, _ONE, call("!=", b, _ZERO))
+
+
 class _Reader:
     def __init__(
         self, text: str, names: Collection[str] | None, functions: Mapping[str, Arity]
     ) -> None:
         self._text = text
         self._names = names
-        self._functions = functions
+        self._added, self._functions = functions, collections.ChainMap(dict(functions), _FUNCTIONS)
+        self._indices: list[str] = []
         self._tokens = list(tokenise(text, factorials="factorial" in functions))
         self._index = 0
         self._nesting = 0
@@ -96,10 +136,49 @@ class _Reader:
         return error_at(self._text, token.start, message)
 
     def whole(self) -> Expression:
-        expression = self._comparison()
+        expression = self._choice()
         if self._next.kind != "end":
             raise self._unexpected("an operator or the end")
         return expression
+
+    def _accept_word(self, word: str) -> bool:
+        found = self._next.kind == "name" and self._next.text == word
+        self._index += found
+        return found
+
+    def _choice(self) -> Expression:
+        """The loops keep Python's stack shallow, for brackets that nest up to the limit."""
+        branches = []
+        while True:
+            otherwise = self._either()
+            if not self._accept_word("if"):
+                break
+            branches.append((self._either(), otherwise))
+            if not self._accept_word("else"):
+                raise self._error(self._next, "expected 'else', as in a if c else b.")
+        for condition, then in reversed(branches):
+            otherwise = call("where", condition, then, otherwise)
+        return otherwise
+
+    def _either(self) -> Expression:
+        alternatives: list[list[Expression]] = [[]]
+        while True:
+            negations = 0
+            while not self._is_known("not") and self._accept_word("not"):
+                negations += 1
+            operand = self._comparison()
+            for _ in range(negations):
+                operand = call("==", operand, _ZERO)
+            alternatives[-1].append(operand)
+            if self._accept_word("or"):
+                alternatives.append([])
+            elif not self._accept_word("and"):
+                break
+        both = [functools.reduce(_and, each) for each in alternatives]
+        return functools.reduce(_or, both)
+
+    def _is_known(self, name: str) -> bool:
+        return name in self._indices or name in (self._names or ())
 
     def _comparison(self) -> Expression:
         left = self._sum()
@@ -144,7 +223,7 @@ class _Reader:
     def _atom(self) -> Expression:
         token = self._next
         if self._accept("("):
-            inner = self._comparison()
+            inner = self._choice()
             self._close()
             return inner
         if token.kind not in ("number", "name"):
@@ -162,15 +241,19 @@ class _Reader:
         return Number(Fraction(token.text))
 
     def _name(self, token: Token) -> Expression:
-        if self._names is not None and token.text in self._names:
+        if self._is_known(token.text) and not token.built_in:
             return Name(token.text)
         if token.text in _PI:
             return call("pi")
-        if self._names is None:
+        if self._names is None and not token.built_in:
             return Name(token.text)
+        if token.text == "e":
+            return call("e")
         if _ALIASES.get(token.text, token.text) in self._functions:
             raise self._error(token, f"{token.text} is a function: write {token.text}(…).")
-        raise self._error(token, unknown("name", token.text, [*self._names, "pi"]))
+        raise self._error(
+            token, unknown("name", token.text, [*(self._names or ()), *self._indices, "pi"])
+        )
 
     def _call(self, token: Token) -> Call:
         function = _ALIASES.get(token.text, token.text)
@@ -180,10 +263,15 @@ class _Reader:
                     token, f"{token.text} is not a function. For a product write {token.text}*(…)."
                 )
             raise self._error(token, unknown("function", token.text, self._functions))
-        arguments, commas = [self._comparison()], []
+        over_an_index = function in OVER_AN_INDEX and function not in self._added
+        self._indices += [self._index_ahead(token)] if over_an_index else []
+        empty = self._functions[function] == 0 and self._next.text == ")"
+        arguments, commas = [] if empty else [self._choice()], []
         while comma := self._accept(","):
             commas.append(comma)
-            arguments.append(self._comparison())
+            if over_an_index and len(commas) == 2:
+                self._indices.pop()
+            arguments.append(self._choice())
         self._close()
         arity = self._functions[function]
         counts = (arity,) if isinstance(arity, int) else arity
@@ -195,7 +283,24 @@ class _Reader:
             allowed = " or ".join(map(str, counts or ()))
             wanted = f"{allowed} argument(s)" if counts else "2 or more arguments"
             raise self._error(token, f"{token.text} takes {wanted}, not {len(arguments)}.")
-        return call(function, *arguments)
+        return call("^" if function == "pow" and "pow" not in self._added else function, *arguments)
+
+    def _index_ahead(self, function: Token) -> str:
+        """Find the index, which the term uses before it is named."""
+        depth, tokens = 0, self._tokens
+        for place in range(self._index, len(tokens) - 2):
+            depth += (tokens[place].text == "(") - (tokens[place].text == ")")
+            if depth < 0 or (depth == 0 and tokens[place].text == ","):
+                index = tokens[place + 1]
+                if depth < 0 or index.kind != "name" or tokens[place + 2].text != ",":
+                    break
+                if self._is_known(index.text):
+                    raise self._error(
+                        index, f"{index.text} is in use. Give the index another name."
+                    )
+                return index.text
+        usage = f"{function.text}(term, index, low, high), as in {function.text}(i^2, i, 1, 10)"
+        raise self._error(function, f"write {usage}.")
 
     def _close(self) -> None:
         if not self._accept(")"):

@@ -21,6 +21,10 @@ _SAME_IN_SYMPY = {
     "cos": sympy.cos,
     "tan": sympy.tan,
     "tanh": sympy.tanh,
+    "sinh": sympy.sinh,
+    "cosh": sympy.cosh,
+    "atan": sympy.atan,
+    "erf": sympy.erf,
     "floor": sympy.floor,
     "ceil": sympy.ceiling,
     "max": sympy.Max,
@@ -41,6 +45,8 @@ SYMPY: Operations = {
     "/": lambda a, b: a / b,
     "neg": lambda a: -a,
     "sqrt": sympy.sqrt,
+    "log10": lambda a: sympy.log(a) / sympy.log(10),
+    "normcdf": lambda a: (1 + sympy.erf(a / sympy.sqrt(2))) / 2,
     "log2": lambda a: sympy.log(a) / sympy.log(2),
 }
 

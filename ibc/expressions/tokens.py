@@ -1,5 +1,6 @@
 """Cut an expression's text into numbers, names and symbols, as typed or as pasted from a paper."""
 
+import functools
 import re
 import unicodedata
 from collections.abc import Iterator
@@ -21,6 +22,8 @@ class Token:
     kind: Literal["number", "name", "symbol", "end"]
     text: str
     start: int
+    # A name after np. or math. is the built-in one, whatever names the user has.
+    built_in: bool = False
 
 
 _SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
@@ -41,15 +44,19 @@ _TOKEN = re.compile(
        | (?P<symbol>\*\*|<=|>=|==|!=|[-+*/^(),<>≤≥≠])""",
     re.VERBOSE,
 )
+_PREFIXED = re.compile(r"(?:np|numpy|math)\.([a-z]\w*)", re.ASCII)
 _MENDS = {
     "=": "Write == to compare.",
-    "%": "Write a percentage as a number, such as 0.05 for 5%.",
+    "%": "Write a percentage as a number, such as 0.05 for 5%, and a remainder as mod(a, b).",
     "√": "Write sqrt(x).",
-    "|": "Write abs(x).",
+    "|": "Write abs(x), or the word or.",
+    "&": "Write the word and.",
+    "?": "Write a if c else b.",
     **dict.fromkeys("[]{}", "Only round brackets group, and each component has a name of its own."),
 }
 
 
+@functools.lru_cache(maxsize=1024)
 def plain_name(name: str) -> str | None:
     """Return the one spelling of a name (µ and μ are the same), or None if it is no name."""
     match = _TOKEN.fullmatch(name)
@@ -66,15 +73,19 @@ def error_at(text: str, offset: int, message: str) -> ExpressionError:
 
 def tokenise(text: str, factorials: bool = False) -> Iterator[Token]:
     """Yield the tokens, and last an "end" token. With `factorials`, a lone "!" is one."""
-    plain = text.translate(_PLAIN)
+    plain = text if text.isascii() else text.translate(_PLAIN)
     offset = 0
     while offset < len(plain):
+        if plain[offset] in "nm" and (prefixed := _PREFIXED.match(plain, offset)):
+            yield Token("name", prefixed[1], offset, built_in=True)
+            offset = prefixed.end()
+            continue
         match = _TOKEN.match(plain, offset)
         if factorials and match is None and plain[offset] == "!":
             yield Token("symbol", "!", offset)
             offset += 1
             continue
-        name = plain_name(match.group()) if match else None
+        name = plain_name(match.group()) if match and match.lastgroup == "name" else None
         if match is None or (match.lastgroup == "name" and name is None):
             mend = _MENDS.get(text[offset], "Use numbers, names, + - * / ^ and functions.")
             found = match.group() if match else text[offset]

@@ -18,10 +18,19 @@ UNARY_FUNCTIONS = (
     "tanh",
     "floor",
     "ceil",
+    "sign",
+    "log10",
+    "sinh",
+    "cosh",
+    "atan",
+    "erf",
+    "normcdf",
 )
-JUMPS = (*COMPARISONS, "floor", "ceil")
+JUMPS = (*COMPARISONS, "floor", "ceil", "sign", "mod", "where")
 # These take two or more arguments, and combine them from the left.
 CHAINS = ("+", "*", "max", "min")
+# These take (term, index, low, high), and stand for a chain of their terms.
+OVER_AN_INDEX = {"sum": "+", "prod": "*", "maxof": "max", "minof": "min"}
 
 
 @attrs.frozen
@@ -43,7 +52,7 @@ class Call:
     """An operator or a function, applied.
 
     The operators are "+", "*", "/", "^", "neg" and the comparisons; a - b is a + neg(b). The
-    constant π is the function "pi" of no arguments.
+    constants π and e are functions of no arguments. A condition is where(c, a, b).
     """
 
     function: str

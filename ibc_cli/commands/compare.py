@@ -16,6 +16,7 @@ from ibc_cli.output import count, number, print_json, print_table, print_text
 from ibc_cli.plots.saving import check_plot_path, plot_option
 from ibc_cli.progress import progress_bar
 from ibc_cli.running import max_cost_option, workers_option
+from ibc_cli.tables import print_problem
 
 
 def _read_prices(assignments: tuple[str, ...]) -> Prices:
@@ -38,7 +39,7 @@ def _print_comparison(comparison: Comparison, error_heading: str) -> None:
     ran = comparison.variants[0].seconds is not None
     accuracy = "" if schedule.eps is None else f"eps = {float(schedule.eps):.6g}, "
     how = "counted" if ran else "planned, not run"
-    print_text(f"\n{accuracy}L = {schedule.finest_level}, q = {schedule.q} ({how})")
+    print_text(f"{accuracy}L = {schedule.finest_level}, q = {schedule.q} ({how})")
 
     def measured(seconds: float | None, error: float | None) -> list[str]:
         cells = ["not run"] * 2 if seconds is None else [number(seconds, 3), number(error, 3)]
@@ -69,6 +70,7 @@ def _print_comparison(comparison: Comparison, error_heading: str) -> None:
     )
     headings = ["", "bits", "information cost", "priced total", "seconds", error_heading]
     print_table(headings[: len(rows[0])], rows)
+    print_text()
 
 
 @click.command()
@@ -151,13 +153,14 @@ def command(
         )
     else:
         print_text(f"{loaded.name}: the cost and time of one run; errors over {replicates} runs")
+        print_problem(loaded)
         for each in comparisons:
             _print_comparison(each, "RMS error" if known else "sampling error")
         if priced.bits != priced.random_numbers:
-            print_text("\nclassical pays the price of random_numbers, and not that of bits.")
+            print_text("classical pays the price of random_numbers, and not that of bits.")
         if ran:
             print_text(
-                "\nThe four bit variants have the same true error. Few runs understate it for "
+                "The four bit variants have the same true error. Few runs understate it for "
                 "toeplitz, where most of it comes from rare runs."
             )
             if not known:

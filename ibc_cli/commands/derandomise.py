@@ -13,7 +13,7 @@ from ibc_cli.loading import names_code, oracle_option, time_limit_option, users_
 from ibc_cli.output import count, number, print_json, print_table, print_text
 from ibc_cli.own_derandomisation import as_document, print_both
 from ibc_cli.progress import progress_bar
-from ibc_cli.tables import describe_schedule
+from ibc_cli.tables import describe_schedule, print_problem
 
 
 def _refuse(names: tuple[str, ...], reason: str) -> None:
@@ -94,7 +94,8 @@ def command(
             {"problem": loaded.name, "variant": variant, "exact": loaded.exact, **both.to_dict()}
         )
         return
-    print_text(f"{loaded.name}: {describe_schedule(variant, schedule.finest_level, schedule.q)}\n")
+    print_text(f"{loaded.name}: {describe_schedule(variant, schedule.finest_level, schedule.q)}")
+    print_problem(loaded)
     ledgers = (both.random_ledger, both.deterministic_ledger)
     rows = [
         [key.replace("_", " "), *(count(getattr(ledger, key)) for ledger in ledgers)]

@@ -9,7 +9,7 @@ from ibc_cli.output import count, number, print_json, print_table, print_text
 from ibc_cli.plots.saving import check_plot_path, plot_option
 from ibc_cli.progress import progress_bar
 from ibc_cli.running import max_cost_option, workers_option
-from ibc_cli.tables import describe_schedule
+from ibc_cli.tables import describe_schedule, print_problem
 
 
 def _with_error(value: float, error: float) -> str:
@@ -117,7 +117,8 @@ def command(
         print_json({"problem": loaded.name, **report.to_dict()})
     else:
         settings_line = describe_schedule(variant, max_level, report.q)
-        print_text(f"{loaded.name}: {settings_line}, {count(report.samples)} samples a level\n")
+        print_text(f"{loaded.name}: {settings_line}, {count(report.samples)} samples a level")
+        print_problem(loaded)
         _print_report(report)
     for remark in report.remarks:
         print_text(f"warning: {remark}", err=True)

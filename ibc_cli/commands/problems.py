@@ -3,7 +3,6 @@
 import json
 from typing import Any
 
-import attrs
 import click
 
 from ibc import InputError
@@ -25,13 +24,14 @@ def _describe(name: str) -> dict[str, Any]:
         "exact": problem.exact,
         "assumptions_hold": entry.assumptions_hold,
         "assumptions": entry.assumptions,
-        "definition": attrs.asdict(problem.definition),
+        "definition": problem.definition.to_dict(),
     }
 
 
 def _as_file(described: dict[str, Any]) -> str:
     sde = dict(described["definition"])
-    tables = {"parameters": sde.pop("parameters"), "sde": sde, "functional": {"f": sde.pop("f")}}
+    named = {name: sde.pop(name, {}) for name in ("parameters", "definitions")}
+    tables = {**named, "sde": sde, "functional": {"f": sde.pop("f")}}
     lines = [f"# {described['summary']}"]
     for name, table in tables.items():
         entries = [f"{key} = {json.dumps(value)}" for key, value in table.items() if value]

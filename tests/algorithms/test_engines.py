@@ -39,7 +39,7 @@ schedules = st.builds(
 
 def fine_values(problem, engine, source, drawn, start=0, count=None):
     block = Block(drawn, start, count or drawn.batch.samples - start)
-    return sampler_for(problem, engine).values(source.stream, block, ignore)[0][0]
+    return sampler_for(problem, engine).values(source.stream, block, ignore).f[0]
 
 
 @pytest.mark.parametrize("engine", ENGINES)
@@ -348,7 +348,5 @@ def test_a_new_scheme_and_a_new_reading_need_no_engine_code(monkeypatch):
     source, problem = BitSource.from_seed(0), scalar("total(x)", "-x^3", "0", x0=2)
     (rows,) = variant_named("bit").draw(source, [Batch(1, 1, True)], 4, shape)
     for engine in ENGINES:
-        values, _ = PathSampler(problem, shape, engine).values(
-            source.stream, Block(rows, 0, 1), ignore
-        )
-        assert values[:, 0] == pytest.approx([2 + 1.2 + 1.2 - 0.864 / 1.864, 2 + 2 - 8 / 9])
+        found = PathSampler(problem, shape, engine).values(source.stream, Block(rows, 0, 1), ignore)
+        assert found.f[:, 0] == pytest.approx([2 + 1.2 + 1.2 - 0.864 / 1.864, 2 + 2 - 8 / 9])

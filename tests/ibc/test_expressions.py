@@ -1,3 +1,4 @@
+import contextlib
 import math
 import sys
 from fractions import Fraction
@@ -6,9 +7,10 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from ibc import ExpressionError, read_expression
+from ibc import ExpressionError, LimitError, read_expression
 from ibc.expressions import read_rational
 from ibc.expressions.numeric import evaluate
+from ibc.expressions.resolving import fold_constants
 from ibc.expressions.tree import Expression
 
 VALUES = {"x": 3.0, "lambda": 2.0, "σ": 0.5, "E": 7.0, "mean": 4.0, "μ": 1.5}
@@ -90,7 +92,35 @@ def test_what_is_no_rational_is_refused(typed):
         read_rational("eps", typed)
 
 
+def python_too(parts):
+    two, three = st.tuples(parts, parts), st.tuples(parts, parts, parts)
+    return st.one_of(
+        *(two.map(lambda p, w=w: f"({p[0]} {w} {p[1]})") for w in ("+", "*", "<", "!=")),
+        *(two.map(lambda p, w=w: f"(({p[0]} {w} not {p[1]}) != 0)") for w in ("and", "or")),
+        three.map(lambda p: f"({p[0]} if {p[1]} else {p[2]})"),
+        three.map(lambda p: f"(({p[0]} or {p[1]} and not {p[2]} < 1) != 0)"),
+    )
+
+
+@given(st.recursive(st.sampled_from(["0", "1", "x", "-2"]), python_too, max_leaves=8))
+def test_conditions_mean_what_they_do_in_python(text):
+    assert evaluate(read_expression(text, VALUES), VALUES) == eval(text, dict(VALUES))  # noqa: S307
+
+
 PIECES = [*"+-*/^(),.<=²⁻ 019xe_", "exp(", "max(", "log(", "floor(", "sqrt(", "1e308", "pi", "'"]
+PIECES += [
+    " if ",
+    " else ",
+    " and ",
+    " or ",
+    "not ",
+    "where(",
+    "sum(",
+    ", i, 1, ",
+    "i",
+    "np.",
+    "mod(",
+]
 _events = None
 
 
@@ -116,6 +146,8 @@ def test_any_text_gives_an_expression_or_our_error_and_runs_nothing(text):
     finally:
         _events = None
     assert isinstance(outcome, Expression | ExpressionError)
+    with contextlib.suppress(ExpressionError, LimitError):
+        assert isinstance(fold_constants(read_expression(text, VALUES)), Expression)
     # The reader compiles regular expressions, which the interpreter does not audit.
     assert events == []
 

@@ -1,7 +1,7 @@
 """Assignments that are too long to compile, as instructions for one small loop over vectors.
 
 The loop does the same operations in the same order as compiled code would, so it gives the same
-digits. An instruction is four 32-bit integers: the operation, its target and two operands.
+digits. An instruction is a row of 32-bit integers: the operation, its target and its operands.
 """
 
 import functools
@@ -23,7 +23,7 @@ from problems.formulas import Floats
 Assignments = tuple[tuple[str, Expression], ...]
 
 _COPY, _CONSTANT = "copy", "constant"
-_FIELD = ir.IntType(32)
+_FIELD, _FIELDS = ir.IntType(32), 6
 
 
 @attrs.frozen(kw_only=True)
@@ -79,9 +79,11 @@ def assemble(
         vector.append(free.pop() if free else size)
         size = max(size, vector[-1] + 1)
         code = codes.setdefault((name, len(operands)), len(codes))
-        rows.append((code, vector[-1], *operands, 0)[:4])
+        rows.append((code, vector[-1], *operands, 0, 0, 0)[:_FIELDS])
     targets = tuple(name for name, _ in assignments)
-    rows += [(0, recorder[name], vector[v], 0) for name, v in zip(targets, results, strict=True)]
+    rows += [
+        (0, recorder[name], vector[v], 0, 0, 0) for name, v in zip(targets, results, strict=True)
+    ]
     bytecode = Bytecode(start=start, length=len(rows), operations=tuple(codes), writes=targets)
     return bytecode, np.array(rows, np.int32).ravel().view(np.float64), size
 
@@ -91,9 +93,10 @@ def emit_loop(builder: Any, code: Bytecode, numbers: Any, state: Any) -> None:
     fields = builder.bitcast(builder.gep(numbers, [INTEGER(code.start)]), _FIELD.as_pointer())
     table = operations(builder)
     with cgutils.for_range(builder, INTEGER(code.length)) as loop:
-        row = builder.gep(fields, [builder.mul(loop.index, INTEGER(4))])
+        row = builder.gep(fields, [builder.mul(loop.index, INTEGER(_FIELDS))])
         operation, target, *operands = (
-            builder.zext(builder.load(builder.gep(row, [INTEGER(k)])), INTEGER) for k in range(4)
+            builder.zext(builder.load(builder.gep(row, [INTEGER(k)])), INTEGER)
+            for k in range(_FIELDS)
         )
         done = builder.append_basic_block()
         switch = builder.switch(operation, done)

@@ -15,7 +15,7 @@ from algorithms.engines.compiled.program import split
 from algorithms.engines.compiled.stepper import stepper_for
 from algorithms.engines.compiled.tiles import advance
 from algorithms.engines.compiled.words import OCTET
-from algorithms.engines.engine import Tick
+from algorithms.engines.engine import Tick, Values
 from algorithms.noise.normal import quantised_normal
 from algorithms.noise.rows import Block, Recipe, fetch
 from ibc.errors import InputError
@@ -76,26 +76,27 @@ class CompiledEngine:
             generator()
             self._stepper = stepper_for(self._program).address
 
-    def values(self, stream: Stream, block: Block, tick: Tick) -> tuple[Floats, Ledger]:
+    def values(self, stream: Stream, block: Block, tick: Tick) -> Values:
         rows, recipe = block.rows, block.recipe
         stream = compiled(stream) if isinstance(stream, SeededStream) else stream
         # Samples that share source rows stay together. Others go in chunks that fit in the cache.
         chunk = max(1, _OWN_ROWS_BITS // (rows.format.bits * LANES)) * LANES
         chunk = block.count if recipe.period > 1 else chunk
         chunk = min(chunk, max(1, _STATE_VECTORS // self._program.state_size) * LANES)
-        parts, counts = [], np.zeros(4, object)
+        parts, counts = [], np.zeros(5, object)
         for done in range(0, block.count, chunk):
             if chunk < block.count:
                 recipe = rows.recipe(block.start + done, min(chunk, block.count - done))
             parts.append(self._follow(stream, block, recipe, tick, counts))
         values = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
-        quantiles, steps, evaluations, information = counts
-        return values, Ledger(
+        quantiles, steps, evaluations, information, unstopped = counts
+        ledger = Ledger(
             quantile_calls=quantiles,
             evaluations=evaluations,
             information_cost=information,
             **dict.fromkeys(self._shape.scheme.counts, steps),
         )
+        return Values(values, ledger, unstopped)
 
     def _follow(
         self, stream: Stream, block: Block, recipe: Recipe, tick: Tick, counts: Any
@@ -117,10 +118,13 @@ class CompiledEngine:
             _aligned(pitch * LANES, np.float64),
             _aligned(kept * 2 * self._program.state_size * LANES, np.float64).reshape(kept, 2, -1),
         )
+        running = np.ones((groups, 2), np.int64)
         for begin in range(0, total, slab):
             window = begin * d * word.width, slab * d * word.width
-            _thread.data, positions = fetch(stream, recipe, *window, getattr(_thread, "data", None))
-            counts += self._advance(
+            if running[:, : len(values)].any():
+                spare = getattr(_thread, "data", None)
+                _thread.data, positions = fetch(stream, recipe, *window, spare)
+            counts[:4] += self._advance(
                 self._stepper,
                 self._constants,
                 _thread.data,
@@ -129,6 +133,7 @@ class CompiledEngine:
                 recipe.second,
                 _table(q),
                 *scratch,
+                running,
                 values,
                 (recipe.count, recipe.period, recipe.skip, recipe.constant, int(recipe.xor)),
                 (word.bits, word.width, q),
@@ -136,4 +141,6 @@ class CompiledEngine:
                 math.sqrt(self._problem.horizon / total),
             )
             tick(slab * recipe.count)
+        if self._problem.stop:
+            counts[4] += int(np.bitwise_count(running[:, 0]).sum())
         return values[:, : recipe.count]

@@ -132,10 +132,14 @@ def _indicator(comparison: str, a: Lanes, b: Lanes) -> Lanes:
     return Lanes(a.builder, 0.0).unless(a.compare(comparison, b), 1.0)
 
 
+def _sign(a: Lanes, _: Lanes) -> Lanes:
+    return Lanes(a.builder, 0.0).unless(a.compare(">", 0), 1.0).unless(a.compare("<", 0), -1.0)
+
+
 def operations(builder: Any) -> Operations:
     """The table with which `evaluate` emits an expression."""
     whole = {"abs": "fabs", "sqrt": "sqrt", "floor": "floor", "ceil": "ceil"}
-    library = ("exp", "log", "log2", "sin", "cos", "tan", "tanh")
+    library = "exp log log2 log10 sin cos tan sinh cosh tanh atan erf".split()  # noqa: SIM905
     return {
         "number": lambda value: Lanes(builder, float(value)),
         "+": operator.add,
@@ -145,6 +149,10 @@ def operations(builder: Any) -> Operations:
         "^": _passing_nan(functools.partial(_library, "pow")),
         "max": _passing_nan(functools.partial(extreme, ">")),
         "min": _passing_nan(functools.partial(extreme, "<")),
+        "sign": lambda a: _passing_nan(_sign)(a, a),
+        "mod": lambda a, b: a - b * (a / b).intrinsic("floor"),
+        "normcdf": lambda a: _library("erfc", a * -math.sqrt(0.5)) * 0.5,
+        "where": lambda c, a, b: a.unless(c.compare("==", 0), b).unless(c.either_nan(c), math.nan),
         "max of numbers": functools.partial(extreme, ">"),
         "min of numbers": functools.partial(extreme, "<"),
         **{name: _passing_nan(functools.partial(_indicator, name)) for name in COMPARISONS},

@@ -6,6 +6,7 @@ values need no new compilation, and no text of the user's becomes code.
 
 import math
 from collections.abc import Sequence
+from fractions import Fraction
 
 import attrs
 import numpy as np
@@ -15,13 +16,17 @@ from algorithms.schemes.scheme import STEP, Scheme, increment
 from ibc.expressions.numeric import is_unrolled
 from ibc.expressions.tree import Call, Expression, Name, Number, call, substitute, walk
 from problems.formulas import TIME, Floats, Formulas, reading_name, state_name
-from problems.readings import WEIGHT, At
+from problems.readings import AFTER, BEFORE, RUNNING, WEIGHT, At, Integral
 
 # LLVM's time grows faster than the code. Assignments of more nodes than this become bytecode.
 MAX_INLINE_NODES = 2500
+# What runs only once a path is not worth compiling beyond this share of that.
+_SHARE_FOR_ONCE = 0.1
 
 # NANS gathers v − v for values v that must be finite: 0 for those that are, and NaN for any other.
 NANS, RESULT, PATH, CURSOR, VALUE = "nans", "result", "path", "cursor", "value"
+# The time of a path that can stop.
+_CLOCK = Name("clock")
 
 Code = Assignments | Bytecode
 
@@ -43,6 +48,7 @@ class Program:
     dated: Code
     date_term: Expression | None
     finish: Code
+    reads_after_stop: bool
     first_date: int
     date_table: int
     state_size: int
@@ -80,7 +86,27 @@ def _assignments(
     if checks:
         observe[NANS] = call("+", Name(NANS), *checks)
     dated = dict.fromkeys(readings[index].expression for index in dates)
-    return [move, observe, {f"dated{k}": each for k, each in enumerate(dated)}, finish]
+    parts = [move, observe, {f"dated{k}": each for k, each in enumerate(dated)}, finish]
+    return parts if (stop := formulas.functional.stop) is None else _stopping(stop, *parts)
+
+
+def _stopping(stop: Expression, *parts: dict[str, Expression]) -> list[dict[str, Expression]]:
+    """Make the state and the time stand still from the first breakpoint where `stop` holds."""
+
+    def given(part: dict[str, Expression], **names: Expression) -> dict[str, Expression]:
+        return {name: substitute(expression, names) for name, expression in part.items()}
+
+    move, observe, dated, finish = parts
+    now, zero = call("where", RUNNING, Name(TIME), _CLOCK), Number(Fraction(0))
+    still = call("where", RUNNING, call("==", stop, zero), zero)
+    spans = {BEFORE.name: call("*", BEFORE, RUNNING), AFTER.name: call("*", AFTER, still)}
+    finish = finish | {PATH: call("+", finish[PATH], _if_finite(RUNNING))}
+    return [
+        {name: call("where", RUNNING, moved, Name(name)) for name, moved in move.items()},
+        given(observe, **spans, **{TIME: now}) | {_CLOCK.name: now, RUNNING.name: still},
+        given(dated, **{TIME: _CLOCK}),
+        given(finish, **{TIME: _CLOCK}),
+    ]
 
 
 def _hoisted(node: Expression, names: dict[float, Name]) -> Expression:
@@ -96,9 +122,9 @@ def _hoisted(node: Expression, names: dict[float, Name]) -> Expression:
     return Call(node.function, tuple([_hoisted(each, names) for each in node.arguments]))
 
 
-def _is_small(assignments: Assignments) -> bool:
+def _is_small(assignments: Assignments, share: float) -> bool:
     nodes = (node for _, expression in assignments for node in walk(expression))
-    return not any(count > MAX_INLINE_NODES for count, _ in enumerate(nodes))
+    return not any(count > share * MAX_INLINE_NODES for count, _ in enumerate(nodes))
 
 
 def split(formulas: Formulas, x0: Sequence[float], scheme: Scheme) -> tuple[Program, Floats]:
@@ -109,13 +135,16 @@ def split(formulas: Formulas, x0: Sequence[float], scheme: Scheme) -> tuple[Prog
     move, observe, dated, _ = parts = _assignments(formulas, scheme, dates)
     starts = dict(zip(move, x0, strict=True)) | {NANS: 0.0}
     starts |= {n: r.start for i, r in enumerate(readings) if (n := reading_name(i)) in observe}
+    starts |= {_CLOCK.name: 0.0, RUNNING.name: 1.0} if RUNNING.name in observe else {}
     noises = len(formulas.coefficients.b[0])
-    inputs = [TIME, STEP.name, WEIGHT.name, *(increment(j).name for j in range(noises))]
+    given = (STEP, WEIGHT, BEFORE, AFTER, *map(increment, range(noises)))
+    inputs = [TIME, *(each.name for each in given)]
     variables = (*starts, CURSOR, *inputs, RESULT, PATH, *dated)
 
     constants: dict[float, Name] = {1.0: Name("c0")}
     hoisted = [tuple((k, _hoisted(each, constants)) for k, each in part.items()) for part in parts]
-    sources = {expression: variables.index(name) for name, expression in dated.items()}
+    read = dict.fromkeys(at[index].expression for index in dates)
+    sources = dict(zip(read, range(len(variables) - len(dated), len(variables)), strict=True))
     table = [(at[index].fraction, sources[at[index].expression]) for index in dates]
     numbers = [formulas.functional.horizon, *starts.values(), *constants]
     arrays = [np.array(numbers), np.array([*table, (math.inf, 0)]).ravel()]
@@ -124,7 +153,7 @@ def split(formulas: Formulas, x0: Sequence[float], scheme: Scheme) -> tuple[Prog
     places = {name.name: 1 + len(starts) + k for k, name in enumerate(constants.values())}
     codes, size = list[Code](hoisted), len(homes)
     for index, part in enumerate(hoisted):
-        if not _is_small(part):
+        if not _is_small(part, 1 if index < 2 else _SHARE_FOR_ONCE):
             codes[index], words, used = assemble(part, homes, places, sum(map(len, arrays)))
             arrays.append(words)
             size = max(size, used)
@@ -134,6 +163,7 @@ def split(formulas: Formulas, x0: Sequence[float], scheme: Scheme) -> tuple[Prog
         noises=noises,
         **dict(zip(("move", "observe", "dated", "finish"), codes, strict=True)),
         date_term=at[dates[0]].term(Name(VALUE)) if dates else None,
+        reads_after_stop=any(e.combine == "+" and not isinstance(e, Integral) for e in readings),
         first_date=len(variables),
         date_table=len(numbers),
         state_size=size,

@@ -9,6 +9,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
@@ -16,16 +17,17 @@ from numba.extending import intrinsic
 from algorithms.engines.compiled.bytecode import Bytecode, emit_loop
 from algorithms.engines.compiled.cache import compile_cached
 from algorithms.engines.compiled.functions import operations
-from algorithms.engines.compiled.lanes import DOUBLE, DOUBLES, INTEGER, Lanes, vector_at
+from algorithms.engines.compiled.lanes import DOUBLE, DOUBLES, INTEGER, LANES, Lanes, vector_at
 from algorithms.engines.compiled.program import CURSOR, NANS, PATH, RESULT, VALUE, Code, Program
 from algorithms.schemes.scheme import STEP, increment
 from ibc.expressions.numeric import evaluate
 from ibc.expressions.tree import names_in
 from problems.formulas import TIME
-from problems.readings import AHEAD, WEIGHT
+from problems.readings import AFTER, AHEAD, BEFORE, RUNNING, WEIGHT
 
 _FLOATS = types.CPointer(types.float64)
-# (increments, numbers, state, out, begin, steps, total, span) → the steps that were taken.
+# (increments, numbers, state, out, begin, steps, total, span) → the steps that are charged and,
+# from bit 32 on, a bit for each lane that has not stopped.
 # It takes steps begin..begin+steps of `total`, each on the sum of `span` (1 or 2) increments. It
 # starts the paths if begin is 0. If it ends them it writes f to `out`: inf for a path that is not
 # finite, and NaN for a value that is not.
@@ -107,9 +109,14 @@ class _Emitter:
                 self.restore(carried)
                 builder.store(builder.load(stored_cursor), self.cursor)
         taken = cgutils.alloca_once_value(builder, INTEGER(0))
-        with cgutils.for_range(builder, self.steps) as loop:
-            self.step(loop.index)
-            builder.store(builder.add(builder.load(taken), INTEGER(1)), taken)
+        moving = builder.icmp_signed("!=", self.running(), INTEGER(0))
+        with builder.if_else(moving) as (move, stand):
+            with move, cgutils.for_range(builder, self.steps) as loop:
+                self.step(loop.index)
+                builder.store(builder.add(builder.load(taken), INTEGER(1)), taken)
+            with stand:
+                self.stand()
+                builder.store(self.steps, taken)
         reached = builder.add(self.begin, self.steps)
         with builder.if_else(builder.icmp_signed("==", reached, self.total)) as (finish, pause):
             with finish:
@@ -120,7 +127,20 @@ class _Emitter:
             with pause:
                 self.save(carried)
                 builder.store(builder.load(self.cursor), stored_cursor)
-        return builder.load(taken)
+        return builder.or_(builder.load(taken), builder.shl(self.running(), INTEGER(32)))
+
+    def running(self) -> Any:
+        if RUNNING.name not in self.homes:
+            return INTEGER(2**LANES - 1)
+        stopped = self.builder.bitcast(self[RUNNING.name].compare("==", 0), ir.IntType(LANES))
+        return self.builder.zext(self.builder.not_(stopped), INTEGER)
+
+    def stand(self) -> None:
+        """Let the time of these steps pass for paths that have all stopped."""
+        if RUNNING.name in self.homes and self.program.reads_after_stop:
+            first = self.builder.add(self.begin, INTEGER(1))
+            with cgutils.for_range(self.builder, self.steps) as loop:
+                self.observe(self.builder.add(first, loop.index))
 
     def start(self, carried: Sequence[str]) -> None:
         builder = self.builder
@@ -160,6 +180,9 @@ class _Emitter:
         is_end = builder.icmp_signed("==", inner, INTEGER(0))
         half = builder.fmul(self.share, DOUBLE(0.5))
         self[WEIGHT.name] = builder.select(is_end, half, self.share)
+        for span, end in ((BEFORE, INTEGER(0)), (AFTER, self.total)):
+            missing = builder.icmp_signed("==", point, end)
+            self[span.name] = builder.select(missing, DOUBLE(0), builder.fmul(self.h, DOUBLE(0.5)))
         self.run(self.program.observe)
         if self.program.date_term is not None:
             self.observe_dates(builder.sitofp(point, DOUBLE))

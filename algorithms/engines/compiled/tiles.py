@@ -65,6 +65,7 @@ def _advance(
     cells: Any,
     increments: Any,
     state: Any,
+    running: Any,
     values: Any,
     recipe: tuple[int, int, int, int, int],
     word: tuple[int, int, int],
@@ -74,6 +75,8 @@ def _advance(
     """Take steps begin..begin+steps of a recipe's paths, and write f to `values` if they end.
 
     Return what was counted: quantiles, Euler steps, evaluations and information cost.
+    `running` has a bit for each path that has not stopped, by group and by fine or coarse. A group
+    that has none needs no increments, and is charged as if it had taken its steps.
     """
     count, period, skip, constant, xor = recipe
     bits, width, q = word
@@ -95,21 +98,23 @@ def _advance(
         a = b = left = own = 0
         for group in range(groups):
             live = min(LANES, count - group * LANES)
+            wanted = running[group, 0] | running[group, values.shape[0] - 1]
             for lane in range(live):
                 if left == 0:
                     line, own = _at(first, a * first.shape[1]), (a & (LANES - 1)) * pitch
-                    _combine(_at(rows, own), np.uint64(0), line, first.shape[1], source)
+                    if wanted or period > 1:
+                        _combine(_at(rows, own), np.uint64(0), line, first.shape[1], source)
                     left = period - skip if a == 0 else period
                     a += 1
                 lane_rows[2 * lane], lane_rows[2 * lane + 1] = own, (LANES + b) * pitch
                 left -= 1
                 b = b + 1 if b + 1 < lines else 0
-            interleave(tile_words, octets, _at(rows, 0), lane_rows, xor)
-
-            if table.shape[0]:
-                look_up(tile_words, tile_out, words, _at(table, 0), 64 - q, root_h)
-            else:
-                approximate(tile_words, tile_out, words, live, keep, 1.0 / (1 << q), root_h)
+            if wanted:
+                interleave(tile_words, octets, _at(rows, 0), lane_rows, xor)
+                if table.shape[0]:
+                    look_up(tile_words, tile_out, words, _at(table, 0), 64 - q, root_h)
+                else:
+                    approximate(tile_words, tile_out, words, live, keep, 1.0 / (1 << q), root_h)
             quantiles += words * live
 
             for coarse in range(values.shape[0]):
@@ -117,6 +122,8 @@ def _advance(
                 out = _at(values, coarse * values.shape[1] + group * LANES)
                 path = ((begin + done) >> coarse, tile >> coarse, total >> coarse, 1 + coarse)
                 taken = _step(stepper, (tile_out, _at(constants, 0), kept, out) + path)  # noqa: RUF005
+                running[group, coarse] = taken >> 32 & ((1 << live) - 1)
+                taken &= (1 << 32) - 1
                 euler_steps += taken * live
                 information += taken * live
                 if begin + done + tile == total:
@@ -133,7 +140,7 @@ def advance() -> Any:
         *(integers, floats[::1], types.uint8[::1], integers[::1]),
         *(integers[:, ::1], integers[:, ::1], floats[::1]),
         *(words, integers[::1], words, floats[::1]),
-        *(floats[:, :, ::1], floats[:, ::1]),
+        *(floats[:, :, ::1], integers[:, ::1], floats[:, ::1]),
         *(types.UniTuple(integers, size) for size in (5, 3, 5)),
         floats,
     )
