@@ -91,6 +91,8 @@ def order_of_text(
     if sequence and var is None:
         var = min(_names(sides[:1]), default="n")
     name = _variable(var, used, constants, definitions)
+    if name is None and sequence:
+        raise InputError("a recurrence is in a whole number that tends to infinity. Call it n.")
     if name is None:
         variable, built_in = (
             EPS,

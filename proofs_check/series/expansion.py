@@ -29,7 +29,7 @@ from proofs_check.formulas import (
     substitute,
 )
 from proofs_check.series.arithmetic import Series
-from proofs_check.series.monomials import EPS, ONE, SYMBOLS, Monomial, compare, with_variable
+from proofs_check.series.monomials import EPS, FAR, ONE, SYMBOLS, Monomial, compare, with_variable
 
 # A message with {} slots, and the formulas for them.
 Note = tuple[Any, ...]
@@ -212,7 +212,7 @@ class Expander:
                 "The argument of {} is bounded, and in the end rounds to {}.", e, result.formula
             )
             return result
-        is_continuous = self.variable == EPS and not argument.has(Rounding, Sum, Bounded)
+        is_continuous = self.variable == EPS and not argument.has(Rounding, Sum, Bounded, FAR)
         if is_continuous and u.sign and u.size and not u.size.swings and u.tends_to_infinity:
             self.pinnable.append(e)
         theta = self._pinned.get(e, bounded("theta", 0, 1))

@@ -46,6 +46,8 @@ def by_dominance(s: Summation) -> Series:
 
 
 def _up_to_infinity(s: Summation) -> Series:
+    if s.formula.has(FAR):
+        raise Undecided("{} is one infinite sum within another.", s.formula)
     finite = attrs.evolve(s, high=FAR)
     result = _after_the_first_terms(finite)
     if result.formula.has(FAR):
