@@ -307,7 +307,8 @@ def _repeat(program: Program, first: _Meter, value: Any, source: BitSource | Non
     with contextlib.suppress(_Diverged, Exception), warnings.catch_warnings(action="ignore"):
         again = program(second)
         if second.ledger == used:
-            return ["a second run on the same bits gave another output"] * differ(value, again)
+            is_same = not differ(value, again, look_inside=True)
+            return [] if is_same else ["a second run on the same bits gave another output"]
     return ["a second run on the same bits took other steps"]
 
 
@@ -382,7 +383,9 @@ def run(
     if source and source.position != start + ledger.bits + NUMBER_WIDTH * ledger.random_numbers:
         signs.append("the BitSource itself was drawn from, not the algorithm's first argument")
     if repeat:
-        kept = snapshot(value)  # the second run may write to the same array
+        kept = value
+        with contextlib.suppress(InputError, TypeError):  # it may hold what cannot be copied
+            kept = snapshot(value)  # the second run may write to the same array
         signs += _repeat(program, meter, kept, same_bits)
         value = kept if differ(value, kept) else value
     warn_of(signs, "the ledger lacks it")

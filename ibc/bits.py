@@ -29,7 +29,7 @@ class BitSource(Drawing):
     """Hands out consecutive bits of one sequence, and counts them.
 
     Make one with `from_seed`, `from_bits`, `from_tape` or `from_entropy`. A second run on the same
-    source goes on where the first stopped.
+    source goes on where the first stopped. Threads may share one only through `as_generator`.
 
     Attributes
     ----------

@@ -1,6 +1,8 @@
 """Users' points, values and outputs: copied, compared and made hashable."""
 
+import collections
 import copy
+import functools
 import math
 import numbers
 from collections.abc import Hashable, Mapping, Sequence, Set
@@ -20,6 +22,8 @@ _PLAIN = (int, str, bool, bytes, type(None))
 
 def snapshot(value: Any) -> Any:
     """Copy a point or a value of a common mutable type, which may be written to later."""
+    if type(value) is tuple:
+        return tuple(map(snapshot, value))
     return copy.deepcopy(value) if isinstance(value, _MUTABLE) else value
 
 
@@ -37,34 +41,36 @@ def answer_from(kept: Any) -> Any:
     return snapshot(kept)
 
 
-def differ(one: Any, other: Any) -> bool:
-    """Say whether two values surely differ. NaN does not, nor do objects that lack an equality."""
+def differ(one: Any, other: Any, *, look_inside: bool = False) -> bool:
+    """Say whether two values surely differ. NaN does not.
+
+    Other objects than numbers, text and what `snapshot` copies may have been written to since they
+    were kept. So they differ only if `look_inside`, by their entries or their public fields.
+    """
     if one is other:
         return False
     if type(one) is int and type(other) is int:
         return one != other
+    inside = functools.partial(differ, look_inside=look_inside)
     if isinstance(one, np.ndarray):
-        if one.dtype.kind == "O":
-            return differ(one.tolist(), np.asarray(other, object).tolist())
-        return not np.array_equal(one, other, equal_nan=one.dtype.kind in "fc")
+        if one.dtype.kind in "OV":
+            return inside(one.tolist(), np.asarray(other).tolist())
+        return not np.array_equal(one, other, equal_nan=one.dtype.kind in "fcmM")
     if isinstance(one, list | tuple) and isinstance(other, list | tuple):
-        return len(one) != len(other) or any(map(differ, one, other))
+        return len(one) != len(other) or any(map(inside, one, other))
     if isinstance(one, dict) and isinstance(other, dict):
-        return differ([*one.items()], [*other.items()])
+        return inside([*one.items()], [*other.items()])
     if isinstance(one, numbers.Number | np.bool_ | str | bytes | None):
         return isinstance(other, np.ndarray | list | tuple) or bool(one != other and one == one)
+    if isinstance(one, set | frozenset):
+        return bool(one != other) and not any(map(lacks_equality, one))
+    if not look_inside:
+        return False
     if type(one) is not type(other):
         return True
-    if isinstance(one, Set):
-        return bool(one != other) and not any(map(lacks_equality, one))
-    if hasattr(one, "__array__"):
-        return differ(np.asarray(one), np.asarray(other))
-    # Records, such as scipy's results, differ if their public fields do.
-    fields = [
-        {key: x for key, x in getattr(each, "__dict__", {}).items() if _is_data(key, x)}
-        for each in (one, other)
-    ]
-    return differ(*fields)
+    if hasattr(one, "__array__") or isinstance(one, bytearray | collections.deque):
+        return inside(*(np.asarray(each, object) for each in (one, other)))
+    return differ(_public_fields(one), _public_fields(other))
 
 
 def lacks_equality(value: object) -> bool:
@@ -73,8 +79,9 @@ def lacks_equality(value: object) -> bool:
     return equality is object.__eq__
 
 
-def _is_data(name: str, value: Any) -> bool:
-    return not name.startswith("_") and isinstance(value, numbers.Number | str | np.ndarray)
+def _public_fields(value: object) -> dict[str, Any]:
+    names = [*getattr(value, "__dict__", ()), *getattr(value, "__slots__", ())]
+    return {name: getattr(value, name, None) for name in names if not name.startswith("_")}
 
 
 def hashable(value: Any, what: str) -> Any:

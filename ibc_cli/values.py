@@ -47,9 +47,9 @@ def shortened(text: str, length: int) -> str:
 
 
 def short_fraction(value: Fraction) -> str:
-    """Write a fraction in full, unless it would not fit in a table."""
+    """Write a fraction in full, or nothing if it would not fit in a table."""
     is_short = sum(x.bit_length() for x in value.as_integer_ratio()) < 3.3 * _LONGEST_FRACTION
-    return str(value) if is_short else "(long)"
+    return str(value) if is_short else ""
 
 
 def decimal(value: Fraction) -> str:
@@ -62,8 +62,9 @@ def decimal(value: Fraction) -> str:
 def fraction_and_decimal(value: Fraction | float) -> str:
     """Write an exact number, with its decimals if it is no whole number."""
     if isinstance(value, float):
-        return f"{value:.6g}"
-    if (text := short_fraction(value)) == "(long)":
+        text = f"{value:.6g}"
+        return "infinite" if value == math.inf else text if float(text) == value else f"≈ {text}"
+    if not (text := short_fraction(value)):
         return f"≈ {decimal(value)}"
     return text if value.denominator == 1 else f"{text} ≈ {decimal(value)}"
 

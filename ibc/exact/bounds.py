@@ -57,8 +57,9 @@ class Bounds:
     high: Number
 
     def __new__(cls, low: Any = None, high: Any = None) -> "Bounds":
-        is_rational = low is not None and low == high and abs(low) != math.inf
-        return object.__new__(_Rational if is_rational else cls)
+        if low is None:  # it is being copied, or unpickled
+            return object.__new__(cls)
+        return object.__new__(_Rational if low == high and abs(low) != math.inf else Bounds)
 
     @property
     def value(self) -> Number:

@@ -29,10 +29,11 @@ def _print_law(analysis: Analysis) -> None:
     }
     rows += [(label, mass) for label, mass in others.items() if mass]
     heading = "probability" if analysis.exact else "probability, at least"
-    print_table(
-        ["output", heading, "in decimals"],
-        [[label, short_fraction(mass), decimal(mass)] for label, mass in rows],
-    )
+    cells = [[label, short_fraction(mass), decimal(mass)] for label, mass in rows]
+    if any(fraction for _, fraction, _ in cells):
+        print_table(["output", heading, "rounded"], cells)
+    else:
+        print_table(["output", f"{heading}, rounded"], [row[::2] for row in cells])
 
 
 def _print_answers(analysis: Analysis) -> None:

@@ -1,5 +1,6 @@
 import itertools
 import math
+import types
 import warnings
 from decimal import Decimal
 from fractions import Fraction
@@ -183,6 +184,18 @@ def test_a_random_real_is_compared_with_all_the_digits_of_a_number():
     real = BitSource.from_seed(4).real()
     below, above = (mpmath.fdiv(real.digits(99) + i, 2**99, prec=99) for i in (0, 1))
     assert (real > below, real < above, real < Decimal("inf")) == (True, True, True)
+
+
+def test_an_algorithm_may_write_to_a_point_of_its_own_class_or_inside_a_tuple():
+    def moving(source, f):
+        point, place = types.SimpleNamespace(x=0), [0]
+        for _ in range(2):
+            f((point, place))
+            point.x = place[0] = 1 + source.bit()
+        return point.x
+
+    assert analyse(moving, Oracle(len)).law == {1: 0.5, 2: 0.5}
+    assert not run(moving, Oracle(len), BitSource.from_seed(0), repeat=True).uncounted
 
 
 def test_a_cut_tree_warns_that_its_law_is_not_whole():

@@ -3,6 +3,7 @@
 import collections
 import itertools
 import math
+import pickle
 import random
 import warnings
 from fractions import Fraction
@@ -40,6 +41,12 @@ HALF = Fraction(1, 2)
 pytestmark = pytest.mark.filterwarnings("error::ibc.IbcWarning")
 
 
+@pytest.fixture
+def few_trials(monkeypatch):
+    """Where the promise is true, testing it at length only takes time."""
+    monkeypatch.setattr(promises, "_MAX_STEPS", 5000)
+
+
 def test_knuth_and_yaos_die():
     die = analyse(loops.knuth_yao)
     assert die.law == dict.fromkeys(range(1, 7), Fraction(1, 6))
@@ -47,6 +54,7 @@ def test_knuth_and_yaos_die():
 
 
 @pytest.mark.parametrize("n", [2, 3, 5, 6, 7, 12, 24])
+@pytest.mark.usefixtures("few_trials")
 def test_below_is_the_fast_dice_roller(n):
     loop, branch = analyse(loops.dice_roller(n)), analyse(lambda source: source.below(n))
     assert loop.law == branch.law == dict.fromkeys(range(n), Fraction(1, n))
@@ -86,6 +94,7 @@ def test_fisher_and_yates_is_uniform():
     assert found.entropy() < found.expected_bits
 
 
+@pytest.mark.usefixtures("few_trials")
 def test_gamblers_ruin():
     fair = analyse(loops.ruin(100, 1000))
     assert (fair.probability(1000), fair.expected_bits) == (Fraction(1, 10), 100 * 900)
@@ -94,6 +103,7 @@ def test_gamblers_ruin():
     assert analyse(loops.streak(300)).expected_bits == 2**301 - 2
 
 
+@pytest.mark.usefixtures("few_trials")
 def test_a_walk_in_a_square_obeys_optional_stopping(monkeypatch):
     solved = []
     solve = refinement.refined_visits
@@ -214,6 +224,18 @@ def forgets_rarely(source):
     return first == 17 and source.word(2) == 3
 
 
+def remembers_one_move(source):
+    """Only the move from 3 by 5, followed at once by the move by 2, shows the difference."""
+    x, last = 0, None
+    while x < 12:
+        source.state(x)
+        way = source.below(9)
+        if (last, way) == ((3, 5), 2):
+            return "odd"
+        x, last = (7 * x + 5 * way) % 13, (x, way)
+    return x
+
+
 def asks_elsewhere(source, f):
     x = source.bit()
     source.state("after")
@@ -254,6 +276,7 @@ def swallows_errors(source):
         gives_up,
         forgets_its_first_bit,
         forgets_rarely,
+        remembers_one_move,
         asks_elsewhere,
         changes_its_coin,
         two_places_one_key,
@@ -298,6 +321,7 @@ def test_a_chain_that_may_never_stop_reports_that_mass(draws, bits):
 
 
 @pytest.mark.parametrize("limit", [{"max_states": 50}, {"max_runs": 50}])
+@pytest.mark.usefixtures("few_trials")
 def test_an_endless_chain_is_cut_and_gives_bounds(limit):
     with pytest.warns(IbcWarning, match=f"not whole.* Raise {next(iter(limit))}"):
         found = analyse(loops.ruin(1, math.inf, Fraction(2, 3)), **limit)
@@ -306,6 +330,7 @@ def test_an_endless_chain_is_cut_and_gives_bounds(limit):
 
 
 @pytest.mark.parametrize(("last", "exact"), [(400, True), (math.inf, False)])
+@pytest.mark.usefixtures("few_trials")
 def test_a_counter_in_the_key_ends_the_walk_early_only_if_it_has_no_end(last, exact):
     def geometric(source):
         n = 0
@@ -322,6 +347,7 @@ def test_a_counter_in_the_key_ends_the_walk_early_only_if_it_has_no_end(last, ex
 @pytest.mark.parametrize(
     ("algorithm", "most_seconds"), [(lambda s: s.word(40), 500), (loops.ruin(1, math.inf), 300)]
 )
+@pytest.mark.usefixtures("few_trials")
 def test_a_walk_reports_its_progress_and_keeps_its_time_limit(algorithm, most_seconds, monkeypatch):
     shares = []
     monkeypatch.setattr(subject.time, "monotonic", lambda: min(len(shares), most_seconds))
@@ -403,6 +429,7 @@ def test_the_answers_of_a_cut_tree_hold_the_true_ones():
 def test_exact_bounds_are_numbers_and_others_decide_only_what_they_can():
     exact, loose = Bounds(Fraction(11, 3), Fraction(11, 3)), Bounds(1, 2)
     assert exact == Fraction(11, 3) == Fraction(exact) == exact
+    assert pickle.loads(pickle.dumps([exact, loose])) == [exact, loose]
     assert {exact, Fraction(11, 3)} == {exact}
     assert (float(exact), int(exact), math.ceil(exact), f"{exact:.2f}") == (11 / 3, 3, 4, "3.67")
     assert (3 < exact <= 4, Fraction(4) > exact, 4 - exact) == (True, True, Fraction(1, 3))

@@ -7,6 +7,7 @@ import pickle
 import random
 import secrets
 import tempfile
+import types
 from fractions import Fraction
 
 import numpy as np
@@ -241,6 +242,7 @@ def test_drawing_from_the_bit_source_behind_the_runs_back_is_named():
     ("use", "sign"),
     [
         (lambda s, f, x: {"x": np.array([x])}, "another output"),
+        (lambda s, f, x: types.SimpleNamespace(interval=(0, x)), "another output"),
         (lambda s, f, x: f(x) * 0, "other steps"),
         (lambda s, f, x: s.word(int(x * 1000)) * 0, "other steps"),
     ],
