@@ -35,7 +35,7 @@ _CASES: dict[str, tuple[Callable[[int], object], tuple[int, int]]] = {
         (2**12, 2**16),
     ),
     "`derandomise`, a bit string": (
-        lambda n: run(derandomise(_strict(n.bit_length() - 1), 8), _ORACLE),
+        lambda n: run(derandomise(_strict(n.bit_length() - 1), 16), _ORACLE),
         (2**12, 2**16),
     ),
 }

@@ -11,7 +11,7 @@ import numpy as np
 
 from ibc.drawing.branches import Branch
 from ibc.drawing.methods import Drawing
-from ibc.errors import InputError, is_function, quoted, whole_number
+from ibc.errors import IbcError, InputError, is_function, quoted, whole_number
 from ibc.ledger import Ledger
 from ibc.model import Algorithm, Context, Draws, Program, algorithm_of
 from ibc.reals import RandomReal
@@ -20,8 +20,9 @@ from ibc.values import as_array
 _NO_POINT: Any = object()
 
 
-def _not_portable(what: str) -> InputError:
-    return InputError(
+def _not_portable(what: str) -> IbcError:
+    """It is no `InputError`, since scipy puts its own words in the place of a `ValueError`."""
+    return IbcError(
         f"{what} cannot be sent to another process, where its use would not be counted. Run in one "
         "process, as with workers=1."
     )

@@ -194,7 +194,7 @@ class Lemma:
                 f"{cause} The bound on the error holds, since half of the probability was kept."
             )
         for doubt in doubts:
-            warnings.warn(doubt, IbcWarning, stacklevel=3)
+            warnings.warn(doubt, IbcWarning, stacklevel=6)  # the caller of `run`
 
 
 def _summable(output: Any) -> Any:

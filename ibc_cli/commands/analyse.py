@@ -1,7 +1,6 @@
 """`ibc analyse`."""
 
 import heapq
-from typing import Any
 
 import click
 
@@ -57,10 +56,12 @@ def _print_answers(analysis: Analysis) -> None:
 
 @click.command()
 @algorithm_options
-@click.option("--max-bits", metavar="N", help="Of a path, since its last state.  [default: 64]")
-@click.option("--max-evaluations", metavar="N", help="Likewise.  [default: 10000]")
-@click.option("--max-runs", metavar="N", help="Paths to follow.  [default: 2^17]")
-@click.option("--max-states", metavar="N", help="States of a chain.  [default: 2^14]")
+@click.option(
+    "--max-bits", type=options.COUNT, help="Of a path, since its last state.  [default: 64]"
+)
+@click.option("--max-evaluations", type=options.COUNT, help="Likewise.  [default: 10000]")
+@click.option("--max-runs", type=options.COUNT, help="Paths to follow.  [default: 2^17]")
+@click.option("--max-states", type=options.COUNT, help="States of a chain.  [default: 2^14]")
 @time_limit_option
 @plot_option
 @options.json_option
@@ -70,7 +71,7 @@ def command(
     time_limit: float,
     plot: str | None,
     as_json: bool,
-    **limits: str | None,
+    **limits: int | None,
 ) -> int:
     """Find the exact law and expected cost of your own algorithm.
 
@@ -78,11 +79,7 @@ def command(
     algorithm, or a function of (source) or (source, f). It exits with 3 if a limit cut the walk,
     so that the answers are only bounds.
     """
-    given: dict[str, Any] = {
-        name: options.read_count(f"--{name.replace('_', '-')}", text)
-        for name, text in limits.items()
-        if text is not None
-    }
+    given = {name: limit for name, limit in limits.items() if limit is not None}
     if plot is not None:
         check_plot_path(plot)
     with progress_bar("walking") as progress, users_code() as code:

@@ -47,9 +47,9 @@ def _print_runs(audits: list[Audit]) -> None:
 @click.command()
 @algorithm_options
 @options.source_options
-@click.option("--runs", default="1", metavar="N", help="Runs, one after another.  [default: 1]")
-@click.option("--budget", metavar="COST", help="The most information cost of a run.")
-@click.option("--max-bits", metavar="BITS", help="The most bits of a run.")
+@click.option("--runs", type=options.COUNT, default=1, show_default=True, help="One after another.")
+@click.option("--budget", type=options.COUNT, help="The most information cost of a run.")
+@click.option("--max-bits", type=options.COUNT, help="The most bits of a run.")
 @click.option("--once", is_flag=True, help="Do not repeat the first run to check it.")
 @options.json_option
 def command(
@@ -59,9 +59,9 @@ def command(
     tape: str | None,
     tape_format: str | None,
     entropy: bool,
-    runs: str,
-    budget: str | None,
-    max_bits: str | None,
+    runs: int,
+    budget: int | None,
+    max_bits: int | None,
     once: bool,
     as_json: bool,
 ) -> None:
@@ -71,11 +71,7 @@ def command(
     algorithm, or a function of (source) or (source, f). The first run is repeated on the same bits,
     without calling f, to notice randomness that goes round the source.
     """
-    total = whole_number("--runs", options.read_count("--runs", runs), 1, MAX_RUNS)
-    limits: dict[str, Any] = {
-        name: None if text is None else options.read_count(f"--{name.replace('_', '-')}", text)
-        for name, text in (("budget", budget), ("max_bits", max_bits))
-    }
+    total = whole_number("--runs", runs, 1, MAX_RUNS)
     if budget is not None and oracle is None:
         raise options.without_effect("--budget", "there is no --oracle")
     source = options.read_source(seed, tape, tape_format, entropy)
@@ -83,7 +79,8 @@ def command(
     with progress_bar("runs") as progress, users_code() as code, warnings.catch_warnings():
         loaded, f = as_algorithm(code.load(algorithm)), code.oracle(oracle)
         for done in range(total):
-            audit = run(loaded, f, source, repeat=done == 0 and not once, **limits)
+            repeat = done == 0 and not once
+            audit = run(loaded, f, source, budget=budget, max_bits=max_bits, repeat=repeat)
             audits.append(attrs.evolve(audit, value=snapshot(audit.value)))
             if audit.uncounted:  # once is enough
                 warnings.filterwarnings("ignore", "randomness went round", IbcWarning)

@@ -22,6 +22,7 @@ from ibc import (
     BitSource,
     BudgetError,
     Evaluation,
+    IbcError,
     IbcWarning,
     InfiniteCostError,
     InputError,
@@ -176,13 +177,19 @@ def test_an_interrupt_inside_numpy_is_raised(monkeypatch):
         lambda s, f: pickle.dumps(s.as_generator().bit_generator.seed_seq),
         lambda s, f: pickle.dumps(s.as_random()),
         lambda s, f: pickle.dumps(s),
-        lambda s, f: pickle.dumps(f),
+        lambda s, f: optimize.differential_evolution(
+            f,
+            [(0, 1)],
+            rng=s.as_generator(),
+            updating="deferred",
+            workers=lambda g, xs: pickle.dumps(g),
+        ),
         lambda s, f: s.as_random().seed(1),
         lambda s, f: s.as_generator().bit_generator.state,
     ],
 )
 def test_what_could_not_be_counted_is_refused(escape):
-    with pytest.raises(InputError, match=r"another process|seeded"):
+    with pytest.raises(IbcError, match=r"another process|seeded"):
         run(escape, Oracle(abs), BitSource.from_seed(0))
 
 
