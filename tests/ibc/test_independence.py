@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 from algorithms import VARIANTS, Schedule, check_pair, check_rows, row_construction, strategies
 from algorithms.exact.enumeration import Layout
-from algorithms.noise.rows import Run
+from algorithms.noise.rows import Stretch
 from algorithms.noise.variants import variant_named
 from ibc import BitSource, Construction, InputError, LimitError, check_affine, check_independence
 from tests.literal import literal_rows
@@ -141,17 +141,24 @@ def test_all_pairs_at_real_size_by_rank(variant):
         ("toeplitz", lambda r: attrs.evolve(r, first=r.first[:, 1:])),
         (
             "toeplitz",
-            lambda r: attrs.evolve(r, runs=(r.runs[0], attrs.evolve(r.runs[1], stride=0))),
+            lambda r: attrs.evolve(
+                r, stretches=(r.stretches[0], attrs.evolve(r.stretches[1], stride=0))
+            ),
         ),
-        ("bit", lambda r: attrs.evolve(r, runs=(Run(0, 0, r.count),))),
+        ("bit", lambda r: attrs.evolve(r, stretches=(Stretch(0, 0, r.count),))),
     ],
 )
 def test_both_methods_catch_damaged_row_making(variant, damage, method, monkeypatch):
     schedule = Schedule([4], 2)
-    layout = Layout.of(schedule, variant, 1)
-    (family,) = layout.families
-    broken = attrs.evolve(family, recipe=lambda start, count: damage(family.recipe(start, count)))
-    monkeypatch.setattr(Layout, "of", lambda *_: attrs.evolve(layout, families=(broken,)))
+    lay_out = Layout.of
+
+    def damaged(*arguments):
+        layout = lay_out(*arguments)
+        (rows,) = layout.levels
+        broken = attrs.evolve(rows, recipe=lambda start, count: damage(rows.recipe(start, count)))
+        return attrs.evolve(layout, levels=(broken,))
+
+    monkeypatch.setattr(Layout, "of", damaged)
     report = check_rows(schedule, variant, method=method)
     assert not (report.uniform and report.pairwise)
 
