@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import attrs
+import numpy as np
 
 from ibc.bits import NUMBER_WIDTH, BitSource, source_or_default
 from ibc.errors import IbcError, IbcWarning, InputError, quoted, whole_number
@@ -163,7 +164,7 @@ class _Meter(Context):
     ) -> None:
         self._oracle, self._source, self._budget, self._max_bits = oracle, source, budget, max_bits
         self._bits = self._numbers = self._evaluations = self._cost = 0
-        self._noted = Ledger()
+        self._noted, self._may_be_many = Ledger(), oracle.batched
         self.has_oracle, self.has_ended = oracle is not NO_ORACLE, False
         self.trace: list[Draw | Evaluation] | None = None
         self.log: list[tuple[Any, Any]] | None = None
@@ -262,6 +263,14 @@ class _Meter(Context):
         self._pay(1, cost, point)
         is_usual = self.log is None and not self._oracle.batched
         value = self._oracle.function(point) if is_usual else self._ask(value_at, point)
+        if self._may_be_many and _looks_like_many(point, value):
+            self._may_be_many = False  # once is enough
+            warnings.warn(
+                f"f got an array of the shape {point.shape}, gave as many values, and was charged "
+                "for one point. For many points call f.many(points), and for one f.many([point]).",
+                IbcWarning,
+                stacklevel=3,
+            )
         if self.trace is not None:
             self.trace.append(Evaluation(snapshot(point), snapshot(value), cost))
         return value
@@ -280,6 +289,11 @@ class _Meter(Context):
 
     def note(self, work: Ledger) -> None:
         self._noted += work
+
+
+def _looks_like_many(point: Any, value: Any) -> bool:
+    are_arrays = isinstance(point, np.ndarray) and isinstance(value, np.ndarray)
+    return are_arrays and point.size > 1 and point.shape == value.shape
 
 
 class _Diverged(Interruption):

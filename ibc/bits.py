@@ -4,6 +4,7 @@ import copy
 import hashlib
 import os
 import secrets
+import threading
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -23,13 +24,15 @@ NUMBER_WIDTH = 64
 NUMBER_BITS = 52
 
 _READ_AHEAD_BITS = 8192
+# Threads must not get the same bits. One lock serves all sources, so that they can be pickled.
+_LOCK = threading.RLock()
 
 
 class BitSource(Drawing):
     """Hands out consecutive bits of one sequence, and counts them.
 
     Make one with `from_seed`, `from_bits`, `from_tape` or `from_entropy`. A second run on the same
-    source goes on where the first stopped. Threads may share one only through `as_generator`.
+    source goes on where the first stopped.
 
     Attributes
     ----------
@@ -129,28 +132,32 @@ class BitSource(Drawing):
 
     def word(self, bits: int) -> int:
         """Draw `bits` bits, and return them as an integer, the first the most significant."""
-        if type(bits) is int and bits >= 0:
-            spare = self._window_stop - self._bits - NUMBER_WIDTH * self._numbers - bits
-            if spare >= 0:
-                self._bits += bits
-                return self._window >> spare & ((1 << bits) - 1)
-        return self._read(self.take(bits), int(bits))
+        with _LOCK:
+            if type(bits) is int and bits >= 0:
+                spare = self._window_stop - self._bits - NUMBER_WIDTH * self._numbers - bits
+                if spare >= 0:
+                    self._bits += bits
+                    return self._window >> spare & ((1 << bits) - 1)
+            return self._read(self.take(bits), int(bits))
 
     def number(self) -> float:
         """Draw a random number: (w div 2¹² + ½)/2⁵² for the next 64-bit word w."""
-        return (self._read(self.take_numbers(1), NUMBER_BITS) + 0.5) / 2.0**NUMBER_BITS
+        with _LOCK:
+            return (self._read(self.take_numbers(1), NUMBER_BITS) + 0.5) / 2.0**NUMBER_BITS
 
     def real(self) -> RandomReal:
         """Draw a random number, as a real whose first 64 digits are the next word.
 
         Its later digits come from a sequence of their own, so revealing them moves nothing here.
         """
-        position = self.take_numbers(1)
+        with _LOCK:
+            position = self.take_numbers(1)
+            digits = self._read(position, NUMBER_WIDTH)
         if self._origin["kind"] == "entropy":
-            return RandomReal(self._read(position, NUMBER_WIDTH), secrets.randbits)
+            return RandomReal(digits, secrets.randbits)
         digest = hashlib.sha256(f"{self._origin['seed']:x} {position:x}".encode()).digest()
         later = BitSource.from_seed(int.from_bytes(digest))
-        return RandomReal(self._read(position, NUMBER_WIDTH), later.word)
+        return RandomReal(digits, later.word)
 
     def take(self, bits: int) -> int:
         """Charge the next `bits` bits without reading them, and return their position."""

@@ -14,6 +14,7 @@ import pickle
 import random
 import sys
 import threading
+import types
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
@@ -26,11 +27,12 @@ from ibc.errors import IbcWarning
 # Python has no event for these. An unseeded NumPy generator, and `secrets`, go through the first.
 _DOORS: tuple[tuple[Any, str], ...] = (
     (random, "_urandom"),
-    (os, "urandom"),
+    *((os, name) for name in ("urandom", "getrandom") if hasattr(os, name)),
     (random.Random, "seed"),
 )
 # The 624 words of a Mersenne twister, and its place among them.
 _TWISTER_BYTES = 625 * 4
+_SMALL = 32  # entries of a container that is looked into
 
 _signs = contextvars.ContextVar[list[str] | None]("signs of other randomness", default=None)
 
@@ -44,10 +46,10 @@ def watching(*functions: Any, but: BitSource | None = None) -> Iterator[list[str
     }
     variables = {id(each): each for function in functions for each in _variables(function)}
     for names in variables.values():
-        kinds = {kind for kind in set(map(type, names.values())) if issubclass(kind, _GENERATORS)}
-        for name, value in list(names.items()) if kinds else ():
-            if type(value) in kinds and value is not but:
-                generators[f"the generator `{name}`"] = value
+        for name, value in _generators_in(names, deeper=True):
+            if value is not but and not any(value is known for known in generators.values()):
+                label = f"the generator `{name}`"
+                generators[f"another {label[4:]}" if label in generators else label] = value
     before = {name: _state(generator) for name, generator in generators.items()}
     signs: list[str] = []
     token = _signs.set(signs)
@@ -79,6 +81,41 @@ _GENERATORS = (
 )
 
 
+def _generators_in(names: Mapping[Any, Any], deeper: bool) -> Iterator[tuple[str, Any]]:
+    """Yield the generators among some variables, and if `deeper` those one step inside them."""
+    for name, value in list(names.items()):
+        kind = type(value)
+        if kind is types.BuiltinMethodType or kind is types.MethodType:
+            value, kind = value.__self__, type(value.__self__)
+        if issubclass(kind, _GENERATORS):
+            yield name, value
+        elif deeper and (inside := _inside(value, kind)) and inside is not names:
+            yield from ((f"{name}.{key}", x) for key, x in _generators_in(inside, deeper=False))
+
+
+def _inside(value: Any, kind: type) -> Mapping[Any, Any] | None:
+    """Return the entries of a small container, or the variables of a user's module or object."""
+    if kind is dict or kind is list or kind is tuple:
+        return None if len(value) > _SMALL else value if kind is dict else dict(enumerate(value))
+    inside: Mapping[Any, Any]
+    if kind is types.FunctionType:
+        inside, module = value.__globals__, value.__module__
+    elif kind is types.ModuleType:
+        inside, module = vars(value), value.__name__
+    else:
+        module = (value if kind is type else kind).__module__
+        inside = getattr(value, "__dict__", {}) if _is_users(module) else {}
+    return inside if _is_users(module) else None
+
+
+@functools.cache
+def _is_users(module: str | None) -> bool:
+    package = str(module).partition(".")[0]
+    file = str(getattr(sys.modules.get(package), "__file__", ""))
+    is_library = package in sys.stdlib_module_names or "-packages" in file
+    return not is_library and package not in ("ibc", "algorithms", "problems")
+
+
 def _state(generator: Any) -> object:
     if isinstance(generator, BitSource):
         return generator.position
@@ -86,9 +123,10 @@ def _state(generator: Any) -> object:
         if isinstance(generator, random.Random):
             return generator.getstate()
         generator = getattr(generator, "_bit_generator", generator)
+        children = getattr(generator.seed_seq, "n_children_spawned", 0)
         if isinstance(generator, np.random.MT19937):  # its `state` takes longer than a short run
-            return ctypes.string_at(generator.ctypes.state_address, _TWISTER_BYTES)
-        return pickle.dumps(generator.state)
+            return children, ctypes.string_at(generator.ctypes.state_address, _TWISTER_BYTES)
+        return children, pickle.dumps(generator.state)
     except (NotImplementedError, ValueError):  # the system's entropy, or one of ours
         return None
 
@@ -106,7 +144,8 @@ def _variables(function: Any) -> Iterator[Mapping[str, Any]]:
                 own[name] = cell.cell_contents
         yield from (function.__globals__, own | (function.__kwdefaults__ or {}))
     elif not inspect.isbuiltin(function):
-        yield getattr(getattr(function, "__self__", function), "__dict__", {})
+        owner = getattr(function, "__self__", function)
+        yield from (getattr(owner, "__dict__", {}), vars(type(owner)))
         method = function.__func__ if inspect.ismethod(function) else type(function).__call__
         if inspect.isfunction(method):
             yield from _variables(method)
@@ -119,11 +158,11 @@ def _asker() -> str | None:
         module = str(frame.f_globals.get("__name__")).partition(".")[0]
         if module == "ibc" and frame.f_globals["__name__"] != __name__:
             break
-        if module not in ("ibc", "random", "secrets"):
+        if module not in ("ibc", "random", "secrets", "uuid"):
             modules.append(module)
             if place is None and module not in ("numpy", "scipy"):
                 place = f"{os.path.basename(frame.f_code.co_filename)}, line {frame.f_lineno},"
-    if not modules or modules[0] in sys.stdlib_module_names or "importlib" in modules:
+    if not modules or modules[0] in sys.stdlib_module_names or {"importlib", "numba"} & {*modules}:
         return None
     return place or modules[0]
 

@@ -134,7 +134,8 @@ class Lemma:
             clock=self.clock,
         )
         walk = self._walk_steps if isinstance(self.algorithm, Algorithm) else self._walk_refined
-        sums = walk(subject)
+        with self.clock.watching_runs():
+            sums = walk(subject)
         self._report(sums)
         return outputs.write(sums.outputs / sums.kept), sums.kept
 

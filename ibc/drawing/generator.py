@@ -35,7 +35,7 @@ _CALLBACKS: tuple[tuple[Any, int], ...] = (
 _pointer_in = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
     ("PyCapsule_GetPointer", ctypes.pythonapi)
 )
-# Generators share their sources, which count without a lock, so they share one lock too.
+# Copies of a generator share their recording, so all generators share one lock.
 _LOCK = threading.RLock()
 
 

@@ -52,7 +52,10 @@ def _analyse(
         clock=Clock(time_limit, progress),
         **limits,
     )
-    with watching(*functions_of(algorithm), oracle.function) as signs:
+    with (
+        watching(*functions_of(algorithm), oracle.function) as signs,
+        subject.clock.watching_runs(),
+    ):
         totals = totals_of(subject)
     return Analysis.of(totals), signs
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Hashable, Iterable
 from fractions import Fraction
 
+import attrs
 from flint import fmpq
 
 from ibc.drawing.branches import Branch
@@ -25,8 +26,8 @@ def chain_totals(subject: Subject) -> Totals:
     """Return the exact law and expected counts of as much of the chain as the limits allow."""
     graph = Graph(subject)
     _Explorer(graph).explore()
-    try_promises(graph)
-    return _solve(graph)
+    is_proved = try_promises(graph)
+    return attrs.evolve(_solve(graph), rests_on_promises=not is_proved)
 
 
 class _Explorer:

@@ -6,13 +6,14 @@ every answer is a pair of bounds.
 
 import collections
 import math
+import warnings
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from fractions import Fraction
 from typing import Any
 
 import attrs
 
-from ibc.errors import IbcError, InputError, quoted, whole_number
+from ibc.errors import IbcError, IbcWarning, InputError, quoted, whole_number
 from ibc.exact.bounds import Bounds, short_repr
 from ibc.exact.subject import Number, Totals
 from ibc.rationals import as_fraction, brief, in_full
@@ -44,6 +45,9 @@ class Analysis:
         The cost is the information cost.
     states : int
         The number of keys that `source.state` was given.
+    rests_on_promises : bool
+        Whether the answers hold only if the promises of `source.state` do. Those were tested, but
+        not on all paths, as there are too many.
     cut_by : tuple of str
         The limits of `analyse` that were reached.
 
@@ -64,6 +68,7 @@ class Analysis:
     expected_bits: Bounds
     never_stops: Fraction = attrs.field(default=Fraction(0), repr=short_repr)
     states: int = 0
+    rests_on_promises: bool = False
     cut_by: tuple[str, ...] = ()
 
     @classmethod
@@ -85,6 +90,7 @@ class Analysis:
             expected_bits=bounds(totals.bits),
             never_stops=totals.never_stops,
             states=totals.states,
+            rests_on_promises=totals.rests_on_promises,
             cut_by=tuple(sorted(totals.cut_by)),
         )
 
@@ -123,6 +129,13 @@ class Analysis:
         1/6
         """
         theirs = _as_law(law)
+        if self.exact and self.law and theirs.keys().isdisjoint(self.law):
+            warnings.warn(
+                "the two laws have no output in common. A list is taken as outputs that are "
+                "equally likely: give probabilities as a mapping from the outputs.",
+                IbcWarning,
+                stacklevel=2,
+            )
         gaps = (p - theirs.get(output, 0) for output, p in self.law.items())
         low = sum((gap for gap in gaps if gap > 0), self.never_stops)
         return Bounds(low, low + self.unexplored)
@@ -200,6 +213,7 @@ class Analysis:
             "unexplored": in_full(self.unexplored),
             "never_stops": in_full(self.never_stops),
             "states": self.states,
+            "rests_on_promises": self.rests_on_promises,
             "cut_by": list(self.cut_by),
             "at_least": {name: in_full(answers[name].low) for name in counts}
             | {"entropy": entropy.low},
@@ -216,6 +230,8 @@ class Analysis:
         lines.append(f"expected bits: {self.expected_bits}")
         if self.expected_cost.low:
             lines.append(f"expected information cost: {self.expected_cost}")
+        if self.rests_on_promises:
+            lines.append("This rests on the promises of source.state, which passed their tests.")
         return "\n".join(lines)
 
     def _range(self, outputs: Range) -> tuple[Number, Number]:

@@ -1,7 +1,7 @@
 """Test the promises of `state(key)`, by reaching each key in other ways and going on to an output.
 
-Every step of these runs is checked against the graph. This is a test, and no proof: a difference
-that needs a rare path, or a longer one, goes unnoticed.
+Every step of these runs is checked against the graph. Where all paths can be run, that proves the
+promises. Otherwise it is a test: a difference that needs a rare path, or a longer one, is missed.
 """
 
 import collections
@@ -14,7 +14,7 @@ from ibc.drawing.branches import Branch
 from ibc.exact.graph import LONG_RUN, Graph, Node, Output, State, Steer
 
 # The steps spent on random runs: for any graph, and for each end of a state's tree.
-_STEPS = 5000
+_STEPS = 4000
 _STEPS_FOR_AN_END = 100
 # Each kind of test stops after so many steps, or when this share of a time limit has gone.
 _MAX_STEPS = 500_000
@@ -26,12 +26,19 @@ _NEAREST = 400
 Trial = tuple[Node, Steer]
 
 
-def try_promises(graph: Graph) -> None:
-    """Raise `NotDeterministicError` if a run is found that contradicts the graph."""
+def try_promises(graph: Graph) -> bool:
+    """Raise `NotDeterministicError` if a run contradicts the graph. Say whether all were made."""
     trials = _Trials(graph)
+    if trials.steps_of_all_paths() <= _MAX_STEPS:
+        for trial in trials.all_paths():
+            graph.run(*trial)
+            if graph.subject.clock.used() >= _SHARE_OF_TIME:
+                return False
+        return True
     random_steps = min(_MAX_STEPS, _STEPS + _STEPS_FOR_AN_END * len(graph.ends))
     for kind, steps in (
         (trials.at_random(), random_steps),
+        (trials.with_loaded_dice(), random_steps),
         (trials.long(), 0),
         (trials.in_pairs(), _MAX_STEPS),
     ):
@@ -39,6 +46,7 @@ def try_promises(graph: Graph) -> None:
             steps -= 1 + graph.run(*trial)
             if steps < 0 or graph.subject.clock.used() >= _SHARE_OF_TIME:
                 break
+    return False
 
 
 class _Trials:
@@ -47,7 +55,36 @@ class _Trials:
         self._ends = [end for end in graph.ends if isinstance(end.step, Output | State)]
         self._coin.shuffle(self._ends)
         self._homeward = self._towards(end for end in self._ends if isinstance(end.step, Output))
-        self._lingering = _lingering(graph, self._parents)
+        self._finite = _finite(graph, self._parents)
+        # For each choice that has a way to a loop, the answers that keep such a way.
+        self._lingering = {
+            node: [way for way, child in enumerate(node.children) if child not in self._finite]
+            for node in graph.nodes
+            if node not in self._finite and isinstance(node.step, Branch)
+        }
+
+    def steps_of_all_paths(self) -> float:
+        """Return the work of `all_paths`, which is infinite if there is a loop."""
+        return self._finite.get(self._graph.root, (0, math.inf))[1]
+
+    def all_paths(self) -> Iterator[Trial]:
+        """Run every path from the root."""
+        waiting = [(self._graph.root, tuple[int, ...]())]
+        while waiting:
+            node, answers = waiting.pop()
+            if not node.children:
+                yield self._graph.root, _following(answers)
+            for answer, child in enumerate(node.children):
+                is_choice = isinstance(node.step, Branch)
+                waiting.append((child, (*answers, answer) if is_choice else answers))
+
+    def with_loaded_dice(self) -> Iterator[Trial]:
+        """From the root, favour one answer, so that a forgotten sum takes its rare values too."""
+        coin = self._coin
+        while True:
+            favourite, share = coin.choice([0, -1, coin.randrange(720)]), coin.random()
+            choices = 4 * len(self._graph.states) + 64
+            yield self._graph.root, self._wandering(choices, {}, favourite, share)
 
     def at_random(self) -> Iterator[Trial]:
         """From each end in turn, wander for a while."""
@@ -69,7 +106,9 @@ class _Trials:
                 if isinstance(move.step, State):
                     yield move, self._heading(towards)
 
-    def _wandering(self, choices: int, ways: dict[Node, list[int]]) -> Steer:
+    def _wandering(
+        self, choices: int, ways: dict[Node, list[int]], favourite: int = 0, share: float = 0
+    ) -> Steer:
         """Make so many choices at random, within `ways` where there are any. Then head home."""
         made = itertools.count()
 
@@ -77,6 +116,8 @@ class _Trials:
             if next(made) >= choices:
                 return self._homeward.get(node)
             known = ways.get(node) or range(len(node.children))
+            if known and share and self._coin.random() < share:
+                return known[favourite % len(known)]
             return self._coin.choice(known) if known else None
 
         return steer
@@ -113,17 +154,26 @@ def _parents(graph: Graph) -> dict[Node, list[tuple[Node, int]]]:
     return parents
 
 
-def _lingering(graph: Graph, parents: dict[Node, list[tuple[Node, int]]]) -> dict[Node, list[int]]:
-    """Return, for each choice that has a way to a loop, the answers that keep such a way."""
-    live = {node: len(node.children) for node in graph.nodes}
-    dead = [node for node in graph.nodes if not node.children]
-    for node in dead:
+def _finite(
+    graph: Graph, parents: dict[Node, list[tuple[Node, int]]]
+) -> dict[Node, tuple[int, int]]:
+    """Return, for each node with no way to a loop, the number of paths from it and their steps."""
+    pending = {node: len(node.children) for node in graph.nodes}
+    ready, counts = (
+        [node for node in graph.nodes if not node.children],
+        dict[Node, tuple[int, int]](),
+    )
+    for node in ready:
+        paths = sum(counts[child][0] for child in node.children) or 1
+        steps = paths + sum(counts[child][1] for child in node.children)
+        counts[node] = min(paths, _MAX_STEPS + 1), min(steps, _MAX_STEPS + 1)
         for parent, _ in parents[node]:
-            live[parent] -= 1
-            if not live[parent]:
-                dead.append(parent)
-    return {
-        node: [answer for answer, child in enumerate(node.children) if live[child]]
-        for node in graph.nodes
-        if live[node] and isinstance(node.step, Branch)
-    }
+            pending[parent] -= 1
+            if not pending[parent]:
+                ready.append(parent)
+    return counts
+
+
+def _following(answers: Iterable[int]) -> Steer:
+    rest = iter(answers)
+    return lambda node: next(rest, None)

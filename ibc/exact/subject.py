@@ -1,16 +1,19 @@
 """What is walked, within which limits, and what comes of it: shared by the tree and the chain."""
 
+import contextlib
+import ctypes
 import math
 import numbers
+import threading
 import time
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
 from fractions import Fraction
 from typing import Any
 
 import attrs
 
 from ibc.drawing.branches import Branch
-from ibc.errors import IbcError, InputError, quoted
+from ibc.errors import IbcError, InputError, LimitError, quoted
 from ibc.ledger import Ledger
 from ibc.model import Context, Draws, Interruption, Program
 from ibc.values import Raised, as_outcome, lacks_equality, snapshot
@@ -19,6 +22,7 @@ Number = Fraction | float
 Progress = Callable[[int, int], None]
 
 _PROGRESS_STEPS = 1000
+_SECONDS_OF_GRACE = 1.0
 
 
 class NotDeterministicError(IbcError):
@@ -58,6 +62,7 @@ class Clock:
         if limit is not None and not (is_number and limit > 0):
             raise InputError(f"the time limit must be a positive number, not {quoted(limit)}.")
         self.limit = math.inf if limit is None else float(limit)
+        self.running: Walker | None = None
         self._start, self._progress, self._done = time.monotonic(), progress, 0.0
 
     def used(self, done: float = 0) -> float:
@@ -67,6 +72,37 @@ class Clock:
             self._done = min(1, max(self._done, done, used))
             self._progress(int(self._done * _PROGRESS_STEPS), _PROGRESS_STEPS)
         return used
+
+    @contextlib.contextmanager
+    def watching_runs(self) -> Iterator[None]:
+        """Interrupt a run that goes on past the limit, as one does in a loop that draws nothing."""
+        if self.limit == math.inf:
+            yield
+            return
+        thread, done = ctypes.c_ulong(threading.get_ident()), threading.Event()
+        overdue = LimitError(
+            f"one run of the algorithm went on past the time limit of {self.limit:g} s. Look for a "
+            "loop that draws nothing, or raise time_limit (--time-limit)."
+        )
+
+        def watch() -> None:
+            seen = None
+            while not done.wait(_SECONDS_OF_GRACE):
+                if seen is not None and self.running is seen:
+                    seen.stop(overdue)
+                    ctypes.pythonapi.PyThreadState_SetAsyncExc(thread, ctypes.py_object(Stop))
+                seen = self.running if time.monotonic() - self._start > self.limit else None
+
+        watcher = threading.Thread(target=watch, daemon=True)
+        watcher.start()
+        try:
+            try:
+                yield
+            finally:
+                done.set()
+                watcher.join()
+        except Stop:  # it came just after the run had ended
+            raise overdue from None
 
 
 def _ignore(work: Ledger) -> None:
@@ -124,6 +160,7 @@ class Totals:
     cut_by: frozenset[str]
     never_stops: Fraction = Fraction(0)
     states: int = 0
+    rests_on_promises: bool = False
 
 
 class Stop(Interruption):
@@ -142,19 +179,22 @@ class Walker(Context):
 
     def carry_out(self) -> Any:
         """Run the program, and return its output. That means nothing if it was `stopped`."""
-        output = None
+        output, self.subject.clock.running = None, self
         try:
             output = self.subject.program(self)
         except (Stop, Exception):
             if self.stopped is None:
                 raise
+        finally:
+            self.subject.clock.running = None
         if isinstance(self.stopped, Exception):
             raise self.stopped
         return output
 
     def stop(self, error: Exception | None = None) -> Stop:
         """Return what to raise. `carry_out` will raise `error`, if there is one."""
-        self.stopped = self.stopped or error or Stop()
+        if self.stopped is None or isinstance(error, LimitError):
+            self.stopped = error or Stop()
         return Stop()
 
     def draw(self, kind: Draws) -> int:

@@ -98,4 +98,6 @@ def command(
         print_text(f"{algorithm}: {verdict}\n")
         _print_law(analysis)
         _print_answers(analysis)
+        if analysis.rests_on_promises:
+            print_text("\nThis rests on the promises of source.state, which passed their tests.")
     return 0 if analysis.exact else UNDECIDED

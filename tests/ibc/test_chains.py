@@ -1,6 +1,8 @@
 """Exact answers for loops: `below`, `bernoulli` and `state` under `analyse`."""
 
 import collections
+import contextlib
+import functools
 import itertools
 import math
 import pickle
@@ -163,7 +165,10 @@ def machine(table):
 @given(MACHINES)
 def test_exact_branches_and_states_lie_inside_the_bounds_of_the_plain_walk(table):
     oracle = Oracle(lambda x: x * x % 7, cost=lambda x: x)
-    with warnings.catch_warnings(action="ignore"), mock.patch.object(promises, "LONG_RUN", 20):
+    with (
+        warnings.catch_warnings(action="ignore"),
+        mock.patch.multiple(promises, LONG_RUN=20, _STEPS=0),
+    ):
         exact = analyse(machine(table), oracle)
     bit_by_bit = {"evaluate": oracle.function, "price": oracle.price, "plain": True}
     plain = Tree(
@@ -236,6 +241,20 @@ def remembers_one_move(source):
     return x
 
 
+def forgets_its_sum(source, tosses=10, wanted=8):
+    ones = 0
+    for toss in range(tosses):
+        source.state(toss)
+        ones += source.bit()
+    return ones == wanted
+
+
+def forgets_one_in_10000(source):
+    first = source.below(100)
+    source.state("after")
+    return (source.below(100), first) == (7, 5)
+
+
 def asks_elsewhere(source, f):
     x = source.bit()
     source.state("after")
@@ -277,6 +296,10 @@ def swallows_errors(source):
         forgets_its_first_bit,
         forgets_rarely,
         remembers_one_move,
+        forgets_its_sum,
+        *(functools.partial(forgets_its_sum, tosses=20, wanted=n) for n in (2, 15, 17, 19)),
+        functools.partial(forgets_its_sum, tosses=100, wanted=75),
+        forgets_one_in_10000,
         asks_elsewhere,
         changes_its_coin,
         two_places_one_key,
@@ -287,6 +310,29 @@ def swallows_errors(source):
 def test_a_false_promise_is_an_error(algorithm):
     with pytest.raises(NotDeterministicError, match=r"the promise of state\(.*\) is false"):
         analyse(algorithm, Oracle(abs) if algorithm is asks_elsewhere else None)
+
+
+def test_the_result_says_whether_every_path_was_checked():
+    assert not analyse(functools.partial(forgets_its_sum, wanted=11)).rests_on_promises
+    assert analyse(loops.knuth_yao).rests_on_promises
+
+
+def test_a_loop_that_draws_nothing_meets_the_time_limit(monkeypatch):
+    def stall(source):
+        face = 6 + source.below(6)
+        with contextlib.suppress(BaseException):
+            while face > 5:
+                pass
+        return face
+
+    monkeypatch.setattr(subject, "_SECONDS_OF_GRACE", 0.01)
+    with pytest.raises(LimitError, match="draws nothing"):
+        analyse(stall, time_limit=0.01)
+
+
+def test_probabilities_that_are_given_as_outputs_draw_a_warning():
+    with pytest.warns(IbcWarning, match="no output in common"):
+        analyse(lambda source: source.below(3)).distance([1 / 3] * 3)
 
 
 def test_a_chain_checks_f_and_its_cost():

@@ -6,8 +6,11 @@ import os
 import pickle
 import random
 import secrets
+import sys
 import tempfile
 import types
+import uuid
+from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
 
 import numpy as np
@@ -201,10 +204,13 @@ def test_seeding_another_generator_is_counted_and_said():
 
 
 SHARED = np.random.default_rng(0)
+BOUND, KEPT = random.Random(3).random, {"mine": random.Random(4)}
+helper = types.ModuleType("helper")
+helper.rng = random.Random(5)
 
 
 class Sampler:
-    rng = None
+    rng = random.Random(2)
 
     def __call__(self, source):
         return self.rng.random()
@@ -229,6 +235,12 @@ def with_own(rng):
         (lambda s: SHARED.random(), "`SHARED` was used"),
         (lambda s, rng=random.Random(1): rng.random(), "`rng` was used"),  # noqa: B008
         (functools.partial(lambda s, other: other.bit(), other=BitSource.from_seed()), "`other`"),
+        (lambda s: uuid.uuid4(), "entropy"),
+        (lambda s: SHARED.spawn(1)[0].random(), "`SHARED` was used"),
+        (lambda s: BOUND(), "`BOUND` was used"),
+        (lambda s: KEPT["mine"].random(), "`KEPT.mine` was used"),
+        (lambda s: helper.rng.random(), "`helper.rng` was used"),
+        (Sampler(), "rng` was used"),
         (with_own(random.Random(1)), "`rng` was used"),
     ],
 )
@@ -255,10 +267,10 @@ def test_drawing_from_the_bit_source_behind_the_runs_back_is_named():
     ],
 )
 def test_a_second_run_notices_what_nothing_else_does(use, sign):
-    hidden = [random.Random(0)]
+    hidden = [[random.Random(0)]]
     with pytest.warns(IbcWarning, match=f"second run .* {sign}"):
         run(
-            lambda s, f: use(s, f, hidden[0].random()),
+            lambda s, f: use(s, f, hidden[0][0].random()),
             Oracle(abs),
             BitSource.from_seed(),
             repeat=True,
@@ -347,3 +359,20 @@ def test_derandomise_takes_vectors(form, padded):
     assert (type(mean), list(mean)) == (type(form([0])), [Fraction(3, 2), 7])
     with pytest.raises(InputError, match="one shape"):
         run(derandomise(lambda source: form([1] * (2 + source.bit())), 1))
+
+
+def test_threads_never_get_the_same_bits():
+    source, twin, interval = BitSource.from_seed(0), BitSource.from_seed(0), sys.getswitchinterval()
+    sys.setswitchinterval(1e-6)
+    try:
+        with ThreadPoolExecutor(4) as pool:
+            drawn = list(pool.map(lambda _: [source.word(4096) for _ in range(1000)], range(4)))
+    finally:
+        sys.setswitchinterval(interval)
+    assert {word for words in drawn for word in words} == {twin.word(4096) for _ in range(4000)}
+
+
+def test_an_array_that_is_charged_as_one_point_draws_a_warning():
+    with pytest.warns(IbcWarning, match="f.many"):
+        run(lambda source, f: f(np.ones(9)), Oracle(np.sqrt, batched=True))
+    run(lambda source, f: f(np.ones(9)), Oracle(lambda x: x.sum(axis=1), batched=True))
