@@ -36,9 +36,11 @@ def try_promises(graph: Graph) -> bool:
                 return False
         return True
     random_steps = min(_MAX_STEPS, _STEPS + _STEPS_FOR_AN_END * len(graph.ends))
+    # A sum that is forgotten over n states has some n values, each of which needs runs of n steps.
+    loaded_steps = min(_MAX_STEPS, random_steps + 50 * len(graph.states) ** 2)
     for kind, steps in (
         (trials.at_random(), random_steps),
-        (trials.with_loaded_dice(), random_steps),
+        (trials.with_loaded_dice(), loaded_steps),
         (trials.long(), 0),
         (trials.in_pairs(), _MAX_STEPS),
     ):
