@@ -61,8 +61,8 @@ class Fooled:
     discretisation : float
         The part of `true_value` that is extrapolated beyond 2^`reference_level` steps.
     margin : float
-        The error bar of `true_value`, and so of both errors: the half-width of a 95% interval for
-        the sampling error, plus all of `discretisation`. It is an estimate, and no bound.
+        The error bar of `true_value`, which both errors inherit: the half-width of a 95% interval
+        for the sampling error, plus all of `discretisation`. It is an estimate, and no bound.
     reference_level : int
     random_values : tuple of float
         The answers for f on fresh bits. There are none if the algorithm draws nothing.
