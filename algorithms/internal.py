@@ -1,19 +1,23 @@
 """What the command uses of this package beyond its public names. It may change with any release."""
 
 from algorithms.costs.limits import DEFAULT_MAX_COST
-from algorithms.costs.orders import INFORMATION_COST, RANDOMNESS, TOTAL, Growth
+from algorithms.costs.orders import INFORMATION_COST, Growth, randomness_of, total_of
 from algorithms.engines.choice import ENGINES
 from algorithms.estimators.adaptive.estimation import DEFAULT_MAX_LEVEL
 from algorithms.exact.enumeration import check_uses_bits
 from algorithms.exact.row_independence import METHODS
 from algorithms.exact.side_by_side import SideBySide, side_by_side
-from algorithms.noise.variants import DEFAULT_VARIANT, variant_named
+from algorithms.noise.bridges import BROWNIANS
+from algorithms.noise.variants import ALL_VARIANTS, DEFAULT_VARIANT, variant_named
 from algorithms.reports.comparison import COMPARED_MAX_COST, DEFAULT_REPLICATES, VariantCost
 from algorithms.running.cluster import connect
 from algorithms.running.writing import check_writable, write_atomically
+from algorithms.schemes.choice import SCHEMES
 from algorithms.stats.rates import Rate
 
 __all__ = [
+    "ALL_VARIANTS",
+    "BROWNIANS",
     "COMPARED_MAX_COST",
     "DEFAULT_MAX_COST",
     "DEFAULT_MAX_LEVEL",
@@ -22,8 +26,7 @@ __all__ = [
     "ENGINES",
     "INFORMATION_COST",
     "METHODS",
-    "RANDOMNESS",
-    "TOTAL",
+    "SCHEMES",
     "Growth",
     "Rate",
     "SideBySide",
@@ -31,7 +34,9 @@ __all__ = [
     "check_uses_bits",
     "check_writable",
     "connect",
+    "randomness_of",
     "side_by_side",
+    "total_of",
     "variant_named",
     "write_atomically",
 ]

@@ -37,12 +37,12 @@ def schedules(
 
 
 def small_schedules(
-    variant: str, max_bits: int = 14, noises: int = 1
+    variant: str, max_bits: int = 14, noises: int = 1, brownian: str | None = None
 ) -> st.SearchStrategy[Schedule]:
     """Schedules on which the variant draws at most `max_bits` bits, few enough to enumerate."""
 
     def fits(samples: list[int], q: int) -> bool:
-        bits = plan(Schedule(samples, q), variant, noises=noises).ledger.bits
+        bits = plan(Schedule(samples, q), variant, noises=noises, brownian=brownian).ledger.bits
         return bits <= max_bits and can_enumerate(bits, sum(samples), 2)
 
     check_uses_bits(variant)

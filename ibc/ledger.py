@@ -1,6 +1,7 @@
 """Exact counts of what a run used, and the prices that are applied to them afterwards."""
 
 import numbers
+import operator
 from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any
@@ -38,9 +39,10 @@ class Prices:
     drift_calls: Fraction = attrs.field(default=Fraction(1), converter=_as_price)
     diffusion_calls: Fraction = attrs.field(default=Fraction(1), converter=_as_price)
     quantile_calls: Fraction = attrs.field(default=Fraction(1), converter=_as_price)
+    derivative_calls: Fraction = attrs.field(default=Fraction(1), converter=_as_price, repr=False)
 
 
-@attrs.frozen(kw_only=True)
+@attrs.frozen(kw_only=True, repr=False)
 class Ledger:
     """Counts as Python integers, which never wrap. Ledgers add, and multiply by a whole number.
 
@@ -54,18 +56,31 @@ class Ledger:
     drift_calls: int = attrs.field(default=0, converter=_as_count)
     diffusion_calls: int = attrs.field(default=0, converter=_as_count)
     quantile_calls: int = attrs.field(default=0, converter=_as_count)
+    derivative_calls: int = attrs.field(default=0, converter=_as_count)
+
+    def __repr__(self) -> str:
+        return f"Ledger({', '.join(f'{key}={getattr(self, key)}' for key in self._shown())})"
+
+    def _shown(self) -> list[str]:
+        return [key for key in COUNTS if key not in OPTIONAL or getattr(self, key)]
 
     @property
     def total(self) -> int:
         """Every count but `evaluations`, at unit prices."""
-        return sum(getattr(self, key) for key in CHARGED)
+        return int(sum(_charged(self)))
 
     def priced(self, prices: Prices) -> Fraction:
         """Return the exact cost at the given prices."""
         return sum((getattr(self, key) * getattr(prices, key) for key in COUNTS), Fraction(0))
 
     def __add__(self, other: "Ledger") -> "Ledger":
-        return Ledger(**{key: getattr(self, key) + getattr(other, key) for key in COUNTS})
+        # Runs add ledgers all the time, and a sum of counts needs no checking.
+        total = object.__new__(Ledger)
+        for key, count in zip(
+            COUNTS, map(operator.add, _counts(self), _counts(other)), strict=True
+        ):
+            object.__setattr__(total, key, count)
+        return total
 
     def __sub__(self, other: "Ledger") -> "Ledger":
         return Ledger(**{key: getattr(self, key) - getattr(other, key) for key in COUNTS})
@@ -78,7 +93,7 @@ class Ledger:
 
     def to_dict(self) -> dict[str, int]:
         """Return the counts and `total`, under the keys of the JSON output."""
-        return {key: getattr(self, key) for key in (*COUNTS, "total")}
+        return {key: getattr(self, key) for key in (*self._shown(), "total")}
 
     @classmethod
     def from_dict(cls, counts: Mapping[str, int]) -> "Ledger":
@@ -87,4 +102,7 @@ class Ledger:
 
 
 COUNTS = tuple(field.name for field in attrs.fields(Ledger))
+# These are shown only where they are used.
+OPTIONAL = ("derivative_calls",)
 CHARGED = tuple(key for key in COUNTS if key != "evaluations")
+_counts, _charged = operator.attrgetter(*COUNTS), operator.attrgetter(*CHARGED)

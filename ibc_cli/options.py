@@ -7,8 +7,8 @@ import attrs
 import click
 
 import problems
-from algorithms import VARIANTS, Schedule
-from algorithms.internal import DEFAULT_VARIANT, variant_named
+from algorithms import Schedule
+from algorithms.internal import ALL_VARIANTS, BROWNIANS, DEFAULT_VARIANT, SCHEMES, variant_named
 from ibc import BitSource, InputError
 from ibc.errors import quoted
 from ibc.expressions import read_constant, read_rational
@@ -80,8 +80,20 @@ variant_option = click.option(
     default=DEFAULT_VARIANT,
     metavar="NAME",
     callback=lambda context, option, name: variant_named(name).name,
-    help=f"{', '.join(VARIANTS)}.  [default: {DEFAULT_VARIANT}]",
+    help=f"{', '.join(ALL_VARIANTS)}.  [default: {DEFAULT_VARIANT}]",
 )
+
+brownian_option = click.option(
+    "--brownian",
+    metavar="NAME",
+    help=f"How a row becomes a path: {', '.join(BROWNIANS)}.  [default: steps; for sobol, bridge]",
+)
+
+scheme_option = click.option(
+    "--scheme", metavar="NAME", help=f"{' or '.join(SCHEMES)}.  [default: euler]"
+)
+
+method_options = together(variant_option, brownian_option, scheme_option)
 
 replicates_option = click.option(
     "--replicates", type=COUNT, default=1, show_default=True, help="Independent repeats of the run."

@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING
 from ibc_cli.output import count, number, print_table, print_text
 
 if TYPE_CHECKING:
-    from algorithms import Plan, Result
+    from algorithms import Diagnosis, Plan, Result
     from ibc import Ledger
     from problems import SDEProblem
 
 _LINE, _MOST_LINES = 160, 8
 _METHODS = {
     "normal": "normal",
+    "replicates": "Student, over the shifts",
     "chebyshev": "Chebyshev",
     "median-of-replicates": "median of replicates",
 }
@@ -28,11 +29,14 @@ def _drawn_heading(q: int | None) -> str:
     return "random numbers" if q is None else "bits"
 
 
-def describe_schedule(variant: str, finest: int, q: int | None, replicates: int = 1) -> str:
+def describe_schedule(
+    run: Plan | Result | Diagnosis, finest: int, q: int | None, replicates: int = 1
+) -> str:
     """Word a run's main settings."""
     words = "" if q is None else f", q = {q}"
     times = f", {replicates} replicates" if replicates > 1 else ""
-    return f"{variant}, L = {finest}{words}{times}"
+    named = [run.variant, *({run.brownian} - {"steps"}), *({run.scheme} - {"euler"})]
+    return f"{', '.join(named)}, L = {finest}{words}{times}"
 
 
 def _short(text: str) -> str:
@@ -73,13 +77,14 @@ def print_problem(problem: SDEProblem) -> None:
 def print_ledgers(ledgers: Mapping[str, Ledger], *, err: bool = False) -> None:
     """Print ledgers side by side, each under its heading, to the last digit."""
     columns = [ledger.to_dict() for ledger in ledgers.values()]
-    rows = [[key.replace("_", " "), *(f"{c[key]:,}" for c in columns)] for key in columns[0]]
+    keys = max(columns, key=len)
+    rows = [[key.replace("_", " "), *(f"{c.get(key, 0):,}" for c in columns)] for key in keys]
     print_table(["ledger", *ledgers], rows[:-1], footer=rows[-1], err=err)
 
 
 def print_plan(plan: Plan, *, err: bool = False) -> None:
     """Print a plan by level, and its whole ledger."""
-    settings = describe_schedule(plan.variant, len(plan.levels) - 1, plan.q, plan.replicates)
+    settings = describe_schedule(plan, len(plan.levels) - 1, plan.q, plan.replicates)
     print_text(f"plan: {settings}, d = {plan.noises}\n", err=err)
 
     def cells(label: str, samples: int, ledger: Ledger) -> list[str]:
@@ -100,7 +105,7 @@ def print_plan(plan: Plan, *, err: bool = False) -> None:
 def print_levels(problem: SDEProblem, result: Result, plan: Plan | None = None) -> None:
     """Print a result by level, with a plan's predicted cost beside the counted one."""
     replicates = len(result.replicate_estimates)
-    settings = describe_schedule(result.variant, result.levels[-1].level, result.q, replicates)
+    settings = describe_schedule(result, result.levels[-1].level, result.q, replicates)
     print_text(f"{problem.name}: {settings}, on {result.engine}")
     print_problem(problem)
     headings = ["level", "samples", "mean", "variance", _drawn_heading(result.q), "counted total"]
@@ -124,6 +129,8 @@ def print_answer(problem: SDEProblem, result: Result) -> None:
     """Print the estimate and its error bar."""
     interval = result.interval
     ends = "unknown (too few samples, no spread, or a variance beyond a float)"
+    if interval.method == "replicates" and len(result.replicate_estimates) == 1:
+        ends = "unknown (sobol needs --replicates, such as 32)"
     if interval.low is not None:
         ends = f"[{number(interval.low, 8)}, {number(interval.high, 8)}]"
     print_text(f"\nestimate        {number(result.estimate, 10)}")

@@ -3,14 +3,16 @@
 import functools
 import itertools
 import math
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 
+import attrs
 import numpy as np
 
 from ibc.expressions.numeric import evaluate
-from ibc.expressions.tree import JUMPS, Call, Expression, Name, Number, names_in, walk
+from ibc.expressions.tree import JUMPS, Expression, Name, Number, names_in
+from problems.forms import KINKS, applies, is_affine
 from problems.formulas import TIME, Floats, Formulas, is_zero, reading_name, state_name
-from problems.readings import At, Integral, Mean
+from problems.readings import At, Final, Integral, Mean
 from problems.sde import SDEProblem
 from problems.traits import (
     FIRST_ORDER,
@@ -21,7 +23,6 @@ from problems.traits import (
     Traits,
 )
 
-_KINKS = ("max", "min", "abs")
 # Dates are resolved by so many steps between the closest two. Closer than this, two are one.
 _STEPS_BETWEEN_DATES = 16
 _SAME_DATE = 1e-12
@@ -35,22 +36,30 @@ _TRIED_LEVELS = range(6, 21)
 _FINE_STEPS_AROUND = np.arange(-96, 97) / 32
 
 
-def traits_of(problem: SDEProblem) -> Traits:
-    """Say what the problem's form shows."""
-    if (formulas := problem.formulas) is None:
+def traits_of(problem: SDEProblem, watched: bool = False) -> Traits:
+    """Say what the problem's form shows. `watched` paths pass no extreme or stop unseen."""
+    if problem.formulas is None:
         unseen = Doubt(reason="no formula shows what the Python functions do")
         return Traits(
             order=UNKNOWN_ORDER, doubt=lambda _: unseen, in_python=True, uses_time=problem.uses_time
         )
-    f = formulas.functional
+    formulas, f, uses_time = problem.formulas, problem.formulas.functional, problem.uses_time
+    if watched:  # what is left to doubt is what the problem would have without them
+        readings = (Final(e.expression) if e.combine in ("max", "min") else e for e in f.readings)
+        plain = attrs.evolve(f, readings=tuple(readings), stop=None)
+        formulas = attrs.evolve(formulas, functional=plain)
+        timed = [e.expression for e in f.readings if not isinstance(e, Final)]
+        timed += [*formulas.coefficients.entries, *([f.stop] if f.stop else [])]
+        uses_time = any(TIME in names_in(part) for part in timed)
+    extremes = formulas.functional.reads_extremes
     return Traits(
-        order=HALF_ORDER if f.reads_extremes else FIRST_ORDER,
+        order=HALF_ORDER if extremes else FIRST_ORDER,
         doubt=functools.cache(functools.partial(_doubt, problem, formulas)),
-        deterministic=formulas.is_deterministic,
+        deterministic=problem.formulas.is_deterministic,
         linear=_is_linear(formulas),
         jumps=f.may_jump,
-        extremes=f.reads_extremes,
-        uses_time=problem.uses_time,
+        extremes=extremes,
+        uses_time=uses_time,
         reads_the_stopping_time=f.reads_the_stopping_time,
     )
 
@@ -69,34 +78,14 @@ def _doubt(problem: SDEProblem, formulas: Formulas, finest: int) -> Doubt | None
 
 def _is_linear(formulas: Formulas) -> bool:
     states = {state_name(i) for i in range(len(formulas.coefficients.a))}
-    return all(_is_affine(each, states) for each in formulas.coefficients.entries)
-
-
-def _is_affine(node: Expression, names: Collection[str]) -> bool:
-    if not isinstance(node, Call):
-        return True
-    varying = [each for each in node.arguments if not names_in(each).isdisjoint(names)]
-    allowed = {"+": varying, "neg": varying, "*": varying[:1], "/": node.arguments[:1]}
-    return all(
-        any(each is other for other in allowed.get(node.function, ())) and _is_affine(each, names)
-        for each in varying
-    )
-
-
-def _applies(functions: Collection[str], parts: Iterable[Expression]) -> bool:
-    """Say whether one of the functions is applied to something that depends on the state."""
-    return any(
-        isinstance(node, Call) and node.function in functions and names_in(node) - {TIME}
-        for part in parts
-        for node in walk(part)
-    )
+    return all(is_affine(each, states) for each in formulas.coefficients.entries)
 
 
 def _is_steep(problem: SDEProblem, formulas: Formulas) -> bool:
     """Say whether the diffusion makes most of its change within one fine step, as a jump does."""
     start, rows = np.array([problem.x0]), formulas.coefficients.b
     states = {state_name(i): x for i, x in enumerate(problem.x0)}
-    curved = (each for each in itertools.chain(*rows) if not _is_affine(each, states))
+    curved = (each for each in itertools.chain(*rows) if not is_affine(each, states))
     if not (tried := list(itertools.islice(curved, _TRIED_COEFFICIENTS))):
         return False
     with np.errstate(all="ignore"):
@@ -116,23 +105,23 @@ def _jumps(problem: SDEProblem, formulas: Formulas) -> Doubt | None:
     a, b, f = formulas.coefficients.a, formulas.coefficients.b, formulas.functional
     if f.stops_at_a_state:
         return Doubt(reason="a path can pass its stop between breakpoints", order=HALF_ORDER)
-    if _applies(JUMPS, itertools.chain(*b)) or _is_steep(problem, formulas):
+    if applies(JUMPS, itertools.chain(*b)) or _is_steep(problem, formulas):
         return Doubt(reason="the diffusion jumps, or nearly so", order=HALF_ORDER)
     # The mean of a jump has weak order 1, so it matters only where f makes more of it.
     means = [
         reading.expression
         for index, reading in enumerate(f.readings)
         if isinstance(reading, Mean | Integral)
-        and not _is_affine(f.expression, {reading_name(index)})
+        and not is_affine(f.expression, {reading_name(index)})
     ]
     integrands = means + [each for each, row in zip(a, b, strict=True) if all(map(is_zero, row))]
     outer = [
         f.expression,
         *(each.expression for each in f.readings if not isinstance(each, Mean | Integral)),
     ]
-    if _applies(JUMPS, outer) and _applies((*JUMPS, *_KINKS), integrands):
+    if applies(JUMPS, outer) and applies((*JUMPS, *KINKS), integrands):
         return Doubt(reason="f may hide a barrier in an integral", order=HALF_ORDER)
-    if _applies(JUMPS, [*a, *means]):
+    if applies(JUMPS, [*a, *means]):
         order = HALF_ORDER if f.reads_extremes else UNKNOWN_ORDER
         return Doubt(reason="the drift or an integrand jumps", order=order)
     return None
@@ -214,4 +203,4 @@ def _time(problem: SDEProblem, formulas: Formulas, finest: int) -> Doubt | None:
 
 def _is_steady(node: Expression, clocks: Collection[str]) -> bool:
     """Whether it changes at most linearly with the clocks."""
-    return names_in(node).isdisjoint(clocks) or _is_affine(node, clocks)
+    return names_in(node).isdisjoint(clocks) or is_affine(node, clocks)

@@ -46,8 +46,19 @@ def check_runnable(plan: Plan, max_cost: float) -> None:
         )
     if plan.q is not None and plan.q > MAX_Q:
         raise CostLimitError(f"q = {plan.q} is outside 1..{MAX_Q}. Choose a larger eps.", plan)
+    check_words(plan)
     if plan.replicates * len(plan.levels) > MAX_TALLIES:
         raise LimitError(
             f"replicates × levels is past the limit of {MAX_TALLIES}. Take fewer replicates of "
             "more samples."
+        )
+
+
+def check_words(plan: Plan) -> None:
+    """Refuse graded words that have grown past a float."""
+    if (plan.longest_word or 0) > max(MAX_Q, plan.q or 0):
+        raise CostLimitError(
+            f"the longest word has {plan.longest_word} bits, and only {MAX_Q} can be run. Take "
+            "fewer levels, a smaller q or a larger eps.",
+            plan,
         )

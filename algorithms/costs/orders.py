@@ -28,5 +28,27 @@ RANDOMNESS = {
     "bakhvalov-log": Growth(2, 1),
     "toeplitz": Growth(2),
 }
+# One shift for each level is as long as two finest rows, like the strings of `toeplitz`.
+SOBOL_RANDOMNESS = Growth(2)
+# A graded row has about 4 bits a step where the others have L, which saves one logarithm.
+GRADED_RANDOMNESS = {
+    "bit": Growth(3),
+    "bakhvalov": Growth("3/2"),
+    "bakhvalov-log": Growth(1, 1),
+    "toeplitz": Growth(1),
+    "sobol": Growth(1),
+}
 INFORMATION_COST = Growth(3)
 TOTAL = {variant: Growth(4 if variant == "bit" else 3) for variant in RANDOMNESS}
+
+
+def randomness_of(variant: str, brownian: str) -> Growth:
+    """The order of a variant's bits, or of its random numbers. `bridge` has those of `steps`."""
+    if brownian == "graded":
+        return GRADED_RANDOMNESS[variant]
+    return RANDOMNESS.get(variant, SOBOL_RANDOMNESS)
+
+
+def total_of(variant: str, brownian: str) -> Growth:
+    """The order of its total cost: that of its bits or of the information, whichever is larger."""
+    return max(randomness_of(variant, brownian), INFORMATION_COST, key=attrs.astuple)

@@ -4,7 +4,7 @@ from typing import Any
 
 import attrs
 
-from algorithms.costs.shapes import PathShape, Problem, shape_of
+from algorithms.costs.shapes import PathShape, Problem, checked_problem, shape_of, unusual
 from algorithms.levels.arithmetic import EXACT, Arithmetic
 from algorithms.levels.schedule import Schedule, batches_of
 from algorithms.levels.shape import LevelSize, Shape
@@ -29,6 +29,9 @@ class Plan:
     noises: int | None
     replicates: int
     levels: tuple[Ledger, ...]
+    brownian: str = "steps"
+    scheme: str = "euler"
+    longest_word: int | None = attrs.field(default=None, repr=False, eq=False)
 
     @property
     def q(self) -> int | None:
@@ -49,6 +52,7 @@ class Plan:
             "q": self.q,
             "d": self.noises,
             "replicates": self.replicates,
+            **unusual(self.brownian, self.scheme),
             "samples": list(self.schedule.samples),
             "ledger": self.ledger.to_dict(),
             "levels": [
@@ -68,10 +72,12 @@ def plan_for(shape: Shape, schedule: Schedule, variant: str, replicates: int = 1
             "or Schedule(samples, q)."
         )
     chosen, replicates = variant_named(variant), whole_number("replicates", replicates, 1)
+    schedule = attrs.evolve(schedule, q=shape.q_for(schedule))
+    q = word_bits(chosen, schedule.q)
     shared = {
         "shape": shape,
         "all_samples": sum(schedule.samples),
-        "q": word_bits(chosen, schedule.q),
+        "q": q,
     }
     sizes = (LevelSize(**attrs.asdict(batch), **shared) for batch in batches_of(schedule))  # type: ignore[arg-type]
     return Plan(
@@ -79,6 +85,8 @@ def plan_for(shape: Shape, schedule: Schedule, variant: str, replicates: int = 1
         schedule=schedule,
         noises=shape.noises if isinstance(shape, PathShape) else None,
         replicates=replicates,
+        longest_word=shape.longest_word(schedule.finest_level, q),
+        **shape.to_dict(),
         levels=tuple(Ledger(**level_counts(chosen, size)) * replicates for size in sizes),
     )
 
@@ -90,6 +98,8 @@ def plan(
     noises: int | None = None,
     replicates: int = 1,
     problem: Problem | None = None,
+    brownian: str | None = None,
+    scheme: str | None = None,
 ) -> Plan:
     """Predict the ledger of a run exactly, without running it.
 
@@ -104,6 +114,9 @@ def plan(
     replicates : int, optional
         Independent repeats of the run.
     problem : SDEProblem or LevelProblem, optional
+    brownian, scheme : str, optional
+        As for `multilevel`. Without a problem, `milstein` is planned for one Brownian motion and
+        an f that reads no extreme and no stop.
 
     Returns
     -------
@@ -120,7 +133,7 @@ def plan(
     9437203
     """
     d = whole_number("the number of Brownian motions", 1 if noises is None else noises, 1)
-    shape = PathShape(d) if problem is None else shape_of(problem)
+    shape = shape_of(d if problem is None else checked_problem(problem), variant, brownian, scheme)
     if noises is not None and getattr(shape, "noises", None) != d:
         raise InputError(f"noises = {d} is not what the problem has. Give only the problem.")
     return plan_for(shape, schedule, variant, replicates)

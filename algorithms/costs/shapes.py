@@ -1,42 +1,73 @@
 """The shapes of an SDE's levels, and of a user's own."""
 
-from typing import Any
+import itertools
+from collections.abc import Mapping
+from typing import Any, TypeVar
 
 import attrs
 
-from algorithms.levels.shape import RowFormat
+from algorithms.levels.schedule import Schedule
+from algorithms.levels.shape import RowFormat, Segment
+from algorithms.noise.bridges import BROWNIANS
 from algorithms.noise.increments import STEPS, Increments
+from algorithms.noise.variants import variant_named
+from algorithms.schemes.choice import SCHEMES, stepping_of
 from algorithms.schemes.euler import EULER
 from algorithms.schemes.scheme import Scheme
-from ibc.errors import InputError, quoted
+from ibc.errors import InputError, quoted, unknown
 from problems.levels import LevelProblem
 from problems.sde import SDEProblem
 
 Problem = SDEProblem | LevelProblem
+Chosen = TypeVar("Chosen")
+
+
+def unusual(brownian: str, scheme: str) -> dict[str, Any]:
+    """Return those of the two choices that are not the paper's, as JSON."""
+    chosen = {"brownian": brownian, "scheme": scheme}
+    return {key: name for key, name in chosen.items() if name not in (STEPS.name, EULER.name)}
 
 
 @attrs.frozen
 class PathShape:
-    """Level ℓ has 2^ℓ steps, driven by `noises` Brownian motions."""
+    """Level ℓ has 2^ℓ steps, driven by `noises` Brownian motions.
+
+    After the words of its path, a row has so many `uniforms` for each step.
+    """
 
     noises: Any
     increments: Increments = STEPS
     scheme: Scheme = EULER
+    uniforms: int = 0
+    antithetic: bool = False
 
     def row(self, level: int, q: int) -> RowFormat:
-        return self.increments.row(level, q, self.noises)
+        words = [
+            (each.bits, each.normals * self.noises) for each in self.increments.parts(level, q)
+        ]
+        words += [(q, self.uniforms << level)] * bool(self.uniforms)
+        alike = itertools.groupby(words, lambda pair: pair[0])
+        return RowFormat(q, tuple(Segment(sum(n for _, n in g), bits, bits) for bits, g in alike))
 
     def words(self, level: Any) -> Any:
-        return self.noises * 2**level
+        return (self.noises + self.uniforms) * 2**level
 
     def row_bits(self, level: Any, q: Any) -> Any:
-        return self.increments.row_bits(level, q, self.noises)
+        return self.increments.row_bits(level, q, self.noises) + q * self.uniforms * 2**level
 
     def added_bits(self, level: Any, q: Any) -> Any:
-        return self.increments.added_bits(level, q, self.noises)
+        return self.increments.added_bits(level, q, self.noises) + q * self.uniforms * 2 ** (
+            level - 1
+        )
+
+    def paths(self, level: Any, coupled: bool) -> list[Any]:
+        """The steps of a sample's paths: the fine one, the coarse one, and the antithetic one."""
+        return (
+            [2**level, 2 ** (level - 1), 2**level][: 2 + self.antithetic] if coupled else [2**level]
+        )
 
     def counts(self, level: Any, coupled: bool) -> dict[str, Any]:
-        paths = [2**level, 2 ** (level - 1)] if coupled else [2**level]
+        paths = self.paths(level, coupled)
         return {
             "evaluations": len(paths),
             "information_cost": sum(steps + 1 for steps in paths),
@@ -44,12 +75,17 @@ class PathShape:
             **dict.fromkeys(self.scheme.counts, sum(paths)),
         }
 
+    def q_for(self, schedule: Schedule) -> int | None:
+        return schedule.q if schedule.eps is None else self.increments.q_for_eps or schedule.q
+
+    def longest_word(self, level: int, q: int) -> int:
+        return self.increments.longest_word(level, q)
+
     def steps(self, level: int) -> int:
         return 1 << level
 
     def to_dict(self) -> dict[str, Any]:
-        chosen = {"brownian": self.increments.name, "scheme": self.scheme.name}
-        return {key: name for key, name in chosen.items() if name not in (STEPS.name, EULER.name)}
+        return unusual(self.increments.name, self.scheme.name)
 
 
 @attrs.frozen
@@ -74,6 +110,12 @@ class OwnShape:
         costs = [self.problem.cost_on(k) for k in (level, level - 1) if k >= 0]
         return {"evaluations": len(costs), "information_cost": sum(costs)}
 
+    def q_for(self, schedule: Schedule) -> int | None:
+        return schedule.q
+
+    def longest_word(self, level: int, q: int) -> int:
+        return q
+
     def steps(self, level: int) -> int:
         return max(self.problem.words_on(level), self.problem.cost_on(level))
 
@@ -81,12 +123,48 @@ class OwnShape:
         return {}
 
 
-def shape_of(problem: Problem) -> PathShape | OwnShape:
-    """Return the shape of a problem's levels, or raise if it is no problem."""
+def _named(kind: str, name: Any, known: Mapping[str, Chosen]) -> Chosen:
+    if not isinstance(name, str) or name not in known:
+        raise InputError(unknown(kind, name, known))
+    return known[name]
+
+
+def shape_of(
+    problem: Problem | int, variant: str, brownian: str | None = None, scheme: str | None = None
+) -> PathShape | OwnShape:
+    """Return the shape of a problem's levels. A number stands for so many Brownian motions."""
+    rows = variant_named(variant)
     if isinstance(problem, LevelProblem):
+        if brownian or scheme:
+            raise InputError("a LevelProblem makes its own paths. Leave out brownian and scheme.")
         return OwnShape(problem)
-    if isinstance(problem, SDEProblem):
-        return PathShape(problem.noises)
+    if brownian is None:
+        brownian = "bridge" if rows.quasi_random else STEPS.name
+    increments = _named("brownian", brownian, BROWNIANS)
+    chosen = _named("scheme", EULER.name if scheme is None else scheme, SCHEMES)
+    if increments.q_for_eps and not rows.uses_bits:
+        raise InputError(f"{variant} draws no bits to grade. Use bridge, or another variant.")
+    if isinstance(problem, int):
+        if chosen.needs_formulas and problem > 1:
+            raise InputError(
+                f"the counts of {chosen.name} depend on the problem. Give the problem."
+            )
+        return PathShape(problem, increments, chosen)
+    if not chosen.needs_formulas:
+        return PathShape(problem.noises, increments, chosen)
+    stepping = stepping_of(problem, chosen)
+    if stepping.uniforms and increments.q_for_eps:
+        raise InputError(
+            f"{chosen.name} samples this problem's extremes or its stop between breakpoints, and "
+            f"the last words of {brownian} are too short for that. Use bridge, or the scheme euler."
+        )
+    return PathShape(problem.noises, increments, chosen, stepping.uniforms, stepping.antithetic)
+
+
+def checked_problem(problem: Any) -> Problem:
+    """Return the argument, or raise if it is no problem."""
+    if isinstance(problem, Problem):
+        return problem
     raise InputError(
         f"expected an SDEProblem or a LevelProblem, not {quoted(problem)}. Make one with "
         "load_problem, SDEProblem.from_expressions, SDEProblem.from_callables or LevelProblem."

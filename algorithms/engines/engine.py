@@ -36,6 +36,16 @@ class Engine(Protocol):
         """Run a block."""
 
 
+def paired(values: Floats) -> Floats:
+    """Given f on the fine, coarse and antithetic paths, put the mean of the two fine ones first."""
+    if len(values) == 3:
+        with np.errstate(all="ignore"):
+            values[0] = np.where(
+                np.isinf(values[::2]).any(axis=0), np.inf, values[::2].mean(axis=0)
+            )
+    return values[:2]
+
+
 def ignore(steps: int) -> None:
     """The tick that does nothing."""
 

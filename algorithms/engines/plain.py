@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
 
 import attrs
@@ -10,17 +10,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from algorithms.costs.shapes import PathShape
-from algorithms.engines.engine import Tick, Values, ignore, path_not_finite
+from algorithms.engines.engine import Tick, Values, ignore, paired, path_not_finite
 from algorithms.levels.schedule import Batch
 from algorithms.noise.increments import with_coarse
-from algorithms.noise.rows import Block, Words, read_words
-from algorithms.schemes.scheme import STEP, increment
+from algorithms.noise.rows import Block, Words, leading, read_words
+from algorithms.schemes.choice import stepping_of
+from algorithms.schemes.scheme import STEP, Stepping, imbalance, increment, uniform
 from ibc.errors import InputError
 from ibc.expressions.numeric import NUMPY, evaluate
 from ibc.expressions.tree import Name
 from ibc.ledger import Ledger
 from ibc.streams import Stream
-from problems.formulas import TIME, Coefficients, Floats, state_name
+from problems.formulas import TIME, Coefficients, Floats, Stop, state_name
 from problems.sde import SDEProblem, check_problem
 
 # Whole paths, or whole rows, must fit in memory.
@@ -29,6 +30,8 @@ _BATCH_FLOATS = 1 << 21
 
 # (words, q, batch, tick) → what an engine returns
 OfWords = Callable[[Words, int, Batch, Tick], Values]
+# (states (n, r), the step's other names) → the new states
+Step = Callable[[Floats, dict[str, Any]], Any]
 
 
 def in_parts(
@@ -58,41 +61,67 @@ class NumpyEngine:
         steps, r, d = 1 << block.rows.batch.level, len(self.problem.x0), self.problem.noises
         return in_parts(self.of_words, max(max(r, d) * steps, r * d), steps, stream, block, tick)
 
+    @functools.cached_property
+    def _stepping(self) -> Stepping | None:
+        scheme = self.shape.scheme
+        return stepping_of(self.problem, scheme) if scheme.needs_formulas else None
+
+    @property
+    def _stop(self) -> Callable[[Floats, Any], Floats] | None:
+        if self._stepping is None or self._stepping.functional.stop is None:
+            return self.problem.stop
+        return Stop(self._stepping.functional.stop)
+
     def of_words(self, words: Words, q: int, batch: Batch, tick: Tick) -> Values:
         """Return what an engine returns, for rows that are given as words (n, words)."""
-        all_paths, ledger = self.paths(words, q, batch, tick)
-        values = np.full((len(all_paths), len(words)), np.inf)
-        for row, paths in zip(values, all_paths, strict=True):
-            if not np.isfinite(paths[:, -1]).all():
-                continue
-            with np.errstate(all="ignore"):
-                row[:] = self.problem.functional(paths)
-            row[np.isinf(row)] = np.nan
-            ledger += Ledger(evaluations=len(paths), information_cost=paths[..., 0].size)
-        fine, stop = all_paths[0], self.problem.stop
-        times: Any = np.linspace(0, self.problem.horizon, fine.shape[1])
+        all_paths, ledger = self._walks(words, q, batch, tick)
+        values, f = (
+            np.full((len(all_paths), len(words)), np.inf),
+            (self._stepping or self.problem).functional,
+        )
         with np.errstate(all="ignore"):
-            return Values(
-                values, ledger, int((~stop(fine, times).any(axis=1)).sum()) if stop else 0
-            )
+            for row, paths in zip(values, all_paths, strict=True):
+                if np.isfinite(paths[:, -1]).all():
+                    row[:] = f(paths)
+                    row[np.isinf(row)] = np.nan
+                    ledger += Ledger(evaluations=len(paths), information_cost=paths[..., 0].size)
+            times = np.linspace(0, self.problem.horizon, all_paths[0].shape[1])
+            unstopped = (~self._stop(all_paths[0], times).any(axis=1)).sum() if self._stop else 0
+        return Values(paired(values), ledger, int(unstopped))
 
     def paths(self, words: Words, q: int, batch: Batch, tick: Tick) -> tuple[list[Floats], Ledger]:
         """Return the fine paths (n, steps + 1, r) of these rows, and if coupled the coarse ones."""
-        by_step = words.reshape(len(words), -1, self.problem.noises)
-        drivers, used = self.shape.increments.make(by_step, q, self.problem.horizon, batch.coupled)
-        walks = [self.walk(increments, tick) for increments in drivers]
+        all_paths, ledger = self._walks(words, q, batch, tick)
+        return [paths[..., : len(self.problem.x0)] for paths in all_paths[:2]], ledger
+
+    def _walks(self, words: Words, q: int, batch: Batch, tick: Tick) -> tuple[list[Floats], Ledger]:
+        shape, steps = self.shape, 1 << batch.level
+        normals, others = np.split(words, [shape.noises * steps], axis=1)
+        by_step = normals.reshape(len(words), steps, -1)
+        drivers, used = shape.increments.make(by_step, q, self.problem.horizon, batch.coupled)
+        numbers = ((leading(others, q) + 0.5) / 2.0**q).reshape(len(words), steps, shape.uniforms)
+        inputs = [_named(increment, drivers[0]) | _named(uniform, numbers)]
+        if batch.coupled:
+            inputs.append(_named(increment, drivers[1]))
+        if batch.coupled and shape.uniforms:
+            inputs[1] |= _named(imbalance, drivers[0][:, 0::2] - drivers[0][:, 1::2])
+            inputs[1] |= _named(uniform, numbers[:, 0::2])
+            inputs[1] |= _named(lambda index: uniform(index, 1), numbers[:, 1::2])
+        if batch.coupled and shape.antithetic:
+            inputs.append({name: each[:, np.arange(steps) ^ 1] for name, each in inputs[0].items()})
+        walks = [self.walk(each, kind == 1, tick) for kind, each in enumerate(inputs)]
         return [paths for paths, _ in walks], sum(
             (w for _, w in walks), Ledger(quantile_calls=used)
         )
 
-    def walk(self, increments: Floats, tick: Tick) -> tuple[Floats, Ledger]:
-        """Run the scheme on increments (n, steps, d)."""
-        paths, steps, noises = increments.shape
-        h, taken = self.problem.horizon / steps, 0
-        points = np.empty((steps + 1, paths, len(self.problem.x0)))
-        points[0] = self.problem.x0
-        names = [increment(j).name for j in range(noises)]
-        stop, stopped = self.problem.stop, np.zeros(paths)
+    def walk(self, inputs: dict[str, Floats], coarse: bool, tick: Tick) -> tuple[Floats, Ledger]:
+        """Run the scheme. `inputs` has an array (n, steps) for each name that a step is given."""
+        paths, steps = inputs[increment(0).name].shape
+        x0, h, taken = (self._stepping or self.problem).x0, self.problem.horizon / steps, 0
+        points = np.empty((steps + 1, paths, len(x0)))
+        points[0] = x0
+        step = self._by_formulas(self._stepping, coarse) if self._stepping else self._by_functions
+        stop, stopped = self._stop, np.zeros(paths)
         with np.errstate(all="ignore"):
             for k in range(steps):
                 if stop:
@@ -100,8 +129,8 @@ class NumpyEngine:
                     if (stopped == 1).all():  # the steps that are left are charged as if taken
                         points[k + 1 :], taken = points[k], paths * steps
                         break
-                moves = dict(zip(names, increments[:, k].T[:, :, None], strict=True))
-                points[k + 1] = self._step(points[k], {**moves, TIME: k * h, STEP.name: h})
+                given = {name: each[:, k, None] for name, each in inputs.items()}
+                points[k + 1] = step(points[k], {**given, TIME: k * h, STEP.name: h})
                 if stop:
                     points[k + 1] = NUMPY["where"](stopped[:, None], points[k], points[k + 1])
                 taken += paths
@@ -111,29 +140,33 @@ class NumpyEngine:
                     break
         return points.swapaxes(0, 1), Ledger(**dict.fromkeys(self.shape.scheme.counts, taken))
 
+    @staticmethod
+    def _by_formulas(stepping: Stepping, coarse: bool) -> Step:
+        def step(x: Floats, names: dict[str, Any]) -> Floats:
+            names |= {state_name(i): x[:, i, None] for i in range(x.shape[1])}
+            for stage in stepping.coarse if coarse else stepping.fine:
+                names |= {name: evaluate(each, names) for name, each in stage.items()}
+            states = (names[state_name(i)] for i in range(x.shape[1]))
+            return np.hstack([np.broadcast_to(each, (len(x), 1)) for each in states])
+
+        return step
+
     @functools.cached_property
-    def _step(self) -> Callable[[Floats, Mapping[str, Any]], Any]:
-        """The map from states (n, r), and the step's other names, to the new states."""
-        problem, scheme = self.problem, self.shape.scheme
-        if scheme.needs_formulas:
-            assert problem.formulas is not None
-            moved = scheme.step(problem.formulas.coefficients)
+    def _by_functions(self) -> Step:
+        """All states move at once, as one state whose values are arrays."""
+        problem, columns = self.problem, [f"b{j}" for j in range(self.problem.noises)]
+        (stage,) = self.shape.scheme.step(Coefficients((Name("a"),), (tuple(map(Name, columns)),)))
 
-            def by_formulas(x: Floats, names: Mapping[str, Any]) -> Floats:
-                state = {state_name(i): x[:, i, None] for i in range(x.shape[1])}
-                return np.hstack([evaluate(each, {**names, **state}) for each in moved])
-
-            return by_formulas
-        # All states move at once, as one state whose values are arrays.
-        columns = [f"b{j}" for j in range(problem.noises)]
-        (whole,) = scheme.step(Coefficients((Name("a"),), (tuple(map(Name, columns)),)))
-
-        def by_functions(x: Floats, names: Mapping[str, Any]) -> Any:
+        def step(x: Floats, names: dict[str, Any]) -> Any:
             a, b = problem.drift(x, names[TIME]), problem.diffusion(x, names[TIME])
-            given = dict(zip(columns, b.transpose(2, 0, 1), strict=True))
-            return evaluate(whole, {**names, **given, "a": a, state_name(0): x})
+            names |= zip(columns, b.transpose(2, 0, 1), strict=True)
+            return evaluate(stage[state_name(0)], {**names, "a": a, state_name(0): x})
 
-        return by_functions
+        return step
+
+
+def _named(name: Callable[[int], Name], array: Floats) -> dict[str, Floats]:
+    return {name(index).name: array[..., index] for index in range(array.shape[-1])}
 
 
 def coupled_paths(problem: SDEProblem, normals: ArrayLike) -> tuple[Floats, Floats]:
@@ -173,7 +206,7 @@ def coupled_paths(problem: SDEProblem, normals: ArrayLike) -> tuple[Floats, Floa
         )
     engine = NumpyEngine(problem, PathShape(problem.noises))
     drivers = with_coarse(array * math.sqrt(problem.horizon / array.shape[1]), coupled=True)
-    fine, coarse = (engine.walk(increments, ignore)[0] for increments in drivers)
+    fine, coarse = (engine.walk(_named(increment, each), False, ignore)[0] for each in drivers)
     if not (np.isfinite(fine).all() and np.isfinite(coarse).all()):
         raise path_not_finite((array.shape[1] - 1).bit_length())
     return fine, coarse

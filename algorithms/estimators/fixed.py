@@ -32,6 +32,8 @@ def multilevel(
     checkpoint: FilePath | None = None,
     record: FilePath | None = None,
     overwrite: bool = False,
+    brownian: str | None = None,
+    scheme: str | None = None,
 ) -> Result:
     """Estimate E f(X) on a schedule, and count every bit and evaluation.
 
@@ -40,7 +42,7 @@ def multilevel(
     problem : SDEProblem or LevelProblem
     schedule : Schedule
     variant : str, optional
-        How rows are made: one of `VARIANTS`.
+        How rows are made: one of `VARIANTS`, or "sobol".
     source : BitSource, optional
         Seed 0 if left out. Replicates take consecutive stretches of it.
     replicates : int, optional
@@ -61,6 +63,11 @@ def multilevel(
         A file to save progress in and go on from, and one to write the audit record to.
     overwrite : bool, optional
         Lets the record replace a file that is not one.
+    brownian : {"steps", "bridge", "graded"}, optional
+        How a row becomes a path: "bridge" for "sobol" if left out, and else "steps". On the
+        paper's schedule, "graded" takes q = 2.
+    scheme : {"euler", "milstein"}, optional
+        "euler" if left out. "milstein" needs a problem that is given as expressions.
 
     Returns
     -------
@@ -83,7 +90,10 @@ def multilevel(
     >>> round(result.estimate), result.ledger.bits
     (10, 98317)
     """
-    sampler, chosen = sampler_for(problem, engine), variant_named(variant)
+    sampler, chosen = (
+        sampler_for(problem, engine, variant, brownian, scheme),
+        variant_named(variant),
+    )
     source, confidence = source_or_default(source), check_confidence(confidence)
     planned = plan_for(sampler.shape, schedule, variant, replicates)
     check_runnable(planned, max_cost)
@@ -103,7 +113,7 @@ def multilevel(
     )
     source.require(planned.ledger.bits)
 
-    batches, q = batches_of(schedule), word_bits(chosen, schedule.q)
+    batches, q = batches_of(schedule), word_bits(chosen, planned.schedule.q)
     work = [r for _ in range(replicates) for r in chosen.draw(source, batches, q, sampler.shape)]
     tallies = iter(runner.run(work, paperwork.checkpoint))
     by_replicate = [{batch.level: next(tallies) for batch in batches} for _ in range(replicates)]

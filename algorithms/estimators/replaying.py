@@ -135,6 +135,10 @@ def replay(
     )
 
 
+def _choices(request: Document) -> Document:
+    return {"brownian": request.get("brownian", "steps"), "scheme": request.get("scheme")}
+
+
 def _run_again(
     document: Document,
     source: BitSource,
@@ -151,6 +155,7 @@ def _run_again(
         workers=workers,
         progress=progress,
         **{key: request[key] for key in ("variant", "replicates", "confidence", "engine")},
+        **_choices(request),
     )
 
 
@@ -162,7 +167,9 @@ def _estimate_again(
     progress: Progress | None,
 ) -> Result:
     request, search, forecast = document["request"], document["search"], Forecast(progress)
-    sampler = sampler_for(described_problem(request), request["engine"])
+    sampler = sampler_for(
+        described_problem(request), request["engine"], request["variant"], **_choices(request)
+    )
     rounds = Rounds(
         runner=Runner(sampler, source.stream, workers=workers, progress=forecast.report),
         variant=variant_named(request["variant"]),
@@ -212,7 +219,7 @@ def _checked(result: dict[str, Any]) -> dict[str, Any]:
     own = ("level", "samples", "mean", "variance", "ledger")
     levels = [{key: each[key] for key in own} for each in result["levels"]]
     kept = ["estimate", "std_error", "interval", "replicate_estimates", "ledger"]
-    kept += ["variant", "L", "q", "replicates", "converged"]
+    kept += ["variant", "L", "q", "replicates", "converged", "brownian", "scheme"]
     return {key: result[key] for key in kept if key in result} | {"levels": levels}
 
 

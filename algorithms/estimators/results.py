@@ -7,11 +7,13 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import attrs
+import numpy as np
 
+from algorithms.costs.shapes import unusual
 from algorithms.noise.variants import Variant
 from algorithms.samplers.sampler import LevelSampler
 from algorithms.stats.intervals import Interval, half_width, method_for
-from algorithms.stats.moments import Tally
+from algorithms.stats.moments import Moments, Tally
 from ibc.errors import IbcWarning
 from ibc.ledger import Ledger
 
@@ -54,6 +56,8 @@ class Result:
     variant: str
     q: int | None
     engine: str
+    brownian: str = "steps"
+    scheme: str = "euler"
 
     def to_dict(self) -> dict[str, Any]:
         """Return the JSON object that the command prints."""
@@ -63,6 +67,7 @@ class Result:
             "interval": self.interval.to_dict(),
             "variant": self.variant,
             "engine": self.engine,
+            **unusual(self.brownian, self.scheme),
             "L": self.levels[-1].level,
             "q": self.q,
             "replicates": len(self.replicate_estimates),
@@ -94,11 +99,21 @@ def summarise(
         for level, tally in pooled.items()
     )
     _warn_of_the_horizon(sampler, pooled)
-    estimates = tuple(math.fsum(t.samples.mean for t in each.values()) for each in replicates)
-    method = method_for(variant.independent, len(replicates))
+    means = [
+        tally.means_by_shift if tally.sample_sums else [r[k].samples.mean for r in replicates]
+        for k, tally in pooled.items()
+    ]
+    estimates = tuple(map(math.fsum, zip(*means, strict=True)))
+    method = (
+        "replicates" if variant.quasi_random else method_for(variant.independent, len(replicates))
+    )
     centre = statistics.median if method == "median-of-replicates" else statistics.fmean
     estimate = centre(estimates)
-    std_error, freedom = _standard_error(levels)
+    spreads = [tally.samples for tally in pooled.values()]
+    std_error, freedom = _standard_error(spreads)
+    if variant.quasi_random and std_error:
+        std_error, freedom = _standard_error([Moments.of(np.array(each)) for each in means])
+        std_error = std_error or None  # replicates that agree by chance say nothing
     width = None
     if std_error:
         errors = half_width(method, confidence, len(replicates), freedom)
@@ -126,6 +141,7 @@ def summarise(
         variant=variant.name,
         q=q if variant.uses_bits else None,
         engine=sampler.engine,
+        **sampler.shape.to_dict(),
     )
 
 
@@ -148,9 +164,9 @@ def _warn_of_the_horizon(sampler: LevelSampler, tallies: Mapping[int, Tally]) ->
         )
 
 
-def _standard_error(levels: Sequence[LevelResult]) -> tuple[float | None, float]:
+def _standard_error(levels: Sequence[Moments]) -> tuple[float | None, float]:
     """Return the standard error, and its degrees of freedom after Welch and Satterthwaite."""
-    parts = [(e.variance / e.samples, e.samples) for e in levels if e.variance is not None]
+    parts = [(e.variance / e.count, e.count) for e in levels if e.variance is not None]
     variance = sum(part for part, _ in parts)
     if len(parts) < len(levels) or not math.isfinite(variance):
         return None, 0

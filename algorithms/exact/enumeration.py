@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
+from algorithms.costs.limits import check_words
 from algorithms.costs.planning import plan_for
 from algorithms.levels.schedule import Schedule, batches_of
 from algorithms.levels.shape import Shape
@@ -25,9 +26,12 @@ class Layout:
     @classmethod
     def of(cls, shape: Shape, schedule: Schedule, variant: str) -> "Layout":
         """Lay out a run."""
-        plan_for(shape, schedule, variant)  # checks the arguments
+        planned = plan_for(shape, schedule, variant)
+        check_words(planned)
         chosen, source = variant_named(variant), BitSource.from_seed(0)
-        levels = chosen.draw(source, batches_of(schedule), word_bits(chosen, schedule.q), shape)
+        levels = chosen.draw(
+            source, batches_of(schedule), word_bits(chosen, planned.schedule.q), shape
+        )
         return cls(tuple(levels), source.ledger)
 
     def words(self, strings: Words) -> Iterator[Words]:
@@ -37,10 +41,11 @@ class Layout:
         data[:, :8] = aligned.astype(">u8")[:, None].view(np.uint8)
         for rows in self.levels:
             recipe, parts, offset = rows.recipe(0, rows.batch.samples), [], 0
+            done = 0
             for each in rows.format.segments:
                 positions = source_positions(recipe) + offset
-                parts.append(make_rows(recipe, data, positions, each.words, each))
-                offset += each.words * each.width
+                parts.append(make_rows(recipe, data, positions, each.words, each, done))
+                offset, done = offset + each.words * each.width, done + each.words
             yield np.concatenate(parts, axis=-1)
 
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from algorithms.costs.limits import DEFAULT_MAX_COST, check_runnable
 from algorithms.costs.planning import plan_for
-from algorithms.costs.shapes import PathShape, Problem
+from algorithms.costs.shapes import PathShape, Problem, shape_of
 from algorithms.engines.engine import check_finite, ignore
 from algorithms.engines.plain import NumpyEngine
 from algorithms.exact.enumeration import Layout, check_uses_bits
@@ -36,7 +36,11 @@ _CHUNK_WORDS = 1 << 16
 
 
 def multilevel_algorithm(
-    problem: SDEProblem, schedule: Schedule, variant: str = DEFAULT_VARIANT
+    problem: SDEProblem,
+    schedule: Schedule,
+    variant: str = DEFAULT_VARIANT,
+    *,
+    brownian: str | None = None,
 ) -> RefinedAlgorithm:
     """Return a variant in the refined model. It knows the SDE, and learns of f through the oracle.
 
@@ -45,7 +49,8 @@ def multilevel_algorithm(
     """
     check_problem(problem)
     check_uses_bits(variant)
-    shape = PathShape(problem.noises)
+    shape = shape_of(problem, variant, brownian)
+    assert isinstance(shape, PathShape)
     check_runnable(plan_for(shape, schedule, variant), DEFAULT_MAX_COST)
     layout = Layout.of(shape, schedule, variant)
     bits = layout.drawn.bits
@@ -121,9 +126,11 @@ def derandomise_multilevel(
     variant: str = DEFAULT_VARIANT,
     *,
     progress: Progress | None = None,
+    brownian: str | None = None,
+    scheme: str | None = None,
 ) -> Derandomised:
     """Run a variant on every bit string, in batches. Past the limits it is refused at once."""
-    sampler = sampler_for(problem, "numpy")
+    sampler = sampler_for(problem, "numpy", variant, brownian, scheme)
     check_uses_bits(variant)
     planned = plan_for(sampler.shape, schedule, variant).ledger
     if not can_derandomise(planned):

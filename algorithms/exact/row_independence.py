@@ -11,7 +11,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from algorithms.costs.shapes import PathShape
+from algorithms.costs.shapes import shape_of
 from algorithms.exact.enumeration import Layout, check_uses_bits
 from algorithms.levels.schedule import Schedule
 from algorithms.noise.rows import ABSENT, Indices, Recipe, Words, source_positions
@@ -35,8 +35,8 @@ _QUICK_WORK = 1 << 30
 Sample = tuple[int, int]
 
 
-def _layout(schedule: Schedule, variant: str, noises: int) -> Layout:
-    shape = PathShape(whole_number("the number of Brownian motions", noises, 1))
+def _layout(schedule: Schedule, variant: str, noises: int, brownian: str | None) -> Layout:
+    shape = shape_of(whole_number("the number of Brownian motions", noises, 1), variant, brownian)
     layout = Layout.of(shape, schedule, variant)
     if max(layout.drawn.total, sum(schedule.samples)) >> 56:
         raise LimitError(
@@ -56,7 +56,8 @@ def _construction(layout: Layout) -> Construction:
         for level, words in zip(layout.levels, layout.words(strings), strict=True):
             widths = [each.bits for each in level.format.segments for _ in range(each.words)]
             shifts = sum(widths) - np.cumsum(widths)
-            joined.append((words << shifts.astype(np.uint64)).sum(axis=2))
+            whole = words >> (64 - np.array(widths, np.uint64))
+            joined.append((whole << shifts.astype(np.uint64)).sum(axis=2))
         return np.concatenate(joined, axis=1)
 
     sizes = [2**level.format.bits for level in layout.levels for _ in range(level.batch.samples)]
@@ -64,11 +65,15 @@ def _construction(layout: Layout) -> Construction:
 
 
 def row_construction(
-    schedule: Schedule, variant: str = DEFAULT_VARIANT, *, noises: int = 1
+    schedule: Schedule,
+    variant: str = DEFAULT_VARIANT,
+    *,
+    noises: int = 1,
+    brownian: str | None = None,
 ) -> Construction:
     """Return the map from a run's bits to all its rows, level 0 first, each as one integer."""
     check_uses_bits(variant)
-    layout = _layout(schedule, variant, noises)
+    layout = _layout(schedule, variant, noises, brownian)
     if not can_enumerate(layout.drawn.bits, sum(schedule.samples), 1):
         raise LimitError(
             f"{layout.drawn.bits} bits and {sum(schedule.samples)} rows are past the limits of "
@@ -89,10 +94,16 @@ def _forms(layout: Layout, sample: Sample, window: int = _WINDOW) -> list[list[i
 
 
 def check_pair(
-    schedule: Schedule, variant: str, one: Sample, other: Sample, *, noises: int = 1
+    schedule: Schedule,
+    variant: str,
+    one: Sample,
+    other: Sample,
+    *,
+    noises: int = 1,
+    brownian: str | None = None,
 ) -> Independence:
     """Decide by rank whether two rows, each named (level, index), are uniform and independent."""
-    layout = _layout(schedule, variant, noises)
+    layout = _layout(schedule, variant, noises, brownian)
     for sample in (one, other):
         if not (isinstance(sample, Sequence) and len(sample) == 2):
             raise InputError(f"a row is named (level, index), not {quoted(sample)}.")
@@ -138,6 +149,7 @@ def check_rows(
     *,
     noises: int = 1,
     method: str | None = None,
+    brownian: str | None = None,
 ) -> RowReport:
     """Decide whether all rows are uniform, pairwise independent and mutually independent.
 
@@ -145,14 +157,14 @@ def check_rows(
     """
     if method not in (None, *METHODS):
         raise InputError(f"method must be one of {METHODS}, not {quoted(method)}.")
-    layout, rows = _layout(schedule, variant, noises), sum(schedule.samples)
+    layout, rows = _layout(schedule, variant, noises, brownian), sum(schedule.samples)
     bits = layout.drawn.bits
     quick = (
         bits > 0 and can_enumerate(bits, rows, 2) and rows * rows << max(bits, 12) <= _QUICK_WORK
     )
     verdicts: tuple[bool | None, ...]
     if method == "enumeration" or (method is None and quick):
-        table = Table(row_construction(schedule, variant, noises=noises))
+        table = Table(row_construction(schedule, variant, noises=noises, brownian=brownian))
         pairs, everything = (_named(table.check(k), [*_samples(layout)]) for k in (2, rows))
         verdicts = pairs.uniform, pairs.independent, everything.independent
         witness, method = pairs.witness or everything.witness, "enumeration"

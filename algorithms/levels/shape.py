@@ -7,6 +7,8 @@ from typing import Any, Protocol
 
 import attrs
 
+from algorithms.levels.schedule import Schedule
+
 
 @attrs.frozen
 class Segment:
@@ -57,6 +59,12 @@ class Shape(Protocol):
 
     def counts(self, level: Any, coupled: bool) -> dict[str, Any]:
         """The formula for each count of one sample, but for its randomness."""
+
+    def q_for(self, schedule: Schedule) -> int | None:
+        """The schedule's q, or the one that replaces the paper's."""
+
+    def longest_word(self, level: int, q: int) -> int:
+        """The most bits that a word of a row needs."""
 
     def steps(self, level: int) -> int:
         """The size of a sample, by which work is cut into blocks and progress is told."""

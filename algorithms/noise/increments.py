@@ -3,19 +3,41 @@
 import math
 from typing import Any, Protocol
 
-from algorithms.levels.shape import RowFormat
+import attrs
+
 from algorithms.noise.normal import quantised_normal
-from algorithms.noise.rows import Words
+from algorithms.noise.rows import Words, leading
 from problems.formulas import Floats
 
 
+@attrs.frozen
+class Part:
+    """So many consecutive normals of a row, each of d words. A word has `bits` bits.
+
+    The coarse path reads only the first `coarse_bits` of each, or shares the normal if that is 0.
+    """
+
+    normals: int
+    bits: int
+    coarse_bits: int = 0
+
+
 class Increments(Protocol):
-    """A way to make a path of 2^level steps and d components. The formulas may be symbolic."""
+    """A way to make a path of 2^level steps and d components. The formulas may be symbolic.
+
+    If `by_scales`, the parts of a row are the scales of a bridge, and else its steps in order.
+    `q_for_eps` is the q that replaces that of the paper's schedule, if there is one.
+    """
 
     name: str
+    by_scales: bool
+    q_for_eps: int | None
 
-    def row(self, level: int, q: int, d: int) -> RowFormat:
+    def parts(self, level: int, q: int) -> list[Part]:
         """The words of a row."""
+
+    def longest_word(self, level: int, q: int) -> int:
+        """The most bits that a word needs."""
 
     def row_bits(self, level: Any, q: Any, d: Any) -> Any:
         """The formula for M_ℓ."""
@@ -42,9 +64,14 @@ class Steps:
     """The paper's way: a word for each step and component, in the order of time."""
 
     name = "steps"
+    by_scales = False
+    q_for_eps: int | None = None
 
-    def row(self, level: int, q: int, d: int) -> RowFormat:
-        return RowFormat.even(d << level, q)
+    def parts(self, level: int, q: int) -> list[Part]:
+        return [Part(1 << level, q)]
+
+    def longest_word(self, level: int, q: int) -> int:
+        return q
 
     def row_bits(self, level: Any, q: Any, d: Any) -> Any:
         return q * d * 2**level
@@ -56,7 +83,7 @@ class Steps:
         return d * 2**level
 
     def make(self, words: Words, q: int, horizon: float, coupled: bool) -> tuple[list[Floats], int]:
-        normals = quantised_normal(words, q)
+        normals = quantised_normal(leading(words, q), q)
         return with_coarse(normals * math.sqrt(horizon / words.shape[1]), coupled), normals.size
 
 

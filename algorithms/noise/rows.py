@@ -5,7 +5,8 @@ first[i div B] ∘ second[i mod B], where each of the two is a combination of a 
 is a sum mod 2^q or an exclusive or. This file holds that shape, and the plain NumPy code for it.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 import attrs
 import numpy as np
@@ -42,7 +43,8 @@ class Recipe:
 
     The source rows of `stretches` are numbered in order. Each line of `first` and of `second` lists
     the source rows to combine, padded with ABSENT. Sample s of the recipe has the row
-    constant ∘ first[(skip + s) div period] ∘ second[s mod period].
+    constant ∘ first[(skip + s) div period] ∘ second[s mod period]. If there are `tables`,
+    `tables(word, words)` gives fixed words, in their high bits, to add to each line of the two.
     """
 
     count: int
@@ -53,21 +55,35 @@ class Recipe:
     skip: int = 0
     constant: int = 0
     xor: bool = False
+    tables: Callable[[int, int], tuple[Words, Words]] | None = None
 
 
 @attrs.frozen(eq=False)
 class Rows:
     """The rows of one batch: drawn and charged, but not yet read.
 
-    `recipe(start, count)` says how to make the rows of samples start..start+count. With `probe`,
-    each sample is run on words cut to that q and on whole words, and the difference is tallied.
+    With `probe`, each sample is run on words cut to that q and on whole words, and the difference
+    is tallied. With `shifts`, sample i belongs to replicate i mod that number, and the rows may
+    follow so many `earlier` ones.
     """
 
     batch: Batch
     format: RowFormat
     drawn: Ledger
-    recipe: Callable[[int, int], Recipe]
+    rule: Callable[[int, int], Recipe]
     probe: int | None = None
+    shifts: int = 0
+    earlier: int = 0
+
+    def recipe(self, start: int, count: int) -> Recipe:
+        """Say how to make the rows of samples start..start+count."""
+        return self.rule(self.earlier + start, count)
+
+    def continued(self, batch: Batch) -> "Rows":
+        """The rows that follow these under the same shifts, at no charge."""
+        return attrs.evolve(
+            self, batch=batch, drawn=Ledger(), earlier=self.earlier + self.batch.samples
+        )
 
     def probed(self, q: int) -> "Rows":
         """The same rows, to be read again at no charge."""
@@ -120,20 +136,21 @@ def byte_ranges(block: Block) -> Iterator[tuple[int, int]]:
 
 
 def fetch(
-    stream: Stream, recipe: Recipe, offset: int, length: int, spare: Bytes | None = None
+    stream: Stream, recipe: Recipe, windows: Sequence[tuple[int, int]], spare: Bytes | None = None
 ) -> tuple[Bytes, Indices]:
-    """Read bits offset..offset+length of every source row. Return them, and where each starts.
+    """Read each window (first bit, bits) of every source row. Return them, and where each starts.
 
     They are read into `spare` if that is large enough, which saves the system mapping new pages.
     """
     pieces = [
         (stretch.stride, *piece)
+        for offset, length in windows
         for stretch in recipe.stretches
         for piece in _pieces(stretch, offset, length)
     ]
     size = sum(stop - start for _, start, stop, _, _ in pieces) + PADDING
     data = spare if spare is not None and len(spare) >= size else np.empty(size, np.uint8)
-    positions = np.empty(sum(stretch.count for stretch in recipe.stretches), np.int64)
+    positions = np.empty(sum(piece[-1] for piece in pieces), np.int64)
     filled = row = 0
     for stride, start, stop, bit, rows in pieces:
         stream.read_into(start, data[filled : filled + stop - start])
@@ -155,45 +172,58 @@ def source_positions(recipe: Recipe) -> Indices:
     return np.concatenate(starts, dtype=np.int64)
 
 
-def make_rows(recipe: Recipe, data: Bytes, positions: Indices, words: int, word: Segment) -> Words:
-    """Return the first `words` words of each sample's row, with shape (..., count, words).
+def make_rows(
+    recipe: Recipe, data: Bytes, positions: Indices, words: int, word: Segment, done: int
+) -> Words:
+    """Return `words` words of each sample's row, after `done`, with shape (..., count, words).
 
-    `data` has shape (..., bytes): leading axes hold several bit strings at once. Source row g
-    starts at its bit `positions[g]`, and PADDING bytes follow the last word.
+    A word stands in the high bits of its integer, so that sums wrap by themselves.
+
+    `data` has shape (..., bytes): leading axes hold several bit strings at once. The first word of
+    source row g starts at its bit `positions[g]`, and PADDING bytes follow the last word.
     """
     starts = positions[:, None] + word.width * np.arange(words)
     data = np.ascontiguousarray(data)
     shape = (*data.shape[:-1], data.shape[-1] - 7)
     eight_bytes: Words = np.ndarray(shape, ">u8", data, strides=data.strides)
     aligned = eight_bytes[..., starts >> 3] << (starts & 7).astype(np.uint64)
-    source = aligned >> np.uint64(64 - word.bits)
+    mask = np.uint64(2**64 - 2 ** (64 - word.bits))
+    source, fixed = aligned & mask, recipe.tables(done, words) if recipe.tables else (0, 0)
 
     combine = np.bitwise_xor if recipe.xor else np.add
 
-    def table(lines: Indices) -> Words:
-        total = np.zeros((*source.shape[:-2], len(lines), words), np.uint64)
+    def table(lines: Indices, start: Any) -> Words:
+        total = np.full((*source.shape[:-2], len(lines), words), start, np.uint64)
         for column in lines.T:
             present = (column != ABSENT)[:, None]
             combine(total, source[..., column, :], out=total, where=present)
         return total
 
     samples = np.arange(recipe.count)
-    first = table(recipe.first)[..., (recipe.skip + samples) // recipe.period, :]
-    second = table(recipe.second)[..., samples % recipe.period, :]
-    rows: Words = combine(combine(first, second), np.uint64(recipe.constant))
-    return rows & np.uint64(2**word.bits - 1)
+    first = table(recipe.first, fixed[0])[..., (recipe.skip + samples) // recipe.period, :]
+    second = table(recipe.second, fixed[1])[..., samples % recipe.period, :]
+    rows: Words = combine(
+        combine(first, second), np.uint64((recipe.constant << 64 - word.bits) % 2**64)
+    )
+    return rows & mask
 
 
 def read_words(stream: Stream, block: Block) -> Words:
-    """Return a block's rows, with shape (count, words)."""
+    """Return a block's rows, with shape (count, words), each word in its high bits."""
     recipe, row = block.recipe, block.rows.format
     slab = max(1, _SLAB_WORDS // max(block.count, sum(each.count for each in recipe.stretches)))
     out, filled, offset = np.empty((block.count, row.words), np.uint64), 0, 0
     for segment in row.segments:
         for done in range(0, segment.words, slab):
             words = min(slab, segment.words - done)
-            data, positions = fetch(stream, recipe, offset, words * segment.width)
-            out[:, filled : filled + words] = make_rows(recipe, data, positions, words, segment)
+            data, positions = fetch(stream, recipe, [(offset, words * segment.width)])
+            out[:, filled : filled + words] = make_rows(
+                recipe, data, positions, words, segment, filled
+            )
             filled, offset = filled + words, offset + words * segment.width
-    out >>= np.uint64(block.dropped)
     return out
+
+
+def leading(words: Words, bits: int) -> Words:
+    """Return the first so many bits of words that stand in their high bits, as whole numbers."""
+    return words >> np.uint64(64 - bits)

@@ -1,4 +1,4 @@
-"""The five variants. A variant says how rows are made, and states once what that draws.
+"""The variants. A variant says how rows are made, and states once what that draws.
 
 `randomness` is the formula, in any `Arithmetic`. `draw` does the drawing, and the bit source
 counts it. Tests compare the two.
@@ -15,6 +15,7 @@ from algorithms.levels.arithmetic import Arithmetic, ceil_log2, ceil_sqrt
 from algorithms.levels.schedule import Batch
 from algorithms.levels.shape import LevelSize, RowFormat, Segment, Shape
 from algorithms.noise.rows import ABSENT, Indices, Recipe, Rows, Stretch
+from algorithms.noise.sobol import points_under_shifts, shifted_points
 from ibc.bits import NUMBER_BITS, NUMBER_WIDTH, BitSource
 from ibc.errors import InputError, unknown
 from ibc.ledger import Ledger
@@ -31,6 +32,8 @@ class Variant:
     draw: Draw
     independent: bool
     uses_bits: bool = True
+    # Its rows are not pairwise independent, and its errors come from replicates alone.
+    quasi_random: bool = False
 
 
 def _column(start: int, count: int) -> Indices:
@@ -161,6 +164,13 @@ def _draw_toeplitz(source: BitSource, batches: Sequence[Batch], q: int, shape: S
     return drawn
 
 
+def draw_shifts(source: BitSource, batch: Batch, q: int, shape: Shape, shifts: int) -> Rows:
+    """Draw so many replicates of `sobol` at once."""
+    row, before = shape.row(batch.level, q), source.ledger
+    rule = functools.partial(points_under_shifts, source.take(shifts * row.bits), row.bits, shifts)
+    return Rows(batch, row, source.ledger - before, rule, shifts=shifts)
+
+
 def _toeplitz_bits(size: LevelSize, math: Arithmetic) -> Any:
     """Level 0 needs M_0 bits of A and M_0 + n − 1 of S. A longer row needs more of both."""
     if size.coupled:
@@ -198,14 +208,22 @@ _VARIANTS = (
     Variant("toeplitz", _toeplitz_bits, _draw_toeplitz, independent=False),
 )
 VARIANTS = tuple(variant.name for variant in _VARIANTS)
+SOBOL = Variant(
+    "sobol",
+    lambda size, math: size.row_bits,
+    _level_by_level(lambda samples: 1, shifted_points),
+    independent=False,
+    quasi_random=True,
+)
+ALL_VARIANTS = {variant.name: variant for variant in (*_VARIANTS, SOBOL)}
 DEFAULT_VARIANT = "bakhvalov"
 
 
 def variant_named(name: str) -> Variant:
     """Look a variant up."""
-    if name not in VARIANTS:
-        raise InputError(unknown("variant", name, VARIANTS))
-    return _VARIANTS[VARIANTS.index(name)]
+    if not isinstance(name, str) or name not in ALL_VARIANTS:
+        raise InputError(unknown("variant", name, ALL_VARIANTS))
+    return ALL_VARIANTS[name]
 
 
 def word_bits(variant: Variant, q: int | None) -> int:

@@ -4,19 +4,20 @@ import math
 import statistics
 import time
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from typing import Any
 
 import attrs
 
 from algorithms.costs.limits import cost_limit
-from algorithms.costs.planning import plan_for
-from algorithms.costs.shapes import Problem, shape_of
+from algorithms.costs.planning import Plan, plan_for
+from algorithms.costs.shapes import Problem, checked_problem, shape_of, unusual
 from algorithms.estimators.fixed import multilevel
 from algorithms.exact.in_the_model import can_derandomise, derandomise_multilevel
-from algorithms.levels.schedule import Schedule
-from algorithms.noise.variants import VARIANTS
+from algorithms.levels.schedule import MAX_Q, Schedule
+from algorithms.levels.shape import Shape
+from algorithms.noise.variants import VARIANTS, variant_named
 from algorithms.running.runner import Progress
 from ibc.bits import BitSource
 from ibc.errors import IbcWarning, InputError, whole_number
@@ -39,11 +40,18 @@ class VariantCost:
     priced: Fraction
     seconds: float | None = None
     error: float | None = None
+    brownian: str = "steps"
+
+    @property
+    def label(self) -> str:
+        """The variant, and the way to make a path unless that is the paper's."""
+        return _label(self.variant, self.brownian)
 
     def to_dict(self) -> dict[str, Any]:
         """Return JSON."""
         return {
             "variant": self.variant,
+            **unusual(self.brownian, "euler"),
             "ran": self.seconds is not None,
             "ledger": self.ledger.to_dict(),
             "priced_total": _plain(self.priced),
@@ -106,6 +114,10 @@ class Comparison:
         }
 
 
+def _label(variant: str, brownian: str) -> str:
+    return variant if brownian == "steps" else f"{variant}, {brownian}"
+
+
 def _plain(number: Fraction) -> int | float:
     return int(number) if number.denominator == 1 else float(number)
 
@@ -120,13 +132,51 @@ def compare(
     max_cost: float = COMPARED_MAX_COST,
     workers: int | None = None,
     progress: Progress | None = None,
+    variants: Iterable[str] = VARIANTS,
+    brownians: Iterable[str] | None = None,
+    scheme: str | None = None,
 ) -> list[Comparison]:
-    """Compare on each schedule, which may be given as its ε.
+    """Set variants, and the derandomisation of the one with the fewest bits, side by side.
 
-    A schedule is run if no variant's replicates together cost more than `max_cost`, and is only
-    planned otherwise. Times leave out compilation.
+    Parameters
+    ----------
+    problem : SDEProblem or LevelProblem
+    schedules : list of Schedule, or of values of ε
+    prices : Prices, optional
+        For the priced total. Unit prices if left out.
+    replicates : int, optional
+        The runs over which an error is measured. Times are for one, without compilation.
+    seed : int, optional
+    max_cost : float, optional
+        A schedule is run if no row's replicates together cost more, and is only planned otherwise.
+    workers, progress, scheme : optional
+        As for `multilevel`.
+    variants : list of str, optional
+        Those to show: `VARIANTS` if left out.
+    brownians : list of str, optional
+        The ways to make a path. Each variant has a row for each that it can take. If left out,
+        each has one row, with its default.
+
+    Returns
+    -------
+    list of Comparison
+        One for each schedule.
+
+    Raises
+    ------
+    InputError
+        If an argument is malformed, or no row draws bits.
+
+    Examples
+    --------
+    >>> from problems import load_problem
+    >>> (found,) = compare(
+    ...     load_problem("call"), [1e-6], variants=["toeplitz"], brownians=["steps", "graded"]
+    ... )
+    >>> [(row.label, f"{row.ledger.bits:.2g}") for row in found.variants]
+    [('toeplitz', '6.5e+15'), ('toeplitz, graded', '5.6e+14')]
     """
-    shape = shape_of(problem)
+    shapes = _shapes(checked_problem(problem), variants, brownians, scheme)
     if isinstance(schedules, str) or not isinstance(schedules, Iterable):
         raise InputError("compare takes a list of schedules, or of values of eps.")
     chosen = [each if isinstance(each, Schedule) else Schedule.from_eps(each) for each in schedules]
@@ -134,41 +184,43 @@ def compare(
         raise InputError("a comparison is made in floats, for eps down to 1e-100. Use a plan.")
     replicates, prices = whole_number("replicates", replicates, 2), prices or Prices()
     limit, source = cost_limit(max_cost), BitSource.from_seed(seed)
-    plans = [{v: plan_for(shape, each, v).ledger for v in VARIANTS} for each in chosen]
-    runs = [max(ledger.total for ledger in each.values()) * replicates <= limit for each in plans]
-    steps = [sum(n * shape.steps(k) for k, n in enumerate(each.samples)) for each in chosen]
-    work = sum(n for n, run in zip(steps, runs, strict=True) if run) * len(VARIANTS) * replicates
+    plans = [[plan_for(shape, each, variant) for variant, shape in shapes] for each in chosen]
+    runs = [
+        all(p.ledger.total * replicates <= limit and (p.longest_word or 0) <= MAX_Q for p in each)
+        for each in plans
+    ]
+
+    def steps(schedule: Schedule) -> int:
+        return replicates * sum(n * shapes[0][1].steps(k) for k, n in enumerate(schedule.samples))
+
+    work = len(shapes) * sum(steps(each) for each, run in zip(chosen, runs, strict=True) if run)
     done = 0
 
-    def measure(schedule: Schedule, variant: str) -> VariantCost:
+    def report(part: int, total: int) -> None:
+        if progress:
+            progress(done + part, work)
+
+    def row(planned: Plan, run: bool) -> VariantCost:
         nonlocal done
-
-        def report(steps: int, total: int) -> None:
-            if progress:
-                progress(done + steps, work)
-
-        with warnings.catch_warnings(action="ignore", category=IbcWarning):
-            multilevel(problem, Schedule([4], schedule.q), variant)  # compiles, and loads
-        start = time.perf_counter()
-        result = multilevel(
-            problem,
-            schedule,
-            variant,
-            source,
-            replicates=replicates,
-            max_cost=limit,
-            workers=workers,
-            progress=report,
-        )
-        seconds, estimates = (time.perf_counter() - start) / replicates, result.replicate_estimates
-        done += steps[chosen.index(schedule)] * replicates
-        if problem.exact is None:
-            error = statistics.stdev(estimates)
-        else:
-            error = math.dist(estimates, [problem.exact] * replicates) / math.sqrt(replicates)
-        ledger = result.ledger // replicates
+        ledger, seconds, error = planned.ledger, None, None
+        if run:
+            options = {"variant": planned.variant, **_choices(planned)}
+            with warnings.catch_warnings(action="ignore", category=IbcWarning):
+                multilevel(problem, Schedule([4], planned.schedule.q), **options)  # compiles
+            options |= {"source": source, "max_cost": limit, "workers": workers, "progress": report}
+            start = time.perf_counter()
+            result = multilevel(problem, planned.schedule, replicates=replicates, **options)
+            seconds, ledger = (
+                (time.perf_counter() - start) / replicates,
+                result.ledger // replicates,
+            )
+            error, done = (
+                _error(result.replicate_estimates, problem.exact),
+                done + steps(planned.schedule),
+            )
         return VariantCost(
-            variant=variant,
+            variant=planned.variant,
+            brownian=planned.brownian,
             ledger=ledger,
             priced=ledger.priced(prices),
             seconds=seconds,
@@ -178,29 +230,58 @@ def compare(
     return [
         Comparison(
             schedule,
-            tuple(
-                measure(schedule, variant)
-                if run
-                else VariantCost(variant=variant, ledger=ledger, priced=ledger.priced(prices))
-                for variant, ledger in ledgers.items()
-            ),
-            _derandomised(problem, schedule, ledgers, prices, limit),
+            tuple(row(planned, run) for planned in rows),
+            _derandomised(problem, rows, prices, limit),
         )
-        for schedule, ledgers, run in zip(chosen, plans, runs, strict=True)
+        for schedule, rows, run in zip(chosen, plans, runs, strict=True)
     ]
 
 
+def _shapes(
+    problem: Problem, variants: Any, brownians: Any, scheme: str | None
+) -> list[tuple[str, Shape]]:
+    """Return each row's variant and shape."""
+    if any(isinstance(names, str) for names in (variants, brownians)):
+        raise InputError("variants and brownians are lists of names. Put a single one in a list.")
+    named = [variant_named(name) for name in dict.fromkeys(variants)]
+    rows: list[tuple[str, Shape]] = [
+        (variant.name, shape_of(problem, variant.name, brownian, scheme))
+        for brownian in dict.fromkeys(brownians or [None])
+        for variant in named
+        if variant.uses_bits or brownian != "graded"
+    ]
+    if not any(variant.uses_bits for variant in named):
+        raise InputError("a comparison needs a variant that draws bits. Add one, such as bit.")
+    return rows
+
+
+def _choices(planned: Plan) -> dict[str, Any]:
+    """A plan without Brownian motions is that of a level function, which has no such choices."""
+    return {"brownian": planned.brownian, "scheme": planned.scheme} if planned.noises else {}
+
+
+def _error(estimates: Sequence[float], exact: float | None) -> float:
+    if exact is None:
+        return statistics.stdev(estimates)
+    return math.dist(estimates, [exact] * len(estimates)) / math.sqrt(len(estimates))
+
+
 def _derandomised(
-    problem: Problem, schedule: Schedule, plans: dict[str, Ledger], prices: Prices, limit: int
+    problem: Problem, plans: Sequence[Plan], prices: Prices, limit: int
 ) -> DerandomisedCost:
-    variant = min((name for name in plans if plans[name].bits), key=lambda name: plans[name].bits)
-    bits = plans[variant].bits
-    each = plans[variant] - Ledger(bits=bits)
-    cost = DerandomisedCost(of=variant, bits=bits, each_run=each, each_priced=each.priced(prices))
-    if not can_derandomise(plans[variant]) or each.total << bits > limit:
+    fewest = min((each for each in plans if each.ledger.bits), key=lambda each: each.ledger.bits)
+    bits = fewest.ledger.bits
+    each = fewest.ledger - Ledger(bits=bits)
+    cost = DerandomisedCost(
+        of=_label(fewest.variant, fewest.brownian),
+        bits=bits,
+        each_run=each,
+        each_priced=each.priced(prices),
+    )
+    if not can_derandomise(fewest.ledger) or each.total << bits > limit:
         return cost
-    start = time.perf_counter()
-    found = derandomise_multilevel(problem, schedule, variant)
+    start, options = time.perf_counter(), _choices(fewest)
+    found = derandomise_multilevel(problem, fewest.schedule, fewest.variant, **options)
     return attrs.evolve(
         cost,
         each_run=found.deterministic_ledger // 2**bits,

@@ -9,7 +9,7 @@ import numpy as np
 
 from algorithms.costs.limits import DEFAULT_MAX_COST, check_runnable
 from algorithms.costs.planning import plan_for
-from algorithms.costs.shapes import Problem
+from algorithms.costs.shapes import Problem, unusual
 from algorithms.engines.engine import ignore
 from algorithms.levels.schedule import MAX_Q, Batch, Schedule, batches_of
 from algorithms.noise.rows import Block, Rows, read_words
@@ -86,6 +86,8 @@ class Diagnosis:
     gamma: Rate | None
     strong_level: int
     words: tuple[WordDiagnosis, ...]
+    brownian: str = "steps"
+    scheme: str = "euler"
 
     @property
     def remarks(self) -> list[str]:
@@ -105,7 +107,8 @@ class Diagnosis:
 
     def to_dict(self) -> dict[str, Any]:
         """Return the JSON object that `ibc diagnose` prints."""
-        return {**attrs.asdict(self), "remarks": self.remarks}
+        usual = attrs.asdict(self, filter=lambda field, _: field.name not in ("brownian", "scheme"))
+        return {**usual, **unusual(self.brownian, self.scheme), "remarks": self.remarks}
 
 
 def diagnose(
@@ -120,9 +123,11 @@ def diagnose(
     max_cost: float = DEFAULT_MAX_COST,
     workers: int | None = None,
     progress: Progress | None = None,
+    brownian: str | None = None,
+    scheme: str | None = None,
 ) -> Diagnosis:
     """Take `samples` samples on each level, and measure the effect of each q in `probes`."""
-    sampler = sampler_for(problem)
+    sampler = sampler_for(problem, None, variant, brownian, scheme)
     finest_level = whole_number("the finest level", finest_level, 1, 60)
     schedule = Schedule([whole_number("samples", samples, 2)] * (finest_level + 1), q)
     probes = [whole_number("a probed q", each, 1, MAX_Q) for each in probes]
@@ -155,6 +160,7 @@ def diagnose(
         beta=fit_variance_rate({e.level: main[e.level].samples for e in fitted}, scale),
         gamma=growth,
         strong_level=strong_level,
+        **shape.to_dict(),
         words=tuple(
             map(_word, probes, probed, _strong_errors(sampler, source.stream, strong, probes))
         ),
@@ -191,7 +197,7 @@ def _strong_errors(
     words = read_words(stream, Block(rows, 0, rows.batch.samples))
 
     def paths(q: int) -> list[Floats]:
-        return sampler.paths(words >> np.uint64(MAX_Q - q), q, rows.batch, ignore)[0]
+        return sampler.paths(words, q, rows.batch, ignore)[0]
 
     def distance(one: Floats, other: Floats) -> float:
         with np.errstate(over="ignore"):

@@ -35,6 +35,7 @@ def cut(shape: Shape, work: Sequence[Rows], done: Sequence[int]) -> Iterator[Blo
     for rows, first in sorted(zip(work, done, strict=True), key=lambda pair: -pair[0].batch.level):
         size = _BLOCK_STEPS // shape.steps(rows.batch.level)
         size = min(_MOST_SAMPLES, max(_FEWEST_SAMPLES, size))
+        size -= size % (rows.shifts or 1)
         for start in range(first, rows.batch.samples, size):
             yield Block(rows, start, min(size, rows.batch.samples - start))
 
@@ -63,4 +64,9 @@ def tally(sampler: LevelSampler, stream: Stream, block: Block, tolerant: bool, t
         check_finite(each.f, block.rows.batch.level)
     with np.errstate(all="ignore"):
         values = found[1].f - found[0].f if found[1:] else found[0].f
-    return Tally.of(values, sum((each.ledger for each in found), Ledger()), found[0].unstopped)
+    return Tally.of(
+        values,
+        sum((each.ledger for each in found), Ledger()),
+        found[0].unstopped,
+        block.rows.shifts,
+    )

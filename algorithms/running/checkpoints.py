@@ -90,6 +90,11 @@ class Checkpoint:
             self._write()  # takes the file, or raises if a run that started with this one has it
         start = work[0].recipe(0, 1).stretches[0].start
         sizes = [[*attrs.astuple(rows.batch), rows.format.q, rows.probe] for rows in work]
+        sizes += [
+            [rows.shifts, rows.earlier, rows.recipe(0, 1).stretches[0].start]
+            for rows in work
+            if rows.shifts
+        ]
         return self._stages.setdefault(_digest(start, sizes), [Tally()] * len(work))
 
     def _write(self) -> None:

@@ -2,8 +2,9 @@
 
 from typing import Any
 
-from algorithms.costs.shapes import OwnShape, Problem, shape_of
+from algorithms.costs.shapes import OwnShape, Problem, checked_problem, shape_of
 from algorithms.engines.choice import choose_engine
+from algorithms.noise.variants import DEFAULT_VARIANT
 from algorithms.samplers.own import OwnSampler
 from algorithms.samplers.paths import PathSampler
 from algorithms.samplers.sampler import LevelSampler
@@ -16,9 +17,15 @@ def described_problem(request: dict[str, Any]) -> Problem:
     return interpret(define(**request["problem"]))
 
 
-def sampler_for(problem: Problem, engine: str | None = None) -> LevelSampler:
+def sampler_for(
+    problem: Problem,
+    engine: str | None = None,
+    variant: str = DEFAULT_VARIANT,
+    brownian: str | None = None,
+    scheme: str | None = None,
+) -> LevelSampler:
     """Return the sampler, or raise if this is no problem or the engine cannot run it."""
-    shape = shape_of(problem)
+    shape = shape_of(checked_problem(problem), variant, brownian, scheme)
     if isinstance(shape, OwnShape):
         choose_engine(engine, compilable=False)
         return OwnSampler(shape)

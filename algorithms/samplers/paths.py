@@ -10,6 +10,7 @@ from algorithms.engines.choice import make_engine
 from algorithms.engines.engine import Engine, Tick, Values
 from algorithms.engines.plain import MAX_FLOATS, NumpyEngine
 from algorithms.noise.rows import Block
+from algorithms.schemes.choice import stepping_of
 from ibc.streams import Stream
 from problems.doubts import traits_of
 from problems.sde import SDEProblem
@@ -32,7 +33,11 @@ class PathSampler:
 
     @functools.cached_property
     def traits(self) -> Traits:
-        return attrs.evolve(traits_of(self._problem), strong_order=self.shape.scheme.strong_order)
+        scheme = self.shape.scheme
+        watched = scheme.needs_formulas and stepping_of(self._problem, scheme).sees_all_extremes
+        # The antithetic path makes up for the Lévy areas only in part, and not at all at a jump.
+        order = min(scheme.strong_order, 0.75) if self.shape.antithetic else scheme.strong_order
+        return attrs.evolve(traits_of(self._problem, watched), strong_order=order)
 
     @functools.cached_property
     def _built(self) -> Engine:

@@ -1,11 +1,11 @@
 """Euler's scheme, X_k = X_{k−1} + h·a + b·V_k: Section 3 of the paper."""
 
-from algorithms.schemes.scheme import STEP, Scheme, increment
+from algorithms.schemes.scheme import STEP, Scheme, Stages, increment
 from ibc.expressions.tree import Expression, Name, Number, call
 from problems.formulas import Coefficients, state_name
 
 
-def euler_step(coefficients: Coefficients) -> tuple[Expression, ...]:
+def euler_step(coefficients: Coefficients) -> Stages:
     """Add the terms from left to right, leaving out those whose coefficient is 0."""
     factors = [STEP, *map(increment, range(len(coefficients.b[0])))]
 
@@ -15,7 +15,7 @@ def euler_step(coefficients: Coefficients) -> tuple[Expression, ...]:
         return call("+", Name(state_name(index)), *terms)
 
     rows = zip(coefficients.a, coefficients.b, strict=True)
-    return tuple(moved(index, (a, *b)) for index, (a, b) in enumerate(rows))
+    return ({state_name(index): moved(index, (a, *b)) for index, (a, b) in enumerate(rows)},)
 
 
 EULER = Scheme(

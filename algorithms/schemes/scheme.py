@@ -5,9 +5,13 @@ from collections.abc import Callable
 import attrs
 
 from ibc.expressions.tree import Expression, Name
-from problems.formulas import Coefficients
+from problems.formulas import Coefficients, Functional
 
 STEP = Name("h")
+
+# Assignments that are made one stage after another. The last stage gives each state its new value,
+# and the earlier ones may name whatever is needed on the way.
+Stages = tuple[dict[str, Expression], ...]
 
 
 def increment(noise: int) -> Name:
@@ -15,16 +19,54 @@ def increment(noise: int) -> Name:
     return Name(f"dw{noise}")
 
 
+def imbalance(noise: int) -> Name:
+    """In a coarse step, the increment over its first half less that over its second."""
+    return Name(f"dd{noise}")
+
+
+def uniform(index: int, half: int = 0) -> Name:
+    """One of a fine step's uniform numbers. A coarse step has those of both its halves."""
+    return Name(f"u{index}_{half}")
+
+
+@attrs.frozen(kw_only=True)
+class Stepping:
+    """A scheme applied to one problem. It may have added states, which `functional` then reads.
+
+    A fine step takes so many `uniforms`. If `antithetic`, the fine value is the mean of two paths
+    that take the halves of each coarse step in either order. If `sees_all_extremes`, no
+    extreme and no stop is missed between breakpoints, so the weak order is 1.
+    """
+
+    x0: tuple[float, ...]
+    fine: Stages
+    coarse: Stages
+    functional: Functional
+    uniforms: int = 0
+    antithetic: bool = False
+    sees_all_extremes: bool = False
+
+
 @attrs.frozen(kw_only=True)
 class Scheme:
-    """`step(coefficients)` gives each new state, in the old states, the time, STEP and increments.
+    """`step(coefficients)` is one step, in the states, the time, STEP and the increments.
 
     A step adds 1 to each of the ledger's `counts`. Coarse paths follow fine ones at
     `strong_order`. A scheme that does not look inside the coefficients needs no formulas.
+    `refine(stepping, coefficients)` may add to the plain stepping of a problem.
     """
 
     name: str
-    step: Callable[[Coefficients], tuple[Expression, ...]]
+    step: Callable[[Coefficients], Stages]
     counts: tuple[str, ...]
     strong_order: float
     needs_formulas: bool
+    refine: Callable[[Stepping, Coefficients], Stepping] = lambda stepping, coefficients: stepping
+
+    def applied(
+        self, coefficients: Coefficients, x0: tuple[float, ...], functional: Functional
+    ) -> Stepping:
+        """Apply the scheme to a problem."""
+        stages = self.step(coefficients)
+        plain = Stepping(x0=x0, fine=stages, coarse=stages, functional=functional)
+        return self.refine(plain, coefficients)

@@ -19,7 +19,7 @@ COVERS = "sampling error, not bias"
 class Interval:
     """An interval for the mean of the estimator. Its ends are None when they are unknown.
 
-    `method` is "normal", "chebyshev" or "median-of-replicates".
+    `method` is "normal", "chebyshev", "median-of-replicates" or, for `sobol`, "replicates".
     """
 
     low: float | None
@@ -59,7 +59,7 @@ def half_width(method: str, confidence: float, replicates: int, freedom: float) 
 
     miss = 1 - confidence
     student = float(-stdtrit(freedom, miss / 2))
-    if method == "normal":
+    if method in ("normal", "replicates"):
         return student
     if freedom + 1 < 1 / math.sqrt(miss):
         return None

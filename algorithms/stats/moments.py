@@ -1,6 +1,7 @@
 """Centred moments that merge, and the tally of a stretch of samples."""
 
 import math
+import operator
 from typing import Any
 
 import attrs
@@ -8,6 +9,8 @@ import numpy as np
 
 from ibc.ledger import Ledger
 from problems.formulas import Floats
+
+_NOTHING = Ledger()
 
 
 @attrs.frozen
@@ -88,25 +91,46 @@ class Tally:
 
     samples: Moments = Moments()
     fine: Moments = Moments()
-    ledger: Ledger = attrs.field(factory=Ledger)
+    ledger: Ledger = _NOTHING
     # The fine paths that had a stop and never met it.
     unstopped: int = 0
+    # For rows under several shifts, the sums under each.
+    sample_sums: tuple[float, ...] = ()
+    fine_sums: tuple[float, ...] = ()
 
     @classmethod
-    def of(cls, values: Floats, ledger: Ledger, unstopped: int = 0) -> "Tally":
+    def of(cls, values: Floats, ledger: Ledger, unstopped: int = 0, shifts: int = 0) -> "Tally":
         """Tally what an engine returned: f on the fine paths, and perhaps on the coarse ones."""
-        fine = Moments.of(values[0])
         with np.errstate(all="ignore"):
-            samples = Moments.of(values[0] - values[1]) if len(values) > 1 else fine
-        return cls(samples, fine, ledger, unstopped)
+            both = [values[0] - values[1], values[0]] if len(values) > 1 else [values[0]]
+            moments = [*map(Moments.of, both)]
+            sums = [tuple(each.reshape(-1, shifts).sum(axis=0).tolist()) for each in both if shifts]
+        return cls(moments[0], moments[-1], ledger, unstopped, *sums[:1], *sums[-1:])
 
     def __add__(self, other: "Tally") -> "Tally":
+        if not self.fine.count and self.ledger is _NOTHING:
+            return other
+
+        def added(one: tuple[float, ...], two: tuple[float, ...]) -> tuple[float, ...]:
+            return tuple(map(operator.add, one, two)) if one and two else one or two
+
         return Tally(
             self.samples + other.samples,
             self.fine + other.fine,
             self.ledger + other.ledger,
             self.unstopped + other.unstopped,
+            added(self.sample_sums, other.sample_sums),
+            added(self.fine_sums, other.fine_sums),
         )
+
+    def uncoupled(self) -> "Tally":
+        """The tally of f on the fine paths alone."""
+        return attrs.evolve(self, samples=self.fine, sample_sums=self.fine_sums)
+
+    @property
+    def means_by_shift(self) -> list[float]:
+        """The mean of the samples under each shift."""
+        return [each * len(self.sample_sums) / self.samples.count for each in self.sample_sums]
 
     @property
     def is_finite(self) -> bool:
@@ -120,7 +144,9 @@ class Tally:
             key: [each.count, *(value.hex() for value in attrs.astuple(each)[1:])]
             for key, each in moments.items()
         }
-        more = {"unstopped": self.unstopped} if self.unstopped else {}
+        more: dict[str, Any] = {"unstopped": self.unstopped} if self.unstopped else {}
+        if self.sample_sums:
+            more["sums"] = [[*map(float.hex, each)] for each in (self.sample_sums, self.fine_sums)]
         return {**written, "ledger": self.ledger.to_dict(), **more}
 
     @classmethod
@@ -130,4 +156,6 @@ class Tally:
             Moments(count, *map(float.fromhex, sums))
             for count, *sums in (written["samples"], written["fine"])
         )
-        return cls(samples, fine, Ledger.from_dict(written["ledger"]), written.get("unstopped", 0))
+        sums = (tuple(map(float.fromhex, each)) for each in written.get("sums", ()))
+        ledger = Ledger.from_dict(written["ledger"])
+        return cls(samples, fine, ledger, written.get("unstopped", 0), *sums)

@@ -56,6 +56,7 @@ NUMPY: Operations = {
     ">=": _passing_nan(np.greater_equal),
     "==": _passing_nan(np.equal),
     "!=": _passing_nan(np.not_equal),
+    "is finite": lambda a: np.isfinite(a) * 1.0,
     "e": lambda: math.e,
     "mod": lambda a, b: a - b * np.floor(np.divide(a, b)),
     "where": lambda c, a, b: np.where(np.isnan(c), np.nan, np.where(c, a, b)),

@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import click
 
-from algorithms import Comparison, Schedule, compare
+from algorithms import VARIANTS, Comparison, Schedule, compare
 from algorithms.internal import COMPARED_MAX_COST, DEFAULT_REPLICATES
 from ibc import InputError, Prices
 from ibc.errors import unknown
@@ -28,10 +28,18 @@ def _read_prices(assignments: tuple[str, ...]) -> Prices:
     return Prices(**prices)
 
 
+def _names(text: str | None) -> list[str]:
+    return [] if text is None else [name.strip() for name in text.split(",")]
+
+
 def _power(exponent: float) -> str:
     if exponent == -math.inf:
         return "0"
     return f"2^{exponent:,.1f}" if exponent < 1e9 else f"2^({exponent:.4g})"
+
+
+def _priced_counts(comparisons: list[Comparison]) -> list[str]:
+    return [key for key in COUNTS if key in comparisons[0].variants[0].ledger.to_dict()]
 
 
 def _print_comparison(comparison: Comparison, error_heading: str) -> None:
@@ -47,7 +55,7 @@ def _print_comparison(comparison: Comparison, error_heading: str) -> None:
 
     rows = [
         [
-            each.variant,
+            each.label,
             count(each.ledger.bits)
             if each.ledger.bits
             else f"{count(each.ledger.random_numbers)} numbers",
@@ -92,6 +100,9 @@ def _print_comparison(comparison: Comparison, error_heading: str) -> None:
     show_default=True,
     help="Runs for an RMS error.",
 )
+@click.option("--variant", "variants", metavar="NAME,…", help="Those to show.  [default: five]")
+@click.option("--brownian", "brownians", metavar="NAME,…", help="Show each variant with each.")
+@options.scheme_option
 @options.seed_option
 @options.exact_option
 @max_cost_option(COMPARED_MAX_COST, "Only plan a schedule where a variant's runs would cost more.")
@@ -106,6 +117,9 @@ def command(
     q: int | None,
     prices: tuple[str, ...],
     replicates: int,
+    variants: str | None,
+    brownians: str | None,
+    scheme: str | None,
     seed: int | None,
     exact: str | None,
     max_cost: float,
@@ -134,6 +148,9 @@ def command(
             max_cost=max_cost,
             workers=workers,
             progress=progress,
+            variants=_names(variants) or VARIANTS,
+            brownians=_names(brownians),
+            scheme=scheme,
         )
     known = loaded.exact is not None
     ran = any(each.variants[0].seconds is not None for each in comparisons)
@@ -147,7 +164,7 @@ def command(
                 "exact": loaded.exact,
                 "replicates": replicates,
                 "error_includes_bias": known,
-                "prices": {key: float(getattr(priced, key)) for key in COUNTS},
+                "prices": {key: float(getattr(priced, key)) for key in _priced_counts(comparisons)},
                 "schedules": [each.to_dict() for each in comparisons],
             }
         )
@@ -158,10 +175,12 @@ def command(
             _print_comparison(each, "RMS error" if known else "sampling error")
         if priced.bits != priced.random_numbers:
             print_text("classical pays the price of random_numbers, and not that of bits.")
+        if eps and "graded" in _names(brownians):
+            print_text("On the paper's schedule, graded takes q = 2.")
         if ran:
             print_text(
-                "The four bit variants have the same true error. Few runs understate it for "
-                "toeplitz, where most of it comes from rare runs."
+                "On one kind of path, bit, bakhvalov, bakhvalov-log and toeplitz have the same "
+                "true error. Few runs understate it for toeplitz, where rare runs carry most of it."
             )
             if not known:
                 print_text("The errors leave out the bias. Give E f(X) with --exact to include it.")

@@ -4,7 +4,7 @@ from fractions import Fraction
 
 import click
 
-from algorithms import derandomise_multilevel
+from algorithms import derandomise_multilevel, plan
 from algorithms.internal import check_uses_bits, side_by_side
 from ibc import InputError
 from ibc.expressions import read_constant, read_rational
@@ -51,7 +51,7 @@ def _own_algorithm(
 @click.command()
 @options.problem_options
 @options.schedule_options
-@options.variant_option
+@options.method_options
 @oracle_option
 @click.option("--cost-bound", metavar="K", help="[default: the exact expected cost]")
 @time_limit_option
@@ -64,6 +64,8 @@ def command(
     samples: str | None,
     q: int | None,
     variant: str,
+    brownian: str | None,
+    scheme: str | None,
     oracle: str | None,
     cost_bound: str | None,
     time_limit: float,
@@ -80,7 +82,10 @@ def command(
     the mean of the runs whose information cost is at most twice the cost bound.
     """
     if names_code(problem):
-        _refuse(("settings", "eps", "samples", "q", "variant"), "FILE.py:NAME has no schedule")
+        _refuse(
+            ("settings", "eps", "samples", "q", "variant", "brownian", "scheme"),
+            "FILE.py:NAME has no schedule",
+        )
         _own_algorithm(problem, oracle, cost_bound, time_limit, exact, as_json)
         return
     _refuse(("oracle", "cost_bound", "time_limit"), "it is for FILE.py:NAME")
@@ -88,13 +93,16 @@ def command(
     loaded = options.read_problem(problem, settings, exact)
     schedule = options.read_schedule(eps, samples, q, variant)
     with progress_bar("bit strings") as progress:
-        both = derandomise_multilevel(loaded, schedule, variant, progress=progress)
+        both = derandomise_multilevel(
+            loaded, schedule, variant, progress=progress, brownian=brownian, scheme=scheme
+        )
     if as_json:
         print_json(
             {"problem": loaded.name, "variant": variant, "exact": loaded.exact, **both.to_dict()}
         )
         return
-    print_text(f"{loaded.name}: {describe_schedule(variant, schedule.finest_level, schedule.q)}")
+    planned = plan(schedule, variant, problem=loaded, brownian=brownian, scheme=scheme)
+    print_text(f"{loaded.name}: {describe_schedule(planned, schedule.finest_level, planned.q)}")
     print_problem(loaded)
     ledgers = (both.random_ledger, both.deterministic_ledger)
     rows = [

@@ -75,6 +75,8 @@ def _print_report(report: Diagnosis) -> None:
     help="Bits of a word in the table by level.",
 )
 @click.option("--variant", default="bit", show_default=True, metavar="NAME", help="For that table.")
+@options.brownian_option
+@options.scheme_option
 @options.seed_option
 @max_cost_option()
 @workers_option
@@ -87,6 +89,8 @@ def command(
     samples: str,
     q: int,
     variant: str,
+    brownian: str | None,
+    scheme: str | None,
     seed: int | None,
     max_cost: float,
     workers: int | None,
@@ -108,6 +112,8 @@ def command(
             samples=options.read_count("--samples", samples),
             q=q,
             variant=variant,
+            brownian=brownian,
+            scheme=scheme,
             seed=seed or 0,
             max_cost=max_cost,
             workers=workers,
@@ -116,7 +122,7 @@ def command(
     if as_json:
         print_json({"problem": loaded.name, **report.to_dict()})
     else:
-        settings_line = describe_schedule(variant, max_level, report.q)
+        settings_line = describe_schedule(report, max_level, report.q)
         print_text(f"{loaded.name}: {settings_line}, {count(report.samples)} samples a level")
         print_problem(loaded)
         _print_report(report)

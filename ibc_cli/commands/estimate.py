@@ -1,5 +1,8 @@
 """`ibc estimate`."""
 
+import math
+import time
+from collections.abc import Callable
 from typing import Any
 
 import click
@@ -11,6 +14,7 @@ from ibc_cli.output import NO, number, print_json, print_table, print_text
 from ibc_cli.running import running, running_options
 from ibc_cli.tables import print_answer, print_ledgers, print_levels
 
+_SECONDS_OF_A_LONG_RUN = 5
 _WAYS_OUT = {
     "max-level": "--max-level was reached before the Euler bias was seen to be small. Raise it",
     "max-cost": "--max-cost was reached. Raise it",
@@ -18,11 +22,35 @@ _WAYS_OUT = {
 }
 
 
+def _mentioning_fast(progress: Callable[[int, int], None]) -> Callable[[int, int], None]:
+    due = time.monotonic() + _SECONDS_OF_A_LONG_RUN
+
+    def report(done: int, total: int) -> None:
+        nonlocal due
+        if time.monotonic() > due:
+            print_text("note: this is a long run, and --fast may make it far shorter.", err=True)
+            due = math.inf
+        progress(done, total)
+
+    return report
+
+
+def _print_choices(result: Estimate) -> None:
+    if result.choices:
+        rows = [[key, getattr(result, key), reason] for key, reason in result.choices.items()]
+        rows += [
+            ["first level", str(result.levels[0].level), "the cheapest, by the run's variances"]
+        ]
+        rows += [["q", str(result.q), "the least whose bias fits"]] if result.q else []
+        print_table(["--fast picked", "", "since"], rows, text_columns=(0, 1, 2))
+        print_text()
+
+
 def _print_budget(result: Estimate) -> None:
     order = "" if result.weak_order is None else f" (weak order {result.weak_order:.2g})"
     parts = {
         "sampling": result.sampling,
-        f"Euler bias{order}": result.euler_bias,
+        f"{result.scheme.capitalize()} bias{order}": result.euler_bias,
         "bias from q": result.quantisation_bias,
     }
     rows = [[name, number(p.estimate, 3), number(p.allowed, 3)] for name, p in parts.items()]
@@ -33,7 +61,8 @@ def _print_budget(result: Estimate) -> None:
 @click.command()
 @options.problem_options
 @click.option("--tol", required=True, metavar="T", help="The RMS error to reach.")
-@options.variant_option
+@options.method_options
+@click.option("--fast", is_flag=True, help="Choose the rows, the path and the scheme for speed.")
 @options.source_options
 @click.option(
     "--max-level",
@@ -49,6 +78,9 @@ def command(
     settings: tuple[str, ...],
     tol: str,
     variant: str,
+    brownian: str | None,
+    scheme: str | None,
+    fast: bool,
     seed: int | None,
     tape: str | None,
     tape_format: str | None,
@@ -64,12 +96,17 @@ def command(
     """
     loaded = options.read_problem(problem, settings)
     source = options.read_source(seed, tape, tape_format, entropy, variant)
+    pinned = variant if options.given("variant") else None
+    how |= {"brownian": brownian, "scheme": scheme, "fast": fast, "max_level": max_level}
     with running(**how) as keywords:
-        result = estimate(loaded, tol, variant, source, max_level=max_level, **keywords)
+        if not fast:
+            keywords["progress"] = _mentioning_fast(keywords["progress"])
+        result = estimate(loaded, tol, pinned, source, **keywords)
     if as_json:
         print_json({"problem": loaded.name, **result.to_dict(), "exact": loaded.exact})
     else:
         print_levels(loaded, result)
+        _print_choices(result)
         print_ledgers({"counted": result.ledger, "of which pilot": result.pilot})
         _print_budget(result)
         print_answer(loaded, result)

@@ -2,7 +2,7 @@
 
 import click
 
-from algorithms import RowReport, check_rows
+from algorithms import RowReport, check_rows, plan
 from algorithms.internal import METHODS
 from ibc_cli import options
 from ibc_cli.output import NO, UNDECIDED, count, print_json, print_table, print_text
@@ -36,6 +36,7 @@ def _print_report(report: RowReport) -> None:
 @click.command()
 @options.schedule_options
 @options.variant_option
+@options.brownian_option
 @click.option(
     "--dim",
     type=options.COUNT,
@@ -50,6 +51,7 @@ def command(
     samples: str | None,
     q: int | None,
     variant: str,
+    brownian: str | None,
     dim: int,
     method: str | None,
     as_json: bool,
@@ -60,12 +62,12 @@ def command(
     independent, which is all that the paper needs.
     """
     schedule = options.read_schedule(eps, samples, q, variant)
-    report = check_rows(schedule, variant, noises=dim, method=method)
+    report = check_rows(schedule, variant, noises=dim, method=method, brownian=brownian)
     if as_json:
         print_json({"variant": variant, **report.to_dict()})
     else:
-        words = schedule.q if report.bits else None
-        print_text(f"{describe_schedule(variant, schedule.finest_level, words)}, d = {dim}\n")
+        planned = plan(schedule, variant, noises=dim, brownian=brownian)
+        print_text(f"{describe_schedule(planned, schedule.finest_level, planned.q)}, d = {dim}\n")
         _print_report(report)
     needed = (report.uniform, report.pairwise)
     return NO if False in needed else UNDECIDED if None in needed else 0

@@ -11,7 +11,7 @@ from ibc_cli.tables import print_plan
 @click.command()
 @click.argument("problem", required=False)
 @options.schedule_options
-@options.variant_option
+@options.method_options
 @options.replicates_option
 @options.json_option
 def command(
@@ -20,16 +20,20 @@ def command(
     samples: str | None,
     q: int | None,
     variant: str,
+    brownian: str | None,
+    scheme: str | None,
     replicates: int,
     as_json: bool,
 ) -> None:
     """Give a run's exact counts without running it.
 
-    The counts depend on PROBLEM only through d, its number of Brownian motions. Without one, d = 1.
+    Euler's counts depend on PROBLEM only through d, its Brownian motions. Without one, d = 1.
     """
-    noises = 1 if problem is None else options.read_problem(problem, ()).noises
+    loaded = None if problem is None else options.read_problem(problem, ())
     schedule = options.read_schedule(eps, samples, q, variant)
-    planned = plan(schedule, variant, noises=noises, replicates=replicates)
+    planned = plan(
+        schedule, variant, problem=loaded, brownian=brownian, scheme=scheme, replicates=replicates
+    )
     if as_json:
         print_json(planned.to_dict())
     else:

@@ -14,7 +14,7 @@ from ibc_cli.tables import print_answer, print_ledgers, print_levels
 @click.command()
 @options.problem_options
 @options.schedule_options
-@options.variant_option
+@options.method_options
 @options.source_options
 @options.replicates_option
 @running_options
@@ -26,6 +26,8 @@ def command(
     samples: str | None,
     q: int | None,
     variant: str,
+    brownian: str | None,
+    scheme: str | None,
     seed: int | None,
     tape: str | None,
     tape_format: str | None,
@@ -41,9 +43,10 @@ def command(
     loaded = options.read_problem(problem, settings)
     schedule = options.read_schedule(eps, samples, q, variant)
     source = options.read_source(seed, tape, tape_format, entropy, variant)
-    planned = plan(schedule, variant, noises=loaded.noises, replicates=replicates)
+    chosen: dict[str, Any] = {"brownian": brownian, "scheme": scheme, "replicates": replicates}
+    planned = plan(schedule, variant, problem=loaded, **chosen)
     with running(**how) as keywords:
-        result = multilevel(loaded, schedule, variant, source, replicates=replicates, **keywords)
+        result = multilevel(loaded, schedule, variant, source, **chosen, **keywords)
     if as_json:
         extra = {"samples": list(schedule.samples), "predicted": planned.ledger.to_dict()}
         print_json({"problem": loaded.name, **result.to_dict(), **extra, "exact": loaded.exact})

@@ -8,14 +8,26 @@ import attrs
 import numpy as np
 from matplotlib.ticker import LogLocator
 
-from algorithms import VARIANTS, Comparison
-from algorithms.internal import INFORMATION_COST, RANDOMNESS, TOTAL, Growth, VariantCost
+from algorithms import Comparison
+from algorithms.internal import (
+    ALL_VARIANTS,
+    INFORMATION_COST,
+    Growth,
+    VariantCost,
+    randomness_of,
+    total_of,
+)
 from ibc import Prices
 from ibc.bits import NUMBER_BITS
 from ibc_cli.plots.saving import COLOURS, MARKERS, figure_saved_to, scale_logarithmically
 from problems import SDEProblem
 
 _ORDER: dict[str, Any] = {"linestyle": ":", "linewidth": 1.1}
+_LOOKS: dict[str, dict[str, Any]] = {
+    "steps": {},
+    "bridge": {"markerfacecolor": "white"},
+    "graded": {"markerfacecolor": "white", "linestyle": "--"},
+}
 _SCALED = r" $\times\,\varepsilon^2$"
 
 
@@ -41,17 +53,23 @@ def _draw_variants(
     axes: Any,
     comparisons: Sequence[Comparison],
     value: Callable[[VariantCost, float], float | None],
-    orders: dict[str, Growth] | None = None,
-    labelled: Sequence[str] = (),
+    order: Callable[[str, str], Growth] | None = None,
 ) -> None:
-    eps = [_eps(each) for each in comparisons]
-    for index, variant in enumerate(VARIANTS):
+    """A variant keeps its colour and marker, and a way to make paths its kind of line."""
+    eps, labelled = [_eps(each) for each in comparisons], set()
+    for index, row in reversed(list(enumerate(comparisons[0].variants))):
         found = [value(each.variants[index], _eps(each)) for each in comparisons]
-        values = [math.nan if y is None else y for y in found]
-        label = variant
-        axes.plot(eps, values, color=COLOURS[index], marker=MARKERS[index], label=label)
-        if orders:
-            _draw_order(axes, orders[variant], eps, values[-1], COLOURS[index], variant in labelled)
+        values, style = (
+            [math.nan if y is None else y for y in found],
+            [*ALL_VARIANTS].index(row.variant),
+        )
+        look = {"color": COLOURS[style], "marker": MARKERS[style], **_LOOKS[row.brownian]}
+        axes.plot(eps, values, label=row.label, **look)
+        if order:
+            growth = order(row.variant, row.brownian)
+            is_new = growth not in labelled and row.variant != "classical"
+            _draw_order(axes, growth, eps, values[-1], COLOURS[style], is_new)
+            labelled |= {growth} if is_new else set()
 
 
 def _scaled_bits(cost: VariantCost, eps: float) -> float:
@@ -78,13 +96,13 @@ def plot_comparison(
     title = f"{problem.name}: what each variant costs"
     with figure_saved_to(path, title, 2, 3 if ran else 2) as (figure, panels):
         bits, total, information, fixed = panels[[0, 1, 3, 4]] if ran else panels
-        _draw_variants(bits, comparisons, _scaled_bits, RANDOMNESS, VARIANTS[1:])
+        _draw_variants(bits, comparisons, _scaled_bits, randomness_of)
+        floor = bits.plot(eps, [1] * len(eps), color="black", linestyle="-.", linewidth=1)
+        bits.annotate("floor", (eps[-1], 1), (6, -3), textcoords="offset points")
         bits.set(title=f"Random bits (classical: {NUMBER_BITS} a number)", ylabel="bits" + _SCALED)
         # With other prices the total's order may be another.
-        orders = TOTAL if prices == Prices() else None
-        _draw_variants(
-            total, comparisons, lambda c, e: float(c.priced) * e * e, orders, ["bit", "toeplitz"]
-        )
+        orders = total_of if prices == Prices() else None
+        _draw_variants(total, comparisons, lambda c, e: float(c.priced) * e * e, orders)
         total.set(ylabel="total" + _SCALED)
         total.set_title(_describe(prices), wrap=True)
 
@@ -112,7 +130,9 @@ def plot_comparison(
             scale_logarithmically(axes)
         label = r"order in theory, $\lambda = \ln(1/\varepsilon)$"
         fixed.plot([], [], color="grey", label=label, **_ORDER)
-        figure.legend(*fixed.get_legend_handles_labels(), loc="outside lower center", ncols=4)
+        handles, names = (each[-2::-1] + each[-1:] for each in fixed.get_legend_handles_labels())
+        floor_name = r"floor: $\varepsilon^{-2}$, but for a constant"
+        figure.legend([*handles, *floor], [*names, floor_name], loc="outside lower center", ncols=4)
 
 
 def _label_eps(axes: Any) -> None:

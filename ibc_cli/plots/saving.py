@@ -33,8 +33,8 @@ _STYLE: Any = {
     "text.usetex": False,
 }
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00")
-MARKERS = ("o", "s", "^", "D", "v")
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+MARKERS = ("o", "s", "^", "D", "v", "P")
 
 plot_option = click.option("--plot", metavar="FILE", help="Save a figure: .png, .svg or .pdf.")
 

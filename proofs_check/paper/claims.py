@@ -7,7 +7,14 @@ import attrs
 import sympy
 from sympy import exp, log
 
-from algorithms.costs.orders import INFORMATION_COST, RANDOMNESS, TOTAL, Growth
+from algorithms.costs.orders import (
+    GRADED_RANDOMNESS,
+    INFORMATION_COST,
+    RANDOMNESS,
+    TOTAL,
+    Growth,
+    randomness_of,
+)
 from algorithms.exact.derandomisation import lower_bound_constants
 from proofs_check.formulas import Floor, Max, substitute
 from proofs_check.paper.computations import Computation, computations
@@ -112,6 +119,14 @@ def _cost_claims() -> list[OrderClaim]:
                 _grows(RANDOMNESS[variant]),
             ),
         ]
+    for variant, brownian in [
+        ("sobol", "bridge"),
+        *((name, "graded") for name in GRADED_RANDOMNESS),
+    ]:
+        bits, growth = cost(variant, "bits", brownian=brownian), randomness_of(variant, brownian)
+        claims.append(
+            OrderClaim(f"bits of {variant}, {brownian}", "not in the paper", bits, _grows(growth))
+        )
     return [
         *claims,
         OrderClaim("bits of one finest path", "Remark 9", size_of(L).row_bits, _grows(Growth(2))),

@@ -9,6 +9,7 @@ from algorithms.costs.shapes import PathShape
 from algorithms.levels.arithmetic import Arithmetic
 from algorithms.levels.schedule import finest_level, sample_count
 from algorithms.levels.shape import LevelSize
+from algorithms.noise.bridges import BROWNIANS
 from algorithms.noise.variants import variant_named
 from ibc.ledger import CHARGED
 from proofs_check.formulas import Ceil, Max, Min, Sum, log2, power
@@ -40,24 +41,26 @@ def over_levels(term: Any, first: int = 0) -> Any:
     return Sum(term, LEVEL, first, L)
 
 
-def size_of(level: Any, coupled: bool = True) -> LevelSize:
+def size_of(level: Any, coupled: bool = True, brownian: str = "steps") -> LevelSize:
     """One level of the paper's schedule, for D Brownian motions."""
+    increments = BROWNIANS[brownian]
     everything = over_levels(samples())
     return LevelSize(
         level=level,
         samples=samples(level),
         all_samples=everything,
-        q=L,
-        shape=PathShape(D),
+        q=increments.q_for_eps or L,
+        shape=PathShape(D, increments),
         coupled=coupled,
     )
 
 
-def cost(variant: str, *keys: str) -> Any:
+def cost(variant: str, *keys: str, brownian: str = "steps") -> Any:
     """The sum of some counts of a whole run's ledger. With no keys it is the total."""
 
     def on(size: LevelSize) -> Any:
         counts = level_counts(variant_named(variant), size, SYMBOLIC)
         return sympy.Add(*(counts[key] for key in keys or CHARGED))
 
-    return on(size_of(sympy.S.Zero, coupled=False)) + over_levels(on(size_of(LEVEL)), first=1)
+    first, others = size_of(sympy.S.Zero, False, brownian), size_of(LEVEL, True, brownian)
+    return on(first) + over_levels(on(others), first=1)

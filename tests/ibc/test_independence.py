@@ -12,6 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from algorithms import VARIANTS, Schedule, check_pair, check_rows, row_construction, strategies
+from algorithms.costs.shapes import PathShape
 from algorithms.exact.enumeration import Layout
 from algorithms.noise.rows import Stretch
 from algorithms.noise.variants import variant_named
@@ -141,24 +142,17 @@ def test_all_pairs_at_real_size_by_rank(variant):
         ("toeplitz", lambda r: attrs.evolve(r, first=r.first[:, 1:])),
         (
             "toeplitz",
-            lambda r: attrs.evolve(
-                r, stretches=(r.stretches[0], attrs.evolve(r.stretches[1], stride=0))
-            ),
+            lambda r: attrs.evolve(r, stretches=(r.runs[0], attrs.evolve(r.runs[1], stride=0))),
         ),
         ("bit", lambda r: attrs.evolve(r, stretches=(Stretch(0, 0, r.count),))),
     ],
 )
 def test_both_methods_catch_damaged_row_making(variant, damage, method, monkeypatch):
     schedule = Schedule([4], 2)
-    lay_out = Layout.of
-
-    def damaged(*arguments):
-        layout = lay_out(*arguments)
-        (rows,) = layout.levels
-        broken = attrs.evolve(rows, recipe=lambda start, count: damage(rows.recipe(start, count)))
-        return attrs.evolve(layout, levels=(broken,))
-
-    monkeypatch.setattr(Layout, "of", damaged)
+    layout = Layout.of(PathShape(1), schedule, variant)
+    (rows,) = layout.levels
+    broken = attrs.evolve(rows, rule=lambda start, count: damage(rows.recipe(start, count)))
+    monkeypatch.setattr(Layout, "of", lambda *_: attrs.evolve(layout, levels=(broken,)))
     report = check_rows(schedule, variant, method=method)
     assert not (report.uniform and report.pairwise)
 

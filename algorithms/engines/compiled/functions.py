@@ -153,6 +153,7 @@ def operations(builder: Any) -> Operations:
         "mod": lambda a, b: a - b * (a / b).intrinsic("floor"),
         "normcdf": lambda a: _library("erfc", a * -math.sqrt(0.5)) * 0.5,
         "where": lambda c, a, b: a.unless(c.compare("==", 0), b).unless(c.either_nan(c), math.nan),
+        "is finite": lambda a: _indicator("==", a - a, Lanes(builder, 0.0)),
         "max of numbers": functools.partial(extreme, ">"),
         "min of numbers": functools.partial(extreme, "<"),
         **{name: _passing_nan(functools.partial(_indicator, name)) for name in COMPARISONS},

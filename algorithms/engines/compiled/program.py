@@ -12,14 +12,14 @@ import attrs
 import numpy as np
 
 from algorithms.engines.compiled.bytecode import Assignments, Bytecode, assemble
-from algorithms.schemes.scheme import STEP, Scheme, increment
+from algorithms.schemes.scheme import STEP, Stages, Stepping, imbalance, increment, uniform
 from ibc.expressions.numeric import is_unrolled
 from ibc.expressions.tree import Call, Expression, Name, Number, call, substitute, walk
-from problems.formulas import TIME, Floats, Formulas, reading_name, state_name
+from problems.formulas import TIME, Floats, Functional, reading_name, state_name
 from problems.readings import AFTER, BEFORE, RUNNING, WEIGHT, At, Integral
 
 # LLVM's time grows faster than the code. Assignments of more nodes than this become bytecode.
-MAX_INLINE_NODES = 2500
+MAX_INLINE_NODES = 2000
 # What runs only once a path is not worth compiling beyond this share of that.
 _SHARE_FOR_ONCE = 0.1
 
@@ -43,7 +43,9 @@ class Program:
     variables: tuple[str, ...]
     carried: int
     noises: int
-    move: Code
+    uniforms: int
+    fine: tuple[Code, ...]
+    coarse: tuple[Code, ...]
     observe: Code
     dated: Code
     date_term: Expression | None
@@ -59,11 +61,10 @@ def _if_finite(value: Expression) -> Expression:
 
 
 def _assignments(
-    formulas: Formulas, scheme: Scheme, dates: list[int]
+    functional: Functional, states: int, dates: list[int]
 ) -> list[dict[str, Expression]]:
-    """Return the assignments that move, observe, read for a date, and finish."""
-    readings = formulas.functional.readings
-    move = {state_name(i): each for i, each in enumerate(scheme.step(formulas.coefficients))}
+    """Return the assignments that observe, read for a date, and finish."""
+    readings = functional.readings
     observe, checks = dict[str, Expression](), list[Expression]()
     read = {reading_name(index): Name(f"date{place}") for place, index in enumerate(dates)}
     finals: dict[str, Expression] = {}
@@ -77,32 +78,31 @@ def _assignments(
             checks += [] if isinstance(term, Name) else [_if_finite(term)]
         elif name not in read:
             observe[name] = call("+", Name(name), term)
-    f = substitute(formulas.functional.expression, finals | read)
+    f = substitute(functional.expression, finals | read)
     must_be_finite = [*map(Name, observe), *finals.values(), f]
     finish: dict[str, Expression] = {
         RESULT: call("+", f, Name(NANS), *map(_if_finite, must_be_finite)),
-        PATH: call("+", *(_if_finite(Name(name)) for name in move)),
+        PATH: call("+", *(_if_finite(Name(state_name(i))) for i in range(states))),
     }
     if checks:
         observe[NANS] = call("+", Name(NANS), *checks)
     dated = dict.fromkeys(readings[index].expression for index in dates)
-    parts = [move, observe, {f"dated{k}": each for k, each in enumerate(dated)}, finish]
-    return parts if (stop := formulas.functional.stop) is None else _stopping(stop, *parts)
+    parts = [observe, {f"dated{k}": each for k, each in enumerate(dated)}, finish]
+    return parts if (stop := functional.stop) is None else _stopping(stop, *parts)
 
 
 def _stopping(stop: Expression, *parts: dict[str, Expression]) -> list[dict[str, Expression]]:
-    """Make the state and the time stand still from the first breakpoint where `stop` holds."""
+    """Make the time stand still from the first breakpoint where `stop` holds."""
 
     def given(part: dict[str, Expression], **names: Expression) -> dict[str, Expression]:
         return {name: substitute(expression, names) for name, expression in part.items()}
 
-    move, observe, dated, finish = parts
+    observe, dated, finish = parts
     now, zero = call("where", RUNNING, Name(TIME), _CLOCK), Number(Fraction(0))
     still = call("where", RUNNING, call("==", stop, zero), zero)
     spans = {BEFORE.name: call("*", BEFORE, RUNNING), AFTER.name: call("*", AFTER, still)}
     finish = finish | {PATH: call("+", finish[PATH], _if_finite(RUNNING))}
     return [
-        {name: call("where", RUNNING, moved, Name(name)) for name, moved in move.items()},
         given(observe, **spans, **{TIME: now}) | {_CLOCK.name: now, RUNNING.name: still},
         given(dated, **{TIME: _CLOCK}),
         given(finish, **{TIME: _CLOCK}),
@@ -127,45 +127,78 @@ def _is_small(assignments: Assignments, share: float) -> bool:
     return not any(count > share * MAX_INLINE_NODES for count, _ in enumerate(nodes))
 
 
-def split(formulas: Formulas, x0: Sequence[float], scheme: Scheme) -> tuple[Program, Floats]:
+def _standing_still(stages: Stages) -> Stages:
+    *earlier, last = stages
+    return *earlier, {name: call("where", RUNNING, new, Name(name)) for name, new in last.items()}
+
+
+def split(stepping: Stepping, noises: int) -> tuple[Program, Floats]:
     """Separate a problem's shape from its numbers."""
-    readings = formulas.functional.readings
+    functional, readings = stepping.functional, stepping.functional.readings
     at = {index: each for index, each in enumerate(readings) if isinstance(each, At)}
     dates = sorted(at, key=lambda index: at[index].fraction)
-    move, observe, dated, _ = parts = _assignments(formulas, scheme, dates)
-    starts = dict(zip(move, x0, strict=True)) | {NANS: 0.0}
+    observe, dated, finish = _assignments(functional, len(stepping.x0), dates)
+    starts = {state_name(i): x for i, x in enumerate(stepping.x0)} | {NANS: 0.0}
     starts |= {n: r.start for i, r in enumerate(readings) if (n := reading_name(i)) in observe}
-    starts |= {_CLOCK.name: 0.0, RUNNING.name: 1.0} if RUNNING.name in observe else {}
-    noises = len(formulas.coefficients.b[0])
-    given = (STEP, WEIGHT, BEFORE, AFTER, *map(increment, range(noises)))
-    inputs = [TIME, *(each.name for each in given)]
-    variables = (*starts, CURSOR, *inputs, RESULT, PATH, *dated)
+    moves = (
+        [stepping.fine] if stepping.coarse is stepping.fine else [stepping.fine, stepping.coarse]
+    )
+    if functional.stop is not None:
+        starts, moves = (
+            starts | {_CLOCK.name: 0.0, RUNNING.name: 1.0},
+            [*map(_standing_still, moves)],
+        )
+    given = [STEP, WEIGHT, BEFORE, AFTER, *map(increment, range(noises))]
+    if stepping.uniforms:
+        given += map(imbalance, range(noises))
+        given += [uniform(index, half) for index in range(stepping.uniforms) for half in (0, 1)]
+    named = (name for stages in moves for stage in stages for name in stage)
+    inputs = (TIME, *(each.name for each in given))
+    variables = tuple(dict.fromkeys([*starts, CURSOR, *inputs, *named, RESULT, PATH, *dated]))
 
     constants: dict[float, Name] = {1.0: Name("c0")}
-    hoisted = [tuple((k, _hoisted(each, constants)) for k, each in part.items()) for part in parts]
+
+    def hoist(stages: Sequence[dict[str, Expression]]) -> list[Assignments]:
+        return [tuple((k, _hoisted(e, constants)) for k, e in stage.items()) for stage in stages]
+
+    groups = [hoist([dated]), hoist([finish]), hoist([observe]), *map(hoist, moves)]
     read = dict.fromkeys(at[index].expression for index in dates)
     sources = dict(zip(read, range(len(variables) - len(dated), len(variables)), strict=True))
     table = [(at[index].fraction, sources[at[index].expression]) for index in dates]
-    numbers = [formulas.functional.horizon, *starts.values(), *constants]
+    numbers = [functional.horizon, *starts.values(), *constants]
     arrays = [np.array(numbers), np.array([*table, (math.inf, 0)]).ravel()]
-
     homes = [*variables, *(f"date{place}" for place in range(len(dates)))]
     places = {name.name: 1 + len(starts) + k for k, name in enumerate(constants.values())}
-    codes, size = list[Code](hoisted), len(homes)
-    for index, part in enumerate(hoisted):
-        if not _is_small(part, 1 if index < 2 else _SHARE_FOR_ONCE):
-            codes[index], words, used = assemble(part, homes, places, sum(map(len, arrays)))
-            arrays.append(words)
-            size = max(size, used)
+    sizes = [len(homes)]
+
+    def assembled(assignments: Assignments) -> Code:
+        code, words, size = assemble(assignments, homes, places, sum(map(len, arrays)))
+        arrays.append(words)
+        sizes.append(size)
+        return code
+
+    codes: list[tuple[Code, ...]] = [
+        tuple(
+            group
+            if _is_small(sum(group, ()), 1 if k > 1 else _SHARE_FOR_ONCE)
+            else map(assembled, group)
+        )
+        for k, group in enumerate(groups)
+    ]
     program = Program(
         variables=variables,
         carried=len(starts),
         noises=noises,
-        **dict(zip(("move", "observe", "dated", "finish"), codes, strict=True)),
+        uniforms=stepping.uniforms,
+        dated=codes[0][0],
+        finish=codes[1][0],
+        observe=codes[2][0],
+        fine=codes[3],
+        coarse=codes[-1],
         date_term=at[dates[0]].term(Name(VALUE)) if dates else None,
         reads_after_stop=any(e.combine == "+" and not isinstance(e, Integral) for e in readings),
         first_date=len(variables),
         date_table=len(numbers),
-        state_size=size,
+        state_size=max(sizes),
     )
     return program, np.concatenate(arrays)

@@ -14,6 +14,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, register_jitable
 
 from algorithms.engines.compiled.lanes import (
+    DOUBLE,
     DOUBLES,
     INTEGER,
     INTEGERS,
@@ -22,6 +23,9 @@ from algorithms.engines.compiled.lanes import (
     splat,
     vector_at,
 )
+
+# Beyond this q a table falls out of the processor's cache, and the approximation is faster.
+MAX_TABLE_Q = 18
 
 _TAIL_BELOW = 2.0**-8
 _CENTRE_TOP = (
@@ -163,3 +167,21 @@ def look_up(
             lower.unless(upper, -lower).store(place)
 
     return types.void(words, out, types.int64, table, types.int64, types.float64), emit
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def midpoints(context: Any, words: Any, out: Any, vectors: Any, q: Any) -> Any:
+    """Write (u + ½)/2^q for `vectors` vectors of words."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        words, out, vectors, q = arguments
+        dropped = splat(builder, builder.sub(INTEGER(64), q))
+        cell = builder.fdiv(DOUBLE(1), builder.sitofp(builder.shl(INTEGER(1), q), DOUBLE))
+        with cgutils.for_range(builder, vectors) as loop:
+            cells = builder.load(vector_at(builder, words, loop.index, INTEGERS), align=8)
+            # With the bits of 2^52 above it, a word reads as 2^52 + u.
+            above = builder.or_(builder.lshr(cells, dropped), splat(builder, INTEGER(0x433 << 52)))
+            u = Lanes(builder, builder.bitcast(above, DOUBLES)) - 2.0**52
+            ((u + 0.5) * Lanes(builder, cell)).store(vector_at(builder, out, loop.index))
+
+    return types.void(words, out, types.int64, types.int64), emit

@@ -19,19 +19,20 @@ from algorithms.engines.compiled.cache import compile_cached
 from algorithms.engines.compiled.functions import operations
 from algorithms.engines.compiled.lanes import DOUBLE, DOUBLES, INTEGER, LANES, Lanes, vector_at
 from algorithms.engines.compiled.program import CURSOR, NANS, PATH, RESULT, VALUE, Code, Program
-from algorithms.schemes.scheme import STEP, increment
+from algorithms.schemes.scheme import STEP, imbalance, increment, uniform
 from ibc.expressions.numeric import evaluate
 from ibc.expressions.tree import names_in
 from problems.formulas import TIME
 from problems.readings import AFTER, AHEAD, BEFORE, RUNNING, WEIGHT
 
 _FLOATS = types.CPointer(types.float64)
-# (increments, numbers, state, out, begin, steps, total, span) → the steps that are charged and,
-# from bit 32 on, a bit for each lane that has not stopped.
-# It takes steps begin..begin+steps of `total`, each on the sum of `span` (1 or 2) increments. It
-# starts the paths if begin is 0. If it ends them it writes f to `out`: inf for a path that is not
-# finite, and NaN for a value that is not.
-SIGNATURE = types.int64(*[_FLOATS] * 4, *[types.int64] * 4)
+# (increments, uniforms, numbers, state, out, begin, steps, total, kind) → the steps charged
+# and, from bit 32 on, a bit for each lane that has not stopped.
+# It takes steps begin..begin+steps of `total`. It starts the paths if begin is 0. If it ends them
+# it writes f to `out`: inf for a path that is not finite, and NaN for a value that is not.
+SIGNATURE = types.int64(*[_FLOATS] * 5, *[types.int64] * 4)
+# The kinds of path. A coarse step takes two fine increments, and an antithetic path swaps those.
+FINE, COARSE, ANTITHETIC = range(3)
 
 
 class _Emitter:
@@ -43,13 +44,13 @@ class _Emitter:
 
     def __init__(self, program: Program, builder: Any, arguments: Sequence[Any]) -> None:
         self.program, self.builder, self.operations = program, builder, operations(builder)
-        self.increments, self.numbers, self.state, self.out = arguments[:4]
-        self.begin, self.steps, self.total, self.span = arguments[4:]
+        self.increments, self.uniforms, self.numbers, self.state, self.out = arguments[:5]
+        self.begin, self.steps, self.total, self.kind = arguments[5:]
         self.real_total = builder.sitofp(self.total, DOUBLE)
         self.h = builder.fdiv(self.number(0), self.real_total)
         self.share = builder.fdiv(DOUBLE(1), self.real_total)
         self.homes = {name: index for index, name in enumerate(program.variables)}
-        hot = (program.move, program.observe)
+        hot = (*program.fine, *program.coarse, program.observe)
         in_memory = any(isinstance(code, Bytecode) for code in hot)
         names = () if in_memory else program.variables[: self.homes[PATH] + 1]
         self.local = {name: cgutils.alloca_once(builder, DOUBLES) for name in names}
@@ -110,10 +111,13 @@ class _Emitter:
                 builder.store(builder.load(stored_cursor), self.cursor)
         taken = cgutils.alloca_once_value(builder, INTEGER(0))
         moving = builder.icmp_signed("!=", self.running(), INTEGER(0))
+        is_coarse = builder.icmp_signed("==", self.kind, INTEGER(COARSE))
         with builder.if_else(moving) as (move, stand):
-            with move, cgutils.for_range(builder, self.steps) as loop:
-                self.step(loop.index)
-                builder.store(builder.add(builder.load(taken), INTEGER(1)), taken)
+            with move, builder.if_else(is_coarse) as branches:
+                for branch, coarse in zip(branches, (True, False), strict=True):
+                    with branch, cgutils.for_range(builder, self.steps) as loop:
+                        self.step(loop.index, coarse)
+                        builder.store(builder.add(builder.load(taken), INTEGER(1)), taken)
             with stand:
                 self.stand()
                 builder.store(self.steps, taken)
@@ -154,22 +158,27 @@ class _Emitter:
     def move_to(self, point: Any) -> None:
         self[TIME] = self.builder.fmul(self.builder.sitofp(point, DOUBLE), self.h)
 
-    def step(self, index: Any) -> None:
-        builder, d = self.builder, self.program.noises
-        first = builder.mul(builder.mul(index, self.span), INTEGER(d))
+    def step(self, index: Any, coarse: bool) -> None:
+        builder, program = self.builder, self.program
+        swap = builder.zext(builder.icmp_signed("==", self.kind, INTEGER(ANTITHETIC)), INTEGER)
+        first = builder.shl(index, INTEGER(1)) if coarse else builder.xor(index, swap)
 
-        def given(offset: int) -> Lanes:
-            place = builder.add(first, INTEGER(offset))
-            return Lanes.load(builder, vector_at(builder, self.increments, place))
+        def given(array: Any, each: int, offset: int) -> Lanes:
+            place = builder.add(builder.mul(first, INTEGER(each)), INTEGER(offset))
+            return Lanes.load(builder, vector_at(builder, array, place))
 
+        d, w = program.noises, program.uniforms
         for j in range(d):
-            self[increment(j).name] = given(j)
-        with builder.if_then(builder.icmp_signed("==", self.span, INTEGER(2))):
-            for j in range(d):
-                self[increment(j).name] += given(d + j)
+            one = given(self.increments, d, j)
+            self[increment(j).name] = one + given(self.increments, d, d + j) if coarse else one
+            if coarse and w:
+                self[imbalance(j).name] = one - given(self.increments, d, d + j)
+        for k in range(w * (1 + coarse)):
+            self[uniform(k % w, k // w).name] = given(self.uniforms, w, k)
         point = builder.add(self.begin, index)
         self.move_to(point)
-        self.run(self.program.move)
+        for code in program.coarse if coarse else program.fine:
+            self.run(code)
         self.observe(builder.add(point, INTEGER(1)))
 
     def observe(self, point: Any) -> None:
@@ -230,15 +239,17 @@ def _body(*arguments: Any) -> int:
     raise NotImplementedError
 
 
-def _stepper(a: Any, b: Any, c: Any, d: Any, e: int, f: int, g: int, h: int) -> int:
-    return _body(a, b, c, d, e, f, g, h)
+def _stepper(a: Any, b: Any, c: Any, d: Any, e: Any, f: int, g: int, h: int, i: int) -> int:
+    return _body(a, b, c, d, e, f, g, h, i)
 
 
 @functools.cache
 def stepper_for(program: Program) -> Any:
     """Compile the stepper, or load it. It stays loaded, so its address stays good."""
 
-    def typer(context: Any, a: Any, b: Any, c: Any, d: Any, e: Any, f: Any, g: Any, h: Any) -> Any:
+    def typer(
+        context: Any, a: Any, b: Any, c: Any, d: Any, e: Any, f: Any, g: Any, h: Any, i: Any
+    ) -> Any:
         return SIGNATURE, lambda _, builder, __, values: _Emitter(program, builder, values).emit()
 
     replaced = {"_body": intrinsic(typer)}

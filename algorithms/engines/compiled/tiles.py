@@ -12,22 +12,19 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, register_jitable
 
+from algorithms.engines.compiled import layout
+from algorithms.engines.compiled.bridge import build
 from algorithms.engines.compiled.cache import compile_cached
 from algorithms.engines.compiled.lanes import INTEGER, LANES
-from algorithms.engines.compiled.quantile import approximate, look_up
-from algorithms.engines.compiled.stepper import SIGNATURE
-from algorithms.engines.compiled.words import OCTET, fill, interleave, join_bits
+from algorithms.engines.compiled.quantile import MAX_TABLE_Q, approximate, look_up, midpoints
+from algorithms.engines.compiled.stepper import COARSE, SIGNATURE
+from algorithms.engines.compiled.words import OCTET, at, copy, fill, interleave, join_bits
 
-
-@intrinsic  # type: ignore[untyped-decorator]
-def _at(context: Any, array: Any, index: Any) -> Any:
-    """Point at an element of a contiguous array."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        data = context.make_array(array)(context, builder, arguments[0]).data
-        return builder.gep(data, [arguments[1]])
-
-    return types.CPointer(array.dtype)(array, types.int64), emit
+# `advance` sets this for each kernel, so that one that needs no bridge does not compile it.
+_WITH_BRIDGES = False
+_COLUMNS = layout.UNIFORM + 1
+_WORDS, _SHIFT, _BITS, _WIDTH = layout.WORDS, layout.SHIFT, layout.BITS, layout.WIDTH
+_PLACE, _Q, _COARSE_Q, _UNIFORM = layout.PLACE, layout.Q, layout.COARSE_Q, layout.UNIFORM
 
 
 @intrinsic  # type: ignore[untyped-decorator]
@@ -42,14 +39,50 @@ def _step(context: Any, address: Any, arguments: Any) -> Any:
     return types.int64(types.int64, types.Tuple(SIGNATURE.args)), emit
 
 
-@register_jitable(inline="always")  # type: ignore[untyped-decorator]
-def _combine(out: Any, start: Any, line: Any, terms: int, source: tuple[Any, ...]) -> None:
-    """Write `start` ∘ the source rows that a line of a recipe lists."""
-    octets, data, positions, offset, width, mask, xor = source
-    fill(out, octets, start)
-    for term in range(terms):
-        if line[term] >= 0:
-            join_bits(out, octets, data, positions[line[term]] + offset, width, mask, xor)
+@register_jitable  # type: ignore[untyped-decorator]
+def _combine(
+    out: Any, constant: int, line: Any, terms: int, table: Any, source: tuple[Any, ...]
+) -> None:
+    """Write the tile's words of `constant`, or of a table, ∘ the source rows that a line lists.
+
+    `windows` holds for each span its first source row in `positions`, its bit from there, and its
+    column in the table, all for tile `first`.
+    """
+    spans, active, windows, index, first, data, positions, xor, tabled = source
+    for number in range(active):
+        span, window = at(spans, number * _COLUMNS), at(windows, 3 * number)
+        done = ((index >> span[_SHIFT]) - (first >> span[_SHIFT])) * span[_WORDS]
+        words, octets = at(out, span[_PLACE]), (span[_WORDS] + OCTET - 1) // OCTET
+        if tabled:
+            copy(words, octets, at(table, window[2] + done))
+        else:
+            fill(words, octets, np.uint64(constant << (64 - span[_BITS])))
+        mask, offset = np.uint64(-1 << (64 - span[_BITS])), window[1] + done * span[_WIDTH]
+        for term in range(terms):
+            if line[term] >= 0:
+                position = positions[window[0] + line[term]] + offset
+                join_bits(words, octets, data, position, span[_WIDTH], mask, xor)
+
+
+@register_jitable(error_model="numpy")  # type: ignore[untyped-decorator]
+def _convert(
+    cells: Any, out: Any, size: int, spans: Any, active: int, factors: Any, table: Any, live: int
+) -> None:
+    """Turn a tile's words into uniform numbers and normals. Coarse normals go `size` further on."""
+    for number in range(active):
+        span = at(spans, number * _COLUMNS)
+        words, source = span[_WORDS], at(cells, span[_PLACE] * LANES)
+        for coarse in range(2 if span[_COARSE_Q] > 0 else 1):
+            q, by = span[_Q + coarse], factors[2 * number + coarse]
+            target = at(out, coarse * size + span[_PLACE] * LANES)
+            if span[_UNIFORM] > 0:
+                midpoints(source, target, words, q)
+            elif q <= MAX_TABLE_Q:
+                look_up(source, target, words, at(table, 1 << (q - 1)), 64 - q, by)
+            else:
+                approximate(
+                    source, target, words, live, np.uint64(-1 << (64 - q)), 1.0 / (1 << q), by
+                )
 
 
 def _advance(
@@ -57,91 +90,141 @@ def _advance(
     constants: Any,
     data: Any,
     positions: Any,
+    windows: Any,
     first: Any,
     second: Any,
-    table: Any,
+    first_table: Any,
+    second_table: Any,
+    spans: Any,
+    factors: Any,
+    places: Any,
+    weights: Any,
+    quantiles_table: Any,
     rows: Any,
     starts: Any,
     cells: Any,
-    increments: Any,
+    floats: Any,
+    halves: Any,
     state: Any,
     running: Any,
     values: Any,
     recipe: tuple[int, int, int, int, int],
-    word: tuple[int, int, int],
-    window: tuple[int, int, int, int, int],
-    root_h: float,
+    slab: tuple[int, ...],
 ) -> tuple[int, int, int, int]:
     """Take steps begin..begin+steps of a recipe's paths, and write f to `values` if they end.
 
-    Return what was counted: quantiles, Euler steps, evaluations and information cost.
-    `running` has a bit for each path that has not stopped, by group and by fine or coarse. A group
-    that has none needs no increments, and is charged as if it had taken its steps.
+    Return what was counted: quantiles, steps, evaluations and information cost. `running` has a
+    bit for each path that has not stopped, by group and kind of path. A group that has none needs
+    no increments, and is charged as if it had taken its steps.
     """
     count, period, skip, constant, xor = recipe
-    bits, width, q = word
-    begin, steps, total, tile, d = window
-    mask, keep = np.uint64(-1 << (64 - bits)), np.uint64(-1 << (64 - q))
-    offsets = np.uint64(constant << (64 - bits))
-    groups, lines = (count + LANES - 1) // LANES, second.shape[0]
-    words = tile * d
-    octets = (words + OCTET - 1) // OCTET
-    pitch = octets * OCTET
+    begin, steps, total, tile, d, pitch, uniform_place, graded = slab
+    groups, lines, kinds = (count + LANES - 1) // LANES, second.shape[0], values.shape[0]
+    level, upper, size = places.shape[0] - 1, 0, pitch * LANES
+    while tile << upper < total:
+        upper += 1
+    scales = (at(places, 0), at(weights, 0), level, upper, LANES)
+    columns = first_table.shape[1]
+    # `floats` holds the fine normals and the coarse ones, and for a bridge the increments of each.
+    fine, coarse = at(floats, 0), at(floats, size)
+    fine_steps = at(floats, 2 * size) if level >= 0 else fine
+    coarse_steps = at(floats, 3 * size) if graded else fine_steps
     # `rows` holds the last LANES lines of `first`, and then all those of `second`.
-    tile_words, tile_out, lane_rows = _at(cells, 0), _at(increments, 0), _at(starts, 0)
-    quantiles = euler_steps = evaluations = information = 0
-    for done in range(0, steps, tile):
-        source = (octets, _at(data, 0), _at(positions, 0), done * d * width, width, mask, xor)
+    lane_rows, table, terms = at(starts, 0), at(quantiles_table, 0), first.shape[1]
+    quantiles = taken_steps = evaluations = information = 0
+    for index in range(begin // tile, (begin + steps) // tile):
+        active = needed = octets = 0
+        while active < spans.shape[0] and not index & ((1 << spans[active, _SHIFT]) - 1):
+            span = at(spans, active * _COLUMNS)
+            needed += span[_WORDS] * (1 - span[_UNIFORM] + (span[_COARSE_Q] > 0))
+            active, octets = active + 1, (span[_PLACE] + span[_WORDS] + OCTET - 1) // OCTET
+        source = (
+            at(spans, 0),
+            active,
+            at(windows, 0),
+            index,
+            begin // tile,
+            at(data, 0),
+            at(positions, 0),
+            xor,
+            columns,
+        )
         for b in range(lines):
-            line = _at(second, b * second.shape[1])
-            _combine(_at(rows, (LANES + b) * pitch), offsets, line, second.shape[1], source)
+            line, fixed = at(second, b * second.shape[1]), at(second_table, b * columns)
+            _combine(at(rows, (LANES + b) * pitch), constant, line, second.shape[1], fixed, source)
         a = b = left = own = 0
         for group in range(groups):
-            live = min(LANES, count - group * LANES)
-            wanted = running[group, 0] | running[group, values.shape[0] - 1]
+            live, wanted = min(LANES, count - group * LANES), 0
+            for kind in range(kinds):
+                wanted |= running[group, kind]
             for lane in range(live):
                 if left == 0:
-                    line, own = _at(first, a * first.shape[1]), (a & (LANES - 1)) * pitch
+                    own = (a & (LANES - 1)) * pitch
                     if wanted or period > 1:
-                        _combine(_at(rows, own), np.uint64(0), line, first.shape[1], source)
+                        fixed = at(first_table, a * columns)
+                        _combine(at(rows, own), 0, at(first, a * terms), terms, fixed, source)
                     left = period - skip if a == 0 else period
                     a += 1
                 lane_rows[2 * lane], lane_rows[2 * lane + 1] = own, (LANES + b) * pitch
                 left -= 1
                 b = b + 1 if b + 1 < lines else 0
-            if wanted:
-                interleave(tile_words, octets, _at(rows, 0), lane_rows, xor)
-                if table.shape[0]:
-                    look_up(tile_words, tile_out, words, _at(table, 0), 64 - q, root_h)
-                else:
-                    approximate(tile_words, tile_out, words, live, keep, 1.0 / (1 << q), root_h)
-            quantiles += words * live
 
-            for coarse in range(values.shape[0]):
-                kept = _at(state, (min(group, state.shape[0] - 1) * 2 + coarse) * state.shape[2])
-                out = _at(values, coarse * values.shape[1] + group * LANES)
-                path = ((begin + done) >> coarse, tile >> coarse, total >> coarse, 1 + coarse)
-                taken = _step(stepper, (tile_out, _at(constants, 0), kept, out) + path)  # noqa: RUF005
-                running[group, coarse] = taken >> 32 & ((1 << live) - 1)
-                taken &= (1 << 32) - 1
-                euler_steps += taken * live
-                information += taken * live
-                if begin + done + tile == total:
+            kept = min(group, state.shape[0] - 1)
+            if wanted:
+                interleave(at(cells, 0), octets, at(rows, 0), lane_rows, xor)
+                _convert(
+                    at(cells, 0), fine, size, at(spans, 0), active, at(factors, 0), table, live
+                )
+            if _WITH_BRIDGES:
+                for other in range((1 + graded) if wanted else 0):
+                    out, normals = coarse_steps if other else fine_steps, coarse if other else fine
+                    open_halves = at(halves, (2 * kept + other) * upper * d * LANES)
+                    build(out, normals, fine, open_halves, scales, index, d)
+            quantiles += needed * live
+
+            for kind in range(kinds):
+                halved = 1 if kind == COARSE else 0
+                given, uniforms = (
+                    coarse_steps if halved else fine_steps,
+                    at(fine, uniform_place * LANES),
+                )
+                own_state = at(state, (kept * kinds + kind) * state.shape[2])
+                result = at(values, kind * values.shape[1] + group * LANES)
+                start, length, end = (index * tile) >> halved, tile >> halved, total >> halved
+                taken = _step(
+                    stepper,
+                    (
+                        given,
+                        uniforms,
+                        at(constants, 0),
+                        own_state,
+                        result,
+                        start,
+                        length,
+                        end,
+                        kind,
+                    ),
+                )
+                running[group, kind] = taken >> 32 & ((1 << live) - 1)
+                taken_steps += (taken & 0xFFFFFFFF) * live
+                information += (taken & 0xFFFFFFFF) * live
+                if (index + 1) * tile == total:
                     evaluations += live
                     information += live  # a path has one breakpoint more than it has steps
-    return quantiles, euler_steps, evaluations, information
+    return quantiles, taken_steps, evaluations, information
 
 
 @functools.cache
-def advance() -> Any:
+def advance(with_bridges: bool) -> Any:
     """Compile the kernel, or load it."""
-    floats, integers, words = types.float64, types.int64, types.uint64[::1]
+    floats, integers, words = types.float64, types.int64, types.uint64
     arguments = (
-        *(integers, floats[::1], types.uint8[::1], integers[::1]),
-        *(integers[:, ::1], integers[:, ::1], floats[::1]),
-        *(words, integers[::1], words, floats[::1]),
+        *(integers, floats[::1], types.uint8[::1], integers[::1], integers[:, ::1]),
+        *(integers[:, ::1], integers[:, ::1], words[:, ::1], words[:, ::1]),
+        *(integers[:, ::1], floats[:, ::1], integers[::1], floats[::1], floats[::1]),
+        *(words[::1], integers[::1], words[::1], floats[::1], floats[::1]),
         *(floats[:, :, ::1], integers[:, ::1], floats[:, ::1]),
-        *(types.UniTuple(integers, size) for size in (5, 3, 5)),
-        floats,
+        *(types.UniTuple(integers, size) for size in (5, 8)),
     )
-    return compile_cached(_advance, types.UniTuple(integers, 4)(*arguments))
+    signature = types.UniTuple(integers, 4)(*arguments)
+    return compile_cached(_advance, signature, str(with_bridges), {"_WITH_BRIDGES": with_bridges})

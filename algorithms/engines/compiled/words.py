@@ -45,6 +45,32 @@ def gather(builder: Any, scalars: list[Any]) -> Any:
 
 
 @intrinsic  # type: ignore[untyped-decorator]
+def at(context: Any, array: Any, index: Any) -> Any:
+    """Point at an element of a contiguous array, or so many elements after a pointer."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = arguments[0]
+        if isinstance(array, types.Array):
+            data = context.make_array(array)(context, builder, data).data
+        return builder.gep(data, [arguments[1]])
+
+    return types.CPointer(array.dtype)(array, types.int64), emit
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def copy(context: Any, out: Any, octets: Any, source: Any) -> Any:
+    """Set the words of a row to those of another."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        out, octets, source = arguments
+        with cgutils.for_range(builder, octets) as loop:
+            place = vector_at(builder, out, loop.index, OCTETS)
+            builder.store(_load(builder, source, loop.index), place, align=8)
+
+    return types.void(out, types.int64, source), emit
+
+
+@intrinsic  # type: ignore[untyped-decorator]
 def fill(context: Any, out: Any, octets: Any, value: Any) -> Any:
     """Set every word of a row to `value`."""
 

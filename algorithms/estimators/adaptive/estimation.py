@@ -12,6 +12,7 @@ from algorithms.costs.limits import DEFAULT_MAX_COST, cost_limit
 from algorithms.costs.shapes import Problem
 from algorithms.estimators.adaptive import policy
 from algorithms.estimators.adaptive.cautions import cautions
+from algorithms.estimators.adaptive.doubling import DoublingSearch
 from algorithms.estimators.adaptive.progress import Forecast
 from algorithms.estimators.adaptive.rounds import Rounds, Sampled, telescope
 from algorithms.estimators.adaptive.search import Search
@@ -20,6 +21,7 @@ from algorithms.estimators.results import Result, summarise
 from algorithms.noise.variants import DEFAULT_VARIANT, variant_named
 from algorithms.running.runner import Progress, Runner
 from algorithms.samplers.choice import sampler_for
+from algorithms.samplers.quickest import quickest
 from algorithms.stats.intervals import check_confidence
 from ibc.bits import BitSource, source_or_default
 from ibc.errors import IbcWarning, InputError, LimitError, quoted, whole_number
@@ -50,7 +52,8 @@ class Estimate(Result):
 
     `stopped_by` is "max-level", "max-cost" or "max-q" if the run did not converge. `pilot` is the
     part of the ledger that went into choosing the first level and q. It is in the levels' ledgers
-    too, the first of which also carries the levels that were given up.
+    too, the first of which also carries the levels that were given up. `choices` has the
+    reason for each thing that `fast` picked.
     """
 
     tolerance: float
@@ -60,6 +63,7 @@ class Estimate(Result):
     quantisation_bias: BudgetPart
     weak_order: float | None
     pilot: Ledger
+    choices: dict[str, str] = attrs.field(factory=dict, hash=False)
 
     @property
     def converged(self) -> bool:
@@ -68,6 +72,7 @@ class Estimate(Result):
 
     def to_dict(self) -> dict[str, Any]:
         """Return the JSON object that `ibc estimate` prints."""
+        picked = {"scheme": self.scheme, "brownian": self.brownian, "choices": self.choices}
         return {
             **super().to_dict(),
             "converged": self.converged,
@@ -77,13 +82,14 @@ class Estimate(Result):
             "weak_order": self.weak_order,
             "first_level": self.levels[0].level,
             "pilot": self.pilot.to_dict(),
+            **(picked if self.choices else {}),
         }
 
 
 def estimate(
     problem: Problem,
     tol: float | str | Fraction,
-    variant: str = DEFAULT_VARIANT,
+    variant: str | None = None,
     source: BitSource | None = None,
     *,
     max_level: int = DEFAULT_MAX_LEVEL,
@@ -96,6 +102,9 @@ def estimate(
     checkpoint: FilePath | None = None,
     record: FilePath | None = None,
     overwrite: bool = False,
+    brownian: str | None = None,
+    scheme: str | None = None,
+    fast: bool = False,
 ) -> Estimate:
     """Choose the levels, their samples and q so that the RMS error is at most `tol`.
 
@@ -107,18 +116,21 @@ def estimate(
     tol : float, str or Fraction
         The root-mean-square error against E f(X), bias included.
     variant : str, optional
-        How rows are made: one of `VARIANTS`.
+        How rows are made: one of `VARIANTS`, or "sobol". "bakhvalov" if left out.
     source : BitSource, optional
         Seed 0 if left out.
     max_level : int, optional
         The finest level that may be sampled.
     max_cost : float, optional
         The ledger's total never passes this.
-    confidence, engine, workers, executor, checkpoint, record, overwrite : optional
+    confidence, engine, workers, executor, checkpoint, record, overwrite, brownian, scheme
         As for `multilevel`.
     progress : callable, optional
         `progress(done, total)` is told the fine steps so far, and a forecast of all. Their ratio
         never falls.
+    fast : bool, optional
+        Choose whichever of `variant`, `brownian` and `scheme` are left out, for the least time.
+        The result's `choices` says what was picked, and why.
 
     Returns
     -------
@@ -146,7 +158,12 @@ def estimate(
     >>> result.converged, abs(result.estimate - 10.4506) < 0.1
     (True, True)
     """
-    sampler, exact_tolerance = sampler_for(problem, engine), read_rational("tol", tol)
+    choices: dict[str, str] = {}
+    if fast:
+        variant, brownian, scheme, choices = quickest(problem, variant, brownian, scheme)
+    variant = DEFAULT_VARIANT if variant is None else variant
+    sampler = sampler_for(problem, engine, variant, brownian, scheme)
+    exact_tolerance = read_rational("tol", tol)
     if not Fraction(1, 10**100) <= exact_tolerance <= 10**100:
         raise InputError(f"tol must be positive, between 1e-100 and 1e100, not {quoted(tol)}.")
     source, forecast = source_or_default(source), Forecast(progress)
@@ -173,7 +190,7 @@ def estimate(
         forecast=forecast,
     )
     search = searched(rounds, settings)
-    result = estimate_of(search, settings["confidence"])
+    result = attrs.evolve(estimate_of(search, settings["confidence"]), choices=choices)
     for caution in cautions(search):
         warnings.warn(caution, IbcWarning, stacklevel=2)
     paperwork.finish(result, {"rounds": rounds.log, "kept": [each.number for each in search.kept]})
@@ -183,7 +200,8 @@ def estimate(
 def searched(rounds: Rounds, settings: dict[str, Any], *, second_look: bool = True) -> Search:
     """Return the finished search for a request's settings."""
     finest = settings["max_level"]
-    search = Search(rounds, settings["tol"], _finest_runnable(rounds, finest), second_look)
+    kind = DoublingSearch if rounds.variant.quasi_random else Search
+    search = kind(rounds, settings["tol"], _finest_runnable(rounds, finest), second_look)
     search.run()
     if not search.tallies:
         raise LimitError(
@@ -242,4 +260,5 @@ def judged_as(recorded: dict[str, Any], plain: Result) -> Estimate:
         stopped_by=recorded["stopped_by"],
         weak_order=recorded["weak_order"],
         pilot=Ledger.from_dict(recorded["pilot"]),
+        choices=recorded.get("choices", {}),
     )

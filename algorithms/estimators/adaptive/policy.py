@@ -107,6 +107,21 @@ USELESS_COUPLING_LEVEL = 9
 LONE_BIAS_LEVELS = 6
 LONE_BIAS_COST_SHARE = 0.25
 
+# --- Quasi-random rows.
+
+# The replicates of each level. Their spread is its error.
+SHIFTS = 16
+# Doubling the points divides the variance by 2^p. p is what has been seen so far, plus this.
+DOUBLING_OPTIMISM = 0.15
+POINTS_RATIO_OF_A_NEW_LEVEL = 8
+# The time that any sample takes, in units of the ledger.
+COST_OF_A_SAMPLE = 16
+# A finer level becomes the first if it has so many samples, and leaves this share of the cost.
+SAMPLES_TO_START_FINER = 512
+SAVING_TO_START_FINER = 0.6
+# That is not decided before this share of the work has been done.
+WORK_TO_START_FINER = 0.02
+
 # --- Warnings.
 
 # The error bar is in doubt if the standard error of its square is above this share of it.

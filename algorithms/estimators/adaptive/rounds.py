@@ -1,7 +1,7 @@
 """Draws the rounds of an adaptive run, within its cost limit, and keeps its books."""
 
 import collections
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -10,7 +10,7 @@ from algorithms.engines.engine import ignore
 from algorithms.estimators.adaptive.progress import Forecast
 from algorithms.levels.schedule import MAX_Q, Batch
 from algorithms.noise.rows import Block, Rows, read_words
-from algorithms.noise.variants import Variant
+from algorithms.noise.variants import Variant, draw_shifts
 from algorithms.running.blocks import steps_of
 from algorithms.running.checkpoints import Checkpoint
 from algorithms.running.runner import Runner
@@ -40,20 +40,14 @@ class Sampled:
         return self.rows.batch.level
 
 
-def by_level(sampled: Iterable[Sampled]) -> dict[int, Tally]:
-    """Merge the tallies of each level, in the order given."""
-    tallies: dict[int, Tally] = {}
+def telescope(sampled: Iterable[Sampled], earlier: Mapping[int, Tally] = {}) -> dict[int, Tally]:
+    """Return the tallies of an estimate, whose first level counts f on the fine paths alone."""
+    tallies = dict(earlier)
     for each in sampled:
         tallies[each.level] = tallies.get(each.level, Tally()) + each.tally
-    return tallies
-
-
-def telescope(sampled: Iterable[Sampled]) -> dict[int, Tally]:
-    """Return the tallies of an estimate, whose first level counts f on the fine paths alone."""
-    tallies = dict(sorted(by_level(sampled).items()))
-    for first in list(tallies)[:1]:
-        tallies[first] = attrs.evolve(tallies[first], samples=tallies[first].fine)
-    return tallies
+    if tallies:
+        tallies[min(tallies)] = tallies[min(tallies)].uncoupled()
+    return dict(sorted(tallies.items()))
 
 
 @attrs.define(kw_only=True)
@@ -73,6 +67,7 @@ class Rounds:
     spent: dict[int, Ledger] = attrs.field(factory=lambda: collections.defaultdict(Ledger))
     sampled: list[Sampled] = attrs.field(factory=list)
     log: list[dict[str, Any]] = attrs.field(factory=list)
+    _works: dict[tuple[int, bool], int] = attrs.field(factory=dict)
 
     @property
     def traits(self) -> Traits:
@@ -86,8 +81,9 @@ class Rounds:
 
     def work(self, batch: Batch) -> int:
         """The total cost of a batch, but for its randomness."""
-        counts = self.runner.sampler.shape.counts(batch.level, batch.coupled)
-        return batch.samples * Ledger(**counts).total
+        if (key := (batch.level, batch.coupled)) not in self._works:
+            self._works[key] = Ledger(**self.runner.sampler.shape.counts(*key)).total
+        return batch.samples * self._works[key]
 
     def affords(self, batches: Sequence[Batch], q: int) -> bool:
         """Say whether a round fits within the limit."""
@@ -96,7 +92,7 @@ class Rounds:
         return self._fits(trial.ledger.total + sum(map(self.work, batches)))
 
     def _fits(self, cost: int) -> bool:
-        return self.ledger.total + cost <= self.limit
+        return sum(each.total for each in self.spent.values()) + cost <= self.limit
 
     def _draw(self, kind: str, batches: Sequence[Batch], q: int) -> list[Rows]:
         if not self.affords(batches, q):
@@ -114,7 +110,36 @@ class Rounds:
 
     def sample(self, batches: Sequence[Batch], q: int) -> list[Sampled]:
         """Draw and tally a round. A level that meets a value that is not finite has no mean."""
-        work, first = self._draw("sample", batches, q), len(self.sampled)
+        return self._tallied(self._draw("sample", batches, q))
+
+    def affords_shifted(
+        self, batches: Sequence[Batch], after: Sequence[int | None], q: int, shifts: int
+    ) -> bool:
+        """Say whether a round of `sample_shifted` fits within the limit."""
+        new = [batch for batch, number in zip(batches, after, strict=True) if number is None]
+        bits = sum(shifts * self.runner.sampler.shape.row(batch.level, q).bits for batch in new)
+        return self._fits(bits + sum(map(self.work, batches)))
+
+    def sample_shifted(
+        self, batches: Sequence[Batch], after: Sequence[int | None], q: int, shifts: int
+    ) -> list[Sampled]:
+        """Tally points under several shifts: new ones, or those of the batch that they follow."""
+        if not self.affords_shifted(batches, after, q, shifts):
+            raise OutOfBudget
+        entry = {"kind": "shifted", "q": q, "shifts": shifts, "after": list(after)}
+        self.log.append(entry | {"batches": [*map(attrs.asdict, batches)]})
+        shape = self.runner.sampler.shape
+        return self._tallied(
+            [
+                draw_shifts(self.source, batch, q, shape, shifts)
+                if number is None
+                else self.sampled[number].rows.continued(batch)
+                for batch, number in zip(batches, after, strict=True)
+            ]
+        )
+
+    def _tallied(self, work: Sequence[Rows]) -> list[Sampled]:
+        first = len(self.sampled)
         self.sampled += map(Sampled, range(first, first + len(work)), work, self._run(work))
         return self.sampled[first:]
 
@@ -151,5 +176,9 @@ class Rounds:
         self.runner.check_level(max(batch.level for batch in batches))
         if entry["kind"] == "paths":
             self.paths(batches[0], q)
+        elif entry["kind"] == "shifted":
+            self.sample_shifted(
+                batches, entry["after"], q, whole_number("shifts", entry["shifts"], 1, 64)
+            )
         else:
             self.sample(batches, q)

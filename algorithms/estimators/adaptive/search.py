@@ -1,6 +1,7 @@
 """The adaptive loop: add samples until the variance is small, and levels until the bias is."""
 
 import math
+from collections.abc import Mapping
 
 import attrs
 
@@ -49,8 +50,10 @@ class Search:
     pilot_cost: Ledger | None = None
     unseen: Doubt | None = None
     paths_converge: bool = True
+    first: int = 0
     order: WeakOrder = attrs.field(init=False)
     pilot: Pilot = attrs.field(init=False)
+    _given_up: dict[int, Moments] = attrs.field(factory=dict)
     _doubted: bool = False
     _lone_bias: dict[int, Tally] = attrs.field(factory=dict)
 
@@ -91,10 +94,10 @@ class Search:
     def _attempt(self) -> None:
         pilot, deterministic = self.pilot, self.rounds.traits.deterministic
         pilot.survey(self.tolerance, deterministic)
-        _check_stable(pilot.tallies)
+        check_stable(pilot.tallies)
         pilot.drop_useless_levels()
-        _check_stable(pilot.tallies)
-        self.word_bias = None
+        check_stable(pilot.tallies)
+        self.first, self.word_bias = pilot.first, None
         if deterministic or not self.rounds.variant.uses_bits:
             self.q, self.word_bias = 1, 0.0
         elif pilot.saw_spread:
@@ -181,9 +184,12 @@ class Search:
         """Make the estimate of these batches."""
         self.kept, self.tallies = sampled, telescope(sampled)
 
+    def _keep_too(self, sampled: list[Sampled]) -> None:
+        self.kept, self.tallies = self.kept + sampled, telescope(sampled, self.tallies)
+
     def _adopt_pilot(self) -> None:
         self._keep([each for each in self.pilot.sampled if each.level >= self.pilot.first])
-        self.q, self.pilot.tallies = policy.PILOT_Q, {}
+        self.first, self.q, self.pilot.tallies = self.pilot.first, policy.PILOT_Q, {}
 
     @property
     def _scale(self) -> float:
@@ -191,10 +197,23 @@ class Search:
         seen = (self.tallies or self.pilot.tallies).values()
         return max(abs(each.fine.mean) + each.fine.large_deviation for each in seen)
 
+    @property
+    def _jump(self) -> float:
+        """The size of a jump of f, where its corrections may be too rare for the pilot to meet.
+
+        That is so if paths are close from the start, or if a level gets very few samples.
+        """
+        traits = self.rounds.traits
+        if not (traits.jumps and (traits.strong_order > 0.5 or self.rounds.variant.quasi_random)):
+            return 0
+        return max(t.fine.large_deviation for t in (self.pilot.tallies or self.tallies).values())
+
     def _corrections(self) -> dict[int, Moments]:
         """All that is known of each coupled level: the pilot's samples and the estimate's."""
         known = self.pilot.corrections
-        more = self._lone_bias or {k: t for k, t in self.tallies.items() if k > self.pilot.first}
+        for level, moments in self._given_up.items():
+            known[level] = known.get(level, Moments()) + moments
+        more = self._lone_bias or {k: t for k, t in self.tallies.items() if k > self.first}
         for level, tally in more.items():
             if tally.is_finite:
                 known[level] = known.get(level, Moments()) + tally.samples
@@ -211,16 +230,19 @@ class Search:
         traits, first, fine = self.rounds.traits, levels.start, self.pilot.fine
         fine |= {level: tally.fine for level, tally in self._lone_bias.items() if level == first}
         fine[first] = fine.get(first, Moments()) + self.tallies.get(first, Tally()).samples
-        found = correction_variances(traits, self._corrections())
+        found = correction_variances(traits, self._corrections(), self._jump)
         return {k: found[k] if k > first else fine_variances(traits, fine)[k] for k in levels}
 
     def bias(self, finest: int) -> EulerBias | None:
         """The Euler bias beyond the level `finest`."""
+        scale = abs(self.tallies.get(self.first, Tally()).samples.mean)
+        return euler_bias(self.order, self._means(finest), scale, capped=self._doubted)
+
+    def _means(self, finest: int) -> dict[int, tuple[float, float]]:
+        """The mean of each coupled level up to `finest`, with a cautious standard error."""
         known = {level: each for level, each in self._corrections().items() if level <= finest}
-        variances = correction_variances(self.rounds.traits, known)
-        means = {k: (m.mean, math.sqrt(variances[k] / m.count)) for k, m in known.items()}
-        first = self.tallies.get(self.pilot.first, Tally())
-        return euler_bias(self.order, means, abs(first.samples.mean), capped=self._doubted)
+        variances = correction_variances(self.rounds.traits, known, self._jump)
+        return {k: (m.mean, math.sqrt(variances[k] / m.count)) for k, m in known.items()}
 
     def _sampling_error(self) -> float:
         variances = self.variances(range(min(self.tallies), max(self.tallies) + 1))
@@ -240,7 +262,6 @@ class Search:
         return max(0, math.ceil(math.log(max(start / self.tolerance, 1), policy.STAGE_RATIO)) - 1)
 
     def _refine(self, finest: int, stage: int, fewest: int) -> None:
-        first = self.pilot.first
         while True:
             goal = self.tolerance * policy.STAGE_RATIO**stage
             slack = policy.STAGE_SLACK if stage else 1
@@ -248,10 +269,12 @@ class Search:
                 finest not in self.tallies
                 or self._sampling_error() > policy.SAMPLING_SHARE * goal * slack
             ):
-                self._add_samples(range(first, finest + 1), policy.SAMPLING_SHARE * goal, fewest)
+                self._add_samples(
+                    range(self.first, finest + 1), policy.SAMPLING_SHARE * goal, fewest
+                )
                 continue
             if self._lengthen_words():
-                finest = self.pilot.levels[-1]
+                self.first, finest = self.pilot.first, self.pilot.levels[-1]
                 continue
             bias = self.bias(finest)
             if stage:
@@ -284,11 +307,10 @@ class Search:
         self._keep([])
         return True
 
-    def _forecast(self, wanted: dict[int, float], have: dict[int, int], error: float) -> None:
-        """Tell the progress bar the steps to the tolerance, if `wanted` samples give `error`."""
-        growth = (error / (policy.SAMPLING_SHARE * self.tolerance)) ** 2
-        shape, doubt = self.rounds.runner.sampler.shape, self.rounds.traits.doubt(max(wanted))
-        steps = sum(max(0, n * growth - have[k]) * shape.steps(k) for k, n in wanted.items())
+    def _expect(self, samples: Mapping[int, float]) -> None:
+        """Tell the progress bar the samples that are still to come. A doubt may need far more."""
+        shape, doubt = self.rounds.runner.sampler.shape, self.rounds.traits.doubt(max(samples))
+        steps = sum(count * shape.steps(level) for level, count in samples.items())
         self.rounds.forecast.expect(steps * (10 if doubt and not self._doubted else 1))
 
     def _flukes(self, variances: dict[int, float]) -> dict[int, float]:
@@ -316,7 +338,8 @@ class Search:
             )
             wanted = {k: effort * math.sqrt(variances[k] / costs[k]) / error for k in levels}
             more = {k: max(fewest, math.ceil(min(n, 1e17))) - have[k] for k, n in wanted.items()}
-            self._forecast(wanted, have, error)
+            growth = (error / (policy.SAMPLING_SHARE * self.tolerance)) ** 2
+            self._expect({k: max(0, n * growth - have[k]) for k, n in wanted.items()})
             more |= {level: max(more[level], have[level]) for level in flukes}
 
         def batches(share: float) -> list[Batch]:
@@ -328,13 +351,13 @@ class Search:
             share *= policy.SHRINK_TO_FIT
         if share < 1 and (not batches(share) or not have[levels[-1]]):
             raise OutOfBudget
-        self._keep(self.kept + self.rounds.sample(batches(share), self.q))
-        _check_stable(self.tallies)
+        self._keep_too(self.rounds.sample(batches(share), self.q))
+        check_stable(self.tallies)
         if share < 1:
             raise OutOfBudget
 
 
-def _check_stable(tallies: dict[int, Tally]) -> None:
+def check_stable(tallies: dict[int, Tally]) -> None:
     """Raise for the highest level that is not finite, or coarse and all but so."""
     if faulty := [level for level, tally in tallies.items() if not tally.is_finite]:
         raise _Unstable(max(faulty))

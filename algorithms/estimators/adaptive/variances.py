@@ -1,5 +1,6 @@
 """Variances to plan with: raised by their own uncertainty, and by events that were missed."""
 
+import math
 from collections.abc import Mapping
 
 from algorithms.estimators.adaptive import policy
@@ -7,9 +8,16 @@ from algorithms.stats.moments import Moments
 from problems.traits import Traits
 
 
-def correction_variances(traits: Traits, evidence: Mapping[int, Moments]) -> dict[int, float]:
-    """Cautious variances of f(fine) − f(coarse), which falls more slowly if f jumps."""
-    return _cautious(traits, evidence, fall=2 ** (-traits.strong_order * (2 - traits.may_jump)))
+def correction_variances(
+    traits: Traits, evidence: Mapping[int, Moments], jump: float = 0
+) -> dict[int, float]:
+    """Cautious variances of f(fine) − f(coarse), which falls more slowly if f jumps.
+
+    With the size of a `jump`, even a first correction that shows none may have missed it.
+    """
+    return _cautious(
+        traits, evidence, fall=2 ** (-traits.strong_order * (2 - traits.may_jump)), jump=jump
+    )
 
 
 def fine_variances(traits: Traits, evidence: Mapping[int, Moments]) -> dict[int, float]:
@@ -17,7 +25,9 @@ def fine_variances(traits: Traits, evidence: Mapping[int, Moments]) -> dict[int,
     return _cautious(traits, evidence, fall=1)
 
 
-def _cautious(traits: Traits, evidence: Mapping[int, Moments], fall: float) -> dict[int, float]:
+def _cautious(
+    traits: Traits, evidence: Mapping[int, Moments], fall: float, jump: float = 0
+) -> dict[int, float]:
     """Raise the variances of consecutive levels by their standard errors, and further.
 
     A few samples may all miss the rare events that carry the variance on the level below. So a
@@ -30,11 +40,12 @@ def _cautious(traits: Traits, evidence: Mapping[int, Moments], fall: float) -> d
     }
     sizes = [evidence[level].large_deviation for level in found]
     # A jump keeps its size from level to level. Anything else shrinks.
-    event = max(sizes if traits.jumps else sizes[:2], default=0)
+    event = max([jump, *(sizes if traits.jumps else sizes[:2])])
     for level, own in zip(found, sizes, strict=True):
         expected = found[level - 1] * fall if level - 1 in found else found.get(level + 1, 0)
+        expected = math.inf if jump and level - 1 not in found else expected
         possible = found[level] + policy.MISSED_EVENTS * event**2 / evidence[level].count
         found[level] = max(found[level], min(expected, possible))
-        if not (traits.jumps or (expected < possible and own < event / 2)):
+        if not (traits.jumps or jump or (expected < possible and own < event / 2)):
             event = own
     return found

@@ -1,0 +1,195 @@
+"""The search for quasi-random rows: double the points of the level that gains most for its cost.
+
+Each level runs the same points under several shifts, and its error is the spread of their means.
+"""
+
+import heapq
+import math
+
+import attrs
+
+from algorithms.estimators.adaptive import policy
+from algorithms.estimators.adaptive.rounds import OutOfBudget
+from algorithms.estimators.adaptive.search import Search, check_stable
+from algorithms.levels.schedule import Batch
+from algorithms.stats.moments import Moments
+
+
+@attrs.define
+class _Level:
+    """A level's `points` for each shift, the variance of its mean, and the cost of one point.
+
+    The variance is expected to fall by the factor `fall` when the points are doubled.
+    """
+
+    points: int
+    variance: float
+    cost: float
+    fall: float
+
+    @property
+    def gain(self) -> float:
+        return self.variance * (1 - 1 / self.fall) / (self.points * self.cost)
+
+
+def _doubled(levels: dict[int, _Level], error: float) -> dict[int, int]:
+    """Return the points that each level is expected to need, for an error of at most this."""
+    points, variance = (
+        {k: e.points for k, e in levels.items()},
+        sum(e.variance for e in levels.values()),
+    )
+    queue = [(-each.gain, each.variance, k) for k, each in levels.items()]
+    heapq.heapify(queue)
+    while variance > error**2 and not points[queue[0][2]] >> 52:
+        loss, own, k = queue[0]
+        fall = levels[k].fall
+        points[k], variance = 2 * points[k], variance - own * (1 - 1 / fall)
+        heapq.heapreplace(queue, (loss / (2 * fall), own / fall, k))
+    return points
+
+
+def _cost_to(levels: dict[int, _Level], error: float) -> float:
+    ahead = _doubled(levels, error)
+    return sum((ahead[k] - each.points) * each.cost for k, each in levels.items())
+
+
+@attrs.define
+class DoublingSearch(Search):
+    """It also gives up its first level, whenever starting finer is expected to cost less."""
+
+    _means_by_shifts: dict[int, tuple[float, float]] = attrs.field(factory=dict)
+    _described: tuple[object, dict[int, _Level]] = (None, {})
+
+    def _level(self, level: int, coupled: bool, cautious: float) -> _Level:
+        """Describe a level of the estimate. `cautious` is a safe variance for one sample."""
+        tally = self.tallies[level] if coupled else self.tallies[level].uncoupled()
+        own, shifts = tally.samples, policy.SHIFTS
+        points, seen = own.count // shifts, own.variance or 0
+        means = tally.means_by_shift
+        variance = math.dist(means, [own.mean] * shifts) ** 2 / (shifts * (shifts - 1))
+        # The shifts show neither an event that all of them missed, nor a jump that all of them
+        # placed between the same two points.
+        variance += max(0, cautious - seen * (1 + min(own.variance_error, 1))) / own.count
+        if self.rounds.traits.may_jump and (own.kurtosis or 0) < points:
+            variance = max(variance, (own.large_deviation / points) ** 2 / (12 * shifts))
+        gained = max(1, seen / own.count / variance) if variance else 1
+        rate = 1 + math.log(gained) / math.log(max(points, 4)) + policy.DOUBLING_OPTIMISM
+        cost = self.rounds.work(Batch(level, shifts, coupled)) + shifts * policy.COST_OF_A_SAMPLE
+        return _Level(points, variance, cost, 2 ** min(2, rate))
+
+    def _levels(self) -> dict[int, _Level]:
+        if self._described[0] is not self.tallies:
+            first = min(self.tallies)
+            cautious = self.variances(range(first, max(self.tallies) + 1))
+            found = {k: self._level(k, k > first, cautious[k]) for k in self.tallies}
+            self._described = self.tallies, found
+        return self._described[1]
+
+    def _sampling_error(self) -> float:
+        if not self._is_shifted:
+            return super()._sampling_error()
+        return math.sqrt(sum(each.variance for each in self._levels().values()))
+
+    @property
+    def _is_shifted(self) -> bool:
+        """It is not while the pilot's samples stand in for the estimate."""
+        return all(each.rows.shifts for each in self.kept)
+
+    def _means(self, finest: int) -> dict[int, tuple[float, float]]:
+        means = super()._means(finest)
+        for level, (mean, error) in self._means_by_shifts.items():
+            if level <= finest and error < means.get(level, (0, math.inf))[1]:
+                means[level] = mean, error
+        return means
+
+    def _add_samples(self, levels: range, error: float, fewest: int) -> None:
+        if not self._is_shifted:
+            self._keep([])
+        least = max(1, fewest // policy.SHIFTS)
+        if not self.tallies:
+            wanted = self._first_points(levels, error, least)
+        elif levels[-1] not in self.tallies:
+            below = self.tallies[levels[-2]].samples.count // policy.SHIFTS
+            wanted = {levels[-1]: max(least, below // policy.POINTS_RATIO_OF_A_NEW_LEVEL)}
+        else:
+            known = self._start_finer_if_it_pays()
+            final = _doubled(known, policy.SAMPLING_SHARE * self.tolerance)
+            self._expect({k: (final[k] - e.points) * policy.SHIFTS for k, e in known.items()})
+            wanted = _doubled(known, error)
+        self._extend(wanted, min(self.tallies, default=levels.start))
+
+    def _first_points(self, levels: range, error: float, least: int) -> dict[int, int]:
+        """Take the points that would do if each doubling gained as much as it ever can."""
+        guessed = {
+            k: _Level(
+                least,
+                variance / policy.SHIFTS / least**2,
+                self.rounds.work(Batch(k, 1, k > levels.start)),
+                4,
+            )
+            for k, variance in self.variances(levels).items()
+        }
+        return _doubled(guessed, error)
+
+    def _start_finer_if_it_pays(self) -> dict[int, _Level]:
+        """The shifts of a level have its fine values too, so those are as good as drawn."""
+        known, error = self._levels(), policy.SAMPLING_SHARE * self.tolerance
+        staying = _cost_to(known, error)
+        if (
+            sum(each.points * each.cost for each in known.values())
+            < policy.WORK_TO_START_FINER * staying
+        ):
+            return known
+        costs = {}
+        for first in list(known)[1:]:
+            fine = self.tallies[first].fine
+            if fine.count >= policy.SAMPLES_TO_START_FINER and fine.variance:
+                # Once its smooth part is gone, f converges no faster than its corrections do.
+                lone = self._level(first, False, fine.variance)
+                lone.fall = min(
+                    lone.fall, max(each.fall for k, each in known.items() if k >= first)
+                )
+                above = {k: each for k, each in known.items() if k > first}
+                costs[first] = _cost_to({first: lone, **above}, error)
+        best = min(costs, key=costs.__getitem__, default=None)
+        if best is None or costs[best] >= policy.SAVING_TO_START_FINER * staying:
+            return known
+        for level in range(min(known) + 1, best + 1):
+            self._given_up[level] = (
+                self._given_up.get(level, Moments()) + self.tallies[level].samples
+            )
+        self.first = best
+        self._keep([each for each in self.kept if each.level >= best])
+        return self._levels()
+
+    def _extend(self, wanted: dict[int, int], first: int) -> None:
+        last = {each.level: each for each in self.kept}
+        have = {k: t.fine.count for k, t in self.tallies.items()}
+
+        def batches(halvings: int) -> list[Batch]:
+            counts = {
+                k: max(1, n >> halvings) * policy.SHIFTS - have.get(k, 0) for k, n in wanted.items()
+            }
+            return [Batch(k, count, k > first) for k, count in counts.items() if count > 0]
+
+        def earlier(these: list[Batch]) -> list[int | None]:
+            return [last[each.level].number if each.level in last else None for each in these]
+
+        for halvings in range(64):
+            these = batches(halvings)
+            if not these or self.rounds.affords_shifted(
+                these, earlier(these), self.q, policy.SHIFTS
+            ):
+                break
+        if halvings and (not these or (have and these[-1].level not in have)):
+            raise OutOfBudget
+        if these:
+            self._keep_too(self.rounds.sample_shifted(these, earlier(these), self.q, policy.SHIFTS))
+            check_stable(self.tallies)
+            for level, each in list(self._levels().items())[1:]:
+                self._means_by_shifts[level] = (
+                    self.tallies[level].samples.mean,
+                    math.sqrt(each.variance),
+                )
+        if halvings:
+            raise OutOfBudget

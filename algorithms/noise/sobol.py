@@ -1,0 +1,96 @@
+"""Sobol' points as rows: quasi-Monte Carlo whose only randomness is a digital shift.
+
+The points are those of `scipy.stats.qmc.Sobol(dimension, scramble=False)`. Point i is linear in the
+bits of i, so a row is still first[i div B] ⊕ second[i mod B].
+"""
+
+import functools
+import importlib.util
+from pathlib import Path
+
+import numpy as np
+
+from algorithms.noise.rows import Recipe, Stretch, Words
+
+DIMENSIONS = 21_201
+_BITS = 60
+
+
+@functools.cache
+def _basis(dimensions: int) -> Words:
+    """Return the points 1, 2, 4, …, with their first digits in the high bits: (_BITS, dimensions).
+
+    Joe and Kuo's table is read from scipy's own file, since importing scipy.stats takes a second.
+    """
+    scipy = importlib.util.find_spec("scipy")
+    assert scipy is not None and scipy.origin is not None  # noqa: PT018
+    with np.load(Path(scipy.origin).parent / "stats" / "_sobol_direction_numbers.npz") as table:
+        polynomials, first = (table[key][:dimensions].astype(np.int64) for key in ("poly", "vinit"))
+    degrees, columns = np.log2(polynomials).astype(int), np.arange(dimensions)
+    numbers = np.ones((_BITS, dimensions), np.int64)
+    for k in range(_BITS):
+        following = numbers[k - degrees, columns]
+        for back in range(1, min(k, degrees[-1]) + 1):
+            used = (back <= degrees) & (polynomials >> np.maximum(degrees - back, 0) & 1 == 1)
+            following ^= used * (numbers[k - back] << back)
+        numbers[k, 1:] = np.where(k < degrees, first[:, min(k, first.shape[1] - 1)], following)[1:]
+    directions = numbers.astype(np.uint64) << (63 - np.arange(_BITS, dtype=np.uint64))[:, None]
+    directions[1:] ^= directions[:-1].copy()  # the points come in the order of the Gray code
+    return directions
+
+
+def points(start: int, count: int, low: int, word: int, words: int) -> Words:
+    """Return words word..word+words of the points i·2^low, for i in start..start+count."""
+    known = _basis(min(DIMENSIONS, max(64, 1 << (word + words - 1).bit_length())))
+    places = (start + count - 1).bit_length()
+    basis = known[low : low + places, (word + np.arange(words)) % DIMENSIONS]
+    steps = np.empty((count, words), np.uint64)
+    steps[0] = np.bitwise_xor.reduce(basis[[start >> k & 1 == 1 for k in range(places)]], axis=0)
+    # From i − 1 to i, all bits flip up to the lowest one that is set in i.
+    later = np.arange(start + 1, start + count)
+    steps[1:] = np.bitwise_xor.accumulate(basis, axis=0)[np.bitwise_count(later ^ later - 1) - 1]
+    return np.bitwise_xor.accumulate(steps, axis=0, out=steps)
+
+
+def shifted_points(origin: int, row_bits: int, samples: int, start: int, count: int) -> Recipe:
+    """Row i is G_0 ⊕ point i."""
+    low = (count.bit_length() + 1) // 2
+    period = 1 << low
+    top, skip = divmod(start, period)
+    firsts, seconds = (skip + count - 1) // period + 1, min(period, count)
+
+    def tables(word: int, words: int) -> tuple[Words, Words]:
+        lows = points(0, period, 0, word, words)[(skip + np.arange(seconds)) % period]
+        return points(top, firsts, low, word, words), lows
+
+    return Recipe(
+        count=count,
+        stretches=(Stretch(origin, row_bits, 1),),
+        first=np.zeros((firsts, 1), np.int64),
+        second=np.empty((seconds, 0), np.int64),
+        period=period,
+        skip=skip,
+        xor=True,
+        tables=tables,
+    )
+
+
+def points_under_shifts(origin: int, row_bits: int, shifts: int, start: int, count: int) -> Recipe:
+    """Row i is G_(i mod R) ⊕ point (i div R): all R replicates side by side."""
+    top, skip = divmod(start, shifts)
+    firsts = (skip + count - 1) // shifts + 1
+    seconds = (skip + np.arange(min(shifts, count))) % shifts
+
+    def tables(word: int, words: int) -> tuple[Words, Words]:
+        return points(top, firsts, 0, word, words), np.zeros((len(seconds), words), np.uint64)
+
+    return Recipe(
+        count=count,
+        stretches=(Stretch(origin, row_bits, shifts),),
+        first=np.empty((firsts, 0), np.int64),
+        second=seconds[:, None],
+        period=shifts,
+        skip=skip,
+        xor=True,
+        tables=tables,
+    )

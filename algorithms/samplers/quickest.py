@@ -1,0 +1,67 @@
+"""Choose the rows, the path and the scheme that are likely to take the least time."""
+
+from algorithms.costs.shapes import Problem, checked_problem
+from algorithms.noise.variants import SOBOL
+from algorithms.schemes.euler import EULER
+from algorithms.schemes.milstein import MILSTEIN
+from ibc.expressions.tree import JUMPS, Call, Expression, Number, names_in, walk
+from problems.forms import KINKS, applies, is_positive
+from problems.formulas import TIME
+from problems.sde import SDEProblem
+
+# Derivatives cost too much beyond so many for each entry of the diffusion, or so many in all.
+_DERIVATIVES_AN_ENTRY = 3
+_FEW_DERIVATIVES = 64
+_MOST_DERIVATIVES = 2000
+
+
+def _is_a_root_that_may_vanish(node: Expression) -> bool:
+    match node:
+        case Call("sqrt", (base,)):
+            pass
+        case Call("^", (base, Number(power))) if power < 1 and power.denominator > 1:
+            pass
+        case _:
+            return False
+    return bool(names_in(base) - {TIME}) and not is_positive(base)
+
+
+def quickest(
+    problem: Problem, variant: str | None, brownian: str | None, scheme: str | None
+) -> tuple[str, str | None, str | None, dict[str, str]]:
+    """Fill in the choices that are None. Return all three, and the reason for each by its name."""
+    pinned = {"variant": variant, "brownian": brownian, "scheme": scheme}
+    reasons = {key: "you chose it" for key, value in pinned.items() if value is not None}
+    if variant is None:
+        variant, reasons["variant"] = SOBOL.name, "quasi-random points converge faster"
+    if not isinstance(checked_problem(problem), SDEProblem):
+        return variant, brownian, scheme, reasons
+    assert isinstance(problem, SDEProblem)
+    if brownian is None and variant == SOBOL.name:
+        reasons["brownian"] = "the best coordinates make the coarsest scales"
+    reasons.setdefault("brownian", "a bridge pays only with quasi-random points")
+    if scheme is None:
+        scheme, reasons["scheme"] = _quickest_scheme(problem, brownian == "graded")
+    return variant, brownian, scheme, reasons
+
+
+def _quickest_scheme(problem: SDEProblem, short_words: bool) -> tuple[str, str]:
+    """Return the scheme's name, and the reason for it."""
+    if problem.formulas is None:
+        return EULER.name, "Python callables have no derivatives"
+    coefficients, f = problem.formulas.coefficients, problem.formulas.functional
+    b = set(coefficients.entries[len(coefficients.a) :])
+    if any(_is_a_root_that_may_vanish(node) for entry in b for node in walk(entry)):
+        return EULER.name, "the diffusion has a root that may reach zero"
+    if applies((*JUMPS, *KINKS), b):
+        return EULER.name, "the diffusion has a kink or a jump"
+    slopes = sum(len(names_in(entry) - {TIME}) for entry in b)
+    if slopes > min(_MOST_DERIVATIVES, max(_FEW_DERIVATIVES, _DERIVATIVES_AN_ENTRY * len(b))):
+        return EULER.name, "the diffusion has too many derivatives to pay"
+    if f.reads_extremes and short_words:
+        return EULER.name, "graded words are too short to sample between breakpoints"
+    if f.reads_extremes:
+        return MILSTEIN.name, "it samples extremes and stops between breakpoints"
+    if not slopes:
+        return EULER.name, "the noise is additive, so Milstein's step would be the same"
+    return MILSTEIN.name, "the diffusion is smooth, so variances fall twice as fast"
