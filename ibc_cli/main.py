@@ -27,6 +27,7 @@ _SUMMARIES = {
     "audit": "Run your own algorithm, and count its bits and evaluations.",
     "analyse": "Find the exact law and expected cost of your own algorithm.",
     "derandomise": "Set a variant, or your algorithm, beside its derandomisation.",
+    "adversary": "Fix a variant's bits, and fool it with a Lipschitz f.",
     "independence": "Decide whether a variant's rows are independent.",
     "order": "Find the exact order of a formula in eps or n, or of a recurrence.",
     "prove": "Prove the paper's asymptotic claims.",
