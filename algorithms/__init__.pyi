@@ -5,12 +5,14 @@ from .estimators.adaptive.estimation import Estimate, estimate
 from .estimators.fixed import multilevel
 from .estimators.replaying import Replay, replay
 from .estimators.results import LevelResult, Result
+from .exact.adversary import Fooled, fool
 from .exact.derandomisation import CostBoundError, derandomise, random_bit_lower_bound
 from .exact.in_the_model import Derandomised, derandomise_multilevel, multilevel_algorithm
 from .exact.row_independence import RowReport, check_pair, check_rows, row_construction
 from .levels.schedule import Schedule
 from .noise.normal import quantised_normal
 from .noise.variants import VARIANTS
+from .reports.adversary import fool_multilevel
 from .reports.comparison import Comparison, compare
 from .reports.diagnosis import Diagnosis, diagnose
 from .stats.intervals import Interval
@@ -23,6 +25,7 @@ __all__ = [
     "Derandomised",
     "Diagnosis",
     "Estimate",
+    "Fooled",
     "Interval",
     "LevelResult",
     "Plan",
@@ -38,6 +41,8 @@ __all__ = [
     "derandomise_multilevel",
     "diagnose",
     "estimate",
+    "fool",
+    "fool_multilevel",
     "multilevel",
     "multilevel_algorithm",
     "plan",

@@ -4,11 +4,13 @@ from algorithms.costs.limits import DEFAULT_MAX_COST
 from algorithms.costs.orders import INFORMATION_COST, Growth, randomness_of, total_of
 from algorithms.engines.choice import ENGINES
 from algorithms.estimators.adaptive.estimation import DEFAULT_MAX_LEVEL
+from algorithms.exact.adversary import FRESH_RUNS
 from algorithms.exact.enumeration import check_uses_bits
 from algorithms.exact.row_independence import METHODS
 from algorithms.exact.side_by_side import SideBySide, side_by_side
 from algorithms.noise.bridges import BROWNIANS
 from algorithms.noise.variants import ALL_VARIANTS, DEFAULT_VARIANT, variant_named
+from algorithms.reports.adversary import check_foolable
 from algorithms.reports.comparison import COMPARED_MAX_COST, DEFAULT_REPLICATES, VariantCost
 from algorithms.running.cluster import connect
 from algorithms.running.writing import check_writable, write_atomically
@@ -24,6 +26,7 @@ __all__ = [
     "DEFAULT_REPLICATES",
     "DEFAULT_VARIANT",
     "ENGINES",
+    "FRESH_RUNS",
     "INFORMATION_COST",
     "METHODS",
     "SCHEMES",
@@ -31,6 +34,7 @@ __all__ = [
     "Rate",
     "SideBySide",
     "VariantCost",
+    "check_foolable",
     "check_uses_bits",
     "check_writable",
     "connect",

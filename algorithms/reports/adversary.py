@@ -18,9 +18,11 @@ from ibc.errors import IbcWarning, NonFiniteError
 from ibc.ledger import Ledger
 
 
-def check_foolable(problem: Problem, schedule: Schedule, variant: str) -> None:
+def check_foolable(
+    problem: Problem, schedule: Schedule, variant: str, brownian: str | None
+) -> None:
     """Refuse a schedule that is past the adversary's limits, without any work."""
-    planned = plan(schedule, variant, problem=as_sde(problem))
+    planned = plan(schedule, variant, problem=as_sde(problem), brownian=brownian)
     ledger = planned.ledger
     check_size(problem, ledger.evaluations, ledger.information_cost, 1 << schedule.finest_level)
     check_runnable(planned, DEFAULT_MAX_COST)
@@ -32,6 +34,7 @@ def fool_multilevel(
     variant: str = DEFAULT_VARIANT,
     source: BitSource | None = None,
     *,
+    brownian: str | None = None,
     replicates: int = FRESH_RUNS,
     reference_level: int | None = None,
     progress: Progress | None = None,
@@ -47,6 +50,8 @@ def fool_multilevel(
     source : BitSource, optional
         Seed 0 if left out. The bits that `multilevel` would take from it are fixed. It then gives
         the fresh ones, and 64 that seed the estimate of E f(X).
+    brownian : {"steps", "bridge", "graded"}, optional
+        As for `multilevel`.
     replicates : int, optional
         Runs on fresh bits.
     reference_level : int, optional
@@ -77,7 +82,7 @@ def fool_multilevel(
     >>> fooled.nodes, fooled.value, fooled.random_error < 0.3 < fooled.deterministic_error
     (376, 0.0, True)
     """
-    check_foolable(problem, schedule, variant)
+    check_foolable(problem, schedule, variant, brownian)
     sde, source = as_sde(problem), source_or_default(source)
     fixed_bits = source.again()
 
@@ -86,7 +91,9 @@ def fool_multilevel(
             # Where f is 0 on every path, there is rightly no spread.
             warnings.filterwarnings("ignore", "no level's samples show any spread", IbcWarning)
             asking = attrs.evolve(sde, functional=f)
-            result = multilevel(asking, schedule, variant, bits, engine="numpy", workers=1)
+            result = multilevel(
+                asking, schedule, variant, bits, brownian=brownian, engine="numpy", workers=1
+            )
         return result.estimate, result.ledger
 
     fooled = confront(sde, attempt, source, replicates, reference_level, progress)

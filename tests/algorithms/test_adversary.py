@@ -91,22 +91,24 @@ def test_f_is_lipschitz_with_constant_one(seed, states, size):
 
 
 @pytest.mark.parametrize(
-    ("name", "variant"),
+    ("name", "variant", "brownian"),
     [
-        *(("brownian-max", variant) for variant in VARIANTS),
-        ("oscillator", "toeplitz"),
-        ("exit-time", "bit"),
+        *(("brownian-max", variant, None) for variant in (*VARIANTS, "sobol")),
+        ("oscillator", "toeplitz", "graded"),
+        ("exit-time", "bit", "bridge"),
     ],
 )
-def test_the_fixed_bits_answer_zero_when_they_are_run_and_others_do_not(name, variant, recwarn):
-    problem = named(name)
-    fooled = fool_multilevel(problem, SMALL, variant, BitSource.from_seed(5), **QUICK)
+def test_the_fixed_bits_answer_zero_when_they_are_run_and_others_do_not(
+    name, variant, brownian, recwarn
+):
+    problem, how = named(name), {"brownian": brownian}
+    fooled = fool_multilevel(problem, SMALL, variant, BitSource.from_seed(5), **how, **QUICK)
     assert not recwarn
-    assert fooled.ledger == plan(SMALL, variant, problem=problem).ledger
+    assert fooled.ledger == plan(SMALL, variant, problem=problem, **how).ledger
     assert fooled.nodes == fooled.ledger.evaluations
     hard = attrs.evolve(problem, functional=lambda paths: np.array([*map(fooled.f, paths)]))
     fixed, *fresh = multilevel(
-        hard, SMALL, variant, BitSource.from_seed(5), replicates=3
+        hard, SMALL, variant, BitSource.from_seed(5), replicates=3, **how
     ).replicate_estimates
     assert fixed == fooled.value == 0
     assert fresh == list(fooled.random_values)
@@ -114,7 +116,7 @@ def test_the_fixed_bits_answer_zero_when_they_are_run_and_others_do_not(name, va
     assert fooled.deterministic_error == fooled.true_value > fooled.margin
     misses = np.array(fresh) - fooled.true_value
     assert fooled.random_error == pytest.approx(math.sqrt(np.mean(misses**2)))
-    own = multilevel(problem, SMALL, variant, BitSource.from_seed(5), engine="numpy")
+    own = multilevel(problem, SMALL, variant, BitSource.from_seed(5), engine="numpy", **how)
     assert fooled.own_value == own.estimate
 
 
