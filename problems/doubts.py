@@ -3,15 +3,15 @@
 import functools
 import itertools
 import math
-from collections.abc import Collection
 
 import attrs
 import numpy as np
 
 from ibc.expressions.numeric import evaluate
-from ibc.expressions.tree import JUMPS, Expression, Name, Number, names_in
-from problems.forms import KINKS, applies, is_affine
-from problems.formulas import TIME, Floats, Formulas, is_zero, reading_name, state_name
+from ibc.expressions.tree import JUMPS, names_in
+from problems.forms import KINKS, applies, has_no_hidden_peak, is_affine
+from problems.formulas import TIME, Formulas, is_zero, reading_name, state_name
+from problems.pace import TRIED_PARTS, pace_of
 from problems.readings import At, Final, Integral, Mean
 from problems.sde import SDEProblem
 from problems.traits import (
@@ -28,14 +28,11 @@ _STEPS_BETWEEN_DATES = 16
 _SAME_DATE = 1e-12
 _LEVEL_FOR_ANY_DATE = 10
 _DEEPEST_NEEDED_LEVEL = 16
-# So many coefficients are tried at so many times, to see how quickly they change.
-_TRIED_COEFFICIENTS = 32
-_TRIED_TIMES = 1 << 15
-_TRIED_LEVELS = range(6, 21)
 # Three deviations of a whole path to each side, in deviations of one step of level 10.
 _FINE_STEPS_AROUND = np.arange(-96, 97) / 32
 
 
+@functools.lru_cache(maxsize=8)
 def traits_of(problem: SDEProblem, watched: bool = False) -> Traits:
     """Say what the problem's form shows. `watched` paths pass no extreme or stop unseen."""
     if problem.formulas is None:
@@ -86,12 +83,12 @@ def _is_steep(problem: SDEProblem, formulas: Formulas) -> bool:
     start, rows = np.array([problem.x0]), formulas.coefficients.b
     states = {state_name(i): x for i, x in enumerate(problem.x0)}
     curved = (each for each in itertools.chain(*rows) if not is_affine(each, states))
-    if not (tried := list(itertools.islice(curved, _TRIED_COEFFICIENTS))):
+    if not (tried := list(itertools.islice(curved, TRIED_PARTS))):
         return False
     with np.errstate(all="ignore"):
         reach = np.linalg.norm(problem.diffusion(start, 0)[0], axis=1) * math.sqrt(problem.horizon)
         for entry in tried:
-            for name in sorted(names_in(entry) - {TIME})[:_TRIED_COEFFICIENTS]:
+            for name in sorted(names_in(entry) - {TIME})[:TRIED_PARTS]:
                 line = states[name] + reach[int(name[1:])] * _FINE_STEPS_AROUND
                 values = evaluate(entry, {**states, TIME: 0.0, name: line})
                 values = values[np.isfinite(values)]
@@ -124,6 +121,13 @@ def _jumps(problem: SDEProblem, formulas: Formulas) -> Doubt | None:
     if applies(JUMPS, [*a, *means]):
         order = HALF_ORDER if f.reads_extremes else UNKNOWN_ORDER
         return Doubt(reason="the drift or an integrand jumps", order=order)
+    states = {state_name(i) for i in range(len(a))}
+    signs = (
+        (each.expression, {"max": 1, "min": -1}.get(each.combine or "")) for each in f.readings
+    )
+    peaks = [(part, sign) for part, sign in signs if sign and not applies(JUMPS, [part])]
+    if f.may_jump and not all(has_no_hidden_peak(part, states, sign) for part, sign in peaks):
+        return Doubt(reason="a step can pass over a narrow extreme")
     return None
 
 
@@ -159,48 +163,8 @@ def _dates(formulas: Formulas, finest: int) -> Doubt | None:
 
 
 def _time(problem: SDEProblem, formulas: Formulas, finest: int) -> Doubt | None:
-    """Find a coefficient that changes within a step. A state of constant speed is a clock."""
-    a, b = formulas.coefficients.a, formulas.coefficients.b
-    speeds = {
-        state_name(i): float(drift.value)
-        for i, drift in enumerate(a)
-        if isinstance(drift, Number) and drift.value and all(map(is_zero, b[i]))
-    }
-    clocks = {TIME, *speeds}
-    running = [
-        e.expression for e in formulas.functional.readings if e.combine and not isinstance(e, At)
-    ]
-    parts = dict.fromkeys(itertools.chain(formulas.coefficients.entries, running))
-    timed = [part for part in parts if not (isinstance(part, Name) or _is_steady(part, clocks))]
-
-    def values(part: Expression, shares: Floats) -> Floats:
-        # Near x0 but not at it, where a factor may vanish.
-        state = {state_name(i): 1.1 * x + 0.1 / (i + 1) for i, x in enumerate(problem.x0)}
-        times = shares * problem.horizon
-        moving = {name: problem.x0[int(name[1:])] + speed * times for name, speed in speeds.items()}
-        with np.errstate(all="ignore"):
-            found = evaluate(part, {**state, **moving, TIME: times})
-        return np.nan_to_num(found, nan=0, posinf=0, neginf=0)  # type: ignore[no-any-return]
-
-    def resolving_level(part: Expression) -> int:
-        shares = np.arange(_TRIED_TIMES) * (math.sqrt(5) - 1) / 2 % 1
-        true = values(part, shares)
-        spread = abs(true - true.mean()).mean() + _SAME_DATE * abs(true).max()
-        for level in _TRIED_LEVELS:
-            seen = values(part, np.floor(shares * 2**level) / 2**level)
-            if abs(true - seen).mean() <= spread / 4:
-                break
-        return level
-
-    if not timed:
-        return None
-    level = max(map(resolving_level, timed[:_TRIED_COEFFICIENTS]))
-    if finest < level:
-        least = 0 if level == _TRIED_LEVELS[0] else min(level - 2, _DEEPEST_NEEDED_LEVEL)
-        return Doubt(reason="a coefficient changes quickly in time", level=level + 2, least=least)
-    return None if problem.uses_time else Doubt(reason="a state serves as a clock")
-
-
-def _is_steady(node: Expression, clocks: Collection[str]) -> bool:
-    """Whether it changes at most linearly with the clocks."""
-    return names_in(node).isdisjoint(clocks) or is_affine(node, clocks)
+    pace = pace_of(formulas, problem.x0)
+    if finest < pace.level:
+        least = min(pace.level - 1, _DEEPEST_NEEDED_LEVEL)
+        return Doubt(reason="a part changes within a step", level=pace.level + 3, least=least)
+    return Doubt(reason="a state serves as a clock") if pace.has_clock else None

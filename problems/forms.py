@@ -22,10 +22,12 @@ def is_affine(node: Expression, names: Collection[str]) -> bool:
     )
 
 
-def applies(functions: Collection[str], parts: Iterable[Expression]) -> bool:
-    """Say whether one of the functions is applied to something that depends on the state."""
+def applies(
+    functions: Collection[str], parts: Iterable[Expression], but: Collection[str] = (TIME,)
+) -> bool:
+    """Say whether one of the functions is applied to a name, `but` for these."""
     return any(
-        isinstance(node, Call) and node.function in functions and names_in(node) - {TIME}
+        isinstance(node, Call) and node.function in functions and names_in(node) - {*but}
         for part in parts
         for node in walk(part)
     )

@@ -99,7 +99,19 @@ def of_an_expression(
         return f"leave out dt and dW: drift and diffusion are the factors before them.{over_time}"
     if part := re.search(r"\)\s*(\^\s*\{?\s*\+\s*\}?|⁺)(?!\s*[\d(])", text):
         return f"for the positive part write max({_bracketed(text, part.start(), -1) or 'x'}, 0)."
+    if found := re.search(r"\b(\w+)\s*\(.*\bfor\s+(\w+)\s+in\b", text):
+        over = {"max": "maxof", "min": "minof", "prod": "prod"}.get(found[1], "sum")
+        return f"for a loop write {over}(term, {found[2]}, low, high), which includes both ends."
+    if typed := re.search("=>|=<", text):
+        return f"for {typed[0]} write {typed[0][::-1]}."
+    if re.search(r"\b(integral|mean)\s*\([^(),]*(\([^()]*\)[^(),]*)*,", text):
+        return "integral(e) and mean(e) take one argument. For a part, write e*(a <= t <= b)."
     for state in states:
+        if re.search(rf"(?<![\w.]){re.escape(state)}\s*[(\[]\s*t\s*-", text):
+            return (
+                f"delays are not supported: only f can read the past, with at({state}, time). If a "
+                f"product is meant, write {state}*(…)."
+            )
         if said := _of_a_time(text, state, known, in_f):
             return said
     for found in re.finditer(r"\b([a-z]+)\s*\(", text) if in_f else ():

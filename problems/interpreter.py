@@ -3,22 +3,22 @@
 import contextlib
 import functools
 import graphlib
+import warnings
 from collections.abc import Callable, Collection, Iterator, Mapping
 from fractions import Fraction
 
 import numpy as np
 
-from ibc.errors import InputError, LimitError
+from ibc.errors import IbcWarning, InputError, LimitError
 from ibc.expressions import ExpressionError, read_expression
 from ibc.expressions.resolving import Resolver
-from ibc.expressions.tree import Call, Expression, Name, Number, names_in, walk
+from ibc.expressions.tree import JUMPS, Call, Expression, Name, Number, names_in, walk
 from problems import habits
 from problems.conversions import correlate, from_stratonovich
 from problems.definition import Definition
+from problems.forms import applies
 from problems.formulas import TIME, Coefficients, Functional, reading_name, share_of, state_name
 from problems.readings import READINGS, At, Reading, Stopped
-
-_ARITIES = {name: reading.arguments for name, reading in READINGS.items()}
 
 
 @contextlib.contextmanager
@@ -39,6 +39,7 @@ class Interpreter:
         self._definition, self._resolve = definition, Resolver()
         self._varying = {name: Name(state_name(i)) for i, name in enumerate(definition.state)}
         self._varying[TIME] = Name(TIME)
+        self._readings = {name: reading.arguments for name, reading in READINGS.items()}
         self._names = {*definition.parameters, *definition.definitions, *self._varying}
         for name, meaning in self._varying.items():
             self._resolve.let(name, meaning)
@@ -86,8 +87,11 @@ class Interpreter:
         if (text := self._definition.stop) is None:
             return None
         condition = self._of_the_state("stop", text)
-        if isinstance(condition, Call) and condition.function == "==":
-            raise ExpressionError("stop: a path steps over an exact value. Write >= or <= for ==.")
+        if _exact_values(condition):
+            raise ExpressionError(
+                "stop: a path steps over an exact value, and over an exact date. Write >= or <= "
+                "for ==. For a barrier on dates, read them in f: minof(at(x, i/12), i, 1, 12) > 0."
+            )
         if not (isinstance(condition, Number) or _is_condition(condition)):
             raise ExpressionError(f'stop must be a condition, as in "{text.strip()[:40]} >= 1".')
         return condition
@@ -113,6 +117,8 @@ class Interpreter:
         tree = self._read("f", text, in_f=True)
         with _at("f"):
             expression = take_out(self._resolve(tree))
+            for running in {e.expression for e in readings if e.combine and not isinstance(e, At)}:
+                _warn_of_exact_dates("f", running)
             if stop is None and any(isinstance(each, Stopped) for each in readings):
                 raise ExpressionError('stopped() needs a line stop = "condition" under [sde].')
         return Functional(expression, tuple(readings), horizon, stop)
@@ -123,7 +129,7 @@ class Interpreter:
             return start or habits.of_an_expression(text, self._definition.state, self._names, in_f)
 
         with _at(place, habit):
-            return read_expression(text, self._names, _ARITIES)
+            return read_expression(text, self._names, self._readings)
 
     def _of_the_state(self, place: str, text: str) -> Expression:
         if (known := self._known.get(text)) is None:
@@ -132,6 +138,8 @@ class Interpreter:
                 known = self._known[text] = self._resolve(tree)
                 if "(" in text or self._definition.definitions:
                     _check_has_no_reading(known)
+                if place != "stop" and ("==" in text or self._definition.definitions):
+                    _warn_of_exact_dates(place, known)
         return known
 
     def _row(self, key: str, texts: list[str]) -> tuple[Expression, ...]:
@@ -183,12 +191,37 @@ def _is_condition(node: Expression) -> bool:
     return any(isinstance(each, Call) and each.function[0] in "<>=!" for each in walk(node))
 
 
+def _exact_values(node: Expression) -> list[Call]:
+    """Find the tests for equality of something that moves without jumps, or round and round."""
+    steps = set(JUMPS) - {"mod"}
+    return [
+        each
+        for each in walk(node)
+        if isinstance(each, Call)
+        and each.function == "=="
+        and not applies(steps, each.arguments, ())
+    ]
+
+
+def _warn_of_exact_dates(place: str, node: Expression) -> None:
+    """t == 0 guards a division. Any other date is met only if a breakpoint falls on it."""
+    start = Call("==", (Name(TIME), Number(Fraction(0))))
+    if any(names_in(each) == {TIME} and each != start for each in _exact_values(node)):
+        warnings.warn(
+            f"{place} tests the time with ==, which holds only where a breakpoint falls exactly on "
+            "that date, so the result may be far off. Read a date with at(e, time) instead.",
+            IbcWarning,
+            stacklevel=2,
+        )
+
+
 def _check_has_no_reading(node: Expression) -> None:
     for each in walk(node):
         if isinstance(each, Call) and each.function in READINGS:
             raise ExpressionError(
-                f"unknown function {each.function!r} here: only f reads the path. To keep an "
-                "integral of the past, add a state that has the integrand as its drift."
+                f"unknown function {each.function!r} here: only f reads the path. An integral of "
+                "the past can be a state, with the integrand as its drift. Anything else, such as "
+                "a running maximum, needs f in Python."
             )
 
 

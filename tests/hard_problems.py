@@ -1,5 +1,6 @@
 """Problems on which coarse grids mislead, each with its value and a tolerance."""
 
+import cmath
 import math
 
 import numpy as np
@@ -10,6 +11,7 @@ from tests.support import scalar
 
 WEEK = "at(x, i/52)/at(x, (i - 1)/52)"
 INSIDE, STEEP = "(abs(x) < 1)", "(1 + tanh(300*(1 - abs(x))))/2"
+PHASE = 200j - 0.3**2 / 2
 FIRST_BOUND = 1 / (1 + math.exp(-2))
 
 
@@ -65,6 +67,17 @@ HARD = {
         ),
         0.02,
     ),
+    "noisy phase": (
+        scalar("mean(cos(x))", 200, 0.3, exact=((cmath.exp(PHASE) - 1) / PHASE).real),
+        0.02,
+    ),
+    "narrow window": (scalar("final(x) + 50*mean(0.29 < x < 0.31)", 1, 0.005, exact=2), 0.02),
+    "bump in the drift": (
+        scalar(
+            "final(x)", "1/(1 + 20*exp(-((x - 0.3)/0.01)^2))", 1e-4, exact=1 - 0.2 * math.pi**0.5
+        ),
+        0.02,
+    ),
     "quick seasons": (scalar("final(x)", "cos(2*pi*t)", "0.01", horizon=4096, exact=0), 0.05),
     "variance at zero": (
         SDEProblem.from_expressions(
@@ -89,6 +102,9 @@ MISLEADING = {
         "realised volatility": 0.1,
         "close dates": 0.1,
         "clock": 0.1,
+        "noisy phase": 0.05,
+        "narrow window": 0.1,
+        "bump in the drift": 0.05,
         "quick seasons": 0.2,
     }.items()
 }

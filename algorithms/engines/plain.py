@@ -15,7 +15,7 @@ from algorithms.levels.schedule import Batch
 from algorithms.noise.increments import with_coarse
 from algorithms.noise.rows import Block, Words, leading, read_words
 from algorithms.schemes.choice import stepping_of
-from algorithms.schemes.scheme import STEP, Stepping, imbalance, increment, uniform
+from algorithms.schemes.scheme import STEP, Stepping, imbalance, increment, log_uniform
 from ibc.errors import InputError
 from ibc.expressions.numeric import NUMPY, evaluate
 from ibc.expressions.tree import Name
@@ -99,14 +99,16 @@ class NumpyEngine:
         normals, others = np.split(words, [shape.noises * steps], axis=1)
         by_step = normals.reshape(len(words), steps, -1)
         drivers, used = shape.increments.make(by_step, q, self.problem.horizon, batch.coupled)
-        numbers = ((leading(others, q) + 0.5) / 2.0**q).reshape(len(words), steps, shape.uniforms)
-        inputs = [_named(increment, drivers[0]) | _named(uniform, numbers)]
+        numbers = np.log((leading(others, q) + 0.5) / 2.0**q).reshape(
+            len(words), steps, shape.uniforms
+        )
+        inputs = [_named(increment, drivers[0]) | _named(log_uniform, numbers)]
         if batch.coupled:
             inputs.append(_named(increment, drivers[1]))
         if batch.coupled and shape.uniforms:
             inputs[1] |= _named(imbalance, drivers[0][:, 0::2] - drivers[0][:, 1::2])
-            inputs[1] |= _named(uniform, numbers[:, 0::2])
-            inputs[1] |= _named(lambda index: uniform(index, 1), numbers[:, 1::2])
+            inputs[1] |= _named(log_uniform, numbers[:, 0::2])
+            inputs[1] |= _named(lambda index: log_uniform(index, 1), numbers[:, 1::2])
         if batch.coupled and shape.antithetic:
             inputs.append({name: each[:, np.arange(steps) ^ 1] for name, each in inputs[0].items()})
         walks = [self.walk(each, kind == 1, tick) for kind, each in enumerate(inputs)]

@@ -187,7 +187,9 @@ def _estimate_again(
         rounds.repeat(entry)
     forecast.finish()
     kept = [rounds.sampled[number] for number in search["kept"]]
-    return judged_as(document["result"], summary_of(rounds, kept, confidence))
+    return judged_as(
+        document["result"] | {"tol": float(request["tol"])}, summary_of(rounds, kept, confidence)
+    )
 
 
 def _source(described: dict[str, Any], folder: str, tape: FilePath | None) -> BitSource:
@@ -219,7 +221,7 @@ def _checked(result: dict[str, Any]) -> dict[str, Any]:
     own = ("level", "samples", "mean", "variance", "ledger")
     levels = [{key: each[key] for key in own} for each in result["levels"]]
     kept = ["estimate", "std_error", "interval", "replicate_estimates", "ledger"]
-    kept += ["variant", "L", "q", "replicates", "converged", "brownian", "scheme"]
+    kept += ["variant", "L", "q", "replicates", "converged", "tol", "brownian", "scheme"]
     return {key: result[key] for key in kept if key in result} | {"levels": levels}
 
 

@@ -151,6 +151,14 @@ def _warn_of_the_horizon(sampler: LevelSampler, tallies: Mapping[int, Tally]) ->
     for level in sorted(tallies, reverse=True):
         finest += tallies[level] if finest.fine.count < _PATHS_FOR_A_SHARE else Tally()
     share = finest.unstopped / finest.fine.count
+    if all(each.unstopped == each.fine.count for each in tallies.values()):
+        warnings.warn(
+            "no path met the stop. If it holds only on a narrow band, steps pass over it: write "
+            "it from one side, as in x >= 1. If it is rare, take more samples or a longer horizon.",
+            IbcWarning,
+            stacklevel=4,
+        )
+        return
     if (
         finest.unstopped > 1
         and share > _NOTICEABLE_SHARE

@@ -14,7 +14,7 @@ from collections.abc import Collection
 import attrs
 import numpy as np
 
-from algorithms.schemes.scheme import STEP, Stages, Stepping, imbalance, uniform
+from algorithms.schemes.scheme import STEP, Rarely, Stages, Stepping, imbalance, log_uniform
 from ibc.expressions.algebra import ONE, ZERO, apply, derivative, minus, plus, square, times
 from ibc.expressions.numeric import evaluate
 from ibc.expressions.tree import JUMPS, Call, Expression, Name, names_in, substitute, walk
@@ -81,12 +81,12 @@ class _Watch:
         shift = plus(*(times(slope, imbalance(j)) for j, slope in enumerate(slopes)))
         known = {
             start.name: self.expression,
-            end.name: _after_the_step(self.expression, "new"),
+            end.name: _after_the_step(self.expression),
             variance.name: times(plus(*map(square, slopes)), STEP),
         }
 
         def top(a: Expression, b: Expression, share: float, half: int) -> Expression:
-            spread = times(-2 * share, variance, apply("log", uniform(self.index, half)))
+            spread = times(-2 * share, variance, log_uniform(self.index, half))
             return times(0.5, plus(a, b, apply("sqrt", plus(square(minus(b, a)), spread))))
 
         if not in_halves:
@@ -99,9 +99,9 @@ class _Watch:
         )
 
 
-def _after_the_step(node: Expression, prefix: str) -> Expression:
-    """The expression at the end of the step, where state i has the name `prefix` + i."""
-    later: dict[str, Expression] = {name: Name(prefix + name[1:]) for name in names_in(node)}
+def _after_the_step(node: Expression) -> Expression:
+    """The expression at the end of the step, where state i has the name new{i}."""
+    later: dict[str, Expression] = {name: Name(f"new{name[1:]}") for name in names_in(node)}
     return substitute(node, later | {TIME: plus(Name(TIME), STEP)})
 
 
@@ -110,30 +110,34 @@ def _landing(watch: _Watch, stop: Expression, coefficients: Coefficients) -> Sta
 
     Its overshoot would cost half an order, and a path that came back would not meet `stop`.
     """
-    r, moved = len(coefficients.a), watch.name("end")
-    slopes = [_after_the_step(slope, "new") for slope in watch.slopes(coefficients)]
-    size, hit = plus(*map(square, slopes)), Name("hit")
-    crossed = apply("where", _after_the_step(stop, "new"), 1, apply(">", watch.name("top"), 0))
-    first = {hit.name: crossed, "size": size}
-    for i, row in enumerate(coefficients.b):
-        along = plus(
-            *(times(_after_the_step(b, "new"), s) for b, s in zip(row, slopes, strict=True))
+    r, hit, lands = len(coefficients.a), Name("hit"), Name("lands")
+    slopes = [_after_the_step(slope) for slope in watch.slopes(coefficients)]
+    crossed = apply("where", _after_the_step(stop), 1, apply(">", watch.name("top"), 0))
+    # The state after the last says whether the path has stopped already.
+    flags = {hit.name: crossed}, {lands.name: apply(">", hit, Name(state_name(r)))}
+    size = plus(*map(square, slopes))
+    directions = {
+        f"along{i}": apply(
+            "/",
+            plus(*(times(_after_the_step(b), s) for b, s in zip(row, slopes, strict=True))),
+            size,
         )
-        first[f"along{i}"] = along
+        for i, row in enumerate(coefficients.b)
+    }
 
-    def pushed(source: str, target: str, by: Expression) -> dict[str, Expression]:
+    def pushed(by: Expression) -> Rarely:
         def one(i: int) -> Expression:
-            move = apply("/", times(by, Name(f"along{i}")), Name("size"))
+            move, new = times(by, Name(f"along{i}")), Name(f"new{i}")
             # What is not finite, as at a root of zero, is no direction to go in.
-            safe = apply("where", apply("is finite", move), move, 0)
-            return apply("where", hit, plus(Name(f"{source}{i}"), safe), Name(f"{source}{i}"))
+            return apply("where", times(lands, apply("is finite", move)), plus(new, move), new)
 
-        return {f"{target}{i}": one(i) for i in range(r)}
+        return Rarely(lands.name, {f"new{i}": one(i) for i in range(r)})
 
     beyond = times(_BEYOND, apply("sqrt", watch.name("variance")))
     # A curved boundary can leave the first push short, and twice what is missing makes up for it.
-    missing = times(-2, apply("min", _after_the_step(watch.expression, "near"), 0))
-    return first, pushed("new", "near", minus(beyond, moved)), pushed("near", "new", missing)
+    missing = times(-2, apply("min", _after_the_step(watch.expression), 0))
+    pushes = pushed(minus(beyond, watch.name("end"))), pushed(missing)
+    return *flags, Rarely(lands.name, directions), *pushes
 
 
 def _watched(reading: Reading) -> tuple[Expression, bool] | None:
@@ -176,9 +180,7 @@ def watching_between_breakpoints(stepping: Stepping, coefficients: Coefficients)
             top = watch.name("top") if reading.combine == "max" else minus(0, watch.name("top"))
             if found[1]:
                 between = apply(">" if reading.combine == "max" else ">=", top, 0)
-                top = apply(
-                    str(reading.combine), _after_the_step(reading.expression, "new"), between
-                )
+                top = apply(str(reading.combine), _after_the_step(reading.expression), between)
             readings[index] = attrs.evolve(reading, expression=add_state(reading.expression, top))
             read.add(reading_name(index))
     if not watches:

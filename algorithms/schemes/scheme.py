@@ -14,6 +14,14 @@ STEP = Name("h")
 Stages = tuple[dict[str, Expression], ...]
 
 
+class Rarely(dict[str, Expression]):
+    """A stage that changes nothing, and may be skipped, unless the name `when` has the value 1."""
+
+    def __init__(self, when: str, assignments: dict[str, Expression]) -> None:
+        super().__init__(assignments)
+        self.when = when
+
+
 def increment(noise: int) -> Name:
     """The increment of one Brownian motion over the step."""
     return Name(f"dw{noise}")
@@ -24,8 +32,8 @@ def imbalance(noise: int) -> Name:
     return Name(f"dd{noise}")
 
 
-def uniform(index: int, half: int = 0) -> Name:
-    """One of a fine step's uniform numbers. A coarse step has those of both its halves."""
+def log_uniform(index: int, half: int = 0) -> Name:
+    """The logarithm of a fine step's uniform number. A coarse step has those of both its halves."""
     return Name(f"u{index}_{half}")
 
 

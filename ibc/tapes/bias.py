@@ -4,6 +4,7 @@ import math
 import warnings
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ibc.errors import IbcWarning
 from ibc.streams import Stream, read_bytes
@@ -11,6 +12,8 @@ from ibc.streams import Stream, read_bytes
 _SAMPLE_BYTES = 1 << 20
 _SIGMAS = 6
 _GROSS_BIAS = 0.01
+# Fair bytes show such a pattern with a probability below 1e-7.
+_PATTERN_BYTES, _PATTERN_SIGMAS, _LONGEST_RECORD = 1 << 17, 9, 64
 # Headers hold small numbers. Fair bytes have so many zeros among so many with probability 1e-9.
 _HEADER_BYTES = 32
 _HEADER_ZEROS = 6
@@ -40,4 +43,14 @@ def _doubt(sample: bytes) -> str | None:
             return f"looks biased: {share:.1%} {what}, where fair bits give 50%"
     if (zeros := sample[:_HEADER_BYTES].count(0)) >= _HEADER_ZEROS:
         return f"seems to start with a header: {zeros} of its first {_HEADER_BYTES} bytes are 0"
+    return _pattern(np.frombuffer(sample[:_PATTERN_BYTES], np.uint8))
+
+
+def _pattern(data: NDArray[np.uint8]) -> str | None:
+    """A fixed digit or a counter in each record makes one difference between records common."""
+    for period in range(1, _LONGEST_RECORD + 1) if len(data) >= _PATTERN_BYTES // 8 else ():
+        expected = (len(data) - period) / 256
+        most = np.bincount(data[period:] - data[:-period]).max()
+        if most > expected + _PATTERN_SIGMAS * math.sqrt(expected):
+            return f"looks biased: it has a pattern every {period} bytes, such as a fixed column"
     return None

@@ -267,6 +267,8 @@ def test_an_estimate_replays_without_searching(problem, tol, options, tmp_path, 
     again = replay(path)
     assert (again.matches, again.result) == (True, result)
     record = json.loads(path.read_text())
+    path.write_text(json.dumps(record | {"request": record["request"] | {"tol": 1e-9}}))
+    assert not replay(path).matches
     next(e for e in record["search"]["rounds"] if e["kind"] == "sample")["batches"][0][
         "samples"
     ] += 1

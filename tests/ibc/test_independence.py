@@ -142,7 +142,9 @@ def test_all_pairs_at_real_size_by_rank(variant):
         ("toeplitz", lambda r: attrs.evolve(r, first=r.first[:, 1:])),
         (
             "toeplitz",
-            lambda r: attrs.evolve(r, stretches=(r.runs[0], attrs.evolve(r.runs[1], stride=0))),
+            lambda r: attrs.evolve(
+                r, stretches=(r.stretches[0], attrs.evolve(r.stretches[1], stride=0))
+            ),
         ),
         ("bit", lambda r: attrs.evolve(r, stretches=(Stretch(0, 0, r.count),))),
     ],

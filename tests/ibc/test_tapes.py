@@ -325,3 +325,12 @@ def test_a_checkpoint_keeps_nothing_from_a_rewritten_tape(long_tape, tmp_path):
     long_tape.write_bytes(LONG)
     resumed = run(BitSource.from_tape(long_tape), checkpoint=checkpoint)
     assert resumed == run(BitSource.from_tape(long_tape))
+
+
+@pytest.mark.parametrize("column", [lambda n: 0x40 + np.arange(n) % 16, lambda n: np.arange(n)])
+def test_a_fixed_digit_or_a_counter_in_each_record_draws_a_warning(column, tmp_path):
+    records = np.random.default_rng(0).integers(0, 256, (8000, 16))
+    records[:, 6] = column(8000)
+    (tmp_path / "tape").write_bytes(records.astype(np.uint8).tobytes())
+    with pytest.warns(IbcWarning, match="looks biased"):
+        BitSource.from_tape(tmp_path / "tape")

@@ -162,6 +162,15 @@ def test_the_new_forms_are_kept_in_a_record_and_printed(ibc, tmp_path):
     assert replay(tmp_path / "record.json").matches
 
 
+def test_an_exact_date_and_a_stop_that_is_never_met_draw_warnings():
+    with pytest.warns(IbcWarning, match="tests the time with =="):
+        scalar("pathmax(x*(t == 0.3))")
+    with pytest.warns(IbcWarning, match="no path met the stop.*narrow band"):
+        multilevel(scalar("stopped()", 1, 0, stop="abs(x - 0.3) < 1e-5"), SCHEDULE)
+    with warnings.catch_warnings(action="error"):
+        scalar("final(x)", "0 if t == 0 else x/t", stop="not x < 1 or floor(3*t) == 2")
+
+
 def test_a_parameter_t_without_a_horizon_draws_a_warning():
     with pytest.warns(IbcWarning, match='add horizon = "T"'):
         scalar("exp(-T)*final(x)", parameters={"T": 5})
@@ -199,6 +208,11 @@ DEEP = {f"a{k}": f"sin(a{k + 1})" for k in range(900)} | {"a900": "x"}
         ({"f": "stopped()"}, "needs a line stop"),
         ({"stop": "x"}, "must be a condition"),
         ({"stop": "x == 1"}, "steps over an exact value"),
+        ({"stop": "mod(12*t, 1) == 0 and x > 0"}, "For a barrier on dates"),
+        ({"stop": "x => 1"}, "write >="),
+        ({"drift": "-x(t - 1)"}, "delays are not supported"),
+        ({"f": "max(at(x, i/4) for i in range(4))"}, r"maxof\(term, i, low, high\)"),
+        ({"f": "integral(x,0,1)"}, "one argument"),
         ({"stop": "pathmax(x) > 1"}, "only f reads the path"),
         ({"f": "sum(at(x, i), i, 0, 2)"}, "between 0 and the horizon, 1. One is 2"),
         ({"f": "sum(i, i, 1, 2.5)"}, "whole numbers"),

@@ -61,7 +61,7 @@ def _exp(x: Lanes) -> tuple[Lanes, Any]:
     return Lanes(builder, builder.bitcast(scaled, DOUBLES)), x.intrinsic("fabs").compare("<", 700)
 
 
-def _log(x: Lanes) -> tuple[Lanes, Any]:
+def fast_log(x: Lanes) -> tuple[Lanes, Any]:
     """With x = 2^k·m and m near 1, log m is 2·artanh((m − 1)/(m + 1))."""
     builder, places = x.builder, splat(x.builder, INTEGER(52))
     k = builder.ashr(builder.sub(_bits(x), splat(builder, INTEGER(_BITS_OF_ROOT_HALF))), places)
@@ -84,7 +84,7 @@ def _sine(quarter_turns: int, x: Lanes) -> tuple[Lanes, Any]:
 
 _FAST_FORMS: dict[str, FastForm] = {
     "exp": _exp,
-    "log": _log,
+    "log": fast_log,
     "sin": functools.partial(_sine, 0),
     "cos": functools.partial(_sine, 1),
 }

@@ -12,7 +12,7 @@ import attrs
 import numpy as np
 
 from algorithms.engines.compiled.bytecode import Assignments, Bytecode, assemble
-from algorithms.schemes.scheme import STEP, Stages, Stepping, imbalance, increment, uniform
+from algorithms.schemes.scheme import STEP, Stages, Stepping, imbalance, increment, log_uniform
 from ibc.expressions.numeric import is_unrolled
 from ibc.expressions.tree import Call, Expression, Name, Number, call, substitute, walk
 from problems.formulas import TIME, Floats, Functional, reading_name, state_name
@@ -37,15 +37,16 @@ class Program:
     numbers after the horizon. From `first_date` on, the state has a vector for each date.
 
     The numbers go on with the constants c0, c1, …. At `date_table` follow the dates in order of
-    time, each as its share of the horizon and the index of its variable in `dated`.
+    time, each as its share of the horizon and the index of its variable in `dated`. Each stage
+    of a step comes with the name of the variable that says if it is needed, or with None.
     """
 
     variables: tuple[str, ...]
     carried: int
     noises: int
     uniforms: int
-    fine: tuple[Code, ...]
-    coarse: tuple[Code, ...]
+    fine: tuple[tuple[str | None, Code], ...]
+    coarse: tuple[tuple[str | None, Code], ...]
     observe: Code
     dated: Code
     date_term: Expression | None
@@ -151,7 +152,7 @@ def split(stepping: Stepping, noises: int) -> tuple[Program, Floats]:
     given = [STEP, WEIGHT, BEFORE, AFTER, *map(increment, range(noises))]
     if stepping.uniforms:
         given += map(imbalance, range(noises))
-        given += [uniform(index, half) for index in range(stepping.uniforms) for half in (0, 1)]
+        given += [log_uniform(index, half) for index in range(stepping.uniforms) for half in (0, 1)]
     named = (name for stages in moves for stage in stages for name in stage)
     inputs = (TIME, *(each.name for each in given))
     variables = tuple(dict.fromkeys([*starts, CURSOR, *inputs, *named, RESULT, PATH, *dated]))
@@ -185,6 +186,10 @@ def split(stepping: Stepping, noises: int) -> tuple[Program, Floats]:
         )
         for k, group in enumerate(groups)
     ]
+
+    def guarded(stages: Stages, code: tuple[Code, ...]) -> tuple[tuple[str | None, Code], ...]:
+        return tuple(zip((getattr(stage, "when", None) for stage in stages), code, strict=True))
+
     program = Program(
         variables=variables,
         carried=len(starts),
@@ -193,8 +198,8 @@ def split(stepping: Stepping, noises: int) -> tuple[Program, Floats]:
         dated=codes[0][0],
         finish=codes[1][0],
         observe=codes[2][0],
-        fine=codes[3],
-        coarse=codes[-1],
+        fine=guarded(moves[0], codes[3]),
+        coarse=guarded(moves[-1], codes[-1]),
         date_term=at[dates[0]].term(Name(VALUE)) if dates else None,
         reads_after_stop=any(e.combine == "+" and not isinstance(e, Integral) for e in readings),
         first_date=len(variables),

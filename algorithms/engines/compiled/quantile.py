@@ -13,6 +13,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, register_jitable
 
+from algorithms.engines.compiled.functions import fast_log
 from algorithms.engines.compiled.lanes import (
     DOUBLE,
     DOUBLES,
@@ -170,8 +171,8 @@ def look_up(
 
 
 @intrinsic  # type: ignore[untyped-decorator]
-def midpoints(context: Any, words: Any, out: Any, vectors: Any, q: Any) -> Any:
-    """Write (u + ½)/2^q for `vectors` vectors of words."""
+def log_midpoints(context: Any, words: Any, out: Any, vectors: Any, q: Any) -> Any:
+    """Write ln((u + ½)/2^q) for `vectors` vectors of words."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         words, out, vectors, q = arguments
@@ -182,6 +183,6 @@ def midpoints(context: Any, words: Any, out: Any, vectors: Any, q: Any) -> Any:
             # With the bits of 2^52 above it, a word reads as 2^52 + u.
             above = builder.or_(builder.lshr(cells, dropped), splat(builder, INTEGER(0x433 << 52)))
             u = Lanes(builder, builder.bitcast(above, DOUBLES)) - 2.0**52
-            ((u + 0.5) * Lanes(builder, cell)).store(vector_at(builder, out, loop.index))
+            fast_log((u + 0.5) * Lanes(builder, cell))[0].store(vector_at(builder, out, loop.index))
 
     return types.void(words, out, types.int64, types.int64), emit

@@ -19,7 +19,7 @@ from algorithms.engines.compiled.cache import compile_cached
 from algorithms.engines.compiled.functions import operations
 from algorithms.engines.compiled.lanes import DOUBLE, DOUBLES, INTEGER, LANES, Lanes, vector_at
 from algorithms.engines.compiled.program import CURSOR, NANS, PATH, RESULT, VALUE, Code, Program
-from algorithms.schemes.scheme import STEP, imbalance, increment, uniform
+from algorithms.schemes.scheme import STEP, imbalance, increment, log_uniform
 from ibc.expressions.numeric import evaluate
 from ibc.expressions.tree import names_in
 from problems.formulas import TIME
@@ -50,7 +50,7 @@ class _Emitter:
         self.h = builder.fdiv(self.number(0), self.real_total)
         self.share = builder.fdiv(DOUBLE(1), self.real_total)
         self.homes = {name: index for index, name in enumerate(program.variables)}
-        hot = (*program.fine, *program.coarse, program.observe)
+        hot = (*(code for _, code in program.fine + program.coarse), program.observe)
         in_memory = any(isinstance(code, Bytecode) for code in hot)
         names = () if in_memory else program.variables[: self.homes[PATH] + 1]
         self.local = {name: cgutils.alloca_once(builder, DOUBLES) for name in names}
@@ -174,11 +174,18 @@ class _Emitter:
             if coarse and w:
                 self[imbalance(j).name] = one - given(self.increments, d, d + j)
         for k in range(w * (1 + coarse)):
-            self[uniform(k % w, k // w).name] = given(self.uniforms, w, k)
+            self[log_uniform(k % w, k // w).name] = given(self.uniforms, w, k)
         point = builder.add(self.begin, index)
         self.move_to(point)
-        for code in program.coarse if coarse else program.fine:
-            self.run(code)
+        for when, code in program.coarse if coarse else program.fine:
+            if when is None:
+                self.run(code)
+                continue
+            lanes = builder.bitcast(self[when].compare("==", 1), ir.IntType(LANES))
+            with builder.if_then(
+                builder.icmp_signed("!=", lanes, ir.IntType(LANES)(0)), likely=False
+            ):
+                self.run(code)
         self.observe(builder.add(point, INTEGER(1)))
 
     def observe(self, point: Any) -> None:

@@ -16,7 +16,7 @@ from algorithms.engines.compiled import layout
 from algorithms.engines.compiled.bridge import build
 from algorithms.engines.compiled.cache import compile_cached
 from algorithms.engines.compiled.lanes import INTEGER, LANES
-from algorithms.engines.compiled.quantile import MAX_TABLE_Q, approximate, look_up, midpoints
+from algorithms.engines.compiled.quantile import MAX_TABLE_Q, approximate, log_midpoints, look_up
 from algorithms.engines.compiled.stepper import COARSE, SIGNATURE
 from algorithms.engines.compiled.words import OCTET, at, copy, fill, interleave, join_bits
 
@@ -68,7 +68,7 @@ def _combine(
 def _convert(
     cells: Any, out: Any, size: int, spans: Any, active: int, factors: Any, table: Any, live: int
 ) -> None:
-    """Turn a tile's words into uniform numbers and normals. Coarse normals go `size` further on."""
+    """Turn a tile's words into normals, or logarithms of uniforms. Coarse ones go `size` on."""
     for number in range(active):
         span = at(spans, number * _COLUMNS)
         words, source = span[_WORDS], at(cells, span[_PLACE] * LANES)
@@ -76,7 +76,7 @@ def _convert(
             q, by = span[_Q + coarse], factors[2 * number + coarse]
             target = at(out, coarse * size + span[_PLACE] * LANES)
             if span[_UNIFORM] > 0:
-                midpoints(source, target, words, q)
+                log_midpoints(source, target, words, q)
             elif q <= MAX_TABLE_Q:
                 look_up(source, target, words, at(table, 1 << (q - 1)), 64 - q, by)
             else:
