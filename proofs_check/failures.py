@@ -9,6 +9,10 @@ class Undecided(Exception):
     """No rule applies. The arguments are a message with {} slots, and the formulas for them."""
 
 
+class NoOrder(Undecided):
+    """A sum diverges, or the whole is not positive, so more effort would not help."""
+
+
 class NotReal(Undecided):
     """A part of the formula is no real number."""
 

@@ -104,6 +104,11 @@ class Region:
         for part in linear.factors_of(form):
             if not (part.is_Atom or part == form):
                 facts += [(part, self.signs(part)), *_between(part, *span(part))]
+        groups: dict[Any, Any] = {}  # like p·ln x − ln x, which has the sign of a product
+        for term in sympy.Add.make_args(form):
+            logarithms = term.as_independent(Log, as_Add=False)[1]
+            groups[logarithms] = groups.get(logarithms, 0) + term
+        facts += [(part, self.signs(part)) for part in groups.values() if len(groups) > 1]
         rows = self._rows + _rows(facts)
         return frozenset(
             s for s in ANY_SIGN if linear.is_feasible(rows + _rows([(form, frozenset({s}))]))

@@ -94,4 +94,6 @@ class Binomial(Special):
         return expander.series(self._quotient)
 
     def logarithm(self, expander: Expander) -> Series:
-        return expander.logarithm(self._quotient)
+        a, b = self.args
+        whole, one, other = (expander.logarithm(Factorial(x)) for x in (a, b, a - b))
+        return whole - one - other

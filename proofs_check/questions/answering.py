@@ -143,7 +143,7 @@ def _statement(
     message += " as ε → 0⁺" if n == EPS else " as {} → ∞"
     formulas += [] if n == EPS else [n]
     if isinstance(e, Solution):
-        message += ", for every positive {} with {} = {} for all large {}"
+        message += f", for every positive {{}} with {{}} {e.relation} {{}} for all large {{}}"
         formulas += [sympy.Symbol(question.sequence), e, e.args[1], n]
     if question.assumptions:
         message += ", for all constants with {}"

@@ -7,7 +7,7 @@ import attrs
 import sympy
 
 from proofs_check.constants.coefficients import Constant, decided_sign, tidy
-from proofs_check.failures import Undecided
+from proofs_check.failures import NoOrder, Undecided
 from proofs_check.formulas import Sum
 from proofs_check.questions.findings import Verdict
 from proofs_check.questions.question import Question
@@ -26,6 +26,7 @@ class Outcome:
     verdict: Verdict
     notes: list[Note]
     order: Monomial | None = None
+    is_final: bool = False
 
 
 def decide(question: Question) -> Outcome:
@@ -36,7 +37,7 @@ def decide(question: Question) -> Outcome:
         outcome = _attempt(question, expander)
         if outcome.verdict == "undecided" and question.claim is not None:
             outcome = _refuted_on_a_sequence(question, outcome, expander) or outcome
-        if outcome.verdict != "undecided":
+        if outcome.verdict != "undecided" or outcome.is_final:
             return outcome
         outcomes.append(outcome)
     return next((each for each in reversed(outcomes) if each.order is not None), outcomes[-1])
@@ -48,6 +49,8 @@ def _efforts(question: Question) -> Iterator[Effort]:
     powers = (power for part in parts for power in part.atoms(sympy.Pow, sympy.exp))
     if any(power.has(Constant) and not power.exp.is_Rational for power in powers):
         yield Effort(1, ("order", "exact", "terms"))
+    if any(part.has(Constant) for part in parts) and question.relation == "~":
+        yield Effort(2, ("exact", "terms", "order"))
     yield Effort(4)
     if any(part.has(Sum) for part in parts):
         yield Effort(4, ("exact", "terms", "order"))
@@ -77,20 +80,23 @@ def _attempt(question: Question, expander: Expander) -> Outcome:
             raise _no_single_order(f)
     except Undecided as failure:
         expander.note(*failure.args)
+        return Outcome(
+            verdict, expander.notes, found, isinstance(failure, NoOrder) and question.claim is None
+        )
     return Outcome(verdict, expander.notes, found)
 
 
 def _no_single_order(f: Series) -> Undecided:
     if f.size is None or f.sign == -1:
         found = "negative" if f.size else "zero"
-        return Undecided(f"In the end it is {found}, and the calculus takes positive expressions.")
+        return NoOrder(f"In the end it is {found}, and the calculus takes positive expressions.")
     if f.sign is None:
         return Undecided("It is O({}), but no lower bound of that order follows.", f.size.formula)
     low, high = f.size.extreme(0), f.size.extreme(1)
     if low is None or high is None:
         return Undecided("Its order depends on a bounded unknown in an exponent.")
     return Undecided(
-        "Its exponent depends on a rounding: it lies between the orders {} and {}.",
+        "Its exponent need not settle: it lies between the orders {} and {}.",
         low.formula,
         high.formula,
     )

@@ -27,6 +27,7 @@ _TOLLS = {"Theta": Word(ThetaToll), "Θ": Word(ThetaToll), "O": Word(OToll)}
 _RELATIONS = {"Theta": "Theta", "theta": "Theta", "Θ": "Theta", "θ": "Theta", "O": "O", "o": "o"}
 _RELATIONS |= {"Omega": "Omega", "Ω": "Omega", "omega": "omega", "ω": "omega"}
 _EQUALS = re.compile(r"(?<![<>=!])=(?!=)")
+_BOUNDED = re.compile(r"(\s*(\w+)\s*\([^()]*\)\s*)(<=|≤)")
 
 
 def order_of_text(
@@ -78,6 +79,9 @@ def order_of_text(
     'proved'
     """
     definitions = Definitions.of(let or {})
+    bounded = _BOUNDED.match(expression) if isinstance(expression, str) else None
+    if bounded and bounded[2] not in WORDS:
+        expression = f"{bounded[1]}={expression[bounded.end() :]}"
     sequence, words, sides = _sides(expression, definitions)
     relation, claim = _claim(claim)
     claims = [] if claim is None else [definitions.read("the claim", claim)]
@@ -117,7 +121,9 @@ def order_of_text(
             [Builder(definitions, WORDS).build(x, symbols) for x in r.arguments] for r in relations
         ]
         return Question(
-            expression=solution_of(formulas[0], formulas[1], variable) if sequence else formulas[0],
+            expression=solution_of(formulas[0], formulas[1], variable, not bounded)
+            if sequence
+            else formulas[0],
             claim=builder.build(claims[0], symbols) if claims else None,
             relation=relation,
             variable=variable,
@@ -153,6 +159,8 @@ def _sides(
     parts = _EQUALS.split(text) if isinstance(text, str) else [text]
     if len(parts) == 1:
         return None, WORDS, [definitions.read("the expression", text)]
+    if parts[0].count("(") > parts[0].count(")"):
+        raise InputError("no argument has a = in it. Write a sum as sum(term, index, low, high).")
     sequence = plain_name(parts[0].partition("(")[0].strip())
     if len(parts) > 2 or "(" not in parts[0] or sequence is None or sequence in (*WORDS, *_TOLLS):
         raise InputError(

@@ -1,6 +1,7 @@
 """Read the texts of a question into trees, and those into formulas."""
 
 import graphlib
+import re
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -16,6 +17,8 @@ from proofs_check.failures import Undecided
 from proofs_check.questions.vocabulary import OPERATORS, OVER_AN_INDEX, WORDS, Word, index_of
 
 MAX_NODES = 20_000
+
+_BARE_FUNCTION = re.compile(r"\b(log2|log|lg|ln|sqrt|sin|cos)(?:\s*[\^²³]|\s+\w)")
 
 
 def free_names(node: Expression) -> set[str]:
@@ -86,6 +89,11 @@ def _tree(place: str, text: str, words: Mapping[str, Word], taken: Collection[st
         plain = text.replace("∞", "inf") if isinstance(text, str) else text
         tree = read_expression(plain, functions={name: word.arity for name, word in words.items()})
     except ExpressionError as error:
+        if bare := _BARE_FUNCTION.search(str(text)):
+            raise ExpressionError(
+                f"{place}: {bare[1]} needs its argument in brackets, and any power after them, as "
+                f"in n*{bare[1]}(n)^2."
+            ) from None
         raise ExpressionError(f"{place}: {error}") from None
     for node in walk(tree):
         if isinstance(node, Call) and node.function in OVER_AN_INDEX:

@@ -92,6 +92,7 @@ WORDS = {
     "factorial": Word(Factorial, sympy.factorial),
     "gamma": Word(lambda x: Factorial(x - 1), sympy.gamma),
     "binomial": Word(Binomial, sympy.binomial, 2),
+    "choose": Word(Binomial, None, 2),
     "harmonic": Word(_harmonic, sympy.harmonic, (1, 2)),
 }
 _FROM_SYMPY: dict[Any, Callable[..., Any]] = {

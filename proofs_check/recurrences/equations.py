@@ -9,7 +9,7 @@ from sympy import S
 
 from proofs_check.constants.coefficients import bounded
 from proofs_check.failures import Undecided
-from proofs_check.formulas import NOT_NEGATIVE, Inert, Signs, Sum, substitute
+from proofs_check.formulas import NOT_NEGATIVE, Inert, Signs, Sum, is_plainly_positive, substitute
 from proofs_check.series.arithmetic import Series
 from proofs_check.series.expansion import Expander, Special
 from proofs_check.series.monomials import Monomial
@@ -65,7 +65,9 @@ class Recurrence:
         parts, history, starts = _linear(right), S.Zero, set()
         toll, calls = parts.pop(S.One, S.Zero), {}
         for part, weight in parts.items():
-            if isinstance(part, Value):
+            if isinstance(part, Value) and part.args[0].is_Integer and is_plainly_positive(weight):
+                toll += weight * ThetaToll(1)  # a starting value
+            elif isinstance(part, Value):
                 calls[part.args[0]] = weight
             else:
                 starts.add(_start_of_history(part, expander.variable))

@@ -24,6 +24,8 @@ RULES: tuple[Callable[[Recurrence], Series | None], ...] = (
 class Solution(Special):
     """Solution(n, right): any positive T with T(n) = right for all large n."""
 
+    relation = "="
+
     def expansion(self, expander: Expander) -> Series:
         recurrence = Recurrence.of(self.args[1], expander)
         if not recurrence.calls and recurrence.history == 0:
@@ -47,11 +49,20 @@ class Solution(Special):
         raise failures[0] if failures else no_rule
 
 
-def solution_of(left: Any, right: Any, n: Any) -> Any:
-    """Return the solution of T(n + c) = right."""
+class BoundedSolution(Solution):
+    """The same with T(n) ≤ right. The factors are positive, so T is at most a solution."""
+
+    relation = "≤"
+
+    def expansion(self, expander: Expander) -> Series:
+        return super().expansion(expander).bound
+
+
+def solution_of(left: Any, right: Any, n: Any, is_equation: bool = True) -> Any:
+    """Return the solution of T(n + c) = right, or ≤ right."""
     shift = left.args[0] - n if isinstance(left, Value) else None
     if shift is None or not shift.is_Integer:
         raise InputError(
             f"a recurrence has T({n.name}) or T({n.name} + 1) alone on its left. Solve it for that."
         )
-    return Solution(n, substitute(right, {n: n - shift}))
+    return (Solution if is_equation else BoundedSolution)(n, substitute(right, {n: n - shift}))

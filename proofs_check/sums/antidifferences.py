@@ -89,6 +89,8 @@ def _guess(m: Monomial, width: int) -> tuple[Monomial, Series]:
     expander = Expander(_no_sums, Effort(width + 2), EPS)
     is_slow = m == ONE or compare(m.log[0][0], SYMBOLS[LAMBDA]) <= 0
     guess, logarithms = m * INDEX if is_slow else m, 0
+    if not is_slow and compare(m, ONE) < 0:  # what is left of the sum is about its next term
+        guess = expander.order(m.formula_in(1 / EPS + 1))
     for _ in range(_MOST_GUESSES):
         if guess == ONE:  # like 1/k, whose sum is one more logarithm
             logarithms += 1

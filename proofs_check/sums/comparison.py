@@ -17,6 +17,7 @@ from proofs_check.formulas import (
 )
 from proofs_check.series.arithmetic import Series
 from proofs_check.series.expansion import Special
+from proofs_check.sums.closed_forms import polynomial_of
 from proofs_check.sums.domain import Domain, is_alone
 from proofs_check.sums.summation import Summation
 
@@ -30,14 +31,33 @@ def by_comparison(s: Summation) -> Series | None:
         return None
     s.note(
         "For all values of the indices, the term {} lies within constant factors of {}: the "
-        "ceiling of x > 0 counts as 1 + x, the floor of x ≥ 1 as x, a maximum as a sum, and a "
-        "power of a sum as the sum of the powers.",
+        "ceiling of x > 0 counts as 1 + x, the floor of x ≥ 1 as x, a maximum as a sum, a "
+        "power of a sum as the sum of the powers, and a geometric sum as its largest term.",
         *(s.term, simpler),
     )
     result = s.expand(Sum(simpler, s.j, s.low, s.high))
     if result.size is None or result.sign != 1:
         return result.bound
     return result.of_order(result.size)
+
+
+def _by_its_ends(term: Any, k: Any, low: Any, high: Any, around: Domain) -> Any:
+    """An inner sum of c·rᵏ, with c ≥ 0 and a constant r ≠ 1, counts as its largest term."""
+    parts = polynomial_of(term, k, lambda base: around.holds(base, POSITIVE)) or {}
+    sides = {}
+    for (n, ratio), c in parts.items():
+        is_fixed = not around.involves(ratio) and around.expander.series(ratio).value is not None
+        if n == 0 and is_fixed and around.holds(c):
+            sides[ratio] = around.expander.series(ratio - 1).sign
+    is_geometric = parts and len(sides) == len(parts) and None not in sides.values()
+    if not is_geometric or high is sympy.oo or not around.holds(high - low):
+        return Sum(term, k, low, high)
+    return sympy.Add(
+        *(
+            c * (power(r, high if sides[r] == 1 else low) if sides[r] else high - low + 1)
+            for (_, r), c in parts.items()
+        )
+    )
 
 
 def _comparable(e: Any, domain: Domain) -> Any:
@@ -58,7 +78,9 @@ def _comparable(e: Any, domain: Domain) -> Any:
     if isinstance(e, Sum):
         term, k, low, high = e.args
         inner = domain.within(k, low, high)
-        return Sum(_comparable(term, inner), k, low, high) if inner.holds(term) else e
+        return (
+            _by_its_ends(_comparable(term, inner), k, low, high, domain) if inner.holds(term) else e
+        )
     if (e.is_Add or e.is_Mul or isinstance(e, Extreme)) and all(map(domain.holds, e.args)):
         return (sympy.Add if e.func is Max else e.func)(*map(of, e.args))
     if e.func is Ceil and domain.holds(e.args[0], POSITIVE):

@@ -7,7 +7,7 @@ import attrs
 import sympy
 from sympy import S
 
-from proofs_check.failures import Undecided
+from proofs_check.failures import NoOrder, Undecided
 from proofs_check.formulas import Ceil, Floor, Max, substitute
 from proofs_check.series.arithmetic import Series
 from proofs_check.series.expansion import Expander, Note
@@ -51,7 +51,7 @@ def _up_to_infinity(s: Summation) -> Series:
     finite = attrs.evolve(s, high=FAR)
     result = _after_the_first_terms(finite)
     if result.formula.has(FAR):
-        raise Undecided("Its partial sums grow without bound, so {} diverges.", s.formula)
+        raise NoOrder("Its partial sums grow without bound, so {} diverges.", s.formula)
     s.note("Sum up to {}, however large. The bounds that follow do not depend on it.", FAR)
     s.notes.extend(finite.notes)
     return result

@@ -4,7 +4,7 @@ from typing import Any
 
 import sympy
 
-from proofs_check.failures import Undecided
+from proofs_check.failures import NoOrder, Undecided
 from proofs_check.formulas import Sum
 from proofs_check.series.arithmetic import Series
 from proofs_check.series.expansion import Expander, Note, Yield
@@ -73,6 +73,8 @@ def _by_the_rules(expander: Expander, e: Any) -> tuple[Series, list[Note]]:
         try:
             result = rule(summation)
         except Undecided as failure:
+            if isinstance(failure, NoOrder) and failure.args[-1] == e:
+                raise
             failures[rule] = failure
             continue
         if result is not None:

@@ -5,36 +5,39 @@ from typing import Any
 
 import sympy
 
+from proofs_check.constants.coefficients import tidy
 from proofs_check.formulas import Sum, is_whole, substitute
 from proofs_check.sums.closed_forms import affine_parts
 from proofs_check.sums.domain import Domain, is_alone
 
 
 def shifted(e: Any, around: Domain) -> Any:
-    """Count with the one line that the term's functions are applied to."""
+    """Count with ±j + shift, if that leaves no other line under a function."""
     term, j, low, high = e.args
-    for way, shift in _lines(term, j):
+    lines = list(_lines(term, j))
+    for _, way, shift in lines:
         if shift.free_symbols - term.free_symbols:
             continue  # it holds the index of an inner sum
         m = sympy.Dummy(f"{j.name}'", integer=True)
-        moved = substitute(term, {j: way * (m - shift)})
+        change = {j: way * (m - shift)}
+        moved = substitute(term, change | {x: tidy(substitute(x, change)) for x, _, _ in lines})
         if not any(_lines(moved, m)) and (way == 1 or high is not sympy.oo):
             last = high if high is sympy.oo else way * high + shift
             return Sum(moved, m, *(way * low + shift, last)[::way])
     return None
 
 
-def _lines(e: Any, j: Any, is_argument: bool = False) -> Iterator[tuple[int, Any]]:
-    """Yield (±1, shift) for each line in ±j + shift under a function. The shift is whole."""
+def _lines(e: Any, j: Any, is_argument: bool = False) -> Iterator[tuple[Any, int, Any]]:
+    """Yield (line, ±1, shift) for each line in ±j + shift under a function. The shift is whole."""
     if not e.has(j) or is_alone(e, j):
         return
     if is_argument and (line := affine_parts(e, j)):
         offset, slope = line
-        if slope.is_Rational and slope != 0:
-            shift = offset / abs(slope)
-            shift = shift if is_whole(shift) else shift.as_coeff_Add()[1]
-            if is_whole(shift) and shift != 0:
-                yield 1 if slope > 0 else -1, shift
+        way = -1 if slope.as_coeff_Mul()[0] < 0 else 1
+        shift = sympy.S.Zero if slope == 0 else tidy(way * offset / slope)
+        shift = shift if is_whole(shift) else shift.as_coeff_Add()[1]
+        if is_whole(shift) and shift.free_symbols:
+            yield e, way, shift
         return
     if (e.is_Pow or e.func is sympy.exp) and not e.base.has(j) and affine_parts(e.exp, j):
         return

@@ -47,6 +47,12 @@ def test_without_its_condition_on_alpha_the_ceilings_can_lead():
         ("(a - 1)*n + 1", "a != 1", {"a > 1": "n", "a < 1": None}),
         ("a^n + 2^n", "a > 1", {"a > 2": "a^n", "a <= 2": "2^n"}),
         ("n^a + 7^log2(n)", "a > 0", {"a > log2(7)": "n^a", "a <= log2(7)": "n^log2(7)"}),
+        ("log(binomial(n, ceil(p*n)))", "0 < p < 1", {"": "n"}),
+        (
+            "sum(sum(ceil(n^2*2^(-b*(i + j)))*2^(i + j), i, 0, log2(n) - j), j, 0, log2(n))",
+            "b > 0",
+            {"b > 1": "n^2", "b == 1": "n^2 * log(n)^2", "b < 1": "n^(3 - b) * log(n)"},
+        ),
         ("sum(r^k, k, 0, n)", "r > 0", {"r > 1": "r^n", "r == 1": "n", "r < 1": "1"}),
         (
             "T(n) = a*T(n/b) + n^d",

@@ -26,6 +26,7 @@ ORDERS = [
     ("prod(2*k - 1, k, 1, n)", "n^n * 2^n * exp(-n)"),
     ("prod(1 - 1/(2*k), k, 1, n)", "n^(-1/2)"),
     ("prod(1 - k/n, k, 1, sqrt(n))", "1"),
+    ("prod(1 - k/n, k, 0, n - 1)", "exp(-n) * n^(1/2)"),
     # Small arguments.
     ("n*sin(1/n)", "1"),
     ("1 - cos(1/n)", "n^-2"),
@@ -36,6 +37,7 @@ ORDERS = [
     ("sum(floor(n/k),k,1,n)", "n * log(n)"),
     ("sum(2^(-k^2),k,1,inf)", "1"),
     ("sum(1/k!, k, n, inf)", "n^(-n) * exp(n) * n^(-1/2)"),
+    ("sum(2^(-2^k), k, n, inf)", "2^(-2^n)"),
     ("sum(exp(sqrt(k)), k, 1, n)", "exp(sqrt(n)) * n^(1/2)"),
     ("sum(k*binomial(n,k), k, 0, n)", "2^n * n"),
     ("sum(log(n/k), k, 1, n)", "n"),
@@ -65,6 +67,7 @@ ORDERS = [
     ("T(n) = sqrt(n)*T(sqrt(n)) + n", "n * log(log(n))"),
     ("T(n) = T(n-1) + T(n-2) + 1", "((1 + sqrt(5))/2)^n"),
     ("F(m + 2) = 3*F(m + 1) + 4*F(m) + 4^m", "4^m * m"),
+    ("T(n) = T(n - 1) + T(1) + n", "n^2"),
     ("T(n) = n*T(n - 1) + 1", "n^n * exp(-n) * n^(1/2)"),
     ("T(n) = 1 + sum(T(k), k, 0, n - 1)", "2^n"),
 ]
@@ -128,11 +131,13 @@ def test_each_relation_holds_just_where_it_should(factor, true):
         ("sum(1/k, k, 1, inf)", "O(n)"),
         ("prod(1 - 1/k, k, 1, n)", "1/n"),
         ("tan(n)^2 + 1", "O(1)"),
-        # With T = 1, T = n or T = 2^n, these are solutions that start positive.
+        # Each of these has a positive solution that the claim misses.
         ("T(n) = 2*T(n/2) - 1", "n"),
         ("T(n) = 2*T(n - 1) - n + 2", "2^n"),
         ("T(n) = 5*T(n - 1) - 6*T(n - 2)", "3^n"),
         ("T(n) = 2*T(n/2) + O(n)", "n*log(n)"),
+        ("T(n) <= 2*T(n/2) + n", "Omega(n)"),
+        ("T(n) = T(n - 1) + T(1) - T(2)", "O(1)"),
         ("T(n) = 2*T(n/2 + n/log(n)) + 1", "n"),
         ("T(n) = T(n - 1) + T(n - 2)", "~((1 + sqrt(5))/2)^n"),
     ],
@@ -148,6 +153,7 @@ def test_true_claims_that_rest_on_whole_numbers_are_not_refuted():
 
 def test_a_toll_that_is_only_bounded_above_gives_an_upper_bound():
     assert order_of_text("T(n) = 2*T(n/2) + O(n)", claim="O(n*log(n))").verdict == "proved"
+    assert order_of_text("T(n) <= 2*T(n/2) + n", claim="O(n*log(n))").verdict == "proved"
     assert order_of_text("T(n) = 4*T(n/2) + O(n)").order_text == "n^2"
 
 
@@ -186,6 +192,9 @@ def test_lambda_is_a_logarithm_unless_it_is_assumed_and_that_is_said(ibc):
         ("T(2*n) = T(n) + 1", {}, "alone on its left"),
         ("T(n) = T(n - 1), T(0) = 1", {}, "starting values"),
         ("n^2 = O(n^3)", {}, "--claim"),
+        ("n log^2 n", {}, "argument in brackets"),
+        ("sum(k, k=1..n)", {}, "Write a sum as"),
+        ("T(eps) = T(eps - 1) + 1", {}, "whole number"),
         ("n!!", {}, "expected an operator"),
         ("(-2)!", {}, "no real number"),
         ("n", {"var": "2"}, "cannot be the variable"),
