@@ -152,6 +152,10 @@ class Uniform:
         if series.sign == 1 and series.size is not None:
             term = term_of(series.size)
             if start is None or signs_from(expander, e, k, start) == POSITIVE:
+                self.range.checks[e] = (
+                    "Here {} has the order {} for large {}, and is positive on the whole range.",
+                    *(e, term.formula(k), k),
+                )
                 return term
         raise Undecided("{} cannot be shown to be positive on the range.", e)
 

@@ -53,7 +53,9 @@ plain = filled([*JOINS, "({} - 1)", "log({})"], functions, functions)
 EXPONENTS = choice("-2", "-1.01", "-1", "-0.99", "-0.5", "0", "0.5", "1")
 terms_in_k = filled(
     [
-        "k^{}*log(k + 1)^{}",
+        "k^{}",
+        "log(k + 1)^{}/k",
+        "sqrt(k)*log(k + 1)^{}",
         "(k + 1)^{} - k^{}",
         "2^k*k^{}",
         "2^-k*(k + 2)^{}",
@@ -96,7 +98,7 @@ def outgrows(text, terms, rest, points):
     if rest == "0":
         return True
     a, b, c = (gap / value(rest, n=n) for gap, n in zip(gaps, points, strict=True))
-    return b > 1.4 * a and c > 1.4 * b and c > 3 * a
+    return b > 1.4 * a and c > 1.4 * b and c > max(3 * a, 1)
 
 
 def check_expansion(text, points):
@@ -208,7 +210,7 @@ stepping = filled(
 @fewer
 @given(dividing)
 def test_divide_and_conquer(right):
-    at, points = solved(right), [2**15, 2**60, 2**240]
+    at, points = solved(right), [2**40, 2**120, 2**360]
     check_order(f"T(n) = {right}", points, lambda n: [at(2**k) for k in range(n.bit_length())][-1])
 
 
@@ -223,6 +225,6 @@ def test_linear_recurrences(right):
     ("order", "is_wrong"), [("n*log(n)", False), ("n", True), ("n^1.05", True)]
 )
 def test_a_wrong_order_of_a_recurrence_is_caught(order, is_wrong):
-    at, points = solved("2*T(n/2) + n"), [2**15, 2**60, 2**240]
-    values = {2**k: at(2**k) for k in range(241)}
+    at, points = solved("2*T(n/2) + n"), [2**40, 2**120, 2**360]
+    values = {2**k: at(2**k) for k in range(361)}
     assert is_contradicted([values[n] for n in points], order, points) == is_wrong
