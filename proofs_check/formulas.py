@@ -29,6 +29,7 @@ class Inert(sympy.Expr):  # type: ignore[misc]
     is_number = False
     word: ClassVar[str]
     latex: ClassVar[str]  # with a {} for each argument
+    printed: ClassVar[int | None] = None  # how many of the arguments, if not all
 
     def __new__(cls, *arguments: Any) -> Any:
         arguments = tuple(map(S, arguments))

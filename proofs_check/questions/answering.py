@@ -107,12 +107,17 @@ def _written_up(question: Question, parts: Sequence[Part]) -> Finding:
             argument += dict.fromkeys(writer.step(*note) for note in part.outcome.notes)
     if len({case.verdict for case in cases}) > 1:
         argument.append(writer.step(_CONCLUSIONS[verdict]))
+    bounds = [
+        f"An upper bound is proved: O({writer.order(part.outcome.bound).text})."
+        for part in parts
+        if len(parts) == 1 and part.outcome.bound is not None
+    ]
     definitions = writer.definitions(question.names)
     return Finding(
         verdict=verdict,
         steps=(*opening, *definitions, *writer.legend(), *argument),
         cases=tuple(cases),
-        remarks=question.remarks,
+        remarks=(*question.remarks, *bounds),
         **(fields[0] if has_one_order else {}),
     )
 
@@ -124,7 +129,7 @@ def _order_fields(order: Monomial | None, question: Question, writer: Writer) ->
     formula = substitute(in_symbols(order.formula_in(inverse)), {LAMBDA: Log(1 / EPS)})
     written = writer.order(order)
     return {
-        "order": to_sympy(substitute(formula, question.originals)),
+        "order": to_sympy(substitute(formula, {**question.originals, **writer.roots})),
         "order_text": written.text,
         "order_latex": written.latex,
     }

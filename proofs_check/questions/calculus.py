@@ -45,7 +45,8 @@ def order(
     Parameters
     ----------
     expression : sympy expression or sympy.Eq
-        A sum runs over the whole numbers between its bounds. ``Eq(T(n), …)`` is a recurrence.
+        A sum runs over the whole numbers between its bounds. One that may run backwards, which
+        sympy counts as negative, is left undecided. ``Eq(T(n), …)`` is a recurrence.
     eps : sympy.Symbol
         The variable. It tends to 0⁺, or to infinity if it is declared an integer.
     claim : sympy expression, optional
@@ -124,6 +125,7 @@ def order(
             assumptions=(*(c for pair in constants.items() for c in _declared(*pair)), *stated),
             names={formula: named[e] for e, formula in seen if e in named and formula.args},
             sequence=str(next(iter(sequence), "T")),
+            ranges_may_run_backwards=False,
             originals={ours: theirs for theirs, ours in symbols.items()},
         )
 

@@ -76,7 +76,7 @@ class Finding:
     cases : tuple of Case
         Empty, unless the order or the verdict depends on the constants.
     remarks : tuple of str
-        How a name was read, where that may surprise.
+        How a name was read, where that may surprise, and an upper bound if that is all there is.
 
     Examples
     --------

@@ -11,9 +11,11 @@ from proofs_check.failures import NoOrder, Undecided
 from proofs_check.formulas import Sum
 from proofs_check.questions.findings import Verdict
 from proofs_check.questions.question import Question
+from proofs_check.recurrences.rules import Solution
 from proofs_check.series.arithmetic import Series
 from proofs_check.series.expansion import Effort, Expander, Note
 from proofs_check.series.monomials import EPS, ONE, Monomial
+from proofs_check.sums.domain import Domain
 from proofs_check.sums.rules import expand_sum
 
 _PINNED_VALUES = (sympy.S.Half, sympy.S.Zero)
@@ -21,12 +23,13 @@ _PINNED_VALUES = (sympy.S.Half, sympy.S.Zero)
 
 @attrs.frozen
 class Outcome:
-    """A verdict, its steps, and the order if there is one."""
+    """A verdict, its steps, and the order, or else perhaps an upper `bound`."""
 
     verdict: Verdict
     notes: list[Note]
     order: Monomial | None = None
     is_final: bool = False
+    bound: Monomial | None = None
 
 
 def decide(question: Question) -> Outcome:
@@ -45,23 +48,29 @@ def decide(question: Question) -> Outcome:
 
 def _efforts(question: Question) -> Iterator[Effort]:
     """More terms are slower and split into more cases, and are needed only where some cancel."""
-    parts = [question.expression, *([] if question.claim is None else [question.claim])]
+    parts = question.formulas
     powers = (power for part in parts for power in part.atoms(sympy.Pow, sympy.exp))
     if any(power.has(Constant) and not power.exp.is_Rational for power in powers):
         yield Effort(1, ("order", "exact", "terms"))
     if any(part.has(Constant) for part in parts) and question.relation == "~":
         yield Effort(2, ("exact", "terms", "order"))
     yield Effort(4)
-    if any(part.has(Sum) for part in parts):
+    if any(part.has(Sum, Solution) for part in parts):
         yield Effort(4, ("exact", "terms", "order"))
     yield Effort(8, ("exact", "terms", "order"))
 
 
 def _attempt(question: Question, expander: Expander) -> Outcome:
-    found = None
+    found = bound = None
     verdict: Verdict = "undecided"
     try:
+        if not question.ranges_may_run_backwards:
+            with expander.aside():
+                for e in question.formulas:
+                    _check_ranges(e, Domain(expander))
         f = expander.series(question.expression)
+        if f.sign is None and f.size is not None and not f.size.swings:
+            bound = f.size
         shown = f.shortened(1).formula
         is_said = any(note[-2:] == (question.expression, shown) for note in expander.notes[-1:])
         if shown != question.expression and not is_said:
@@ -80,10 +89,21 @@ def _attempt(question: Question, expander: Expander) -> Outcome:
             raise _no_single_order(f)
     except Undecided as failure:
         expander.note(*failure.args)
-        return Outcome(
-            verdict, expander.notes, found, isinstance(failure, NoOrder) and question.claim is None
-        )
+        is_final = isinstance(failure, NoOrder) and question.claim is None
+        return Outcome(verdict, expander.notes, found, is_final, bound)
     return Outcome(verdict, expander.notes, found)
+
+
+def _check_ranges(e: Any, around: Domain) -> None:
+    if isinstance(e, Sum):
+        term, j, low, high = e.args
+        if not (high is sympy.oo or around.holds(high - low + 1)):
+            raise Undecided(
+                "The range of {} may run backwards, and sympy counts that as negative.", e
+            )
+        _check_ranges(term, around.within(j, low, high))
+    for argument in e.args[1:] if isinstance(e, Sum) else e.args:
+        _check_ranges(argument, around)
 
 
 def _no_single_order(f: Series) -> Undecided:

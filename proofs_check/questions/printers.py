@@ -69,7 +69,8 @@ class Printer(abc.ABC):
             return self._product(e)
         if e.is_Pow:
             return self.power(e.base, e.exp)
-        return self.atom(e) if e.is_Atom else self.call(e, list(map(self, e.args)))
+        shown = e.args[: getattr(e, "printed", None)]
+        return self.atom(e) if e.is_Atom else self.call(e, list(map(self, shown)))
 
     def _sum(self, e: Any) -> str:
         terms = list(e.args)

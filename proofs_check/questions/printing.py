@@ -1,7 +1,8 @@
 """Write the steps of one argument, as text in the language of `ibc order` and as LaTeX."""
 
+import itertools
 import math
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import sympy
@@ -49,6 +50,11 @@ _COMPARISONS = {
 }
 
 
+def _numbered(letter: str) -> Iterator[str]:
+    yield letter
+    yield from (f"{letter}{number}" for number in itertools.count())
+
+
 def _parts_of_exponent(growth: Monomial, c: Any) -> list[Any]:
     """Write e^((ln 2 − 1)·n) as 2ⁿ times e⁻ⁿ."""
     if Monomial.exp([(growth, c)]).formula.func is not sympy.exp:
@@ -71,7 +77,7 @@ class Writer:
     ) -> None:
         self._names, self._variable, self._taken = names or {}, variable, taken
         self._unknowns: dict[str, list[Any]] = {}
-        self._roots: dict[Root, Any] = {}
+        self.roots: dict[Root, Any] = {}
         self._used: set[str] = set()
         self._has_lambda = False
         self._text, self._latex = (p(self._name, sequence) for p in (TextPrinter, TexPrinter))
@@ -97,8 +103,9 @@ class Writer:
                 self._used.add(names[e])
                 return sympy.Symbol(names[e], positive=True)
             if isinstance(e, Root):
-                letter = e.letter + "0" * (e.letter in self._taken) + "1" * len(self._roots)
-                return self._roots.setdefault(e, sympy.Symbol(letter, positive=True))
+                taken = {*self._taken, n.name, *(symbol.name for symbol in self.roots.values())}
+                letter = next(x for x in _numbered(e.letter) if x not in taken)
+                return self.roots.setdefault(e, sympy.Symbol(letter, real=True))
             if isinstance(e, Solution):
                 return Value(e.args[0])
             return meanings[e] if e in meanings else rebuilt(e, change)
@@ -191,4 +198,4 @@ class Writer:
         else:
             first = self.step("All that follows holds for large enough whole {}.", self._variable)
         kinds = " ".join(_UNKNOWNS[name] for name in self._unknowns if name in _UNKNOWNS)
-        return [first, *map(self._root, list(self._roots)), *([self.step(kinds)] if kinds else [])]
+        return [first, *map(self._root, list(self.roots)), *([self.step(kinds)] if kinds else [])]

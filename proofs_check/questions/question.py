@@ -38,6 +38,12 @@ class Question:
     sequence: str = "T"
     originals: Mapping[Any, Any] = attrs.field(factory=dict)
     remarks: tuple[str, ...] = ()
+    ranges_may_run_backwards: bool = True
+
+    @property
+    def formulas(self) -> list[Any]:
+        """The expression, and the claim if there is one."""
+        return [self.expression, *([] if self.claim is None else [self.claim])]
 
     def with_values(self, values: Mapping[Any, Any]) -> "Question":
         """Put formulas in place of the constants."""

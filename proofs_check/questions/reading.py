@@ -23,7 +23,7 @@ from proofs_check.series.monomials import EPS
 _EPSILONS = {"eps", "ε", "epsilon"}
 _LAMBDAS = {"lambda", "λ"}
 _BUILT_IN = {"e": sympy.E, "inf": sympy.oo, "oo": sympy.oo, "infinity": sympy.oo}
-_TOLLS = {"Theta": Word(ThetaToll), "Θ": Word(ThetaToll), "O": Word(OToll)}
+_TOLLS = {"Theta": Word(ThetaToll.new), "Θ": Word(ThetaToll.new), "O": Word(OToll.new)}
 _RELATIONS = {"Theta": "Theta", "theta": "Theta", "Θ": "Theta", "θ": "Theta", "O": "O", "o": "o"}
 _RELATIONS |= {"Omega": "Omega", "Ω": "Omega", "omega": "omega", "ω": "omega"}
 _EQUALS = re.compile(r"(?<![<>=!])=(?!=)")
@@ -110,9 +110,17 @@ def order_of_text(
         known = [name or "eps", *constants, *definitions.meanings]
         raise InputError(
             f"{unknown('name', stranger, known)} Define it with --let, make it a constant with "
-            f"--assume '{stranger} > 0', or make it the variable with --var {stranger}."
+            f"--assume '{stranger} > 0', or let it tend to infinity with --var {stranger}."
         )
-    logarithms = sorted(used & _LAMBDAS - constants.keys()) if name is None else []
+    remarks = [
+        f"{word} was read as log(1/eps). For a constant, add --assume '{word} > 0'."
+        for word in sorted(used & _LAMBDAS - constants.keys())
+        if name is None
+    ]
+    if name not in (None, "n") and not sequence:
+        remarks.append(
+            f"{name} tends to infinity. For {name} → 0, use --let {name}=eps and no --var."
+        )
 
     def ask() -> Question:
         builder = Builder(definitions, words)
@@ -139,10 +147,7 @@ def order_of_text(
                 for symbol in (*constants.values(), variable)
                 if symbol != EPS
             },
-            remarks=tuple(
-                f"{word} was read as log(1/eps). For a constant, add --assume '{word} > 0'."
-                for word in logarithms
-            ),
+            remarks=tuple(remarks),
         )
 
     return answer(ask, time_limit)
@@ -182,6 +187,10 @@ def _claim(text: Any) -> tuple[str, Any]:
             return "~", equivalent[1]
         wrapped = re.fullmatch(r"\s*(\w+)\s*(\(.*\))\s*", text, re.DOTALL)
         if wrapped and wrapped[1] in _RELATIONS:
+            if set(re.findall(r"(\w+)\s*\(", wrapped[2])) & _RELATIONS.keys():
+                raise InputError(
+                    f"{quoted(text)} holds several claims. Make it one, like O(n^2 + n)."
+                )
             return _RELATIONS[wrapped[1]], wrapped[2]
     return "Theta", text
 

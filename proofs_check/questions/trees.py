@@ -18,6 +18,7 @@ from proofs_check.questions.vocabulary import OPERATORS, OVER_AN_INDEX, WORDS, W
 
 MAX_NODES = 20_000
 
+_SIGNS = str.maketrans({"∞": "inf", "⌊": " floor(", "⌋": ")", "⌈": " ceil(", "⌉": ")"})
 _BARE_FUNCTION = re.compile(r"\b(log2|log|lg|ln|sqrt|sin|cos)(?:\s*[\^²³]|\s+\w)")
 
 
@@ -86,7 +87,7 @@ class Definitions:
 
 def _tree(place: str, text: str, words: Mapping[str, Word], taken: Collection[str]) -> Expression:
     try:
-        plain = text.replace("∞", "inf") if isinstance(text, str) else text
+        plain = text.translate(_SIGNS) if isinstance(text, str) else text
         tree = read_expression(plain, functions={name: word.arity for name, word in words.items()})
     except ExpressionError as error:
         if bare := _BARE_FUNCTION.search(str(text)):
@@ -124,7 +125,7 @@ class Builder:
             if symbols[node.name] is sympy.oo and not may_be_infinite:
                 raise InputError(f"{node.name} may only be the upper bound of a sum or a product.")
             return symbols[node.name]
-        word = OPERATORS.get(node.function) or self.words.get(node.function)
+        word = self.words.get(node.function) or OPERATORS.get(node.function)
         if word is None:
             raise Undecided("The calculus has no rule for {}.", sympy.Symbol(node.function))
         if node.function in OVER_AN_INDEX:

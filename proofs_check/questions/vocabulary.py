@@ -16,9 +16,9 @@ from proofs_check import formulas
 from proofs_check.failures import NotReal, Undecided
 from proofs_check.formulas import Held, Inert, Log, Sum, power, product, total
 from proofs_check.functions.factorials import Binomial, Factorial
+from proofs_check.functions.harmonic import harmonic
 from proofs_check.functions.trigonometric import Atan, Cos, Sin
 from proofs_check.recurrences.equations import Value
-from proofs_check.recurrences.roots import Root
 from proofs_check.sums.known_constants import Zeta
 
 _LARGEST_EXPONENT = 10_000
@@ -51,11 +51,12 @@ def _log(x: Any, base: Any = S.Exp1) -> Any:
 
 
 def _harmonic(x: Any, exponent: Any = S.One) -> Any:
-    k = index_of("k", (x, exponent))
-    return total(power(k, -exponent), k, 1, x)
+    return harmonic(x, exponent, index_of("k", (x, exponent)))
 
 
 def _product_over(term: Any, index: Any, low: Any, high: Any) -> Any:
+    if term.is_Rational and term <= 0:
+        raise Undecided("The factors of a product must be positive, and {} is not.", term)
     return exp(total(Log(term), index, low, high))
 
 
@@ -66,6 +67,7 @@ OPERATORS = {
     "^": Word(_power, sympy.Pow),
     "neg": Word(lambda x: -x),
     "pi": Word(lambda: S.Pi),
+    "e": Word(lambda: S.Exp1),
 }
 # These take (term, index, low, high).
 OVER_AN_INDEX = {"sum": Word(total, sympy.Sum, 4), "prod": Word(_product_over, sympy.Product, 4)}
@@ -81,6 +83,7 @@ WORDS = {
     "floor": Word(formulas.Floor, sympy.floor),
     "max": Word(formulas.Max, sympy.Max, None),
     "min": Word(formulas.Min, sympy.Min, None),
+    "mod": Word(lambda a, b: a - b * formulas.Floor(_quotient(a, b)), sympy.Mod, 2),
     "abs": Word(formulas.Abs, sympy.Abs),
     "sin": Word(Sin, sympy.sin),
     "cos": Word(Cos, sympy.cos),
@@ -141,8 +144,7 @@ def from_sympy(
             if len(e.args) != 1:
                 raise InputError(f"the sequence {e.func} must have one argument.")
             return Value(ours(e.args[0]))
-        is_known = isinstance(e, Inert) or e.func in _FROM_SYMPY
-        if not is_known or (e.func is sympy.harmonic and not formulas.is_whole(ours(e.args[0]))):
+        if not (isinstance(e, Inert) or e.func in _FROM_SYMPY):
             raise Undecided("The calculus has no rule for {}.", e)
         return _FROM_SYMPY.get(e.func, e.func)(*map(ours, e.args))
 
@@ -156,9 +158,7 @@ def _outermost(e: Any) -> tuple[Any, ...]:
 
 
 def to_sympy(e: Any) -> Any:
-    """Return a formula in sympy's own functions. A root with no closed form becomes a symbol."""
-    if isinstance(e, Root):
-        return sympy.Symbol(e.letter, real=True)
+    """Return a formula in sympy's own functions."""
     arguments = list(map(to_sympy, e.args))
     if isinstance(e, Sum):
         return sympy.Sum(arguments[0], arguments[1:])

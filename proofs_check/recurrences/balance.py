@@ -4,12 +4,47 @@ from typing import Any
 
 from sympy import S
 
-from proofs_check.constants.coefficients import decided_sign
+from proofs_check.constants.coefficients import bounded, decided_sign, tidy, varies
 from proofs_check.failures import Undecided
+from proofs_check.formulas import is_whole
+from proofs_check.recurrences.equations import Recurrence
 from proofs_check.recurrences.roots import Pairs, excess_at, root
+from proofs_check.series.arithmetic import Series
 from proofs_check.series.expansion import Note
 from proofs_check.series.monomials import ONE, Monomial, compare
 from proofs_check.sums.antidifferences import INDEX, order_of_partial_sums
+
+
+def solved(r: Recurrence, pairs: Pairs, scale: Monomial) -> Series:
+    """Return the solution, with its leading constant if the toll decides that and it is wanted."""
+    expander, width = r.expander, r.expander.effort.width
+    toll = expander.series(r.toll)
+    order, toll_leads, notes = balanced(pairs, scale, toll.size, width)
+    expander.notes += notes
+    if expander.effort.is_fine and toll_leads and toll.sign == 1 and not varies(toll.terms[0][1]):
+        with expander.aside():
+            paid = _toll_of(order, r)
+        if paid.sign == 1 and paid.size == toll.size and not varies(paid.terms[0][1]):
+            factor = tidy(toll.terms[0][1] / paid.terms[0][1])
+            rest = balanced(pairs, scale, (toll - paid.scaled(factor)).size, width)[0]
+            expander.note(
+                "{} solves the recurrence with the toll {}. By the same rule, what that differs by "
+                "from the true toll changes the solution by O({}).",
+                *(factor * order.formula, paid.scaled(factor).shortened(2).formula, rest.formula),
+            )
+            if compare(rest, order) < 0:
+                return toll.like([(order, factor)], [rest])
+    return r.solution(order, toll_leads)
+
+
+def _toll_of(guess: Monomial, r: Recurrence) -> Series:
+    """The toll with which a guess solves the recurrence, however its arguments are rounded."""
+    series = r.expander.series
+    toll = r.expander.zero.term(guess)
+    for argument, weight in r.calls.items():
+        rounded = argument if is_whole(argument) else argument + bounded("B", -1, 1)
+        toll -= series(weight * guess.formula_in(rounded))
+    return toll
 
 
 def balanced(

@@ -8,7 +8,7 @@ from sympy import S
 from proofs_check.constants.coefficients import decided_sign, logarithm, tidy, varies
 from proofs_check.failures import Undecided
 from proofs_check.formulas import Log, power
-from proofs_check.recurrences.balance import balanced
+from proofs_check.recurrences.balance import balanced, solved
 from proofs_check.recurrences.equations import Recurrence
 from proofs_check.series.arithmetic import Series
 from proofs_check.series.monomials import LAMBDA, ONE, SYMBOLS, Monomial, compare, with_variable
@@ -26,16 +26,12 @@ def by_shares(r: Recurrence) -> Series | None:
     pairs = [
         (r.weight(a), tidy(-logarithm(b))) for a, b in zip(r.calls.values(), shares, strict=True)
     ]
-    order, toll_leads, notes = balanced(
-        pairs, _LOG, expander.series(r.toll).size, expander.effort.width
-    )
     expander.note(
         "Each argument is a fixed share of {} up to O({}), and each factor is a positive constant, "
         "so the theorem of Akra and Bazzi applies.",
         *(INDEX.formula, (INDEX / _LOG**2).formula),
     )
-    expander.notes += notes
-    return r.solution(order, toll_leads)
+    return solved(r, pairs, _LOG)
 
 
 def by_powers(r: Recurrence) -> Series | None:

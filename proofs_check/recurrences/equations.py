@@ -1,5 +1,6 @@
 """The right side of a recurrence, taken apart into earlier values, their sum, and a toll."""
 
+import itertools
 from collections.abc import Callable
 from typing import Any
 
@@ -9,7 +10,7 @@ from sympy import S
 
 from proofs_check.constants.coefficients import bounded
 from proofs_check.failures import Undecided
-from proofs_check.formulas import NOT_NEGATIVE, Inert, Signs, Sum, is_plainly_positive, substitute
+from proofs_check.formulas import NOT_NEGATIVE, Inert, Signs, Sum, substitute
 from proofs_check.series.arithmetic import Series
 from proofs_check.series.expansion import Expander, Special
 from proofs_check.series.monomials import Monomial
@@ -26,8 +27,19 @@ class Value(Inert):
     word, latex = "T", r"T\left({}\right)"
 
 
-class ThetaToll(Special):
-    """Θ(x) in a toll: x times a factor between two positive constants."""
+class Toll(Special):
+    """Toll(x, number): an unknown factor times x. The number keeps any two from cancelling."""
+
+    printed = 1
+    _numbers = itertools.count()
+
+    @classmethod
+    def new(cls, x: Any) -> Any:
+        return cls(x, next(cls._numbers))
+
+
+class ThetaToll(Toll):
+    """Θ(x): the factor stays between two positive constants."""
 
     word, latex = "Theta", r"\Theta\left({}\right)"
 
@@ -38,8 +50,8 @@ class ThetaToll(Special):
         return signs_of(self.args[0])
 
 
-class OToll(Special):
-    """O(x) in a toll: x times a factor between 0 and a constant."""
+class OToll(Toll):
+    """O(x): the factor stays between 0 and a constant."""
 
     word, latex = "O", r"O\left({}\right)"
 
@@ -65,13 +77,17 @@ class Recurrence:
         parts, history, starts = _linear(right), S.Zero, set()
         toll, calls = parts.pop(S.One, S.Zero), {}
         for part, weight in parts.items():
-            if isinstance(part, Value) and part.args[0].is_Integer and is_plainly_positive(weight):
-                toll += weight * ThetaToll(1)  # a starting value
+            if isinstance(part, Value) and part.args[0].is_Integer:
+                toll += weight * ThetaToll.new(1)  # a starting value
             elif isinstance(part, Value):
                 calls[part.args[0]] = weight
             else:
                 starts.add(_start_of_history(part, expander.variable))
                 history += weight
+        for term, k, _, _ in (inner.args for inner in toll.atoms(Sum)):
+            for part in sympy.Add.make_args(term):
+                if part.has(Toll) and part.has(k) and not isinstance(part, Toll):
+                    raise Undecided("The unknown factor in {} may change with the index.", part)
         if len(starts) > 1:
             raise Undecided("The sums over earlier values start at different places.")
         return cls(expander, calls, history, toll)
@@ -87,9 +103,7 @@ class Recurrence:
         """The value of a weight, which must be a positive constant."""
         series = self.expander.series(e)
         if series.value is None or series.sign != 1:
-            raise Undecided(
-                "The factor {} is no positive constant, so the order may depend on the start.", e
-            )
+            raise Undecided("The factor {} is no positive constant, as the rules need.", e)
         return series.value
 
     def solution(self, order: Monomial, toll_leads: bool) -> Series:

@@ -6,7 +6,7 @@ from sympy import S
 
 from proofs_check.failures import Undecided
 from proofs_check.formulas import POSITIVE
-from proofs_check.recurrences.balance import balanced
+from proofs_check.recurrences.balance import solved
 from proofs_check.recurrences.equations import Recurrence
 from proofs_check.series.arithmetic import Series
 from proofs_check.series.monomials import ONE
@@ -20,14 +20,10 @@ def by_steps(r: Recurrence) -> Series | None:
     if r.history != 0 or not all(step.is_Integer and step > 0 for step in steps):
         return None
     pairs = list(zip(map(r.weight, r.calls.values()), steps, strict=True))
-    order, toll_leads, notes = balanced(
-        pairs, INDEX, expander.series(r.toll).size, expander.effort.width
-    )
     expander.note(
         "The factors are positive constants, so a larger start or toll gives a larger solution."
     )
-    expander.notes += notes
-    return r.solution(order, toll_leads)
+    return solved(r, pairs, INDEX)
 
 
 def of_first_order(r: Recurrence) -> Series | None:

@@ -1,4 +1,4 @@
-"""The constant term of partial sums of powers and logarithms, from the Euler–Maclaurin formula."""
+"""The constant term of partial sums of powers, logarithms and xᵏ/k!."""
 
 from collections.abc import Callable
 from typing import Any
@@ -8,7 +8,8 @@ from sympy import S
 
 from proofs_check.constants.coefficients import logarithm, power, tidy
 from proofs_check.formulas import Held, Inert, Log
-from proofs_check.functions.factorials import STIRLINGS_CONSTANT
+from proofs_check.functions.factorials import STIRLINGS_CONSTANT, Factorial
+from proofs_check.sums.closed_forms import polynomial_of
 from proofs_check.sums.summation import WRITTEN_OUT
 
 _HIGHEST_DEGREE = 12
@@ -48,17 +49,42 @@ def _is_small_rational_function(e: Any) -> bool:
 
 
 def _of_one_part(part: Any, j: Any, low: Any) -> Any:
-    """The part is (j + shift)^p or ln(j + shift)."""
+    """The part is (j + shift)^p, a logarithm, or a term of the exponential series."""
     if part == 1:
         return 1 - low
-    base, p = (part.args[0], None) if part.func is Log else part.as_base_exp()
+    if part.func is Log:
+        return _of_a_logarithm(part.args[0], j, low)
+    if part.has(Factorial):
+        return _of_an_exponential_series(part * Factorial(j), j, low)
+    base, p = part.as_base_exp()
     shift = (base.args[0] if isinstance(base, Held) else base) - j
     if not (shift.is_Integer and 0 <= low + shift <= WRITTEN_OUT):
         return None
     missing = [S(k) for k in range(1, low + shift)]
-    if p is None:
-        return STIRLINGS_CONSTANT - sympy.Add(*map(logarithm, missing))
     if not p.is_Rational or (p.is_Integer and p > 0 and shift != 0):
         return None
     whole = S.EulerGamma if p == -1 else S.Zero if p.is_Integer and p > 0 else Zeta(-p)
     return whole - sympy.Add(*(power(k, p) for k in missing))
+
+
+def _of_a_logarithm(x: Any, j: Any, low: Any) -> Any:
+    """Σ ln(j + s) is ln Γ(N + s + 1) − ln Γ(low + s), and x may be a product of such j + s."""
+    if not _is_small_rational_function(x):
+        return None
+    constant, scale = S.Zero, S.One
+    for side, polynomial in zip((1, -1), x.as_numer_denom(), strict=True):
+        content, factors = sympy.Poly(polynomial, j).factor_list()
+        scale *= content**side
+        for factor, count in factors:
+            if factor.degree() != 1 or (start := low + factor.TC() / factor.LC()) <= 0:
+                return None
+            scale *= factor.LC() ** (side * count)
+            constant += side * count * (STIRLINGS_CONSTANT - logarithm(Factorial(start - 1)))
+    return constant + (1 - low) * logarithm(scale) if scale > 0 else None
+
+
+def _of_an_exponential_series(numerator: Any, j: Any, low: Any) -> Any:
+    match list((polynomial_of(numerator, j) or {}).items()):
+        case [((0, x), c)] if x.is_Rational and c.is_Rational and 0 <= low <= WRITTEN_OUT:
+            return c * (sympy.exp(x) - sum(x**k / Factorial(k) for k in range(low)))
+    return None

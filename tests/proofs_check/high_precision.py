@@ -33,7 +33,7 @@ _OPERATIONS = {
     "log2": lambda a: mp.log(a, 2),
     "ceil": _nudged(mp.ceil, 1),
     "floor": _nudged(mp.floor, -1),
-    "harmonic": lambda a: mp.harmonic(_nudged(mp.floor, -1)(a)),
+    "harmonic": mp.harmonic,
     **{name: getattr(mp, name) for name in ("exp", "log", "sqrt", "sin", "cos", "tan", "atan")},
     **{name: getattr(mp, name) for name in ("sinh", "cosh", "tanh", "factorial", "gamma")},
     "binomial": mp.binomial,

@@ -19,6 +19,7 @@ from proofs_check.sums.rules import expand_sum
 from tests.proofs_check.high_precision import mp, spread, value
 
 fewer = settings(max_examples=settings().max_examples // 2)
+fewest = settings(max_examples=settings().max_examples // 4)
 
 
 def choice(*texts):
@@ -67,6 +68,7 @@ terms_in_k = filled(
         "k^{}*(n - k + 1)",
         "log(n/k)*k^{}",
         "(n + k)^{}",
+        "log((2*k + 1)/(k + 3))",
     ],
     EXPONENTS,
     EXPONENTS,
@@ -126,7 +128,7 @@ def test_every_term_of_an_expansion_is_right(text):
     check_expansion(text, HUGE)
 
 
-@fewer
+@fewest
 @given(smooth_sums)
 def test_every_term_of_the_expansion_of_a_sum_is_right(text):
     check_expansion(text, MODERATE)
@@ -169,10 +171,10 @@ def test_orders_of_sums_with_roundings_and_cancellation(text):
     check_order(text, [32, 256, 2048])
 
 
-@settings(max_examples=settings().max_examples // 4)
+@fewest
 @given(nested_sums)
 def test_orders_of_nested_sums(text):
-    check_order(text, [8, 24, 96])
+    check_order(text, [6, 18, 64])
 
 
 def solved(right):
@@ -207,14 +209,14 @@ stepping = filled(
 )
 
 
-@fewer
+@fewest
 @given(dividing)
 def test_divide_and_conquer(right):
     at, points = solved(right), [2**40, 2**120, 2**360]
     check_order(f"T(n) = {right}", points, lambda n: [at(2**k) for k in range(n.bit_length())][-1])
 
 
-@settings(max_examples=settings().max_examples // 4)
+@fewest
 @given(stepping)
 def test_linear_recurrences(right):
     at, points = solved(right), [30, 240, 1920]

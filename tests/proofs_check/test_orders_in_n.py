@@ -23,6 +23,7 @@ ORDERS = [
     ("gamma(1/n)", "n"),
     ("log(ceil(log2(n))!)", "log(n) * log(log(n))"),
     ("harmonic(n) - log(n)", "1"),
+    ("harmonic(n/2) + mod(n, 3)", "log(n)"),
     ("prod(2*k - 1, k, 1, n)", "n^n * 2^n * exp(-n)"),
     ("prod(1 - 1/(2*k), k, 1, n)", "n^(-1/2)"),
     ("prod(1 - k/n, k, 1, sqrt(n))", "1"),
@@ -93,6 +94,14 @@ def test_orders_are_found_and_written_as_they_would_be_typed(formula, true):
         ("sum(sum(2/(j-i+1),j,i+1,n),i,1,n-1)", "2*n*log(n)"),
         ("sum(sum(abs(i - j), j, 1, n), i, 1, n)", "n^3/3"),
         ("prod(k, k, 1, n)", "sqrt(2*pi*n)*(n/e)^n"),
+        ("prod(4*k^2/(4*k^2 - 1), k, 1, n)", "pi/2"),
+        ("prod(1 + 1/k, k, 2, n)", "n/2"),
+        ("sum(2^k/k!, k, 1, n)", "e^2 - 1"),
+        ("2^n - sum(binomial(n, k), k, 1, n - 2)", "n"),
+        ("T(n) = 2*T(n/2) + n", "n*log2(n)"),
+        ("T(n) = T(n/3) + T(2*n/3) + n", "n*log(n)/(log(3) - 2/3*log(2))"),
+        ("T(n) = T(⌊n/2⌋) + n", "2*n"),
+        ("T(n) = T(n - 2) + n", "n^2/4"),
         ("T(n) = n - 1 + 2/n*sum(T(k), k, 0, n - 1)", "2*n*log(n)"),
     ],
 )
@@ -130,6 +139,7 @@ def test_each_relation_holds_just_where_it_should(factor, true):
         ("sum(floor(n/k), k, n + 1, 2*n)", "n"),
         ("sum(1/k, k, 1, inf)", "O(n)"),
         ("prod(1 - 1/k, k, 1, n)", "1/n"),
+        ("harmonic(1/n) + 1/n^2", "1/n^2"),
         ("tan(n)^2 + 1", "O(1)"),
         # Each of these has a positive solution that the claim misses.
         ("T(n) = 2*T(n/2) - 1", "n"),
@@ -138,6 +148,10 @@ def test_each_relation_holds_just_where_it_should(factor, true):
         ("T(n) = 2*T(n/2) + O(n)", "n*log(n)"),
         ("T(n) <= 2*T(n/2) + n", "Omega(n)"),
         ("T(n) = T(n - 1) + T(1) - T(2)", "O(1)"),
+        ("T(n) = T(n/2) + Theta(n) - Theta(n) + 1", "log(n)"),
+        ("T(n) = T(n - 1) + Theta(n)/Theta(n)", "~n"),
+        ("T(n) = T(n - 1) + sum(Theta(1)*(2*k - n), k, 0, n) + 1", "n"),
+        ("T(n) = 4*T(n/2) + n", "~2*n^2"),
         ("T(n) = 2*T(n/2 + n/log(n)) + 1", "n"),
         ("T(n) = T(n - 1) + T(n - 2)", "~((1 + sqrt(5))/2)^n"),
     ],
@@ -154,6 +168,7 @@ def test_true_claims_that_rest_on_whole_numbers_are_not_refuted():
 def test_a_toll_that_is_only_bounded_above_gives_an_upper_bound():
     assert order_of_text("T(n) = 2*T(n/2) + O(n)", claim="O(n*log(n))").verdict == "proved"
     assert order_of_text("T(n) <= 2*T(n/2) + n", claim="O(n*log(n))").verdict == "proved"
+    assert "O(log(n))" in order_of_text("T(n) = T(n/2) + O(1)").remarks[0]
     assert order_of_text("T(n) = 4*T(n/2) + O(n)").order_text == "n^2"
 
 
@@ -163,10 +178,14 @@ def test_a_root_with_no_closed_form_is_named_and_enclosed():
     claims = ["O(1.839286755215^n)", "O(1.839286755214^n)"]
     assert [order_of_text(tribonacci, claim=c).verdict for c in claims] == ["proved", "refuted"]
     assert "n^p, where p ≈ 0.787885" in order_of_text("T(n) = T(n/2) + T(n/3) + 1").order_text
+    cases = order_of_text("T(n) = T(n/2) + T(n/3) + n^p", assume=["p > 0"]).cases
+    assert {str(case.order) for case in cases} == {"n**p", "n**p*log(n)", "n**p0"}
 
 
 def test_names_and_variables():
     assert order_of_text("N^2 + N", var="N").order_text == "N^2"
+    assert "h tends to infinity" in order_of_text("h^2 + h", var="h").remarks[0]
+    assert order_of_text("h^2 + h", {"h": "eps"}).order_text == "eps"
     assert order_of_text("1/epsilon + 1/ε").order_text == "eps^-1"
     assert order_of_text("a", {"a": "b^2", "b": "n*e", "e": "n"}).order_text == "n^4"
     assert order_of_text("sum(e, e, 1, n)").order_text == "n^2"
@@ -195,6 +214,7 @@ def test_lambda_is_a_logarithm_unless_it_is_assumed_and_that_is_said(ibc):
         ("n log^2 n", {}, "argument in brackets"),
         ("sum(k, k=1..n)", {}, "Write a sum as"),
         ("T(eps) = T(eps - 1) + 1", {}, "whole number"),
+        ("n", {"claim": "O(n^2) + O(n)"}, "several claims"),
         ("n!!", {}, "expected an operator"),
         ("(-2)!", {}, "no real number"),
         ("n", {"var": "2"}, "cannot be the variable"),
@@ -216,6 +236,7 @@ def test_sympy_has_all_of_it():
     assert order(sympy.Product(1 + 1 / k, (k, 1, n)), n, n**2, "o").verdict == "proved"
     assert order(sympy.Sum(1 / k**2, (k, n, sympy.oo)), n).order == 1 / n
     assert order(sympy.Eq(T(n), 2 * T(n - 1) + 1), n).order.equals(2**n)
+    assert order(1 - sympy.Sum(k, (k, n, 1)), n).verdict == "undecided"
     cases = order(n**a + n, n, assume=[a > 0]).cases
     assert [(case.when, case.order) for case in cases] == [("a >= 1", n**a), ("a < 1", n)]
     with pytest.raises(InputError, match="contradictory"):
