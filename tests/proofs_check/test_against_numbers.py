@@ -1,6 +1,7 @@
 """Generated questions in n. What is proved must show in numbers of 120 digits."""
 
 import functools
+import re
 
 import pytest
 import sympy
@@ -214,6 +215,24 @@ stepping = filled(
 def test_divide_and_conquer(right):
     at, points = solved(right), [2**40, 2**120, 2**360]
     check_order(f"T(n) = {right}", points, lambda n: [at(2**k) for k in range(n.bit_length())][-1])
+
+
+@fewest
+@given(
+    filled(
+        ["{}*T(ceil(n/2)) + n^2*log(n)^{}", "T(n/2) + 2*T(n/4) + {}*n*log(n)^{}"],
+        WEIGHTS,
+        choice(0, 1),
+    )
+)
+def test_leading_constants_of_recurrences(right):
+    answer = order_of_text(f"T(n) = {right}")
+    at = solved(right)
+    ratio = [at(2**k) for k in range(121)][-1] / value(answer.order_text, n=2**120)
+    # The step that refutes a wrong constant says how far off it is.
+    last = order_of_text(f"T(n) = {right}", claim=f"~1000*{answer.order_text}").steps[-1].text
+    limit = re.search(r" is (.*) \+ o\(1\)", last)
+    assert 0.9 < ratio / (1000 * value(limit[1].replace("log₂", "log2"))) < 1.1
 
 
 @fewest
