@@ -58,12 +58,14 @@ def test_every_reading_of_a_stopped_path_follows_the_definition(bound, variant, 
     assert result.ledger == plan(SCHEDULE, variant).ledger
 
 
-@pytest.mark.parametrize("variant", ["bit", "toeplitz"])
-def test_paths_that_stop_early_give_the_same_over_many_slabs(variant, monkeypatch):
+@pytest.mark.parametrize("brownian", ["steps", "bridge"])
+@pytest.mark.parametrize("variant", ["bit", "toeplitz", "sobol"])
+def test_paths_that_stop_early_give_the_same_over_many_slabs(variant, brownian, monkeypatch):
     monkeypatch.setattr("algorithms.engines.compiled.engine._SLAB_WORDS", 1 << 13)
     monkeypatch.setattr("algorithms.engines.compiled.engine._OWN_ROWS_BITS", 1 << 14)
     schedule = Schedule([2] * 11 + [50], 12)
-    a, b = (means(load_problem("exit-time"), schedule, variant=variant, engine=e) for e in ENGINES)
+    options = {"variant": variant, "brownian": brownian}
+    a, b = (means(load_problem("exit-time"), schedule, engine=e, **options) for e in ENGINES)
     assert a == pytest.approx(b, abs=1e-12)
 
 

@@ -149,7 +149,11 @@ def _advance(
             xor,
             columns,
         )
-        for b in range(lines):
+        # Once all paths have stopped, `source` is that of an earlier slab, and must not be read.
+        moving = 0
+        for place in range(groups * kinds):
+            moving |= at(running, 0)[place]
+        for b in range(lines if moving else 0):
             line, fixed = at(second, b * second.shape[1]), at(second_table, b * columns)
             _combine(at(rows, (LANES + b) * pitch), constant, line, second.shape[1], fixed, source)
         a = b = left = own = 0
@@ -160,7 +164,7 @@ def _advance(
             for lane in range(live):
                 if left == 0:
                     own = (a & (LANES - 1)) * pitch
-                    if wanted or period > 1:
+                    if wanted or (moving and period > 1):
                         fixed = at(first_table, a * columns)
                         _combine(at(rows, own), 0, at(first, a * terms), terms, fixed, source)
                     left = period - skip if a == 0 else period
