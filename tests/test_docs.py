@@ -1,10 +1,13 @@
 """The README and the docs: their examples run, and what they name exists."""
 
 import doctest
+import os
 import re
 import runpy
 import shlex
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -14,9 +17,11 @@ import ibc as model
 import problems
 import proofs_check
 from ibc_cli.main import ibc as group
+from tests.conftest import Outcome
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+RECIPES = ROOT / "CONTRIBUTING.md"
 
 
 def text_of(name):
@@ -29,13 +34,33 @@ def blocks(page):
     )
 
 
+def saved(block):
+    """A block that starts with `# NAME` is that file, and any other is example.py."""
+    named = re.match(r"# (\S+\.\w+)\n", block)
+    path = Path(named[1] if named else "example.py")
+    path.write_text(block, encoding="utf-8")
+    return path
+
+
+def apply_diff(block):
+    """Each hunk starts with `--- FILE`, and its old lines must stand there exactly once."""
+    for hunk in re.split(r"^--- ", block, flags=re.MULTILINE)[1:]:
+        name, *lines = hunk.splitlines(keepends=True)
+        old, new = ("".join(line[1:] for line in lines if line[0] != sign) for sign in "+-")
+        path = Path(name.strip())
+        text = path.read_text(encoding="utf-8")
+        assert text.count(old) == 1, hunk
+        path.write_text(text.replace(old, new), encoding="utf-8")
+
+
 def run_commands(block, ibc):
-    """Each line shown under a command must be in its output."""
-    for entry in block.split("$ ibc ")[1:]:
+    """Each line shown under a command must be in its output, whatever the columns' widths."""
+    for entry in block.replace("\\\n", "").split("$ ibc ")[1:]:
         line, *shown = entry.splitlines()
         outcome = ibc(*shlex.split(line, comments=True))
         assert outcome.code == (1 if "exits with 1" in line else 0), outcome.err
-        assert set(shown) <= {printed.rstrip() for printed in outcome.out.splitlines()}, outcome.out
+        printed = [line.split() for line in outcome.out.splitlines()]
+        assert [line for line in shown if line.split() not in printed] == [], outcome.out
 
 
 @pytest.mark.parametrize(
@@ -49,10 +74,9 @@ def test_the_examples_run(page, ibc, tmp_path, monkeypatch):
         if language == "console":
             run_commands(block, ibc)
         elif language == "toml":
-            Path(block.split()[1]).write_text(block, encoding="utf-8")
+            saved(block)
         elif language == "python":
-            Path("example.py").write_text(block, encoding="utf-8")
-            runpy.run_path("example.py")
+            runpy.run_path(str(saved(block)))
         elif language == "pycon":
             test, report = doctest.DocTestParser().get_doctest(block, names, page.name, None, 0), []
             failed = doctest.DocTestRunner().run(test, out=report.append, clear_globs=False).failed
@@ -60,6 +84,28 @@ def test_the_examples_run(page, ibc, tmp_path, monkeypatch):
             names = test.globs
         else:
             assert language == "sh"  # set-up, which is not for a test to run
+
+
+def test_the_recipes_for_contributors_work_on_a_copy_of_the_source(tmp_path, monkeypatch):
+    def ibc(*arguments):
+        done = subprocess.run(
+            [sys.executable, "-m", "ibc_cli", *arguments],
+            env={**os.environ, "PYTHONPATH": str(tmp_path), "PYTHONUTF8": "1"},
+            capture_output=True,
+            encoding="utf-8",
+        )
+        return Outcome(done.returncode, done.stdout, done.stderr)
+
+    for package in ("ibc", "problems", "algorithms", "proofs_check", "ibc_cli"):
+        shutil.copytree(ROOT / package, tmp_path / package)
+    monkeypatch.chdir(tmp_path)
+    for language, block in blocks(RECIPES):
+        if language == "console":
+            run_commands(block, ibc)
+        elif language == "diff":
+            apply_diff(block)
+        else:
+            saved(block)
 
 
 @pytest.mark.parametrize("package", [model, problems, algorithms, proofs_check])
@@ -87,7 +133,7 @@ def test_the_example_script_draws_its_figure(tmp_path, capsys):
     assert capsys.readouterr().out.split()[-4:] == ["6", "0.3536", "126", "0.0000"]
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [*PAGES, RECIPES], ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     for target, _, anchor in re.findall(
         r"\]\(([\w./-]+)(#([\w-]+))?\)", page.read_text(encoding="utf-8")
@@ -97,7 +143,7 @@ def test_links_lead_somewhere(page):
             headings = re.findall(
                 r"^#+ (.*)", (page.parent / target).read_text(encoding="utf-8"), re.MULTILINE
             )
-            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
 
 
 def test_the_references_are_complete():
