@@ -8,7 +8,8 @@ from algorithms.costs.shapes import PathShape, Problem, checked_problem, shape_o
 from algorithms.levels.arithmetic import EXACT, Arithmetic
 from algorithms.levels.schedule import Schedule, batches_of
 from algorithms.levels.shape import LevelSize, Shape
-from algorithms.noise.variants import DEFAULT_VARIANT, Variant, variant_named, word_bits
+from algorithms.noise.variant import Variant
+from algorithms.noise.variants import DEFAULT_VARIANT, variant_named, word_bits
 from ibc.errors import InputError, quoted, whole_number
 from ibc.ledger import COUNTS, Ledger
 

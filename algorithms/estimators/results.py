@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 from algorithms.costs.shapes import unusual
-from algorithms.noise.variants import Variant
+from algorithms.noise.variant import Variant
 from algorithms.samplers.sampler import LevelSampler
 from algorithms.stats.intervals import Interval, half_width, method_for
 from algorithms.stats.moments import Moments, Tally

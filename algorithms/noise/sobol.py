@@ -10,7 +10,11 @@ from pathlib import Path
 
 import numpy as np
 
-from algorithms.noise.rows import Recipe, Stretch, Words
+from algorithms.levels.schedule import Batch
+from algorithms.levels.shape import Shape
+from algorithms.noise.rows import Recipe, Rows, Stretch, Words
+from algorithms.noise.variant import Variant, level_by_level
+from ibc.bits import BitSource
 
 DIMENSIONS = 21_201
 _BITS = 60
@@ -94,3 +98,19 @@ def points_under_shifts(origin: int, row_bits: int, shifts: int, start: int, cou
         xor=True,
         tables=tables,
     )
+
+
+def draw_shifts(source: BitSource, batch: Batch, q: int, shape: Shape, shifts: int) -> Rows:
+    """Draw so many replicates of `sobol` at once."""
+    row, before = shape.row(batch.level, q), source.ledger
+    rule = functools.partial(points_under_shifts, source.take(shifts * row.bits), row.bits, shifts)
+    return Rows(batch, row, source.ledger - before, rule, shifts=shifts)
+
+
+SOBOL = Variant(
+    "sobol",
+    lambda size, math: size.row_bits,
+    level_by_level(lambda samples: 1, shifted_points),
+    independent=False,
+    quasi_random=True,
+)

@@ -1,8 +1,4 @@
-"""The variants. A variant says how rows are made, and states once what that draws.
-
-`randomness` is the formula, in any `Arithmetic`. `draw` does the drawing, and the bit source
-counts it. Tests compare the two.
-"""
+"""The paper's variants and `toeplitz`, and the table of all variants by name."""
 
 import functools
 from collections.abc import Callable, Sequence
@@ -15,25 +11,11 @@ from algorithms.levels.arithmetic import Arithmetic, ceil_log2, ceil_sqrt
 from algorithms.levels.schedule import Batch
 from algorithms.levels.shape import LevelSize, RowFormat, Segment, Shape
 from algorithms.noise.rows import ABSENT, Indices, Recipe, Rows, Stretch
-from algorithms.noise.sobol import points_under_shifts, shifted_points
+from algorithms.noise.sobol import SOBOL
+from algorithms.noise.variant import Variant, level_by_level
 from ibc.bits import NUMBER_BITS, NUMBER_WIDTH, BitSource
 from ibc.errors import InputError, unknown
 from ibc.ledger import Ledger
-
-Draw = Callable[[BitSource, Sequence[Batch], int, Shape], list[Rows]]
-
-
-@attrs.frozen
-class Variant:
-    """A way to make rows. `draw(source, batches, q, shape)` takes batches in order of level."""
-
-    name: str
-    randomness: Callable[[LevelSize, Arithmetic], Any]
-    draw: Draw
-    independent: bool
-    uses_bits: bool = True
-    # Its rows are not pairwise independent, and its errors come from replicates alone.
-    quasi_random: bool = False
 
 
 def _column(start: int, count: int) -> Indices:
@@ -115,21 +97,6 @@ def _toeplitz_rows(a: int, s: int, n: int, before: int, start: int, count: int) 
     return attrs.evolve(recipe, first=np.pad(recipe.first, ((0, 0), (1, 0))))
 
 
-def _level_by_level(count: Callable[[int], int], recipe: Callable[..., Recipe]) -> Draw:
-    """Draw `count(N)` source rows for each batch in turn."""
-
-    def draw(source: BitSource, batches: Sequence[Batch], q: int, shape: Shape) -> list[Rows]:
-        drawn = []
-        for batch in batches:
-            row, before = shape.row(batch.level, q), source.ledger
-            origin = source.take(count(batch.samples) * row.bits)
-            rule = functools.partial(recipe, origin, row.bits, batch.samples)
-            drawn.append(Rows(batch, row, source.ledger - before, rule))
-        return drawn
-
-    return draw
-
-
 def _draw_numbers(source: BitSource, batches: Sequence[Batch], q: int, shape: Shape) -> list[Rows]:
     """One random number for each word. It is a word of 52 bits, whatever q is."""
     drawn = []
@@ -164,13 +131,6 @@ def _draw_toeplitz(source: BitSource, batches: Sequence[Batch], q: int, shape: S
     return drawn
 
 
-def draw_shifts(source: BitSource, batch: Batch, q: int, shape: Shape, shifts: int) -> Rows:
-    """Draw so many replicates of `sobol` at once."""
-    row, before = shape.row(batch.level, q), source.ledger
-    rule = functools.partial(points_under_shifts, source.take(shifts * row.bits), row.bits, shifts)
-    return Rows(batch, row, source.ledger - before, rule, shifts=shifts)
-
-
 def _toeplitz_bits(size: LevelSize, math: Arithmetic) -> Any:
     """Level 0 needs M_0 bits of A and M_0 + n − 1 of S. A longer row needs more of both."""
     if size.coupled:
@@ -190,31 +150,24 @@ _VARIANTS = (
     Variant(
         "bit",
         lambda size, math: size.samples * size.row_bits,
-        _level_by_level(lambda samples: samples, _own_rows),
+        level_by_level(lambda samples: samples, _own_rows),
         independent=True,
     ),
     Variant(
         "bakhvalov",
         lambda size, math: 2 * math.ceil_sqrt(size.samples) * size.row_bits,
-        _level_by_level(lambda samples: 2 * ceil_sqrt(samples), _pair_sums),
+        level_by_level(lambda samples: 2 * ceil_sqrt(samples), _pair_sums),
         independent=False,
     ),
     Variant(
         "bakhvalov-log",
         lambda size, math: math.max(2 * math.ceil_log2(size.samples), 1) * size.row_bits,
-        _level_by_level(lambda samples: 2 * ceil_log2(samples) or 1, _digit_sums),
+        level_by_level(lambda samples: 2 * ceil_log2(samples) or 1, _digit_sums),
         independent=False,
     ),
     Variant("toeplitz", _toeplitz_bits, _draw_toeplitz, independent=False),
 )
 VARIANTS = tuple(variant.name for variant in _VARIANTS)
-SOBOL = Variant(
-    "sobol",
-    lambda size, math: size.row_bits,
-    _level_by_level(lambda samples: 1, shifted_points),
-    independent=False,
-    quasi_random=True,
-)
 ALL_VARIANTS = {variant.name: variant for variant in (*_VARIANTS, SOBOL)}
 DEFAULT_VARIANT = "bakhvalov"
 

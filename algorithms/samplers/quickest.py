@@ -1,7 +1,7 @@
 """Choose the rows, the path and the scheme that are likely to take the least time."""
 
 from algorithms.costs.shapes import Problem, checked_problem
-from algorithms.noise.variants import SOBOL
+from algorithms.noise.sobol import SOBOL
 from algorithms.schemes.euler import EULER
 from algorithms.schemes.milstein import MILSTEIN
 from ibc.expressions.tree import JUMPS, Call, Expression, Number, names_in, walk

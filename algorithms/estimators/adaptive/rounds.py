@@ -10,7 +10,8 @@ from algorithms.engines.engine import ignore
 from algorithms.estimators.adaptive.progress import Forecast
 from algorithms.levels.schedule import MAX_Q, Batch
 from algorithms.noise.rows import Block, Rows, read_words
-from algorithms.noise.variants import Variant, draw_shifts
+from algorithms.noise.sobol import draw_shifts
+from algorithms.noise.variant import Variant
 from algorithms.running.blocks import steps_of
 from algorithms.running.checkpoints import Checkpoint
 from algorithms.running.runner import Runner
