@@ -5,6 +5,8 @@ from algorithms.costs.orders import INFORMATION_COST, Growth, randomness_of, tot
 from algorithms.engines.choice import ENGINES
 from algorithms.estimators.adaptive.estimation import DEFAULT_MAX_LEVEL
 from algorithms.exact.adversary import FRESH_RUNS
+from algorithms.exact.adversary_figure import adversary_figure
+from algorithms.exact.adversary_page import adversary_page
 from algorithms.exact.enumeration import check_uses_bits
 from algorithms.exact.row_independence import METHODS
 from algorithms.exact.side_by_side import SideBySide, side_by_side
@@ -34,6 +36,8 @@ __all__ = [
     "Rate",
     "SideBySide",
     "VariantCost",
+    "adversary_figure",
+    "adversary_page",
     "check_foolable",
     "check_uses_bits",
     "check_writable",

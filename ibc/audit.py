@@ -11,10 +11,12 @@ import numpy as np
 
 from ibc.bits import NUMBER_WIDTH, BitSource, source_or_default
 from ibc.errors import IbcError, IbcWarning, InputError, quoted, whole_number
-from ibc.ledger import Ledger
+from ibc.ledger import Ledger, ledger_table
 from ibc.model import Context, Draws, Interruption, Program
 from ibc.oracle import NO_ORACLE, Oracle, Points, oracle_or_none, unit_cost, value_at, values_at
 from ibc.refined import AnyAlgorithm, functions_of, program_of
+from ibc.showing.pages import Facts, Page, Shown, summary
+from ibc.showing.values import as_json, as_text
 from ibc.uncounted import warn_of, watching
 from ibc.values import Raised, answer_from, differ, snapshot
 
@@ -127,8 +129,11 @@ class Evaluation:
     cost: int
 
 
-@attrs.frozen
-class Audit:
+NOT_WHOLE = "This ledger is not whole: randomness went round the source."
+
+
+@attrs.frozen(repr=False)
+class Audit(Shown):
     """What `run` returns.
 
     Attributes
@@ -154,6 +159,22 @@ class Audit:
     ledger: Ledger
     trace: tuple[Draw | Evaluation, ...] | None = None
     uncounted: tuple[str, ...] = ()
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the keys that `ibc audit` prints of one run. The trace is left out."""
+        value, uncounted = as_json(self.value), list(self.uncounted)
+        return {"value": value, "ledger": self.ledger.to_dict(), "uncounted": uncounted}
+
+    def __repr__(self) -> str:
+        used, doubt = self.ledger, {"whole": False} if self.uncounted else {}
+        counts = {"bits": used.bits, "evaluations": used.evaluations, "total": used.total}
+        return summary(self, value=quoted(self.value), **counts, **doubt)
+
+    def _page(self) -> Page:
+        yield from (ledger_table({"counted": self.ledger}), "")
+        yield Facts([("value", as_text(self.value))])
+        if self.uncounted:
+            yield from ("", NOT_WHOLE)
 
 
 class _Meter(Context):

@@ -10,12 +10,16 @@ import attrs
 import numpy as np
 
 from ibc.constructions import MAX_BITS, MAX_CELLS, Codes, Construction, Members, recode
-from ibc.errors import InputError, LimitError, approximately, whole_number
+from ibc.errors import InputError, LimitError, approximately, quoted, whole_number
+from ibc.showing import pages
+from ibc.showing.values import as_json
 
 # Each set of members is one pass over the table.
 MAX_WORK = 1 << 32
 
 _WORK_PER_PASS = 1 << 12
+
+ANSWERS = {True: "yes", False: "no", None: "undecided"}
 
 
 @attrs.frozen(kw_only=True)
@@ -49,7 +53,7 @@ class Witness:
 
 
 @attrs.frozen(kw_only=True)
-class Independence:
+class Independence(pages.Shown):
     """The verdict of `check_independence` or of `check_affine`.
 
     Attributes
@@ -74,7 +78,24 @@ class Independence:
     independent: bool | None
     k: int
     method: str
-    witness: Witness | None
+    witness: Witness | None = attrs.field(repr=lambda witness: quoted(witness, 110))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return JSON."""
+        return {**attrs.asdict(self), "witness": self.witness and as_json(self.witness.to_dict())}
+
+    def _page(self) -> pages.Page:
+        claims = {"each is uniform": self.uniform, f"{self.k}-wise independent": self.independent}
+        rows = [[claim, ANSWERS[verdict], self.method] for claim, verdict in claims.items()]
+        yield pages.Table(["the members", "", "method"], rows, text_columns=(0, 1, 2))
+        if witness := self.witness:
+            yield from ("", f"witness: the members {quoted(witness.members, 200)}")
+            if witness.values is None:
+                yield "are linearly dependent."
+            else:
+                values = quoted(witness.values, 200)
+                chances = f"{witness.probability}, not {witness.expected}"
+                yield f"are {values} with probability {chances}."
 
 
 class Table:

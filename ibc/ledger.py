@@ -9,6 +9,7 @@ from typing import Any
 import attrs
 
 from ibc.errors import InputError, quoted, whole_number
+from ibc.showing.pages import Page, Shown, Table
 
 
 def _as_count(value: Any) -> int:
@@ -43,7 +44,7 @@ class Prices:
 
 
 @attrs.frozen(kw_only=True, repr=False)
-class Ledger:
+class Ledger(Shown):
     """Counts as Python integers, which never wrap. Ledgers add, and multiply by a whole number.
 
     Arithmetic is not counted.
@@ -60,6 +61,9 @@ class Ledger:
 
     def __repr__(self) -> str:
         return f"Ledger({', '.join(f'{key}={getattr(self, key)}' for key in self._shown())})"
+
+    def _page(self) -> Page:
+        return [ledger_table({"count": self})]
 
     def _shown(self) -> list[str]:
         return [key for key in COUNTS if key not in OPTIONAL or getattr(self, key)]
@@ -99,6 +103,14 @@ class Ledger:
     def from_dict(cls, counts: Mapping[str, int]) -> "Ledger":
         """Read what `to_dict` wrote, in this release or in one that had fewer counts."""
         return cls(**{key: counts[key] for key in COUNTS if key in counts})
+
+
+def ledger_table(ledgers: Mapping[str, Ledger]) -> Table:
+    """Set ledgers side by side, each under its heading, to the last digit."""
+    columns = [ledger.to_dict() for ledger in ledgers.values()]
+    keys = max(columns, key=len)
+    rows = [[key.replace("_", " "), *(f"{c.get(key, 0):,}" for c in columns)] for key in keys]
+    return Table(["ledger", *ledgers], rows[:-1], footer=rows[-1])
 
 
 COUNTS = tuple(field.name for field in attrs.fields(Ledger))

@@ -12,7 +12,8 @@ import click
 
 import algorithms
 from ibc.errors import IbcError, IbcWarning, InputError, unknown
-from ibc_cli.output import FAILED, INTERRUPTED, printable
+from ibc.showing.cells import printable
+from ibc_cli.output import FAILED, INTERRUPTED, show
 from ibc_cli.streams import forgive
 
 # Each is a module of `ibc_cli.commands`. The summaries stand here so that help imports none.
@@ -108,9 +109,7 @@ def invoke(arguments: Sequence[str]) -> int:
             _say("error", "interrupted.")
             return INTERRUPTED
         except algorithms.CostLimitError as error:
-            from ibc_cli.tables import print_plan
-
-            print_plan(error.plan, err=True)
+            show(error.plan, err=True)
             _say("error", error)
         except (IbcError, OSError) as error:
             _say("error", error)

@@ -8,8 +8,8 @@ import click
 
 from algorithms.internal import DEFAULT_MAX_COST, ENGINES, connect
 from ibc.expressions import read_rational
+from ibc.showing.progress import progress_bar
 from ibc_cli.options import COUNT, Function, together, without_effect
-from ibc_cli.progress import progress_bar
 
 
 def max_cost_option(

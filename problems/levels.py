@@ -8,13 +8,15 @@ import attrs
 import numpy as np
 
 from ibc.errors import InputError, NonFiniteError, is_function, quoted, whole_number
+from ibc.showing.pages import Page, Shown
 from problems.callables import checked_array
+from problems.captions import caption_of
 from problems.formulas import Floats
 from problems.sde import as_exact
 
 
 @attrs.frozen(eq=False)
-class LevelProblem:
+class LevelProblem(Shown):
     """E P, for any quantity P that has approximations P_0, P_1, … made from uniform numbers.
 
     `plan`, `multilevel`, `estimate`, `diagnose` and `compare` take it in place of an SDE.
@@ -62,6 +64,9 @@ class LevelProblem:
     cost: Callable[[int], int] = attrs.field(validator=is_function, repr=False)
     name: str = attrs.field(default="problem", kw_only=True)
     exact: float | None = attrs.field(default=None, converter=as_exact, kw_only=True)
+
+    def _page(self) -> Page:
+        return caption_of(self).page("a level function")
 
     def words_on(self, level: int) -> int:
         """Return words(level), checked."""

@@ -11,7 +11,9 @@ import numpy as np
 
 from ibc.errors import InputError, quoted, whole_number
 from ibc.expressions.tree import names_in
+from ibc.showing.pages import Page, Shown
 from problems.callables import wrap
+from problems.captions import caption_of
 from problems.definition import Definition, check_dimension, define
 from problems.formulas import TIME, Floats, Formulas, Functional, Stop
 from problems.interpreter import Interpreter
@@ -42,7 +44,7 @@ def as_exact(value: Any) -> float | None:
 
 
 @attrs.frozen(eq=False, kw_only=True)
-class SDEProblem:
+class SDEProblem(Shown):
     """An SDE with r states and d = `noises` Brownian motions, and a functional of its path.
 
     Make one with `from_expressions`, `from_callables` or `load_problem`. Whichever way, `drift`
@@ -75,6 +77,12 @@ class SDEProblem:
         for name, value in _following(self, changed).items():
             object.__setattr__(self, name, value)
         object.__setattr__(self, "_made", {name: getattr(self, name) for name in _PARTS})
+
+    def _page(self) -> Page:
+        sizes = f"r = {len(self.x0)}, d = {self.noises}"
+        if self.definition is None:
+            sizes += f", from Python functions, up to the horizon {self.horizon:.10g}"
+        return caption_of(self).page(sizes)
 
     @classmethod
     def from_expressions(

@@ -5,13 +5,16 @@ from typing import Any
 import attrs
 
 from algorithms.costs.shapes import PathShape, Problem, checked_problem, shape_of, unusual
+from algorithms.costs.wording import drawn, drawn_heading, settings_of
 from algorithms.levels.arithmetic import EXACT, Arithmetic
 from algorithms.levels.schedule import Schedule, batches_of
 from algorithms.levels.shape import LevelSize, Shape
 from algorithms.noise.variant import Variant
 from algorithms.noise.variants import DEFAULT_VARIANT, variant_named, word_bits
-from ibc.errors import InputError, quoted, whole_number
-from ibc.ledger import COUNTS, Ledger
+from ibc.errors import InputError, approximately, quoted, whole_number
+from ibc.ledger import COUNTS, Ledger, ledger_table
+from ibc.showing.cells import count
+from ibc.showing.pages import Page, Shown, Table, Title, summary
 
 
 def level_counts(variant: Variant, size: LevelSize, math: Arithmetic = EXACT) -> dict[str, Any]:
@@ -21,8 +24,8 @@ def level_counts(variant: Variant, size: LevelSize, math: Arithmetic = EXACT) ->
     return {**dict.fromkeys(COUNTS, 0), **drawn, **{k: size.samples * n for k, n in each.items()}}
 
 
-@attrs.frozen(kw_only=True)
-class Plan:
+@attrs.frozen(kw_only=True, repr=False)
+class Plan(Shown):
     """What a run will cost. `levels` holds a ledger for each level, over all replicates."""
 
     variant: str
@@ -57,12 +60,33 @@ class Plan:
             "samples": list(self.schedule.samples),
             "ledger": self.ledger.to_dict(),
             "levels": [
-                {"level": level, "samples": count * self.replicates, "ledger": ledger.to_dict()}
-                for level, (count, ledger) in enumerate(
+                {"level": level, "samples": n * self.replicates, "ledger": ledger.to_dict()}
+                for level, (n, ledger) in enumerate(
                     zip(self.schedule.samples, self.levels, strict=True)
                 )
             ],
         }
+
+    def __repr__(self) -> str:
+        bits, total = map(approximately, (self.ledger.bits, self.ledger.total))
+        return summary(
+            self, variant=self.variant, L=len(self.levels) - 1, q=self.q, bits=bits, total=total
+        )
+
+    def _page(self) -> Page:
+        def cells(label: str, samples: int, ledger: Ledger) -> list[str]:
+            counts = (samples * self.replicates, drawn(ledger), ledger.information_cost)
+            return [label, *map(count, (*counts, ledger.total))]
+
+        levels = enumerate(zip(self.schedule.samples, self.levels, strict=True))
+        table = Table(
+            ["level", "samples", drawn_heading(self.q), "information cost", "total"],
+            [cells(str(level), samples, ledger) for level, (samples, ledger) in levels],
+            footer=cells("all", sum(self.schedule.samples), self.ledger),
+        )
+        settings = settings_of(self, len(self.levels) - 1, self.replicates)
+        title = Title(f"plan: {settings}, d = {self.noises}")
+        return [title, "", table, "", ledger_table({"predicted": self.ledger})]
 
 
 def plan_for(shape: Shape, schedule: Schedule, variant: str, replicates: int = 1) -> Plan:

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import attrs
+
 from algorithms.costs.limits import DEFAULT_MAX_COST, check_runnable
 from algorithms.costs.planning import plan_for
 from algorithms.costs.shapes import Problem
@@ -13,7 +15,9 @@ from algorithms.running.runner import Progress, Runner
 from algorithms.samplers.choice import sampler_for
 from algorithms.stats.intervals import check_confidence
 from ibc.bits import BitSource, source_or_default
+from ibc.showing.progress import reporting
 from ibc.text import FilePath
+from problems.captions import caption_of
 
 
 def multilevel(
@@ -28,7 +32,7 @@ def multilevel(
     engine: str | None = None,
     workers: int | None = None,
     executor: Any = None,
-    progress: Progress | None = None,
+    progress: Progress | bool | None = None,
     checkpoint: FilePath | None = None,
     record: FilePath | None = None,
     overwrite: bool = False,
@@ -57,7 +61,8 @@ def multilevel(
         Threads: all cores for a compiled problem, and else one. No digit depends on it.
     executor : concurrent.futures.Executor or distributed.Client, optional
         Does the work instead of threads, with the same digits.
-    progress : callable, optional
+    progress : bool or callable, optional
+        True shows a bar, in a terminal or a notebook, once a second has passed. A function
         `progress(done, total)` is told of fine steps.
     checkpoint, record : path, optional
         A file to save progress in and go on from, and one to write the audit record to.
@@ -97,26 +102,30 @@ def multilevel(
     source, confidence = source_or_default(source), check_confidence(confidence)
     planned = plan_for(sampler.shape, schedule, variant, replicates)
     check_runnable(planned, max_cost)
-    runner = Runner(sampler, source.stream, workers=workers, executor=executor, progress=progress)
-    for level in range(schedule.finest_level, -1, -1):
-        runner.check_level(level)
-    described = planned.to_dict()
-    settings = {
-        "algorithm": "multilevel",
-        "variant": variant,
-        "schedule": {key: described[key] for key in ("eps", "samples", "q")},
-        "replicates": planned.replicates,
-        "confidence": confidence,
-    }
-    paperwork = Paperwork(
-        sampler, source, settings, checkpoint=checkpoint, record=record, overwrite=overwrite
-    )
-    source.require(planned.ledger.bits)
+    with reporting(progress, "steps") as report:
+        runner = Runner(sampler, source.stream, workers=workers, executor=executor, progress=report)
+        for level in range(schedule.finest_level, -1, -1):
+            runner.check_level(level)
+        described = planned.to_dict()
+        settings = {
+            "algorithm": "multilevel",
+            "variant": variant,
+            "schedule": {key: described[key] for key in ("eps", "samples", "q")},
+            "replicates": planned.replicates,
+            "confidence": confidence,
+        }
+        paperwork = Paperwork(
+            sampler, source, settings, checkpoint=checkpoint, record=record, overwrite=overwrite
+        )
+        source.require(planned.ledger.bits)
 
-    batches, q = batches_of(schedule), word_bits(chosen, planned.schedule.q)
-    work = [r for _ in range(replicates) for r in chosen.draw(source, batches, q, sampler.shape)]
-    tallies = iter(runner.run(work, paperwork.checkpoint))
+        batches, q = batches_of(schedule), word_bits(chosen, planned.schedule.q)
+        work = [
+            r for _ in range(replicates) for r in chosen.draw(source, batches, q, sampler.shape)
+        ]
+        tallies = iter(runner.run(work, paperwork.checkpoint))
     by_replicate = [{batch.level: next(tallies) for batch in batches} for _ in range(replicates)]
     result = summarise(sampler, chosen, by_replicate, q=q, confidence=confidence)
+    result = attrs.evolve(result, plan=planned, caption=caption_of(problem))
     paperwork.finish(result)
     return result

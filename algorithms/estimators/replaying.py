@@ -13,6 +13,7 @@ from algorithms.estimators.adaptive.estimation import estimate_of, judged_as, se
 from algorithms.estimators.adaptive.progress import Forecast
 from algorithms.estimators.adaptive.rounds import OutOfBudget, Rounds
 from algorithms.estimators.fixed import multilevel
+from algorithms.estimators.pages import replay_page
 from algorithms.estimators.results import Result
 from algorithms.levels.schedule import Schedule
 from algorithms.noise.variants import variant_named
@@ -22,14 +23,18 @@ from algorithms.samplers.choice import described_problem, sampler_for
 from algorithms.stats.intervals import check_confidence
 from ibc.bits import BitSource
 from ibc.errors import InputError, LimitError, quoted
+from ibc.showing.cells import number
+from ibc.showing.pages import Page, Shown, summary
+from ibc.showing.progress import reporting
 from ibc.text import FilePath
+from problems.captions import caption_of
 
 # Values match "to rounding" within this share of their size, or of the largest level's.
 TOLERANCE = 1e-11
 
 
-@attrs.frozen(kw_only=True)
-class Replay:
+@attrs.frozen(kw_only=True, repr=False)
+class Replay(Shown):
     """The new result, and where it differs from the record: (key, recorded value, new value).
 
     `changed_versions` maps a package to its version in the record and now.
@@ -57,6 +62,15 @@ class Replay:
             "ledger": self.result.ledger.to_dict(),
         }
 
+    def __repr__(self) -> str:
+        estimate = number(self.result.estimate, 8)
+        return summary(
+            self, matches=self.matches, estimate=estimate, differences=len(self.differences)
+        )
+
+    def _page(self) -> Page:
+        return replay_page(self)
+
 
 def replay(
     record: FilePath,
@@ -64,7 +78,7 @@ def replay(
     tape: FilePath | None = None,
     max_cost: float = DEFAULT_MAX_COST,
     workers: int | None = None,
-    progress: Progress | None = None,
+    progress: Progress | bool | None = None,
 ) -> Replay:
     """Run an audit record again, and say whether it matches.
 
@@ -110,7 +124,9 @@ def replay(
             )
         source = _source(request["source"], os.path.dirname(os.path.realpath(name)), tape)
         again = {"multilevel": _run_again, "estimate": _estimate_again}[request["algorithm"]]
-        result = again(document, source, max_cost, workers, progress)
+        with reporting(progress, "steps") as report:
+            result = again(document, source, max_cost, workers, report)
+        problem = attrs.evolve(described_problem(request), name=document.get("name", "problem"))
     except InputError:
         raise
     except (
@@ -128,7 +144,7 @@ def replay(
     scale = max(abs(level.mean) + math.sqrt(level.variance or 0) for level in result.levels)
     now = versions()
     return Replay(
-        result=result,
+        result=attrs.evolve(result, caption=caption_of(problem)),
         recorded_estimate=recorded_estimate,
         differences=tuple(_differences("", recorded, _checked(result.to_dict()), scale)),
         changed_versions={k: (v, now.get(k)) for k, v in old_versions.items() if v != now.get(k)},

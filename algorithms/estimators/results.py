@@ -9,13 +9,18 @@ from typing import Any
 import attrs
 import numpy as np
 
+from algorithms.costs.planning import Plan
 from algorithms.costs.shapes import unusual
+from algorithms.estimators.pages import result_page
 from algorithms.noise.variant import Variant
 from algorithms.samplers.sampler import LevelSampler
 from algorithms.stats.intervals import Interval, half_width, method_for
 from algorithms.stats.moments import Moments, Tally
 from ibc.errors import IbcWarning
 from ibc.ledger import Ledger
+from ibc.showing.cells import number
+from ibc.showing.pages import Page, Shown, summary
+from problems.captions import Caption
 
 # Fewer samples than this that all agree say too little to report even a zero.
 _SAMPLES_FOR_A_ZERO = 30
@@ -39,8 +44,8 @@ class LevelResult:
         return {**attrs.asdict(self), "ledger": self.ledger.to_dict()}
 
 
-@attrs.frozen(kw_only=True)
-class Result:
+@attrs.frozen(kw_only=True, repr=False)
+class Result(Shown):
     """An estimate of E f(X), its error bar, and the count of all that went into it.
 
     `estimate` is the mean of `replicate_estimates`, or their median where the interval's method is
@@ -58,6 +63,8 @@ class Result:
     engine: str
     brownian: str = "steps"
     scheme: str = "euler"
+    plan: Plan | None = attrs.field(default=None, eq=False)
+    caption: Caption = attrs.field(factory=Caption, eq=False, kw_only=True)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the JSON object that the command prints."""
@@ -75,6 +82,16 @@ class Result:
             "ledger": self.ledger.to_dict(),
             "levels": [level.to_dict() for level in self.levels],
         }
+
+    def _facts(self) -> dict[str, object]:
+        value = {"estimate": number(self.estimate, 8), "std_error": number(self.std_error, 3)}
+        return {**value, "bits": self.ledger.bits, "total": self.ledger.total}
+
+    def __repr__(self) -> str:
+        return summary(self, **self._facts())
+
+    def _page(self) -> Page:
+        return result_page(self)
 
 
 def summarise(

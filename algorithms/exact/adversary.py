@@ -7,13 +7,16 @@ nearest node is 0 at each of them, so the algorithm takes the same steps and giv
 import math
 import numbers
 from collections.abc import Callable
-from typing import Any
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
 from algorithms.costs.shapes import Problem
+from algorithms.exact.adversary_figure import adversary_figure
+from algorithms.exact.adversary_page import adversary_page
 from algorithms.exact.nearest_path import NearestPath, as_path
 from algorithms.samplers.reference import CONFIDENCE, LEVELS, reference_value
 from ibc.audit import run
@@ -23,9 +26,16 @@ from ibc.exact.subject import NotDeterministicError
 from ibc.ledger import Ledger
 from ibc.oracle import Oracle
 from ibc.refined import AnyAlgorithm
+from ibc.showing.cells import number
+from ibc.showing.pages import Page, Shown, summary
+from ibc.showing.progress import Progress, reporting
+from problems.captions import Caption, caption_of
 from problems.formulas import Floats
 from problems.paths import grid_cost
 from problems.sde import SDEProblem, check_problem
+
+if TYPE_CHECKING:
+    from ibc.showing.figures import Figure
 
 # The first two are for one state. See `check_size`.
 MAX_NODES = 100_000
@@ -42,8 +52,8 @@ Batched = Callable[[Floats], Floats]
 Attempt = Callable[[Batched, BitSource], tuple[float, Ledger]]
 
 
-@attrs.frozen(kw_only=True)
-class Fooled:
+@attrs.frozen(kw_only=True, repr=False)
+class Fooled(Shown):
     """An f in Lip₁ that fools a deterministic algorithm, and the errors on it.
 
     Attributes
@@ -69,6 +79,8 @@ class Fooled:
     own_value, own_error : float or None
         From `fool_multilevel`: the answer of the fixed bits for the problem's own functional, if
         it is finite, and its error, if the exact value is known.
+    method, eps : str and Fraction, or None
+        From `fool_multilevel`: the variant in words, and the accuracy of its schedule.
 
     Examples
     --------
@@ -80,7 +92,7 @@ class Fooled:
     (3.0, None, 1)
     """
 
-    f: Callable[[ArrayLike], float] = attrs.field(repr=False, eq=False)
+    f: Callable[[ArrayLike], float] = attrs.field(eq=False)
     nodes: int
     distinct_nodes: int
     ledger: Ledger
@@ -90,9 +102,12 @@ class Fooled:
     discretisation: float
     margin: float
     reference_level: int
-    random_values: tuple[float, ...] = attrs.field(repr=False)
+    random_values: tuple[float, ...]
     own_value: float | None = None
     own_error: float | None = None
+    method: str | None = attrs.field(default=None, eq=False)
+    eps: Fraction | None = attrs.field(default=None, eq=False)
+    caption: Caption = attrs.field(factory=Caption, eq=False)
 
     @property
     def deterministic_error(self) -> float:
@@ -123,6 +138,17 @@ class Fooled:
             "random": {"error": self.random_error, "values": list(self.random_values)},
             "own_functional": {"value": self.own_value, "error": self.own_error},
         }
+
+    def plot(self) -> "Figure":
+        """Return a matplotlib figure of the errors on fixed bits and on fresh ones."""
+        return adversary_figure([self])
+
+    def __repr__(self) -> str:
+        fixed, fresh = number(self.deterministic_error, 3), number(self.random_error, 2)
+        return summary(self, nodes=self.nodes, deterministic_error=fixed, random_error=fresh)
+
+    def _page(self) -> Page:
+        return adversary_page([self])
 
 
 def as_sde(problem: Problem) -> SDEProblem:
@@ -197,6 +223,7 @@ def confront(
     reference = reference_value(sde, f.many, reference_level, source.word(64))
     report(stages, stages)
     return Fooled(
+        caption=caption_of(sde),
         f=f,
         nodes=len(nodes),
         distinct_nodes=f.distinct,
@@ -219,6 +246,7 @@ def fool(
     cost: Callable[[Any], int | float] = grid_cost,
     replicates: int = FRESH_RUNS,
     reference_level: int | None = None,
+    progress: Progress | bool | None = None,
 ) -> Fooled:
     """Build an f in Lip₁ that an algorithm over the path oracle cannot tell from 0.
 
@@ -239,6 +267,8 @@ def fool(
     reference_level : int, optional
         E f(X) rests on paths of up to 2^level steps, for a level in 7..16. If left out, it is two
         above that of the finest node, within 12..16.
+    progress : bool or callable, optional
+        True shows a bar. A function `progress(done, total)` is told of each run.
 
     Returns
     -------
@@ -280,7 +310,8 @@ def fool(
         audit = run(algorithm, Oracle(evaluate, cost), bits)
         return _as_answer(audit.value), audit.ledger
 
-    return confront(problem, attempt, source, replicates, reference_level)
+    with reporting(progress, "runs") as report:
+        return confront(problem, attempt, source, replicates, reference_level, report)
 
 
 def _as_answer(output: Any) -> float:

@@ -14,6 +14,7 @@ import numpy as np
 from algorithms.costs.limits import DEFAULT_MAX_COST, check_runnable
 from algorithms.costs.planning import plan_for
 from algorithms.costs.shapes import PathShape, Problem, shape_of
+from algorithms.costs.wording import settings_of
 from algorithms.engines.engine import check_finite, ignore
 from algorithms.engines.plain import NumpyEngine
 from algorithms.exact.enumeration import Layout, check_uses_bits
@@ -26,7 +27,11 @@ from algorithms.stats.moments import Moments, Tally
 from ibc.errors import LimitError, approximately
 from ibc.ledger import Ledger
 from ibc.refined import OracleHandle, RefinedAlgorithm, SourceHandle
+from ibc.showing.cells import count, number
+from ibc.showing.pages import Page, Shown, Table, summary
+from ibc.showing.progress import reporting
 from ibc.streams import MemoryStream
+from problems.captions import Caption, caption_of
 from problems.sde import SDEProblem, check_problem
 
 MAX_ENUMERATED_BITS = 24
@@ -77,8 +82,8 @@ def multilevel_algorithm(
     return RefinedAlgorithm(estimate, padding=np.array([problem.x0] * 2))
 
 
-@attrs.frozen(kw_only=True)
-class Derandomised:
+@attrs.frozen(kw_only=True, repr=False)
+class Derandomised(Shown):
     """A variant beside its derandomisation, whose value is the variant's mean.
 
     The moments are over all bit strings, and exact but for rounding. The errors are None unless
@@ -92,6 +97,8 @@ class Derandomised:
     deterministic_ledger: Ledger
     random_error: float | None
     deterministic_error: float | None
+    settings: str = attrs.field(default="derandomised", eq=False)
+    caption: Caption = attrs.field(factory=Caption, eq=False, kw_only=True)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the JSON object that `ibc derandomise` prints."""
@@ -111,6 +118,24 @@ class Derandomised:
             },
         }
 
+    def __repr__(self) -> str:
+        moments = {"mean": number(self.mean, 8), "variance": number(self.variance)}
+        return summary(self, **moments, bits=self.random_ledger.bits)
+
+    def _page(self) -> Page:
+        ledgers = (self.random_ledger, self.deterministic_ledger)
+        rows = [
+            [key.replace("_", " "), *(count(getattr(ledger, key)) for ledger in ledgers)]
+            for key in ("bits", "evaluations", "information_cost", "total")
+        ]
+        rows += [
+            ["mean", number(self.mean, 12), number(self.mean, 12)],
+            ["variance", number(self.variance), "0"],
+            ["RMS error", number(self.random_error), number(self.deterministic_error)],
+        ]
+        table = Table(["", "random-bit", "derandomised"], rows)
+        return [*self.caption.heading(self.settings), table]
+
 
 def can_derandomise(ledger: Ledger) -> bool:
     """Say whether a run with this ledger can be derandomised within the limits."""
@@ -125,14 +150,15 @@ def derandomise_multilevel(
     schedule: Schedule,
     variant: str = DEFAULT_VARIANT,
     *,
-    progress: Progress | None = None,
+    progress: Progress | bool | None = None,
     brownian: str | None = None,
     scheme: str | None = None,
 ) -> Derandomised:
     """Run a variant on every bit string, in batches. Past the limits it is refused at once."""
     sampler = sampler_for(problem, "numpy", variant, brownian, scheme)
     check_uses_bits(variant)
-    planned = plan_for(sampler.shape, schedule, variant).ledger
+    plan = plan_for(sampler.shape, schedule, variant)
+    planned = plan.ledger
     if not can_derandomise(planned):
         bits = approximately(planned.bits)
         raise LimitError(
@@ -150,20 +176,21 @@ def derandomise_multilevel(
     )
     chunk = max(1, _CHUNK_WORDS // words)
     moments, ledger = Moments(), Ledger()
-    for start in range(0, strings, chunk):
-        these = np.arange(start, min(strings, start + chunk), dtype=np.uint64)
-        outputs = np.zeros(len(these))
-        for rows, found in zip(layout.levels, layout.words(these), strict=True):
-            flat = found.reshape(-1, rows.format.words)
-            run = sampler.of_words(flat, rows.format.q, rows.batch, ignore)
-            values, work = run.f, run.ledger
-            check_finite(values, rows.batch.level)
-            samples = values[0] - values[1] if rows.batch.coupled else values[0]
-            outputs += samples.reshape(len(these), -1).mean(axis=1)
-            ledger += work
-        moments += Moments.of(outputs)
-        if progress:
-            progress(moments.count, strings)
+    with reporting(progress, "bit strings") as report:
+        for start in range(0, strings, chunk):
+            these = np.arange(start, min(strings, start + chunk), dtype=np.uint64)
+            outputs = np.zeros(len(these))
+            for rows, found in zip(layout.levels, layout.words(these), strict=True):
+                flat = found.reshape(-1, rows.format.words)
+                run = sampler.of_words(flat, rows.format.q, rows.batch, ignore)
+                values, work = run.f, run.ledger
+                check_finite(values, rows.batch.level)
+                samples = values[0] - values[1] if rows.batch.coupled else values[0]
+                outputs += samples.reshape(len(these), -1).mean(axis=1)
+                ledger += work
+            moments += Moments.of(outputs)
+            if report:
+                report(moments.count, strings)
     variance = moments.m2 / strings
     bias = None if problem.exact is None else abs(moments.mean - problem.exact)
     return Derandomised(
@@ -174,4 +201,6 @@ def derandomise_multilevel(
         deterministic_ledger=ledger,
         random_error=None if bias is None else math.hypot(bias, math.sqrt(variance)),
         deterministic_error=bias,
+        settings=settings_of(plan, schedule.finest_level),
+        caption=caption_of(problem),
     )

@@ -11,7 +11,9 @@ from typing import Any
 import attrs
 import numpy as np
 
+from algorithms.costs.planning import plan
 from algorithms.costs.shapes import shape_of
+from algorithms.costs.wording import settings_of
 from algorithms.exact.enumeration import Layout, check_uses_bits
 from algorithms.levels.schedule import Schedule
 from algorithms.noise.rows import ABSENT, Indices, Recipe, Words, source_positions
@@ -19,7 +21,9 @@ from algorithms.noise.variants import DEFAULT_VARIANT
 from ibc.affine import check_affine, first_dependence
 from ibc.constructions import MAX_BITS, Construction
 from ibc.errors import InputError, LimitError, approximately, quoted, whole_number
-from ibc.independence import Independence, Table, Witness, can_enumerate
+from ibc.independence import ANSWERS, Independence, Table, Witness, can_enumerate
+from ibc.showing import pages
+from ibc.showing.cells import count
 
 MAX_ROWS = 10**8
 METHODS = ("enumeration", "rank")
@@ -126,8 +130,8 @@ def _named(found: Independence, samples: Sequence[Sample]) -> Independence:
     return attrs.evolve(found, witness=attrs.evolve(found.witness, members=members))
 
 
-@attrs.frozen(kw_only=True)
-class RowReport:
+@attrs.frozen(kw_only=True, repr=False)
+class RowReport(pages.Shown):
     """The verdicts on all rows of a run; None is undecided. A witness names rows (level, index)."""
 
     uniform: bool | None
@@ -137,10 +141,41 @@ class RowReport:
     method: str
     rows: int
     bits: int
+    settings: str = attrs.field(default="rows", eq=False)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the JSON object that `ibc independence` prints."""
-        return {**attrs.asdict(self), "witness": self.witness and self.witness.to_dict()}
+        fields = attrs.asdict(self, filter=lambda field, _: field.name != "settings")
+        return {**fields, "witness": self.witness and self.witness.to_dict()}
+
+    def __repr__(self) -> str:
+        shown = ("uniform", "pairwise", "mutual", "method", "rows")
+        return pages.summary(self, **{name: getattr(self, name) for name in shown})
+
+    def _page(self) -> pages.Page:
+        yield from (pages.Title(self.settings), "")
+        verdicts = {
+            "each row is uniform": self.uniform,
+            "pairwise independent": self.pairwise,
+            "mutually independent": self.mutual,
+        }
+        method = f"enumeration of 2^{self.bits} bit strings"
+        if self.method == "rank":
+            method = "rank over GF(2)"
+        rows = [[claim, ANSWERS[verdict], method] for claim, verdict in verdicts.items()]
+        yield pages.Table(
+            [f"all {count(self.rows)} rows", "", "method"], rows, text_columns=(0, 1, 2)
+        )
+        if witness := self.witness:
+            yield ""
+            yield (f"witness: the rows (level, sample) {', '.join(map(str, witness.members))}")
+            if witness.values is None:
+                yield ("are linearly dependent mod 2.")
+            else:
+                yield (
+                    f"are {witness.values} with probability {witness.probability}, not "
+                    f"{witness.expected}. A row is written as one integer."
+                )
 
 
 def check_rows(
@@ -177,6 +212,7 @@ def check_rows(
         verdicts, witness = _all_by_rank(layout)
         method = "rank"
     uniform, pairwise, mutual = verdicts
+    planned = plan(schedule, variant, noises=noises, brownian=brownian)
     return RowReport(
         uniform=uniform,
         pairwise=pairwise,
@@ -185,6 +221,7 @@ def check_rows(
         method=method,
         rows=rows,
         bits=bits,
+        settings=f"{settings_of(planned, schedule.finest_level)}, d = {noises}",
     )
 
 

@@ -16,6 +16,7 @@ from ibc.ledger import Ledger
 from ibc.model import algorithm_of
 from ibc.oracle import Oracle
 from ibc.refined import AnyAlgorithm
+from ibc.showing.progress import part_of
 
 
 @attrs.frozen(kw_only=True)
@@ -40,12 +41,7 @@ def side_by_side(
     """Analyse and derandomise, each within the time limit. The default bound is the exact cost."""
     lemma = Lemma(algorithm, 1 if cost_bound is None else cost_bound)
 
-    def half(which: int) -> Progress | None:
-        if progress is None:
-            return None
-        return lambda done, total: progress(which * total + done, 2 * total)
-
-    analysis = analyse(algorithm, oracle, time_limit=time_limit, progress=half(0))
+    analysis = analyse(algorithm, oracle, time_limit=time_limit, progress=part_of(progress, 0, 2))
     if cost_bound is None:
         cost = analysis.expected_cost
         if cost.high == math.inf:
@@ -54,7 +50,7 @@ def side_by_side(
                 f"the expected cost is {known}, so no bound follows from it. Give --cost-bound."
             )
         lemma = attrs.evolve(lemma, k=max(1, cost.value))
-    lemma = attrs.evolve(lemma, clock=Clock(time_limit, half(1)))
+    lemma = attrs.evolve(lemma, clock=Clock(time_limit, part_of(progress, 1, 2)))
     audit = run(algorithm_of(lemma.apply, "nothing"), oracle)
     value, kept = audit.value
     return SideBySide(

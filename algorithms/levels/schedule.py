@@ -10,6 +10,9 @@ from algorithms.levels.arithmetic import EXACT, Arithmetic
 from ibc.bits import NUMBER_BITS
 from ibc.errors import InputError, LimitError, quoted, whole_number
 from ibc.expressions import read_rational
+from ibc.showing import cells
+from ibc.showing.pages import Page, Shown, Table, Title
+from ibc.showing.values import decimal
 
 MAX_Q = NUMBER_BITS
 MAX_LEVELS = 4000
@@ -41,13 +44,13 @@ def _as_samples(samples: Iterable[int]) -> tuple[int, ...]:
 
 
 @attrs.frozen
-class Schedule:
+class Schedule(Shown):
     """N_0, …, N_L and the bits q of a word. `classical` needs no q.
 
     The paper's schedule for a tiny ε has q > 52. It can be planned, but not run.
     """
 
-    samples: tuple[int, ...] = attrs.field(converter=_as_samples)
+    samples: tuple[int, ...] = attrs.field(converter=_as_samples, repr=lambda x: quoted(x, 100))
     q: int | None = None
     eps: Fraction | None = attrs.field(default=None, kw_only=True)
 
@@ -75,6 +78,18 @@ class Schedule:
     def finest_level(self) -> int:
         """L."""
         return len(self.samples) - 1
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return JSON, with the keys that a plan has for it."""
+        eps = None if self.eps is None else str(self.eps)
+        return {"eps": eps, "L": self.finest_level, "q": self.q, "samples": list(self.samples)}
+
+    def _page(self) -> Page:
+        accuracy = "" if self.eps is None else f"eps = {decimal(self.eps)}, "
+        words = "" if self.q is None else f", q = {self.q}"
+        rows = [[str(level), cells.count(n)] for level, n in enumerate(self.samples)]
+        title = Title(f"schedule: {accuracy}L = {self.finest_level}{words}")
+        return [title, "", Table(["level", "samples"], rows)]
 
 
 @attrs.frozen

@@ -16,6 +16,7 @@ from algorithms.running.runner import Progress
 from ibc.bits import BitSource, source_or_default
 from ibc.errors import IbcWarning, NonFiniteError
 from ibc.ledger import Ledger
+from ibc.showing.progress import reporting
 
 
 def check_foolable(
@@ -37,7 +38,7 @@ def fool_multilevel(
     brownian: str | None = None,
     replicates: int = FRESH_RUNS,
     reference_level: int | None = None,
-    progress: Progress | None = None,
+    progress: Progress | bool | None = None,
 ) -> Fooled:
     """Fix the bits of a variant, fool it with an f in Lip₁, and run it on fresh bits beside that.
 
@@ -57,8 +58,8 @@ def fool_multilevel(
     reference_level : int, optional
         E f(X) rests on paths of up to 2^level steps, for a level in 7..16. If left out, it is
         L + 2, within 12..16.
-    progress : callable, optional
-        `progress(done, total)` is told of each run.
+    progress : bool or callable, optional
+        True shows a bar. A function `progress(done, total)` is told of each run.
 
     Returns
     -------
@@ -96,7 +97,10 @@ def fool_multilevel(
             )
         return result.estimate, result.ledger
 
-    fooled = confront(sde, attempt, source, replicates, reference_level, progress)
+    with reporting(progress, "runs") as report:
+        fooled = confront(sde, attempt, source, replicates, reference_level, report)
+    method = variant if brownian is None else f"{variant} with {brownian}"
+    fooled = attrs.evolve(fooled, method=method, eps=schedule.eps)
     with contextlib.suppress(NonFiniteError):  # the problem's own f is only shown beside ours
         own, _ = attempt(sde.functional, fixed_bits)
         error = None if sde.exact is None else abs(own - sde.exact)

@@ -6,7 +6,7 @@ import time
 import warnings
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 
@@ -18,10 +18,18 @@ from algorithms.exact.in_the_model import can_derandomise, derandomise_multileve
 from algorithms.levels.schedule import MAX_Q, Schedule
 from algorithms.levels.shape import Shape
 from algorithms.noise.variants import VARIANTS, variant_named
+from algorithms.reports.comparison_page import comparison_page
 from algorithms.running.runner import Progress
 from ibc.bits import BitSource
 from ibc.errors import IbcWarning, InputError, whole_number
-from ibc.ledger import Ledger, Prices
+from ibc.ledger import COUNTS, Ledger, Prices
+from ibc.showing.cells import number
+from ibc.showing.pages import Page, Shown, summary
+from ibc.showing.progress import reporting
+from problems.captions import Caption, caption_of
+
+if TYPE_CHECKING:
+    from ibc.showing.figures import Figure
 
 DEFAULT_REPLICATES = 20
 COMPARED_MAX_COST = 1e11
@@ -95,13 +103,21 @@ class DerandomisedCost:
         }
 
 
-@attrs.frozen
-class Comparison:
+@attrs.frozen(repr=False)
+class Comparison(Shown):
     """All algorithms on one schedule."""
 
     schedule: Schedule
     variants: tuple[VariantCost, ...]
     derandomised: DerandomisedCost
+    prices: Prices = attrs.field(factory=Prices, eq=False, kw_only=True)
+    replicates: int = attrs.field(default=DEFAULT_REPLICATES, eq=False, kw_only=True)
+    caption: Caption = attrs.field(factory=Caption, eq=False, kw_only=True)
+
+    @property
+    def ran(self) -> bool:
+        """Whether the variants were run, and not only planned."""
+        return self.variants[0].seconds is not None
 
     def to_dict(self) -> dict[str, Any]:
         """Return one entry of the `schedules` that `ibc compare` prints."""
@@ -112,6 +128,66 @@ class Comparison:
             "variants": [each.to_dict() for each in self.variants],
             "derandomised": self.derandomised.to_dict(),
         }
+
+    def plot(self) -> "Figure":
+        """Return the figure of `Comparisons.plot`, for this schedule alone."""
+        return Comparisons([self]).plot()
+
+    def __repr__(self) -> str:
+        schedule = self.schedule
+        accuracy = {} if schedule.eps is None else {"eps": number(float(schedule.eps))}
+        sizes = {"L": schedule.finest_level, "q": schedule.q, "variants": len(self.variants)}
+        return summary(self, **accuracy, **sizes, ran=self.ran)
+
+    def _page(self) -> Page:
+        return comparison_page([self])
+
+
+class Comparisons(Shown, list[Comparison]):
+    """What `compare` returns: a list of `Comparison`, one for each schedule, that shows itself.
+
+    Examples
+    --------
+    >>> from problems import load_problem
+    >>> found = compare(load_problem("call"), [1e-5, 1e-6])
+    >>> found
+    <Comparisons: schedules=2, ran=0>
+    >>> [each.schedule.finest_level for each in found]
+    [39, 46]
+    """
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the JSON object that `ibc compare` prints."""
+        if not self:
+            return {"schedules": []}
+        first = self[0]
+        counts = [key for key in COUNTS if key in first.variants[0].ledger.to_dict()]
+        return {
+            "problem": first.caption.name,
+            "exact": first.caption.exact,
+            "replicates": first.replicates,
+            "error_includes_bias": first.caption.exact is not None,
+            "prices": {key: float(getattr(first.prices, key)) for key in counts},
+            "schedules": [each.to_dict() for each in self],
+        }
+
+    def plot(self) -> "Figure":
+        """Return a matplotlib figure of the costs, the times and the errors against ε.
+
+        Raises
+        ------
+        InputError
+            If a schedule was not made from an ε.
+        """
+        from algorithms.reports.comparison_figure import comparison_figure
+
+        return comparison_figure(self)
+
+    def __repr__(self) -> str:
+        return summary(self, schedules=len(self), ran=sum(each.ran for each in self))
+
+    def _page(self) -> Page:
+        return comparison_page(self)
 
 
 def _label(variant: str, brownian: str) -> str:
@@ -131,11 +207,11 @@ def compare(
     seed: int = 0,
     max_cost: float = COMPARED_MAX_COST,
     workers: int | None = None,
-    progress: Progress | None = None,
+    progress: Progress | bool | None = None,
     variants: Iterable[str] = VARIANTS,
     brownians: Iterable[str] | None = None,
     scheme: str | None = None,
-) -> list[Comparison]:
+) -> Comparisons:
     """Set variants, and the derandomisation of the one with the fewest bits, side by side.
 
     Parameters
@@ -159,8 +235,8 @@ def compare(
 
     Returns
     -------
-    list of Comparison
-        One for each schedule.
+    Comparisons
+        A list with one `Comparison` for each schedule.
 
     Raises
     ------
@@ -197,8 +273,8 @@ def compare(
     done = 0
 
     def report(part: int, total: int) -> None:
-        if progress:
-            progress(done + part, work)
+        if overall:
+            overall(done + part, work)
 
     def row(planned: Plan, run: bool) -> VariantCost:
         nonlocal done
@@ -227,14 +303,18 @@ def compare(
             error=error,
         )
 
-    return [
-        Comparison(
-            schedule,
-            tuple(row(planned, run) for planned in rows),
-            _derandomised(problem, rows, prices, limit),
+    with reporting(progress, "steps") as overall:
+        return Comparisons(
+            Comparison(
+                schedule,
+                tuple(row(planned, run) for planned in rows),
+                _derandomised(problem, rows, prices, limit),
+                prices=prices,
+                replicates=replicates,
+                caption=caption_of(problem),
+            )
+            for schedule, rows, run in zip(chosen, plans, runs, strict=True)
         )
-        for schedule, rows, run in zip(chosen, plans, runs, strict=True)
-    ]
 
 
 def _shapes(

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
@@ -14,6 +14,7 @@ from algorithms.engines.engine import ignore
 from algorithms.levels.schedule import MAX_Q, Batch, Schedule, batches_of
 from algorithms.noise.rows import Block, Rows, read_words
 from algorithms.noise.variants import variant_named
+from algorithms.reports.diagnosis_page import diagnosis_page
 from algorithms.running.runner import Progress, Runner
 from algorithms.samplers.choice import sampler_for
 from algorithms.samplers.sampler import LevelSampler
@@ -21,8 +22,15 @@ from algorithms.stats.moments import Tally
 from algorithms.stats.rates import Rate, fit_rate, fit_variance_rate
 from ibc.bits import BitSource
 from ibc.errors import whole_number
+from ibc.showing.cells import number
+from ibc.showing.pages import Page, Shown, summary
+from ibc.showing.progress import reporting
 from ibc.streams import Stream
+from problems.captions import Caption, caption_of
 from problems.formulas import Floats
+
+if TYPE_CHECKING:
+    from ibc.showing.figures import Figure
 
 HIGH_KURTOSIS = 100
 DEFAULT_PROBES = (2, 4, 6, 8, 10, 12)
@@ -73,8 +81,8 @@ class WordDiagnosis:
     mismatch_error: float
 
 
-@attrs.frozen(kw_only=True)
-class Diagnosis:
+@attrs.frozen(kw_only=True, repr=False)
+class Diagnosis(Shown):
     """The report. |mean| goes like 2^(−αℓ), the variance like 2^(−βℓ), the cost like 2^(γℓ)."""
 
     variant: str
@@ -88,6 +96,7 @@ class Diagnosis:
     words: tuple[WordDiagnosis, ...]
     brownian: str = "steps"
     scheme: str = "euler"
+    caption: Caption = attrs.field(factory=Caption, eq=False, kw_only=True)
 
     @property
     def remarks(self) -> list[str]:
@@ -107,8 +116,23 @@ class Diagnosis:
 
     def to_dict(self) -> dict[str, Any]:
         """Return the JSON object that `ibc diagnose` prints."""
-        usual = attrs.asdict(self, filter=lambda field, _: field.name not in ("brownian", "scheme"))
+        apart = ("brownian", "scheme", "caption")
+        usual = attrs.asdict(self, filter=lambda field, _: field.name not in apart)
         return {**usual, **unusual(self.brownian, self.scheme), "remarks": self.remarks}
+
+    def plot(self) -> "Figure":
+        """Return a matplotlib figure: four panels on the levels, and two on the effect of q."""
+        from algorithms.reports.diagnosis_figure import diagnosis_figure
+
+        return diagnosis_figure(self)
+
+    def __repr__(self) -> str:
+        rates = {"alpha": self.alpha, "beta": self.beta, "gamma": self.gamma}
+        shown = {name: number(rate.value if rate else None, 3) for name, rate in rates.items()}
+        return summary(self, L=self.levels[-1].level, **shown, remarks=len(self.remarks))
+
+    def _page(self) -> Page:
+        return diagnosis_page(self)
 
 
 def diagnose(
@@ -122,7 +146,7 @@ def diagnose(
     seed: int = 0,
     max_cost: float = DEFAULT_MAX_COST,
     workers: int | None = None,
-    progress: Progress | None = None,
+    progress: Progress | bool | None = None,
     brownian: str | None = None,
     scheme: str | None = None,
 ) -> Diagnosis:
@@ -138,7 +162,8 @@ def diagnose(
     work = chosen.draw(source, batches, q, shape)
     unrounded = classical.draw(source, batches, MAX_Q, shape)
     work += [rows.probed(probe) for probe in probes for rows in unrounded]
-    tallies = Runner(sampler, source.stream, workers=workers, progress=progress).run(work)
+    with reporting(progress, "steps") as report:
+        tallies = Runner(sampler, source.stream, workers=workers, progress=report).run(work)
     main, *probed = (tallies[i : i + len(batches)] for i in range(0, len(work), len(batches)))
 
     strong_level = min(finest_level, _STRONG_LEVEL)
@@ -160,6 +185,7 @@ def diagnose(
         beta=fit_variance_rate({e.level: main[e.level].samples for e in fitted}, scale),
         gamma=growth,
         strong_level=strong_level,
+        caption=caption_of(problem),
         **shape.to_dict(),
         words=tuple(
             map(_word, probes, probed, _strong_errors(sampler, source.stream, strong, probes))

@@ -13,8 +13,11 @@ from ibc.exact.law import ANY_OUTPUT, Analysis, Range
 from ibc.exact.subject import Clock, Progress, Subject, Totals
 from ibc.exact.walk import HasStatesError, Tree
 from ibc.oracle import NO_ORACLE, Oracle, oracle_or_none, value_at
-from ibc.rationals import brief
+from ibc.rationals import brief, in_full
 from ibc.refined import AnyAlgorithm, functions_of, program_of
+from ibc.showing.pages import Facts, Page, Shown, summary
+from ibc.showing.progress import part_of, reporting
+from ibc.showing.values import as_json, as_text, bounds_as_text
 from ibc.uncounted import warn_of, watching
 
 _LEAST_LIMITS = {"max_bits": 0, "max_evaluations": 0, "max_runs": 1, "max_states": 1}
@@ -69,7 +72,7 @@ def analyse(
     max_runs: int = 2**17,
     max_states: int = 2**14,
     time_limit: float | None = None,
-    progress: Progress | None = None,
+    progress: Progress | bool | None = None,
 ) -> Analysis:
     """Find the exact law and expected cost of a deterministic or random-bit algorithm.
 
@@ -89,8 +92,8 @@ def analyse(
         The walk ends after so many paths, or states.
     time_limit : float, optional
         The walk ends after so many seconds, with bounds from what it has seen.
-    progress : callable, optional
-        Called with (done, total) as the walk goes on.
+    progress : bool or callable, optional
+        True shows a bar. A function is called with (done, total) as the walk goes on.
 
     Returns
     -------
@@ -119,7 +122,8 @@ def analyse(
     """
     limits = {"max_bits": max_bits, "max_evaluations": max_evaluations}
     limits |= {"max_runs": max_runs, "max_states": max_states}
-    analysis, signs = _analyse(algorithm, oracle, time_limit, progress, **limits)
+    with reporting(progress, "walking") as report:
+        analysis, signs = _analyse(algorithm, oracle, time_limit, report, **limits)
     warn_of(signs, "the law may be wrong")
     for doubt in _doubts(analysis):
         warnings.warn(doubt, IbcWarning, stacklevel=2)
@@ -160,8 +164,8 @@ class Instance:
     solution: Any
 
 
-@attrs.frozen(kw_only=True)
-class WorstCase:
+@attrs.frozen(kw_only=True, repr=False)
+class WorstCase(Shown):
     """The suprema over a class, as `worst_case` returns them.
 
     Attributes
@@ -190,12 +194,31 @@ class WorstCase:
         """e(A), in floats."""
         return self.squared_error.root()
 
+    def to_dict(self) -> dict[str, Any]:
+        """Return JSON: the `low` and the `high` of each answer, as text with all digits."""
+        answers = {"squared_error": self.squared_error, "error": self.error, "cost": self.cost}
+        ends = {k: {"low": in_full(x.low), "high": in_full(x.high)} for k, x in answers.items()}
+        return {**ends, "hardest_solution": as_json(self.hardest.solution)}
+
+    def __repr__(self) -> str:
+        return summary(self, error=bounds_as_text(self.error), cost=bounds_as_text(self.cost))
+
+    def _page(self) -> Page:
+        rows = [
+            ("worst error", bounds_as_text(self.error)),
+            ("its square", bounds_as_text(self.squared_error)),
+            ("worst expected cost", bounds_as_text(self.cost)),
+            ("solution of the hardest f", as_text(self.hardest.solution)),
+        ]
+        return [Facts(rows)]
+
 
 def worst_case(
     algorithm: AnyAlgorithm,
     instances: Iterable[Instance],
     *,
     outputs: Range = ANY_OUTPUT,
+    progress: Progress | bool | None = None,
     **limits: Any,
 ) -> WorstCase:
     """Find the worst error and the worst expected cost over a finite class.
@@ -206,6 +229,8 @@ def worst_case(
     instances : iterable of Instance
     outputs : (low, high), optional
         Your promise about every output, which makes the bounds finite where a tree is cut.
+    progress : bool or callable, optional
+        As for `analyse`, over all instances.
     **limits
         Those of `analyse`, for each instance.
 
@@ -230,11 +255,13 @@ def worst_case(
     if not members or not all(isinstance(member, Instance) for member in members):
         raise InputError("a class is one or more of Instance(oracle, solution).")
     errors, costs, all_signs = [], [], set()
-    for member in members:
-        analysis, signs = _analyse(algorithm, member.oracle, **limits)
-        errors.append(analysis.squared_error(member.solution, outputs))
-        costs.append(analysis.expected_cost)
-        all_signs.update(signs)
+    with reporting(progress, "walking") as report:
+        for index, member in enumerate(members):
+            own = part_of(report, index, len(members))
+            analysis, signs = _analyse(algorithm, member.oracle, progress=own, **limits)
+            errors.append(analysis.squared_error(member.solution, outputs))
+            costs.append(analysis.expected_cost)
+            all_signs.update(signs)
     warn_of(sorted(all_signs), "the worst case may be wrong")
     error, cost = (
         Bounds(max(b.low for b in bs), max(b.high for b in bs)) for bs in (errors, costs)

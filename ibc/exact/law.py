@@ -9,15 +9,21 @@ import math
 import warnings
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from fractions import Fraction
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 
 from ibc.errors import IbcError, IbcWarning, InputError, quoted, whole_number
-from ibc.exact.bounds import Bounds, short_repr
+from ibc.exact.bounds import Bounds
+from ibc.exact.law_page import law_page
 from ibc.exact.subject import Number, Totals
 from ibc.rationals import as_fraction, brief, in_full
+from ibc.showing.pages import Page, Shown, summary
+from ibc.showing.values import bounds_as_text
 from ibc.values import as_outcome
+
+if TYPE_CHECKING:
+    from ibc.showing.figures import Figure
 
 Range = tuple[float, float]
 
@@ -25,11 +31,10 @@ ANY_OUTPUT = (-math.inf, math.inf)
 
 # A law given in floats may miss 1 by so much.
 _ROUNDING = Fraction(1, 10**9)
-_ROWS_SHOWN = 20
 
 
-@attrs.frozen(kw_only=True)
-class Analysis:
+@attrs.frozen(kw_only=True, repr=False)
+class Analysis(Shown):
     """What an algorithm does on one f, as `analyse` returns it. It prints as a table.
 
     Attributes
@@ -55,18 +60,24 @@ class Analysis:
     --------
     >>> from ibc import analyse
     >>> print(analyse(lambda source: "HT"[source.below(3) // 2]))
-    output  probability
-    H       2/3
-    T       1/3
-    expected bits: 8/3
+    analysis: exact
+    <BLANKLINE>
+    output  probability   rounded
+    ─────────────────────────────
+    H               2/3  0.666667
+    T               1/3  0.333333
+    <BLANKLINE>
+    expected bits                   8/3 ≈ 2.66667
+    entropy, their floor            ≈ 0.918296
+    distance to uniform on these 2  1/6 ≈ 0.166667
     """
 
-    law: Mapping[Any, Fraction] = attrs.field(repr=False)
-    unexplored: Fraction = attrs.field(repr=short_repr)
+    law: Mapping[Any, Fraction]
+    unexplored: Fraction
     expected_cost: Bounds
     expected_evaluations: Bounds
     expected_bits: Bounds
-    never_stops: Fraction = attrs.field(default=Fraction(0), repr=short_repr)
+    never_stops: Fraction = Fraction(0)
     states: int = 0
     rests_on_promises: bool = False
     cut_by: tuple[str, ...] = ()
@@ -219,20 +230,18 @@ class Analysis:
             | {"entropy": entropy.low},
         }
 
-    def __str__(self) -> str:
-        rows = list(zip(self.labels()[:_ROWS_SHOWN], map(brief, self.law.values()), strict=False))
-        if len(self.law) > len(rows):
-            rows.append((f"{len(self.law) - len(rows)} more", ""))
-        others = {"(unexplored)": self.unexplored, "(never stops)": self.never_stops}
-        rows = [("output", "probability"), *rows, *((k, brief(p)) for k, p in others.items() if p)]
-        width = max(len(label) for label, _ in rows)
-        lines = [f"{label:{width}}  {cell}".rstrip() for label, cell in rows]
-        lines.append(f"expected bits: {self.expected_bits}")
-        if self.expected_cost.low:
-            lines.append(f"expected information cost: {self.expected_cost}")
-        if self.rests_on_promises:
-            lines.append("This rests on the promises of source.state, which passed their tests.")
-        return "\n".join(lines)
+    def plot(self) -> "Figure":
+        """Return a matplotlib figure of the law."""
+        from ibc.exact.law_figure import law_figure
+
+        return law_figure(self)
+
+    def __repr__(self) -> str:
+        bits = bounds_as_text(self.expected_bits)
+        return summary(self, exact=self.exact, outputs=len(self.law), expected_bits=bits)
+
+    def _page(self) -> Page:
+        return law_page(self)
 
     def _range(self, outputs: Range) -> tuple[Number, Number]:
         if self.never_stops:

@@ -1,39 +1,14 @@
 """`ibc adversary`."""
 
-from collections.abc import Sequence
-
 import click
 
-from algorithms import Fooled, Schedule, fool_multilevel
-from algorithms.internal import FRESH_RUNS, check_foolable
+from algorithms import fool_multilevel
+from algorithms.internal import FRESH_RUNS, adversary_figure, adversary_page, check_foolable
 from ibc import BitSource
+from ibc.showing.progress import progress_bar
 from ibc_cli import options
-from ibc_cli.output import count, number, print_json, print_table, print_text
-from ibc_cli.plots.saving import check_plot_path, plot_option
-from ibc_cli.progress import progress_bar
-from ibc_cli.tables import print_problem
-
-
-def _print_results(schedules: Sequence[Schedule], results: Sequence[Fooled]) -> None:
-    headings = ["", *("" if s.eps is None else f"eps = {float(s.eps):.6g}" for s in schedules)]
-    rows = [
-        ["nodes", *(count(each.nodes) for each in results)],
-        ["information cost", *(count(each.ledger.information_cost) for each in results)],
-        ["E f(X)", *(number(each.true_value, 3) for each in results)],
-        ["its error bar, ±", *(number(each.margin, 2) for each in results)],
-        ["fixed bits: answer", *(number(each.value) for each in results)],
-        ["fixed bits: error", *(number(each.deterministic_error, 3) for each in results)],
-        ["fresh bits: RMS error", *(number(each.random_error, 2) for each in results)],
-        ["fixed bits, the problem's f: answer", *(number(each.own_value, 4) for each in results)],
-        ["fixed bits, the problem's f: error", *(number(each.own_error, 2) for each in results)],
-    ]
-    print_text("The nodes are the paths that the fixed bits ask for. Below, f is the adversary's:")
-    print_text("the distance to the nearest node, in the supremum norm. It is in Lip_1.")
-    print_text()
-    print_table(headings, rows)
-    print_text()
-    print_text("The error bar is 95% for sampling, plus an estimate of the discretisation of X.")
-    print_text("Both errors on f inherit it. The RMS error also has the scatter of its few runs.")
+from ibc_cli.output import print_json, show
+from ibc_cli.plots import check_plot_path, plot_option, save_figure
 
 
 @click.command()
@@ -98,7 +73,6 @@ def command(
                 progress=progress,
             )
         results.append(fooled)
-    method = variant if brownian is None else f"{variant} with {brownian}"
     if as_json:
         entries = [
             {"eps": None if schedule.eps is None else str(schedule.eps), **each.to_dict()}
@@ -108,10 +82,6 @@ def command(
         chosen = {"variant": variant, **({} if brownian is None else {"brownian": brownian})}
         print_json({"problem": loaded.name, **chosen, **alone, "schedules": entries})
     else:
-        print_text(f"{loaded.name}: {method} on fixed bits, and {replicates} times on fresh ones")
-        print_problem(loaded)
-        _print_results(schedules, results)
+        show(adversary_page(results))
     if plot is not None:
-        from ibc_cli.plots.adversary import plot_adversary
-
-        plot_adversary(plot, f"{loaded.name}, {method}", schedules, results)
+        save_figure(adversary_figure(results), plot)

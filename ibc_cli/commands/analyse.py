@@ -1,57 +1,14 @@
 """`ibc analyse`."""
 
-import heapq
-
 import click
 
-from ibc import Analysis, analyse
+from ibc import analyse
+from ibc.exact.law_page import law_page
+from ibc.showing.progress import progress_bar
 from ibc_cli import options
 from ibc_cli.loading import algorithm_options, time_limit_option, users_code
-from ibc_cli.output import UNDECIDED, count, print_json, print_table, print_text
-from ibc_cli.plots.saving import check_plot_path, plot_option
-from ibc_cli.progress import progress_bar
-from ibc_cli.values import bounds_as_text, decimal, fraction_and_decimal, short_fraction, shortened
-
-_ROWS = 40
-_LONGEST_LABEL = 60
-
-
-def _print_law(analysis: Analysis) -> None:
-    masses, labels = list(analysis.law.values()), analysis.labels()
-    shown = sorted(heapq.nlargest(_ROWS, range(len(masses)), key=masses.__getitem__))
-    rows = [(shortened(labels[i], _LONGEST_LABEL), masses[i]) for i in shown]
-    rest = 1 - analysis.unexplored - analysis.never_stops - sum(mass for _, mass in rows)
-    others = {
-        f"({count(len(masses) - len(shown))} more)": rest,
-        "(unexplored)": analysis.unexplored,
-        "(never stops)": analysis.never_stops,
-    }
-    rows += [(label, mass) for label, mass in others.items() if mass]
-    heading = "probability" if analysis.exact else "probability, at least"
-    cells = [[label, short_fraction(mass), decimal(mass)] for label, mass in rows]
-    if any(fraction for _, fraction, _ in cells):
-        print_table(["output", heading, "rounded"], cells)
-    else:
-        print_table(["output", f"{heading}, rounded"], [row[::2] for row in cells])
-
-
-def _print_answers(analysis: Analysis) -> None:
-    answers = {"expected bits": analysis.expected_bits, "entropy, their floor": analysis.entropy()}
-    if analysis.expected_evaluations.low:
-        answers["expected evaluations"] = analysis.expected_evaluations
-        answers["expected information cost"] = analysis.expected_cost
-    lines = {name: bounds_as_text(bounds) for name, bounds in answers.items()}
-    if analysis.exact and analysis.has_mean:
-        lines["mean"] = bounds_as_text(analysis.mean())
-        lines["variance"] = bounds_as_text(analysis.central_moment(2))
-    if analysis.exact and len(analysis.law) > 1:
-        distance = analysis.distance(list(analysis.law)).value
-        lines[f"distance to uniform on these {count(len(analysis.law))}"] = fraction_and_decimal(
-            distance
-        )
-    print_text()
-    for name, text in lines.items():
-        print_text(f"{name:{max(map(len, lines))}}  {text}")
+from ibc_cli.output import UNDECIDED, print_json, show
+from ibc_cli.plots import check_plot_path, plot_option, save_figure
 
 
 @click.command()
@@ -86,18 +43,11 @@ def command(
         loaded, f = code.load(algorithm), code.oracle(oracle)
         analysis = analyse(loaded, f, time_limit=time_limit, progress=progress, **given)
     if plot is not None:
-        from ibc_cli.plots.law import plot_law
+        from ibc.exact.law_figure import law_figure
 
-        plot_law(plot, algorithm, analysis)
+        save_figure(law_figure(analysis, algorithm), plot)
     if as_json:
         print_json({"algorithm": algorithm, **analysis.to_dict()})
     else:
-        verdict = "exact" if analysis.exact else f"cut by {' and '.join(analysis.cut_by)}"
-        if analysis.states:
-            verdict += f", {count(analysis.states)} state{'s' * (analysis.states > 1)}"
-        print_text(f"{algorithm}: {verdict}\n")
-        _print_law(analysis)
-        _print_answers(analysis)
-        if analysis.rests_on_promises:
-            print_text("\nThis rests on the promises of source.state, which passed their tests.")
+        show(law_page(analysis, algorithm))
     return 0 if analysis.exact else UNDECIDED

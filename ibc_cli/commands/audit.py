@@ -9,17 +9,19 @@ import attrs
 import click
 
 from ibc import Audit, IbcWarning, Ledger, run
+from ibc.audit import NOT_WHOLE
 from ibc.errors import whole_number
 from ibc.rationals import rational_or_none
 from ibc.refined import as_algorithm
+from ibc.showing.cells import count, number
+from ibc.showing.pages import Table, page_of
+from ibc.showing.progress import progress_bar
+from ibc.showing.values import as_json as value_as_json
+from ibc.showing.values import as_text
 from ibc.values import snapshot
 from ibc_cli import options
 from ibc_cli.loading import algorithm_options, users_code
-from ibc_cli.output import count, number, print_json, print_table, print_text
-from ibc_cli.progress import progress_bar
-from ibc_cli.tables import print_ledgers
-from ibc_cli.values import as_json as value_as_json
-from ibc_cli.values import as_text
+from ibc_cli.output import print_json, print_text, show
 
 MAX_RUNS = 10**6
 
@@ -41,7 +43,7 @@ def _print_runs(audits: list[Audit]) -> None:
         mean = number(sum(counts) / len(counts))
         cells = [count(sum(counts)), mean, count(min(counts)), count(max(counts))]
         rows.append([key.replace("_", " "), *cells])
-    print_table(["ledger", "all runs", "mean", "least", "most"], rows[:-1], footer=rows[-1])
+    show([Table(["ledger", "all runs", "mean", "least", "most"], rows[:-1], footer=rows[-1])])
 
 
 @click.command()
@@ -86,6 +88,7 @@ def command(
                 warnings.filterwarnings("ignore", "randomness went round", IbcWarning)
             progress(done + 1, total)
         values = [audit.value for audit in audits]
+        page = page_of(audits[0]) if total == 1 and not as_json else []
         shown = [*map(value_as_json, values)] if as_json else [as_text(values[0])]
     mean, error = _mean_and_error(values)
     uncounted = list(dict.fromkeys(sign for audit in audits for sign in audit.uncounted))
@@ -96,15 +99,12 @@ def command(
         print_json({"algorithm": algorithm, **result, **several})
         return
     print_text(f"{algorithm}: {count(total)} run{'s' * (total > 1)}\n")
-    if total == 1:
-        print_ledgers({"counted": ledger})
-        print_text(f"\nvalue  {shown[0]}")
-    else:
-        _print_runs(audits)
-        print_text(f"\nfirst value  {shown[0]}")
-        if mean is not None:
-            print_text(
-                f"mean value   {number(mean, 10)}, with a standard error of {number(error, 3)}"
-            )
+    if page:
+        show(page)
+        return
+    _print_runs(audits)
+    print_text(f"\nfirst value  {shown[0]}")
+    if mean is not None:
+        print_text(f"mean value   {number(mean, 10)}, with a standard error of {number(error, 3)}")
     if uncounted:
-        print_text("\nThis ledger is not whole: randomness went round the source.")
+        print_text(f"\n{NOT_WHOLE}")

@@ -1,22 +1,20 @@
 """`ibc compare`."""
 
-import math
 from fractions import Fraction
 
 import click
 
-from algorithms import VARIANTS, Comparison, Schedule, compare
+from algorithms import VARIANTS, Schedule, compare
 from algorithms.internal import COMPARED_MAX_COST, DEFAULT_REPLICATES
 from ibc import InputError, Prices
 from ibc.errors import unknown
 from ibc.expressions import read_rational
 from ibc.ledger import COUNTS
+from ibc.showing.progress import progress_bar
 from ibc_cli import options
-from ibc_cli.output import count, number, print_json, print_table, print_text
-from ibc_cli.plots.saving import check_plot_path, plot_option
-from ibc_cli.progress import progress_bar
+from ibc_cli.output import print_json, print_text, show
+from ibc_cli.plots import check_plot_path, plot_option, save_figure
 from ibc_cli.running import max_cost_option, workers_option
-from ibc_cli.tables import print_problem
 
 
 def _read_prices(assignments: tuple[str, ...]) -> Prices:
@@ -30,55 +28,6 @@ def _read_prices(assignments: tuple[str, ...]) -> Prices:
 
 def _names(text: str | None) -> list[str]:
     return [] if text is None else [name.strip() for name in text.split(",")]
-
-
-def _power(exponent: float) -> str:
-    if exponent == -math.inf:
-        return "0"
-    return f"2^{exponent:,.1f}" if exponent < 1e9 else f"2^({exponent:.4g})"
-
-
-def _priced_counts(comparisons: list[Comparison]) -> list[str]:
-    return [key for key in COUNTS if key in comparisons[0].variants[0].ledger.to_dict()]
-
-
-def _print_comparison(comparison: Comparison, error_heading: str) -> None:
-    schedule, fixed = comparison.schedule, comparison.derandomised
-    ran = comparison.variants[0].seconds is not None
-    accuracy = "" if schedule.eps is None else f"eps = {float(schedule.eps):.6g}, "
-    how = "counted" if ran else "planned, not run"
-    print_text(f"{accuracy}L = {schedule.finest_level}, q = {schedule.q} ({how})")
-
-    def measured(seconds: float | None, error: float | None) -> list[str]:
-        cells = ["not run"] * 2 if seconds is None else [number(seconds, 3), number(error, 3)]
-        return cells if ran else []
-
-    rows = [
-        [
-            each.label,
-            count(each.ledger.bits)
-            if each.ledger.bits
-            else f"{count(each.ledger.random_numbers)} numbers",
-            count(each.ledger.information_cost),
-            count(int(each.priced))
-            if each.priced.denominator == 1
-            else number(float(each.priced), 10),
-            *measured(each.seconds, each.error),
-        ]
-        for each in comparison.variants
-    ]
-    costs = (fixed.log2(fixed.each_run.information_cost), fixed.log2(fixed.each_priced))
-    rows.append(
-        [
-            f"derandomised {fixed.of}",
-            "0",
-            *map(_power, costs),
-            *measured(fixed.seconds, fixed.error),
-        ]
-    )
-    headings = ["", "bits", "information cost", "priced total", "seconds", error_heading]
-    print_table(headings[: len(rows[0])], rows)
-    print_text()
 
 
 @click.command()
@@ -152,39 +101,15 @@ def command(
             brownians=_names(brownians),
             scheme=scheme,
         )
-    known = loaded.exact is not None
-    ran = any(each.variants[0].seconds is not None for each in comparisons)
+    ran = any(each.ran for each in comparisons)
     for name in ("replicates", "seed", "exact", "workers"):
         if not ran and options.given(name):
             raise options.without_effect(f"--{name}", "all is past --max-cost, and only planned")
     if as_json:
-        print_json(
-            {
-                "problem": loaded.name,
-                "exact": loaded.exact,
-                "replicates": replicates,
-                "error_includes_bias": known,
-                "prices": {key: float(getattr(priced, key)) for key in _priced_counts(comparisons)},
-                "schedules": [each.to_dict() for each in comparisons],
-            }
-        )
+        print_json(comparisons.to_dict())
     else:
-        print_text(f"{loaded.name}: the cost and time of one run; errors over {replicates} runs")
-        print_problem(loaded)
-        for each in comparisons:
-            _print_comparison(each, "RMS error" if known else "sampling error")
-        if priced.bits != priced.random_numbers:
-            print_text("classical pays the price of random_numbers, and not that of bits.")
-        if eps and "graded" in _names(brownians):
-            print_text("On the paper's schedule, graded takes q = 2.")
-        if ran:
-            print_text(
-                "On one kind of path, bit, bakhvalov, bakhvalov-log and toeplitz have the same "
-                "true error. Few runs understate it for toeplitz, where rare runs carry most of it."
-            )
-            if not known:
-                print_text("The errors leave out the bias. Give E f(X) with --exact to include it.")
+        show(comparisons)
+        if ran and loaded.exact is None:
+            print_text("The errors leave out the bias. Give E f(X) with --exact to include it.")
     if plot is not None:
-        from ibc_cli.plots.comparison import plot_comparison
-
-        plot_comparison(plot, loaded, comparisons, priced)
+        save_figure(comparisons.plot(), plot)

@@ -4,16 +4,15 @@ from fractions import Fraction
 
 import click
 
-from algorithms import derandomise_multilevel, plan
+from algorithms import derandomise_multilevel
 from algorithms.internal import check_uses_bits, side_by_side
 from ibc import InputError
 from ibc.expressions import read_constant, read_rational
+from ibc.showing.progress import progress_bar
 from ibc_cli import options
 from ibc_cli.loading import names_code, oracle_option, time_limit_option, users_code
-from ibc_cli.output import count, number, print_json, print_table, print_text
+from ibc_cli.output import print_json, print_text, show
 from ibc_cli.own_derandomisation import as_document, print_both
-from ibc_cli.progress import progress_bar
-from ibc_cli.tables import describe_schedule, print_problem
 
 
 def _refuse(names: tuple[str, ...], reason: str) -> None:
@@ -101,19 +100,6 @@ def command(
             {"problem": loaded.name, "variant": variant, "exact": loaded.exact, **both.to_dict()}
         )
         return
-    planned = plan(schedule, variant, problem=loaded, brownian=brownian, scheme=scheme)
-    print_text(f"{loaded.name}: {describe_schedule(planned, schedule.finest_level, planned.q)}")
-    print_problem(loaded)
-    ledgers = (both.random_ledger, both.deterministic_ledger)
-    rows = [
-        [key.replace("_", " "), *(count(getattr(ledger, key)) for ledger in ledgers)]
-        for key in ("bits", "evaluations", "information_cost", "total")
-    ]
-    rows += [
-        ["mean", number(both.mean, 12), number(both.mean, 12)],
-        ["variance", number(both.variance), "0"],
-        ["RMS error", number(both.random_error), number(both.deterministic_error)],
-    ]
-    print_table(["", "random-bit", "derandomised"], rows)
+    show(both)
     if loaded.exact is None:
         print_text("\nThe errors need the exact value of E f(X): give it with --exact.")

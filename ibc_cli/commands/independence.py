@@ -2,35 +2,10 @@
 
 import click
 
-from algorithms import RowReport, check_rows, plan
+from algorithms import check_rows
 from algorithms.internal import METHODS
 from ibc_cli import options
-from ibc_cli.output import NO, UNDECIDED, count, print_json, print_table, print_text
-from ibc_cli.tables import describe_schedule
-
-_ANSWERS = {True: "yes", False: "no", None: "undecided"}
-
-
-def _print_report(report: RowReport) -> None:
-    verdicts = {
-        "each row is uniform": report.uniform,
-        "pairwise independent": report.pairwise,
-        "mutually independent": report.mutual,
-    }
-    method = f"enumeration of 2^{report.bits} bit strings"
-    if report.method == "rank":
-        method = "rank over GF(2)"
-    rows = [[claim, _ANSWERS[verdict], method] for claim, verdict in verdicts.items()]
-    print_table([f"all {count(report.rows)} rows", "", "method"], rows, text_columns=(0, 1, 2))
-    if witness := report.witness:
-        print_text(f"\nwitness: the rows (level, sample) {', '.join(map(str, witness.members))}")
-        if witness.values is None:
-            print_text("are linearly dependent mod 2.")
-        else:
-            print_text(
-                f"are {witness.values} with probability {witness.probability}, not "
-                f"{witness.expected}. A row is written as one integer."
-            )
+from ibc_cli.output import NO, UNDECIDED, print_json, show
 
 
 @click.command()
@@ -66,8 +41,6 @@ def command(
     if as_json:
         print_json({"variant": variant, **report.to_dict()})
     else:
-        planned = plan(schedule, variant, noises=dim, brownian=brownian)
-        print_text(f"{describe_schedule(planned, schedule.finest_level, planned.q)}, d = {dim}\n")
-        _print_report(report)
+        show(report)
     needed = (report.uniform, report.pairwise)
     return NO if False in needed else UNDECIDED if None in needed else 0

@@ -4,8 +4,7 @@ import click
 
 from algorithms import plan
 from ibc_cli import options
-from ibc_cli.output import print_json
-from ibc_cli.tables import print_plan
+from ibc_cli.output import print_json, show
 
 
 @click.command()
@@ -37,4 +36,4 @@ def command(
     if as_json:
         print_json(planned.to_dict())
     else:
-        print_plan(planned)
+        show(planned)

@@ -7,8 +7,9 @@ import click
 
 from ibc import InputError
 from ibc.errors import unknown
+from ibc.showing.cells import number
 from ibc_cli import options
-from ibc_cli.output import number, print_json, print_table, print_text
+from ibc_cli.output import print_json, print_table, print_text
 from problems import CATALOGUE
 
 

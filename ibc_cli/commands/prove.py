@@ -2,9 +2,9 @@
 
 import click
 
+from ibc.showing.progress import progress_bar
 from ibc_cli import options
 from ibc_cli.output import print_json, print_table, print_text
-from ibc_cli.progress import progress_bar
 from ibc_cli.proofs import EXIT_CODES, latex_option, print_steps
 
 

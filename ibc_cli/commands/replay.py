@@ -3,12 +3,10 @@
 import click
 
 from algorithms import replay
-from ibc.errors import quoted
+from ibc.showing.progress import progress_bar
 from ibc_cli import options
-from ibc_cli.output import NO, print_json, print_table, print_text
-from ibc_cli.progress import progress_bar
+from ibc_cli.output import NO, print_json, show
 from ibc_cli.running import max_cost_option, workers_option
-from ibc_cli.tables import print_ledgers
 
 
 @click.command()
@@ -29,14 +27,5 @@ def command(
     if as_json:
         print_json(again.to_dict())
     else:
-        print_ledgers({"replayed": again.result.ledger})
-        print_text(f"\nrecorded estimate  {again.recorded_estimate!r}")
-        print_text(f"replayed estimate  {again.result.estimate!r}")
-        for package, (then, now) in again.changed_versions.items():
-            print_text(f"{package} was {then} and is {now}")
-        print_text(f"matches            {'yes' if again.matches else 'no'}")
-        if not again.matches:
-            print_text()
-            rows = [[key, quoted(old), quoted(new)] for key, old, new in again.differences]
-            print_table(["differs", "recorded", "replayed"], rows)
+        show(again)
     return 0 if again.matches else NO

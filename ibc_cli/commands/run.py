@@ -6,9 +6,8 @@ import click
 
 from algorithms import multilevel, plan
 from ibc_cli import options
-from ibc_cli.output import print_json
+from ibc_cli.output import print_json, show
 from ibc_cli.running import running, running_options
-from ibc_cli.tables import print_answer, print_ledgers, print_levels
 
 
 @click.command()
@@ -50,7 +49,5 @@ def command(
     if as_json:
         extra = {"samples": list(schedule.samples), "predicted": planned.ledger.to_dict()}
         print_json({"problem": loaded.name, **result.to_dict(), **extra, "exact": loaded.exact})
-        return
-    print_levels(loaded, result, planned)
-    print_ledgers({"counted": result.ledger, "predicted": planned.ledger})
-    print_answer(loaded, result)
+    else:
+        show(result)

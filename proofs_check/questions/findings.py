@@ -4,6 +4,10 @@ from typing import Any, Literal
 
 import attrs
 
+from ibc.errors import quoted
+from ibc.showing.pages import Page, Shown, summary
+from proofs_check.questions import showing
+
 Verdict = Literal["proved", "refuted", "undecided"]
 
 
@@ -59,8 +63,8 @@ class Case:
     order_latex: str | None = None
 
 
-@attrs.frozen(kw_only=True)
-class Finding:
+@attrs.frozen(kw_only=True, repr=False)
+class Finding(Shown):
     """A verdict and its steps.
 
     Attributes
@@ -111,3 +115,16 @@ class Finding:
             "steps": [step.text for step in self.steps],
             "steps_latex": [step.latex for step in self.steps],
         }
+
+    def __repr__(self) -> str:
+        answer = {"cases": len(self.cases)} if self.cases else {"order": quoted(self.order_text)}
+        return summary(self, verdict=self.verdict, **answer, steps=len(self.steps))
+
+    def _page(self) -> Page:
+        return showing.finding_page(self)
+
+    def _repr_html_(self) -> str:
+        return showing.finding_as_html(self)
+
+    def _repr_latex_(self) -> str:
+        return showing.finding_as_latex(self)

@@ -9,7 +9,7 @@ import pytest
 
 from algorithms import Schedule, multilevel
 from ibc import BitSource
-from ibc_cli import progress
+from ibc.showing import progress
 from problems import CATALOGUE, load_problem
 
 

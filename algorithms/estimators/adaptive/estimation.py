@@ -16,6 +16,7 @@ from algorithms.estimators.adaptive.doubling import DoublingSearch
 from algorithms.estimators.adaptive.progress import Forecast
 from algorithms.estimators.adaptive.rounds import Rounds, Sampled, telescope
 from algorithms.estimators.adaptive.search import Search
+from algorithms.estimators.pages import estimate_page
 from algorithms.estimators.records import Paperwork
 from algorithms.estimators.results import Result, summarise
 from algorithms.noise.variants import DEFAULT_VARIANT, variant_named
@@ -27,7 +28,10 @@ from ibc.bits import BitSource, source_or_default
 from ibc.errors import IbcWarning, InputError, LimitError, quoted, whole_number
 from ibc.expressions import read_rational
 from ibc.ledger import Ledger
+from ibc.showing.pages import Page
+from ibc.showing.progress import reporting
 from ibc.text import FilePath
+from problems.captions import caption_of
 
 DEFAULT_MAX_LEVEL = 24
 
@@ -46,7 +50,7 @@ class BudgetPart:
     allowed: float
 
 
-@attrs.frozen(kw_only=True)
+@attrs.frozen(kw_only=True, repr=False)
 class Estimate(Result):
     """The result of `estimate`. RMS error² = sampling² + (euler_bias + quantisation_bias)².
 
@@ -85,6 +89,12 @@ class Estimate(Result):
             **(picked if self.choices else {}),
         }
 
+    def _facts(self) -> dict[str, object]:
+        return {**super()._facts(), "converged": self.converged}
+
+    def _page(self) -> Page:
+        return estimate_page(self)
+
 
 def estimate(
     problem: Problem,
@@ -98,7 +108,7 @@ def estimate(
     engine: str | None = None,
     workers: int | None = None,
     executor: Any = None,
-    progress: Progress | None = None,
+    progress: Progress | bool | None = None,
     checkpoint: FilePath | None = None,
     record: FilePath | None = None,
     overwrite: bool = False,
@@ -125,9 +135,9 @@ def estimate(
         The ledger's total never passes this.
     confidence, engine, workers, executor, checkpoint, record, overwrite, brownian, scheme
         As for `multilevel`.
-    progress : callable, optional
-        `progress(done, total)` is told the fine steps so far, and a forecast of all. Their ratio
-        never falls.
+    progress : bool or callable, optional
+        True shows a bar. A function `progress(done, total)` is told the fine steps so far, and a
+        forecast of all. Their ratio never falls.
     fast : bool, optional
         Choose whichever of `variant`, `brownian` and `scheme` are left out, for the least time.
         The result's `choices` says what was picked, and why.
@@ -166,7 +176,7 @@ def estimate(
     exact_tolerance = read_rational("tol", tol)
     if not Fraction(1, 10**100) <= exact_tolerance <= 10**100:
         raise InputError(f"tol must be positive, between 1e-100 and 1e100, not {quoted(tol)}.")
-    source, forecast = source_or_default(source), Forecast(progress)
+    source, forecast = source_or_default(source), Forecast(None)
     settings: dict[str, Any] = {
         "algorithm": "estimate",
         "variant": variant_named(variant).name,
@@ -189,8 +199,11 @@ def estimate(
         limit=settings["max_cost"],
         forecast=forecast,
     )
-    search = searched(rounds, settings)
-    result = attrs.evolve(estimate_of(search, settings["confidence"]), choices=choices)
+    with reporting(progress, "steps") as forecast.progress:
+        search = searched(rounds, settings)
+    result = attrs.evolve(
+        estimate_of(search, settings["confidence"]), choices=choices, caption=caption_of(problem)
+    )
     for caution in cautions(search):
         warnings.warn(caution, IbcWarning, stacklevel=2)
     paperwork.finish(result, {"rounds": rounds.log, "kept": [each.number for each in search.kept]})

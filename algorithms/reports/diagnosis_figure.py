@@ -1,12 +1,16 @@
-"""The figure of `ibc diagnose`."""
+"""The figure of a `Diagnosis`."""
+
+from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from algorithms import Diagnosis
-from algorithms.internal import Rate
-from ibc_cli.plots.saving import COLOURS, MARKERS, figure_saved_to, scale_logarithmically
+from algorithms.stats.rates import Rate
+from ibc.showing.figures import COLOURS, MARKERS, Figure, drawing, scale_logarithmically
+
+if TYPE_CHECKING:
+    from algorithms.reports.diagnosis import Diagnosis
 
 _BOTH = (r"$f$(fine)", r"$f$(fine) $-$ $f$(coarse)")
 
@@ -20,10 +24,10 @@ def _titled(name: str, symbol: str, rate: Rate | None) -> str:
     return name if rate is None else rf"{name}, $\{symbol}$ = {rate.value:.2f}"
 
 
-def plot_diagnosis(path: str, name: str, report: Diagnosis) -> None:
+def diagnosis_figure(report: Diagnosis) -> Figure:
     """Draw the four panels of a multilevel convergence test, and two on the effect of q."""
     levels, words = report.levels, report.words
-    with figure_saved_to(path, f"{name}: multilevel convergence", 2, 3) as (_, panels):
+    with drawing(f"{report.caption.name}: multilevel convergence", 2, 3) as (figure, panels):
         variance, mean, strong, kurtosis, check, bias = panels
 
         every, qs = [each.level for each in levels], [each.q for each in words]
@@ -50,7 +54,7 @@ def plot_diagnosis(path: str, name: str, report: Diagnosis) -> None:
 
         _draw(strong, qs, (e.strong_error_fine for e in words), 0, "fine path")
         _draw(strong, qs, (e.strong_error_coarse for e in words), 1, "coarse path")
-        scale = 1.5 * (words[0].strong_error_fine or 0) / words[0].strong_rate
+        scale = 1.5 * (words[0].strong_error_fine or 0) / words[0].strong_rate if words else 0
         rate = [scale * e.strong_rate for e in words]
         strong.plot(qs, rate, ":", color="grey", label=r"$\propto 2^{-q/2}q^{-1/2}$")
         strong.set(
@@ -71,3 +75,4 @@ def plot_diagnosis(path: str, name: str, report: Diagnosis) -> None:
             axes.legend()
             if axes not in (kurtosis, check):
                 scale_logarithmically(axes)
+    return figure

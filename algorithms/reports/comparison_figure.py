@@ -1,26 +1,23 @@
-"""The figure of `ibc compare`."""
+"""The figure of `Comparisons`."""
+
+from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
-from matplotlib.ticker import LogLocator
 
-from algorithms import Comparison
-from algorithms.internal import (
-    ALL_VARIANTS,
-    INFORMATION_COST,
-    Growth,
-    VariantCost,
-    randomness_of,
-    total_of,
-)
-from ibc import Prices
+from algorithms.costs.orders import INFORMATION_COST, Growth, randomness_of, total_of
+from algorithms.noise.variants import ALL_VARIANTS
 from ibc.bits import NUMBER_BITS
-from ibc_cli.plots.saving import COLOURS, MARKERS, figure_saved_to, scale_logarithmically
-from problems import SDEProblem
+from ibc.errors import InputError
+from ibc.ledger import Prices
+from ibc.showing.figures import COLOURS, MARKERS, Figure, LogLocator, drawing, scale_logarithmically
+
+if TYPE_CHECKING:
+    from algorithms.reports.comparison import Comparison, VariantCost
 
 _ORDER: dict[str, Any] = {"linestyle": ":", "linewidth": 1.1}
 _LOOKS: dict[str, dict[str, Any]] = {
@@ -86,15 +83,16 @@ def _describe(prices: Prices) -> str:
     return f"Total at the prices: {', '.join(changed)}" if changed else "Total cost, at unit prices"
 
 
-def plot_comparison(
-    path: str, problem: SDEProblem, comparisons: Sequence[Comparison], prices: Prices
-) -> None:
+def comparison_figure(comparisons: Sequence[Comparison]) -> Figure:
     """Draw costs against ε, with the theorems' orders, and the times and errors of the runs."""
+    if not comparisons or any(each.schedule.eps is None for each in comparisons):
+        raise InputError("the figure draws costs against eps. Give compare values of eps to plot.")
+    problem, prices = comparisons[0].caption, comparisons[0].prices
     comparisons = sorted(comparisons, key=_eps, reverse=True)
     eps = [_eps(each) for each in comparisons]
-    ran = [each for each in comparisons if each.variants[0].seconds is not None]
+    ran = [each for each in comparisons if each.ran]
     title = f"{problem.name}: what each variant costs"
-    with figure_saved_to(path, title, 2, 3 if ran else 2) as (figure, panels):
+    with drawing(title, 2, 3 if ran else 2) as (figure, panels):
         bits, total, information, fixed = panels[[0, 1, 3, 4]] if ran else panels
         _draw_variants(bits, comparisons, _scaled_bits, randomness_of)
         floor = bits.plot(eps, [1] * len(eps), color="black", linestyle="-.", linewidth=1)
@@ -133,6 +131,7 @@ def plot_comparison(
         handles, names = (each[-2::-1] + each[-1:] for each in fixed.get_legend_handles_labels())
         floor_name = r"floor: $\varepsilon^{-2}$, but for a constant"
         figure.legend([*handles, *floor], [*names, floor_name], loc="outside lower center", ncols=4)
+    return figure
 
 
 def _label_eps(axes: Any) -> None:

@@ -3,13 +3,15 @@
 import math
 from collections.abc import Mapping
 from fractions import Fraction
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ibc import Bounds
 from ibc.rationals import brief, in_full
-from ibc_cli.output import number
+from ibc.showing.cells import number
+
+if TYPE_CHECKING:
+    from ibc.exact.bounds import Bounds
 
 _LONGEST_FRACTION = 30
 _LONGEST_TEXT = 2000
@@ -69,7 +71,7 @@ def fraction_and_decimal(value: Fraction | float) -> str:
     return text if value.denominator == 1 else f"{text} ≈ {decimal(value)}"
 
 
-def bounds_as_text(bounds: Bounds) -> str:
+def bounds_as_text(bounds: "Bounds") -> str:
     """Write an answer of an analysis."""
     if bounds.low == bounds.high:
         return fraction_and_decimal(bounds.low)

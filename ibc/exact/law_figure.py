@@ -1,12 +1,16 @@
-"""The figure of `ibc analyse`."""
+"""The figure of an `Analysis`."""
+
+from __future__ import annotations
 
 from fractions import Fraction
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from ibc import Analysis
-from ibc_cli.output import count, printable
-from ibc_cli.plots.saving import COLOURS, figure_saved_to
-from ibc_cli.values import bounds_as_text, decimal, shortened
+from ibc.showing.cells import count, printable
+from ibc.showing.figures import COLOURS, Figure, MaxNLocator, drawing
+from ibc.showing.values import bounds_as_text, decimal, shortened
+
+if TYPE_CHECKING:
+    from ibc.exact.law import Analysis
 
 _BARS = 30
 _MARKERS = 120
@@ -16,8 +20,6 @@ _INVISIBLE = Fraction(1, 10**4)
 
 
 def _draw_numbers(axes: Any, analysis: Analysis) -> str:
-    from matplotlib.ticker import MaxNLocator
-
     law = list(analysis.law.items())
     floor = _INVISIBLE * max(analysis.law.values())
     visible = [index for index, (_, mass) in enumerate(law) if mass >= floor]
@@ -49,9 +51,10 @@ def _draw_labels(axes: Any, analysis: Analysis) -> str:
     return "output"
 
 
-def plot_law(path: str, name: str, analysis: Analysis) -> None:
+def law_figure(analysis: Analysis, name: str | None = None) -> Figure:
     """Draw the law of the output: on a line if all outputs are numbers, and else as bars."""
-    with figure_saved_to(path, f"{name}: the law of the output", 1, 1) as (figure, (axes,)):
+    title = "The law of the output" if name is None else f"{name}: the law of the output"
+    with drawing(title, 1, 1) as (figure, (axes,)):
         figure.set_size_inches(7, 4)
         on_a_line = all(isinstance(x, Fraction) and abs(x) < 2**53 for x in analysis.law)
         draw = _draw_numbers if on_a_line and analysis.law else _draw_labels
@@ -65,3 +68,4 @@ def plot_law(path: str, name: str, analysis: Analysis) -> None:
         notes += [f"{label} {decimal(mass)}" for label, mass in others.items() if mass]
         axes.set_title("; ".join(notes), fontsize=9, wrap=True)
         axes.set_axisbelow(True)
+    return figure

@@ -1,0 +1,67 @@
+"""The page of an `Analysis`."""
+
+from __future__ import annotations
+
+import heapq
+from typing import TYPE_CHECKING
+
+from ibc.showing.cells import count
+from ibc.showing.pages import Facts, Page, Table, Title
+from ibc.showing.values import (
+    bounds_as_text,
+    decimal,
+    fraction_and_decimal,
+    short_fraction,
+    shortened,
+)
+
+if TYPE_CHECKING:
+    from ibc.exact.law import Analysis
+
+_ROWS = 40
+_LONGEST_LABEL = 60
+
+
+def _law(analysis: Analysis) -> Table:
+    masses, labels = list(analysis.law.values()), analysis.labels()
+    shown = sorted(heapq.nlargest(_ROWS, range(len(masses)), key=masses.__getitem__))
+    rows = [(shortened(labels[i], _LONGEST_LABEL), masses[i]) for i in shown]
+    rest = 1 - analysis.unexplored - analysis.never_stops - sum(mass for _, mass in rows)
+    others = {
+        f"({count(len(masses) - len(shown))} more)": rest,
+        "(unexplored)": analysis.unexplored,
+        "(never stops)": analysis.never_stops,
+    }
+    rows += [(label, mass) for label, mass in others.items() if mass]
+    heading = "probability" if analysis.exact else "probability, at least"
+    cells = [[label, short_fraction(mass), decimal(mass)] for label, mass in rows]
+    if any(fraction for _, fraction, _ in cells):
+        return Table(["output", heading, "rounded"], cells)
+    return Table(["output", f"{heading}, rounded"], [row[::2] for row in cells])
+
+
+def _answers(analysis: Analysis) -> Facts:
+    answers = {"expected bits": analysis.expected_bits, "entropy, their floor": analysis.entropy()}
+    if analysis.expected_evaluations.low:
+        answers["expected evaluations"] = analysis.expected_evaluations
+        answers["expected information cost"] = analysis.expected_cost
+    lines = {name: bounds_as_text(bounds) for name, bounds in answers.items()}
+    if analysis.exact and analysis.has_mean:
+        lines["mean"] = bounds_as_text(analysis.mean())
+        lines["variance"] = bounds_as_text(analysis.central_moment(2))
+    if analysis.exact and len(analysis.law) > 1:
+        distance = analysis.distance(list(analysis.law)).value
+        lines[f"distance to uniform on these {count(len(analysis.law))}"] = fraction_and_decimal(
+            distance
+        )
+    return Facts(list(lines.items()))
+
+
+def law_page(analysis: Analysis, name: str = "analysis") -> Page:
+    """Show the law of the algorithm with this name, and the answers that follow from it."""
+    verdict = "exact" if analysis.exact else f"cut by {' and '.join(analysis.cut_by)}"
+    if analysis.states:
+        verdict += f", {count(analysis.states)} state{'s' * (analysis.states > 1)}"
+    yield from (Title(f"{name}: {verdict}"), "", _law(analysis), "", _answers(analysis))
+    if analysis.rests_on_promises:
+        yield from ("", "This rests on the promises of source.state, which passed their tests.")

@@ -1,0 +1,1 @@
+"""How results show themselves: as text, as HTML and as figures, and the bar of a long call."""

@@ -1,1 +1,0 @@
-"""Figures. matplotlib loads only when one is drawn."""
