@@ -13,13 +13,14 @@ from .levels.schedule import Schedule
 from .noise.normal import quantised_normal
 from .noise.variants import VARIANTS
 from .reports.adversary import fool_multilevel
-from .reports.comparison import Comparison, compare
+from .reports.comparison import Comparison, Comparisons, compare
 from .reports.diagnosis import Diagnosis, diagnose
 from .stats.intervals import Interval
 
 __all__ = [
     "VARIANTS",
     "Comparison",
+    "Comparisons",
     "CostBoundError",
     "CostLimitError",
     "Derandomised",

@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING
 
 import click
 
-from ibc_cli.output import NO, UNDECIDED, print_text
+from ibc.showing.pages import page_of
+from ibc_cli.output import NO, UNDECIDED, print_text, show
 
 if TYPE_CHECKING:
     from proofs_check import Finding
@@ -20,5 +21,4 @@ def print_steps(finding: "Finding", latex: bool) -> None:
         items = [rf"\item {step.latex}" for step in finding.steps]
         print_text("\n".join([r"\begin{enumerate}", *items, r"\end{enumerate}"]))
     else:
-        for number, step in enumerate(finding.steps, 1):
-            print_text(f"{number:>2}. {step.text}")
+        show(page_of(finding)[: len(finding.steps)])

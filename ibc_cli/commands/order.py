@@ -1,17 +1,11 @@
 """`ibc order`."""
 
-from typing import TYPE_CHECKING
-
 import click
 
+from ibc.showing.pages import Facts, page_of
 from ibc_cli import options
-from ibc_cli.output import print_json, print_text
+from ibc_cli.output import print_json, show
 from ibc_cli.proofs import EXIT_CODES, latex_option, print_steps
-
-if TYPE_CHECKING:
-    from proofs_check import Finding
-
-_NO_ORDER = "none found"
 
 
 @click.command()
@@ -66,21 +60,10 @@ def command(
     finding = order_of_text(expression, named, claim, var=var, assume=assume, time_limit=time_limit)
     if as_json:
         print_json(finding.to_dict())
-    else:
+    elif latex:
         print_steps(finding, latex)
-        print_text()
-        for label, text in _summary(finding):
-            print_text(f"{'% ' if latex else ''}{label:<8} {text}")
+        (facts,) = (part for part in page_of(finding) if isinstance(part, Facts))
+        show(["", Facts([(f"% {label}", text) for label, text in facts.rows])])
+    else:
+        show(finding)
     return EXIT_CODES[finding.verdict]
-
-
-def _summary(finding: "Finding") -> list[tuple[str, str]]:
-    lines = [("note", remark) for remark in finding.remarks]
-    width = max((len(case.order_text or _NO_ORDER) for case in finding.cases), default=0)
-    verdicts_differ = len({case.verdict for case in finding.cases}) > 1
-    for case in finding.cases:
-        verdict = f": {case.verdict}" if verdicts_differ else ""
-        lines.append(("order", f"{case.order_text or _NO_ORDER:<{width}}  if {case.when}{verdict}"))
-    if not finding.cases:
-        lines.append(("order", finding.order_text or _NO_ORDER))
-    return [*lines, ("verdict", finding.verdict)]

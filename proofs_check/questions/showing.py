@@ -39,14 +39,10 @@ def _conditions(finding: Finding) -> list[str]:
     return [f"if {case.when}{f': {case.verdict}' * verdicts_differ}" for case in finding.cases]
 
 
-def numbered_steps(finding: Finding) -> list[str]:
-    """Return the steps as lines of text."""
-    return [f"{number:>2}. {step.text}" for number, step in enumerate(finding.steps, 1)]
-
-
 def finding_page(finding: Finding) -> Page:
     """Show the steps, and then the conclusion."""
-    return [*numbered_steps(finding), "", conclusion(finding)]
+    steps = [f"{number:>2}. {step.text}" for number, step in enumerate(finding.steps, 1)]
+    return [*steps, "", conclusion(finding)]
 
 
 def finding_as_html(finding: Finding) -> str:
