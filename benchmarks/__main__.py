@@ -8,7 +8,17 @@ from pathlib import Path
 from algorithms.running.remote import all_cores
 from algorithms.running.stored import versions
 
-PARTS = ("peers", "scaling", "model", "calibration", "tails")
+PARTS = (
+    "peers",
+    "tolerance",
+    "scaling",
+    "model",
+    "graded",
+    "calibration",
+    "hard",
+    "tails",
+    "shifts",
+)
 
 
 def _processor() -> str:

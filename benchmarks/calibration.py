@@ -1,7 +1,6 @@
 """The RMS error of `estimate` over 100 seeds, as a share of the tolerance, for each variant."""
 
 import math
-import time
 import warnings
 from collections.abc import Iterator
 
@@ -9,10 +8,8 @@ from algorithms import VARIANTS, estimate
 from benchmarks.measuring import print_table, verdict
 from ibc import BitSource, IbcWarning
 from problems import CATALOGUE, SDEProblem
-from tests.hard_problems import HARD
 
 SEEDS = 100
-HARD_SEEDS = 20
 TOLERANCES = {
     "brownian-max": 0.005,
     "call": 0.02,
@@ -29,17 +26,21 @@ TOLERANCES = {
 }
 
 
-def _error(problem: SDEProblem, tolerance: float, variant: str, seeds: int = SEEDS) -> float:
-    results = [estimate(problem, tolerance, variant, BitSource.from_seed(s)) for s in range(seeds)]
+_METHODS = {variant: {"variant": variant} for variant in VARIANTS} | {"--fast": {"fast": True}}
+
+
+def _error(problem: SDEProblem, tolerance: float, method: str) -> float:
+    sources = map(BitSource.from_seed, range(SEEDS))
+    results = [estimate(problem, tolerance, source=each, **_METHODS[method]) for each in sources]
     if not all(result.converged for result in results):
         return math.nan
-    return math.dist([r.estimate for r in results], [problem.exact] * seeds) / math.sqrt(seeds)
+    return math.dist([r.estimate for r in results], [problem.exact] * SEEDS) / math.sqrt(SEEDS)
 
 
 def _rows() -> Iterator[list[object]]:
     for name, entry in CATALOGUE.items():
         if (problem := entry.problem()).exact is not None:
-            shares = [_error(problem, TOLERANCES[name], v) / TOLERANCES[name] for v in VARIANTS]
+            shares = [_error(problem, TOLERANCES[name], v) / TOLERANCES[name] for v in _METHODS]
             met = all(0.3 <= share <= 1.1 for share in shares)
             yield [
                 f"`{name}`",
@@ -49,22 +50,7 @@ def _rows() -> Iterator[list[object]]:
             ]
 
 
-def _hard_rows() -> Iterator[list[object]]:
-    for name, (problem, tolerance) in HARD.items():
-        start = time.perf_counter()
-        share = _error(problem, tolerance, "bakhvalov", HARD_SEEDS) / tolerance
-        seconds = (time.perf_counter() - start) / HARD_SEEDS
-        yield [
-            name,
-            f"{tolerance:g}",
-            f"{seconds:.2g}",
-            f"{share:.2f}",
-            verdict(share <= 1.1, "1.1"),
-        ]
-
-
 def main() -> None:
     with warnings.catch_warnings(action="ignore", category=IbcWarning):
-        headings = ["problem", "T", *(f"`{variant}`" for variant in VARIANTS), "target"]
+        headings = ["problem", "T", *(f"`{method}`" for method in _METHODS), "target"]
         print_table("Calibration: RMS error / T", headings, _rows())
-        print_table("Hard problems", ["problem", "T", "seconds", "RMS / T", "target"], _hard_rows())

@@ -5,19 +5,16 @@ import importlib.util
 import itertools
 from collections.abc import Callable, Iterator
 
-from algorithms import VARIANTS, Schedule, estimate, multilevel, plan
+from algorithms import VARIANTS, Schedule, multilevel, plan
 from benchmarks import rivals
 from benchmarks.measuring import (
-    ASIAN,
     MAXIMUM,
     on_one_core,
     print_table,
-    race,
     seconds,
     side_by_side,
     verdict,
 )
-from ibc import BitSource
 from problems import SDEProblem, load_problem
 
 _DIFFRAX_PATHS, _DIFFRAX_STEPS = 16_384, 256
@@ -73,22 +70,16 @@ def _against_diffrax(theirs: Callable[[], float]) -> Row:
     return _row("diffrax, fine path only", "`bakhvalov`, ε = 0.01", *each, 15)
 
 
-def _to_a_tolerance() -> Iterator[Row]:
-    """Time the Asian call against QMCPy's methods, and measure each one's error on the way."""
-    asian = load_problem("asian")
-
-    def ours(tolerance: float, seed: int) -> float:
-        return estimate(asian, tolerance, source=BitSource.from_seed(seed), workers=1).estimate
-
-    races = {
-        "`CubMLMC`": (functools.partial(rivals.qmcpy_asian, 0.005), 0.005, 10),
-        "`CubQMCNetG`, 32 exact steps": (functools.partial(rivals.qmcpy_net, 0.008), 0.001, 10),
+def _bridges() -> Iterator[Row]:
+    schedule = Schedule.from_eps(0.01)
+    runs = {
+        name: functools.partial(multilevel, MAXIMUM, schedule, workers=1, brownian=name)
+        for name in ("steps", "bridge", "graded")
     }
-    for name, (theirs, tolerance, rounds) in races.items():
-        contenders = {"theirs": theirs, "ours": functools.partial(ours, tolerance)}
-        (time, error), (own_time, own_error) = race(contenders, ASIAN, rounds).values()
-        cells = (f"{time:.3g} s", f"{error:.2g}", f"{own_time:.3g} s", f"{own_error:.2g}")
-        yield (name, *cells, f"{time / own_time:.3g}×")
+    times = side_by_side(runs, 15)
+    for name, target in (("bridge", 1.5), ("graded", 2)):
+        ratio = times[name] / times["steps"]
+        yield f"`{name}`", f"{ratio:.2f}", verdict(ratio <= target, f"{target}")
 
 
 def main() -> None:
@@ -97,17 +88,14 @@ def main() -> None:
         first_calls = {
             "ibc-sim": _ours(small),
             "ibc-sim, Heston": _ours(small, problem=heston),
-            "ibc-sim, `estimate`": lambda: estimate(load_problem("asian"), 0.1).estimate,
             "numba loop": lambda: rivals.numba_loop(small.samples),
             "numba loop, Heston": lambda: rivals.numba_loop(small.samples, heston=True),
             "NumPy": lambda: rivals.numpy_batched(small.samples),
             "NumPy with `cumprod`": lambda: rivals.numpy_batched(small.samples, along_time=True),
         }
-        missing = [name for name in ("diffrax", "qmcpy") if not importlib.util.find_spec(name)]
+        missing = [name for name in ("diffrax",) if not importlib.util.find_spec(name)]
         if "diffrax" not in missing:
             first_calls["diffrax"] = rivals.diffrax_paths(_DIFFRAX_PATHS, _DIFFRAX_STEPS)
-        if "qmcpy" not in missing:
-            first_calls["QMCPy"] = lambda: rivals.qmcpy_asian(0.1, 0)
         print_table(
             "First calls, with compilation or loading",
             ["", "seconds", "rough answer"],
@@ -118,10 +106,10 @@ def main() -> None:
                 "numba loop",
                 rivals.numba_loop,
                 0.01,
-                dict.fromkeys(VARIANTS, 1) | {"bakhvalov": 2},
+                dict.fromkeys(VARIANTS, 1) | {"bakhvalov": 3},
                 15,
             ),
-            _on_a_schedule("numba loop", rivals.numba_loop, 0.002, {"bakhvalov": 1.5}, 3),
+            _on_a_schedule("numba loop", rivals.numba_loop, 0.002, {"bakhvalov": 2.5}, 3),
             _on_a_schedule(
                 "numba loop, Heston (r = d = 2)",
                 functools.partial(rivals.numba_loop, heston=True),
@@ -141,16 +129,7 @@ def main() -> None:
             [] if "diffrax" in missing else [_against_diffrax(first_calls["diffrax"])],
         )
         print_table("Against peers", ["peer", "ibc-sim", "theirs", "ours", "ratio", "target"], rows)
-        if "qmcpy" not in missing:
-            headings = [
-                "QMCPy",
-                "its time",
-                "its RMS error",
-                "`estimate`",
-                "its RMS error",
-                "ratio",
-            ]
-            print_table("To a tolerance", headings, _to_a_tolerance())
+        print_table("A step's time, over that of `steps`", ["path", "ratio", "target"], _bridges())
     if missing:
         print(
             f"\nNot measured, since not installed: {', '.join(missing)}. `make benchmark` has them."

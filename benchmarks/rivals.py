@@ -141,3 +141,10 @@ def qmcpy_net(tolerance: float, seed: int) -> float:
 
     option = _asian_option(qmcpy.DigitalNetB2(32, seed=seed))
     return float(qmcpy.CubQMCNetG(option, abs_tol=tolerance).integrate()[0])
+
+
+def qmcpy_multilevel_net(tolerance: float, seed: int) -> float:
+    import qmcpy
+
+    option = _asian_option(qmcpy.DigitalNetB2(replications=32, seed=seed), d_coarsest=8)
+    return float(qmcpy.CubMLQMC(option, rmse_tol=tolerance).integrate()[0])

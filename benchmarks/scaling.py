@@ -44,9 +44,10 @@ def _workers() -> Iterator[tuple[object, ...]]:
 
 
 def _largest() -> Iterator[tuple[object, ...]]:
-    for variant in VARIANTS:
-        peak, taken = _peak_and_time("run", "lookback", "--eps", "0.001", "--variant", variant)
-        yield f"`{variant}`", f"{taken:.0f}", f"{peak:.0f}", verdict(peak < 500, "500 MB")
+    bridges = ["bakhvalov --brownian bridge", "toeplitz --brownian graded"]
+    for choice in (*VARIANTS, *bridges):
+        peak, taken = _peak_and_time(*f"run lookback --eps 0.001 --variant {choice}".split())
+        yield f"`{choice}`", f"{taken:.0f}", f"{peak:.0f}", verdict(peak < 500, "500 MB")
 
 
 def _ten_times() -> Iterator[tuple[object, ...]]:
