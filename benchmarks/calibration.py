@@ -11,18 +11,18 @@ from problems import CATALOGUE, SDEProblem
 
 SEEDS = 100
 TOLERANCES = {
-    "brownian-max": 0.005,
-    "call": 0.02,
-    "geometric-asian": 0.02,
-    "lookback": 0.1,
-    "digital": 0.002,
-    "ornstein-uhlenbeck": 0.0005,
-    "exchange": 0.03,
-    "cir": 0.00005,
-    "heston": 0.05,
-    "exit-time": 0.02,
-    "down-and-out": 0.1,
-    "weekly-asian": 0.05,
+    "brownian-max": 0.02,
+    "call": 0.08,
+    "geometric-asian": 0.08,
+    "lookback": 0.4,
+    "digital": 0.008,
+    "ornstein-uhlenbeck": 0.002,
+    "exchange": 0.12,
+    "cir": 0.0002,
+    "heston": 0.2,
+    "exit-time": 0.08,
+    "down-and-out": 0.4,
+    "weekly-asian": 0.2,
 }
 
 

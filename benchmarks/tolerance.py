@@ -77,7 +77,7 @@ def _against_plain() -> Iterator[list[str]]:
     """Each problem at its usual tolerance, and at one so loose that the pilot is most of a run."""
     for name in [*CATALOGUE, "a basket of four"]:
         problem = load_problem(name) if name in CATALOGUE else _BASKET
-        tolerance = _FIVE_TIMES.get(name) or TOLERANCES.get(name, 0.02)
+        tolerance = _FIVE_TIMES.get(name) or TOLERANCES.get(name, 0.08) / 2
         rough, (plain, fast) = _times(problem, 20 * tolerance, 9), _times(problem, tolerance, 5)
         ratios = plain / fast, rough[0] / rough[1]
         goal = verdict(ratios[0] >= 5, "5×") if name in _FIVE_TIMES else ""

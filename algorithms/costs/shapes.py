@@ -153,7 +153,7 @@ def shape_of(
     if not chosen.needs_formulas:
         return PathShape(problem.noises, increments, chosen)
     stepping = stepping_of(problem, chosen)
-    if stepping.uniforms and increments.q_for_eps:
+    if stepping.looks_between and increments.q_for_eps:
         raise InputError(
             f"{chosen.name} samples this problem's extremes or its stop between breakpoints, and "
             f"the last words of {brownian} are too short for that. Use bridge, or the scheme euler."

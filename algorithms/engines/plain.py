@@ -105,7 +105,7 @@ class NumpyEngine:
         inputs = [_named(increment, drivers[0]) | _named(log_uniform, numbers)]
         if batch.coupled:
             inputs.append(_named(increment, drivers[1]))
-        if batch.coupled and shape.uniforms:
+        if batch.coupled and self._stepping and self._stepping.looks_between:
             inputs[1] |= _named(imbalance, drivers[0][:, 0::2] - drivers[0][:, 1::2])
             inputs[1] |= _named(log_uniform, numbers[:, 0::2])
             inputs[1] |= _named(lambda index: log_uniform(index, 1), numbers[:, 1::2])

@@ -1,6 +1,7 @@
 """The level sampler of an SDE."""
 
 import functools
+import math
 from typing import Any
 
 import attrs
@@ -34,10 +35,15 @@ class PathSampler:
     @functools.cached_property
     def traits(self) -> Traits:
         scheme = self.shape.scheme
-        watched = scheme.needs_formulas and stepping_of(self._problem, scheme).sees_all_extremes
+        if not scheme.needs_formulas:
+            return attrs.evolve(traits_of(self._problem), strong_order=scheme.strong_order)
+        stepping = stepping_of(self._problem, scheme)
+        traits = traits_of(self._problem, stepping.sees_all_extremes)
         # The antithetic path makes up for the Lévy areas only in part, and not at all at a jump.
-        order = min(scheme.strong_order, 0.75) if self.shape.antithetic else scheme.strong_order
-        return attrs.evolve(traits_of(self._problem, watched), strong_order=order)
+        # A chance of survival is steep near the barrier.
+        order = 0.75 if stepping.antithetic or stepping.lost_its_jump else math.inf
+        jumps = traits.jumps and not stepping.lost_its_jump
+        return attrs.evolve(traits, strong_order=min(order, scheme.strong_order), jumps=jumps)
 
     @functools.cached_property
     def _built(self) -> Engine:

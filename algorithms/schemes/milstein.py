@@ -11,6 +11,7 @@ import numpy as np
 
 from algorithms.schemes.between import watching_between_breakpoints
 from algorithms.schemes.scheme import STEP, Scheme, Stages, Stepping, increment
+from algorithms.schemes.survival import weighing_survival
 from ibc.errors import LimitError
 from ibc.expressions.algebra import ZERO, derivative, minus, plus, times
 from ibc.expressions.numeric import evaluate
@@ -92,7 +93,9 @@ def commutes(coefficients: Coefficients, x0: tuple[float, ...]) -> bool:
 
 def _refined(stepping: Stepping, coefficients: Coefficients) -> Stepping:
     antithetic = not commutes(coefficients, stepping.x0)
-    return watching_between_breakpoints(attrs.evolve(stepping, antithetic=antithetic), coefficients)
+    stepping = attrs.evolve(stepping, antithetic=antithetic)
+    weighed = weighing_survival(stepping, coefficients)
+    return weighed or watching_between_breakpoints(stepping, coefficients)
 
 
 MILSTEIN = Scheme(

@@ -42,8 +42,9 @@ class Stepping:
     """A scheme applied to one problem. It may have added states, which `functional` then reads.
 
     A fine step takes so many `uniforms`. If `antithetic`, the fine value is the mean of two paths
-    that take the halves of each coarse step in either order. If `sees_all_extremes`, no
-    extreme and no stop is missed between breakpoints, so the weak order is 1.
+    that take the halves of each coarse step in either order. If it `looks_between` breakpoints, a
+    coarse step is given the imbalances. If it `sees_all_extremes`, no extreme and no stop is
+    missed there, so the weak order is 1. f may have `lost_its_jump` on the way.
     """
 
     x0: tuple[float, ...]
@@ -52,7 +53,9 @@ class Stepping:
     functional: Functional
     uniforms: int = 0
     antithetic: bool = False
+    looks_between: bool = False
     sees_all_extremes: bool = False
+    lost_its_jump: bool = False
 
 
 @attrs.frozen(kw_only=True)

@@ -40,6 +40,12 @@ WATCHED = {
     "disc": system(
         diffusion=[[1, 0], [0, 1]], stop="x^2 + y^2 >= 1", horizon=8, f="final(x^2)", exact=0.5
     ),
+    "knock-out": load_problem("down-and-out"),
+    "rebate": scalar(
+        "3*stopped() + (1 - stopped())*final(x)", stop="x >= 1", exact=2 * 2 * norm.sf(1)
+    ),
+    "knock-in": scalar("final(x)*(-1 >= pathmin(x))", exact=-2 * norm.sf(1)),
+    "moving barrier": scalar("pathmax(x - t > 1)", exact=norm.sf(2) + math.exp(-2) / 2),
     "corridor": scalar("(pathmax(x) < 1)*(pathmin(x) > -1)", exact=0.37077743),
     "area": system(
         diffusion=[[1, 0], [0, "x"]], f="pathmax(x) + final(y)", exact=math.sqrt(2 / math.pi)
@@ -118,6 +124,14 @@ def test_with_watches_the_sum_telescopes(name):
     assert all(level.consistency < SIGMAS / 3 for level in report.levels[1:])
 
 
+@pytest.mark.parametrize("name", ["rebate", "knock-in", "moving barrier"])
+def test_one_step_gives_the_chance_of_a_crossing_and_draws_nothing_for_it(name):
+    schedule = Schedule([10**5], 24)
+    result = multilevel(WATCHED[name], schedule, "bit", scheme="milstein")
+    assert abs(result.estimate - WATCHED[name].exact) < SIGMAS * result.std_error < 0.03
+    assert result.ledger.bits == plan(schedule, "bit").ledger.bits
+
+
 def test_one_step_gives_the_maximum_of_brownian_motion():
     result = multilevel(
         load_problem("brownian-max"), Schedule([10**6, 100], 24), "bit", scheme="milstein"
@@ -168,8 +182,8 @@ def test_fast_is_not_misled_by_coarse_grids(name):
 
 
 def test_fast_takes_far_fewer_steps():
-    """The published Milstein runs take 1.4e7 steps for the call, and 2.2e7 for the lookback."""
-    for name, most in (("call", 1.4e6), ("lookback", 4.4e6)):
+    """The published Milstein runs take 1.4e7 steps for the call, and 2.2e7 for the others."""
+    for name, most in (("call", 1.4e6), ("lookback", 4.4e6), ("down-and-out", 2.2e7)):
         assert estimate(load_problem(name), 0.005, fast=True).ledger.quantile_calls < most
 
 

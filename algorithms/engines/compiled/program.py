@@ -150,7 +150,7 @@ def split(stepping: Stepping, noises: int) -> tuple[Program, Floats]:
             [*map(_standing_still, moves)],
         )
     given = [STEP, WEIGHT, BEFORE, AFTER, *map(increment, range(noises))]
-    if stepping.uniforms:
+    if stepping.looks_between:
         given += map(imbalance, range(noises))
         given += [log_uniform(index, half) for index in range(stepping.uniforms) for half in (0, 1)]
     named = (name for stages in moves for stage in stages for name in stage)

@@ -171,7 +171,7 @@ class _Emitter:
         for j in range(d):
             one = given(self.increments, d, j)
             self[increment(j).name] = one + given(self.increments, d, d + j) if coarse else one
-            if coarse and w:
+            if coarse and imbalance(j).name in self.homes:
                 self[imbalance(j).name] = one - given(self.increments, d, d + j)
         for k in range(w * (1 + coarse)):
             self[log_uniform(k % w, k // w).name] = given(self.uniforms, w, k)
