@@ -90,7 +90,7 @@ brownian_option = click.option(
 )
 
 scheme_option = click.option(
-    "--scheme", metavar="NAME", help=f"{' or '.join(SCHEMES)}.  [default: euler]"
+    "--scheme", metavar="NAME", help=f"{', '.join(SCHEMES)}.  [default: euler]"
 )
 
 method_options = together(variant_option, brownian_option, scheme_option)

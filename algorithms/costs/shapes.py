@@ -155,8 +155,8 @@ def shape_of(
     stepping = stepping_of(problem, chosen)
     if stepping.looks_between and increments.q_for_eps:
         raise InputError(
-            f"{chosen.name} samples this problem's extremes or its stop between breakpoints, and "
-            f"the last words of {brownian} are too short for that. Use bridge, or the scheme euler."
+            f"on this problem {chosen.name} looks between breakpoints, and the last words of "
+            f"{brownian} are too short for that. Use bridge, or the scheme euler."
         )
     return PathShape(problem.noises, increments, chosen, stepping.uniforms, stepping.antithetic)
 

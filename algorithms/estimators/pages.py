@@ -87,7 +87,7 @@ def _budget(result: Estimate) -> Table:
     order = "" if result.weak_order is None else f" (weak order {result.weak_order:.2g})"
     parts = {
         "sampling": result.sampling,
-        f"{result.scheme.capitalize()} bias{order}": result.euler_bias,
+        f"{result.scheme.partition('-')[0].capitalize()} bias{order}": result.euler_bias,
         "bias from q": result.quantisation_bias,
     }
     rows = [[name, number(p.estimate, 3), number(p.allowed, 3)] for name, p in parts.items()]

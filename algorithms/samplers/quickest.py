@@ -4,6 +4,7 @@ from algorithms.costs.shapes import Problem, checked_problem
 from algorithms.noise.sobol import SOBOL
 from algorithms.schemes.euler import EULER
 from algorithms.schemes.milstein import MILSTEIN
+from algorithms.schemes.smoothed import SMOOTHED, jump_at_the_end
 from ibc.expressions.tree import JUMPS, Call, Expression, Number, names_in, walk
 from problems.forms import KINKS, applies, is_positive
 from problems.formulas import TIME
@@ -62,6 +63,8 @@ def _quickest_scheme(problem: SDEProblem, short_words: bool) -> tuple[str, str]:
         return EULER.name, "graded words are too short to sample between breakpoints"
     if f.reads_extremes:
         return MILSTEIN.name, "it samples extremes and stops between breakpoints"
+    if not short_words and jump_at_the_end(f, coefficients):
+        return SMOOTHED.name, "the last step smooths the jump of f"
     if not slopes:
         return EULER.name, "the noise is additive, so Milstein's step would be the same"
     return MILSTEIN.name, "the diffusion is smooth, so variances fall twice as fast"

@@ -5,10 +5,11 @@ import functools
 from algorithms.schemes.euler import EULER
 from algorithms.schemes.milstein import MILSTEIN
 from algorithms.schemes.scheme import Scheme, Stepping
+from algorithms.schemes.smoothed import SMOOTHED
 from ibc.errors import InputError
 from problems.sde import SDEProblem
 
-SCHEMES = {scheme.name: scheme for scheme in (EULER, MILSTEIN)}
+SCHEMES = {scheme.name: scheme for scheme in (EULER, MILSTEIN, SMOOTHED)}
 
 
 @functools.lru_cache(maxsize=8)

@@ -5,16 +5,14 @@ may happen between breakpoints, and loses its jump. The variances of the levels 
 """
 
 import math
-from collections.abc import Mapping
 
 import attrs
-import numpy as np
 
 from algorithms.schemes.scheme import Stages, Stepping
-from algorithms.schemes.watches import Watch, is_continuous, margin_of, watched
+from algorithms.schemes.watches import Watch, given, is_continuous, margin_of, watched
 from ibc.expressions.algebra import ONE, ZERO, apply, minus, plus, times
 from ibc.expressions.numeric import evaluate
-from ibc.expressions.tree import Call, Expression, Name, Number, names_in, rewrite, walk
+from ibc.expressions.tree import Call, Expression, Name, Number, names_in, walk
 from problems.forms import has_no_hidden_peak
 from problems.formulas import Coefficients, Functional, reading_name, state_name
 from problems.readings import Final, Stopped
@@ -32,26 +30,6 @@ class _Barrier:
     value: Number
 
 
-def _given(expression: Expression, known: Mapping[Expression, Number]) -> Expression:
-    """Put in the parts that are known, and drop the branches and the products that they settle."""
-
-    def settle(node: Expression) -> Expression:
-        match node:
-            case Call("where", (Number(condition), a, b)):
-                return a if condition else b
-            case Call("*", factors) if ZERO in factors:
-                return ZERO
-            case Call("/", (top, _)) if top == ZERO:
-                return ZERO
-            case Call() if not names_in(node):
-                with np.errstate(all="ignore"):
-                    value = evaluate(node, {})
-                return ZERO if value == 0 else ONE if value == 1 else node
-        return node
-
-    return rewrite(rewrite(expression, lambda node: known.get(node, node)), settle)
-
-
 def _barrier_of(f: Functional) -> _Barrier | None:
     """Return f's barrier, if it has no other stop or extreme, and reads only if it was crossed."""
     names = {Name(reading_name(index)): each for index, each in enumerate(f.readings)}
@@ -61,7 +39,7 @@ def _barrier_of(f: Functional) -> _Barrier | None:
         if extremes or not (flags and f.stops_at_a_state and (margin := margin_of(f.stop))):
             return None
         # A stopped path stands still, so f must not read where it stands.
-        is_rebate = not names_in(_given(f.expression, {flags[0]: ONE}))
+        is_rebate = not names_in(given(f.expression, {flags[0]: ONE}))
         return _Barrier(margin, flags[0], ONE) if is_rebate else None
     if len(extremes) != 1 or not (found := watched(names[extremes[0]])):
         return None
@@ -99,13 +77,13 @@ def weighing_survival(stepping: Stepping, coefficients: Coefficients) -> Steppin
         between = filter(None, watch.stages(coefficients, coarse))
         return (*plain[:-1], new, *between, last | {chance.name: stays})
 
-    crossed = _given(f.expression, {barrier.flag: barrier.value})
+    crossed = given(f.expression, {barrier.flag: barrier.value})
     unseen = times(
         apply("!=", barrier.flag, barrier.value), minus(1, Name(reading_name(len(f.readings))))
     )
     change = apply("where", unseen, times(unseen, minus(crossed, f.expression)), 0)
     sure = has_no_hidden_peak(barrier.margin, {state_name(i) for i in range(r)})
-    parts = [crossed, _given(f.expression, {barrier.flag: ZERO if barrier.value == ONE else ONE})]
+    parts = [crossed, given(f.expression, {barrier.flag: ZERO if barrier.value == ONE else ONE})]
     parts += [e.expression for e in f.readings if not isinstance(e, Stopped) and not watched(e)]
     has_noise = any(slope != ZERO for slope in watch.slopes(coefficients))
     return attrs.evolve(

@@ -7,13 +7,25 @@ sees nearly what the fine one does.
 """
 
 import itertools
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 import attrs
+import numpy as np
 
 from algorithms.schemes.scheme import STEP, Stages, imbalance
 from ibc.expressions.algebra import ONE, ZERO, apply, derivative, minus, plus, square, times
-from ibc.expressions.tree import JUMPS, Call, Expression, Name, names_in, substitute, walk
+from ibc.expressions.numeric import evaluate
+from ibc.expressions.tree import (
+    JUMPS,
+    Call,
+    Expression,
+    Name,
+    Number,
+    names_in,
+    rewrite,
+    substitute,
+    walk,
+)
 from problems.formulas import TIME, Coefficients, state_name
 from problems.readings import Reading
 
@@ -105,3 +117,23 @@ def watched(reading: Reading) -> tuple[Expression, bool] | None:
     if inner is None:
         return None
     return inner if reading.combine == "max" else minus(0, inner), is_sign
+
+
+def given(expression: Expression, known: Mapping[Expression, Number]) -> Expression:
+    """Put in the parts that are known, and drop the branches and the products that they settle."""
+
+    def settle(node: Expression) -> Expression:
+        match node:
+            case Call("where", (Number(condition), a, b)):
+                return a if condition else b
+            case Call("*", factors) if ZERO in factors:
+                return ZERO
+            case Call("/", (top, _)) if top == ZERO:
+                return ZERO
+            case Call() if not names_in(node):
+                with np.errstate(all="ignore"):
+                    value = evaluate(node, {})
+                return ZERO if value == 0 else ONE if value == 1 else node
+        return node
+
+    return rewrite(rewrite(expression, lambda node: known.get(node, node)), settle)

@@ -132,6 +132,28 @@ def test_one_step_gives_the_chance_of_a_crossing_and_draws_nothing_for_it(name):
     assert result.ledger.bits == plan(schedule, "bit").ledger.bits
 
 
+SMOOTHED = {
+    "digital": load_problem("digital"),
+    "tail": scalar("5 if final(x - t) <= -3 else 2", exact=2 + 3 * norm.sf(2)),
+    "sum": system(diffusion=[[1, 0], [0, "x"]], f="final(x + y < 0)", exact=0.5),
+    "absorbed": scalar("final(x) >= 1", 0, "x < 1", exact=None),
+}
+
+
+@pytest.mark.parametrize("name", SMOOTHED)
+def test_a_smoothed_jump_telescopes_to_the_same_mean(name):
+    problem, schedule = SMOOTHED[name], Schedule([20_000] * 7, 24)
+    report = diagnose(problem, finest_level=3, q=24, probes=[], scheme="milstein-smoothed")
+    assert all(level.consistency < SIGMAS / 3 for level in report.levels[1:])
+    smooth, other = (
+        multilevel(problem, schedule, "bit", engine=e, scheme="milstein-smoothed") for e in ENGINES
+    )
+    assert smooth.estimate == pytest.approx(other.estimate, abs=1e-9)
+    plain = multilevel(problem, schedule, "bit", scheme="milstein")
+    assert smooth.ledger == plain.ledger
+    assert abs(smooth.estimate - plain.estimate) < SIGMAS * (smooth.std_error + plain.std_error)
+
+
 def test_one_step_gives_the_maximum_of_brownian_motion():
     result = multilevel(
         load_problem("brownian-max"), Schedule([10**6, 100], 24), "bit", scheme="milstein"
@@ -166,6 +188,7 @@ KNOWN = {
     **{name: load_problem(name) for name in CATALOGUE if load_problem(name).exact is not None},
     **WATCHED,
     "Clark and Cameron": AREA,
+    "tail": SMOOTHED["tail"],
     "rare jump": scalar("1000*(final(x) > 3)", exact=1000 * norm.sf(3)),
 }
 
@@ -193,6 +216,8 @@ def test_fast_takes_far_fewer_steps():
         (load_problem("call"), "milstein", "smooth"),
         (scalar("final(x)", 0, "sqrt(1 + x^2)"), "milstein", "smooth"),
         (load_problem("exit-time"), "milstein", "between breakpoints"),
+        (load_problem("digital"), "milstein-smoothed", "jump"),
+        (scalar("final(x)*(final(x) > 1)", 0, "x", 1), "milstein", "smooth"),
         (load_problem("cir"), "euler", "root"),
         (scalar("final(x)", 0, "1 + abs(x)"), "euler", "kink"),
         (load_problem("ornstein-uhlenbeck"), "euler", "additive"),

@@ -1,0 +1,77 @@
+"""Milstein's scheme, with a jump of f at the horizon smoothed over the last step.
+
+Where f only asks on which side of a plane the path ends, it becomes the chance of that, given the
+path up to the last step. A coarse path is also given the first half of its last increment, which
+changes no mean. Any other problem gets Milstein's scheme as it is.
+"""
+
+import attrs
+
+from algorithms.schemes.milstein import MILSTEIN
+from algorithms.schemes.scheme import STEP, Stages, Stepping, imbalance, increment
+from algorithms.schemes.watches import Watch, given, margin_of
+from ibc.expressions.algebra import ONE, ZERO, apply, minus, plus, square, times
+from ibc.expressions.tree import Call, Expression, Name, names_in, substitute, walk
+from problems.forms import is_affine
+from problems.formulas import TIME, Coefficients, Functional, reading_name, state_name
+from problems.readings import Final
+
+
+def jump_at_the_end(
+    f: Functional, coefficients: Coefficients
+) -> tuple[Watch, Expression, Expression] | None:
+    """Return the margin of the one comparison that f depends on, and f where it holds and not."""
+    if f.stop is not None or not all(isinstance(each, Final) for each in f.readings):
+        return None
+    whole = substitute(
+        f.expression, {reading_name(k): each.expression for k, each in enumerate(f.readings)}
+    )
+    kinds = ("<", "<=", ">", ">=")
+    flags = {n for n in walk(whole) if isinstance(n, Call) and n.function in kinds and names_in(n)}
+    if len(flags) != 1 or (margin := margin_of(flag := flags.pop())) is None:
+        return None
+    watch, states = Watch(0, margin), {state_name(i) for i in range(len(coefficients.a))}
+    holds, fails = (given(whole, {flag: value}) for value in (ONE, ZERO))
+    if names_in(holds) or names_in(fails) or not is_affine(margin, states):
+        return None
+    return (watch, holds, fails) if set(watch.slopes(coefficients)) != {ZERO} else None
+
+
+def _refined(stepping: Stepping, coefficients: Coefficients) -> Stepping:
+    stepping, f, r = MILSTEIN.refine(stepping, coefficients), stepping.functional, len(stepping.x0)
+    if (found := jump_at_the_end(f, coefficients)) is None:
+        return stepping
+    watch, holds, fails = found
+    slopes, names = watch.slopes(coefficients), [Name(state_name(r + k)) for k in (0, 1)]
+    drifted = {
+        state_name(i): plus(Name(state_name(i)), times(a, STEP))
+        for i, a in enumerate(coefficients.a)
+    }
+    ahead = substitute(watch.expression, drifted | {TIME: plus(Name(TIME), STEP)})
+
+    def stages(plain: Stages, coarse: bool) -> Stages:
+        """Two more states hold the margin's mean and variance at the end of the latest step."""
+        known = [times(0.5, s, plus(increment(j), imbalance(j))) for j, s in enumerate(slopes)]
+        mean = plus(ahead, *known) if coarse else ahead
+        variance = times(0.5 if coarse else 1, plus(*map(square, slopes)), STEP)
+        return *plain[:-1], plain[-1] | {names[0].name: mean, names[1].name: variance}
+
+    mean, variance = (Name(reading_name(len(f.readings) + k)) for k in (0, 1))
+    chance = apply("normcdf", apply("/", mean, apply("sqrt", variance)))
+    smooth = plus(fails, times(chance, minus(holds, fails)))
+    return attrs.evolve(
+        stepping,
+        x0=(*stepping.x0, 0.0, 0.0),
+        fine=stages(stepping.fine, False),
+        coarse=stages(stepping.coarse, True),
+        functional=attrs.evolve(
+            f,
+            expression=apply("where", variance, smooth, f.expression),
+            readings=(*f.readings, *map(Final, names)),
+        ),
+        looks_between=True,
+        lost_its_jump=True,
+    )
+
+
+SMOOTHED = attrs.evolve(MILSTEIN, name="milstein-smoothed", refine=_refined)
