@@ -1,7 +1,6 @@
 """What the command uses of this package beyond its public names. It may change with any release."""
 
 from algorithms.costs.limits import DEFAULT_MAX_COST
-from algorithms.costs.orders import INFORMATION_COST, Growth, randomness_of, total_of
 from algorithms.engines.choice import ENGINES
 from algorithms.estimators.adaptive.estimation import DEFAULT_MAX_LEVEL
 from algorithms.exact.adversary import FRESH_RUNS
@@ -13,11 +12,10 @@ from algorithms.exact.side_by_side import SideBySide, side_by_side
 from algorithms.noise.bridges import BROWNIANS
 from algorithms.noise.variants import ALL_VARIANTS, DEFAULT_VARIANT, variant_named
 from algorithms.reports.adversary import check_foolable
-from algorithms.reports.comparison import COMPARED_MAX_COST, DEFAULT_REPLICATES, VariantCost
+from algorithms.reports.comparison import COMPARED_MAX_COST, DEFAULT_REPLICATES
 from algorithms.running.cluster import connect
 from algorithms.running.writing import check_writable, write_atomically
 from algorithms.schemes.choice import SCHEMES
-from algorithms.stats.rates import Rate
 
 __all__ = [
     "ALL_VARIANTS",
@@ -29,22 +27,16 @@ __all__ = [
     "DEFAULT_VARIANT",
     "ENGINES",
     "FRESH_RUNS",
-    "INFORMATION_COST",
     "METHODS",
     "SCHEMES",
-    "Growth",
-    "Rate",
     "SideBySide",
-    "VariantCost",
     "adversary_figure",
     "adversary_page",
     "check_foolable",
     "check_uses_bits",
     "check_writable",
     "connect",
-    "randomness_of",
     "side_by_side",
-    "total_of",
     "variant_named",
     "write_atomically",
 ]

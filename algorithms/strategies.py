@@ -22,7 +22,23 @@ _BIT_VARIANTS = tuple(name for name in VARIANTS if variant_named(name).uses_bits
 
 
 def bit_strings(length: int) -> st.SearchStrategy[tuple[int, ...]]:
-    """Tuples of `length` bits, fit for `BitSource.from_bits` and for a construction."""
+    """Tuples of `length` bits, fit for `BitSource.from_bits` and for a construction.
+
+    Parameters
+    ----------
+    length : int
+
+    Returns
+    -------
+    SearchStrategy
+
+    Examples
+    --------
+    >>> from hypothesis import find
+    >>> from algorithms.strategies import bit_strings
+    >>> sum(find(bit_strings(3), all))
+    3
+    """
     return st.integers(0, 2**length - 1).map(
         lambda number: tuple(map(int, format(number | 1 << length, "b")[1:]))
     )
@@ -31,7 +47,23 @@ def bit_strings(length: int) -> st.SearchStrategy[tuple[int, ...]]:
 def schedules(
     max_level: int = 5, max_samples: int = 40, max_q: int = MAX_Q
 ) -> st.SearchStrategy[Schedule]:
-    """Schedules with any L, N_ℓ and q up to these."""
+    """Schedules with any L, N_ℓ and q up to these.
+
+    Parameters
+    ----------
+    max_level, max_samples, max_q : int, optional
+
+    Returns
+    -------
+    SearchStrategy
+
+    Examples
+    --------
+    >>> from hypothesis import find
+    >>> from algorithms.strategies import schedules
+    >>> find(schedules(), lambda schedule: schedule.finest_level == 2).samples
+    (1, 1, 1)
+    """
     samples = st.lists(st.integers(1, max_samples), min_size=1, max_size=max_level + 1)
     return st.builds(Schedule, samples, st.integers(1, max_q))
 
@@ -39,7 +71,35 @@ def schedules(
 def small_schedules(
     variant: str, max_bits: int = 14, noises: int = 1, brownian: str | None = None
 ) -> st.SearchStrategy[Schedule]:
-    """Schedules on which the variant draws at most `max_bits` bits, few enough to enumerate."""
+    """Schedules on which the variant draws at most `max_bits` bits, few enough to enumerate.
+
+    Parameters
+    ----------
+    variant : str
+    max_bits : int, optional
+    noises, brownian : optional
+        As for `plan`.
+
+    Returns
+    -------
+    SearchStrategy
+
+    Raises
+    ------
+    InputError
+        If the variant draws no bits, or always more than `max_bits`.
+
+    Examples
+    --------
+    >>> from hypothesis import given, settings
+    >>> from algorithms import check_rows
+    >>> from algorithms.strategies import small_schedules
+    >>> @settings(max_examples=5, deadline=None)
+    ... @given(small_schedules("toeplitz", max_bits=8))
+    ... def test_pairs(schedule):
+    ...     assert check_rows(schedule, "toeplitz").pairwise
+    >>> test_pairs()
+    """
 
     def fits(samples: list[int], q: int) -> bool:
         bits = plan(Schedule(samples, q), variant, noises=noises, brownian=brownian).ledger.bits
@@ -66,7 +126,35 @@ def small_schedules(
 def constructions(
     variants: str | tuple[str, ...] = _BIT_VARIANTS, max_bits: int = 14
 ) -> st.SearchStrategy[Construction]:
-    """The rows of small runs of these variants, for `check_independence`."""
+    """The rows of small runs of these variants, for `check_independence`.
+
+    Parameters
+    ----------
+    variants : str or tuple of str, optional
+        Those of `VARIANTS` that draw bits, if left out.
+    max_bits : int, optional
+        The most that a run draws.
+
+    Returns
+    -------
+    SearchStrategy
+
+    Raises
+    ------
+    InputError
+        As for `small_schedules`.
+
+    Examples
+    --------
+    >>> from hypothesis import given, settings
+    >>> from algorithms.strategies import constructions
+    >>> from ibc import check_independence
+    >>> @settings(max_examples=5, deadline=None)
+    ... @given(constructions(max_bits=8))
+    ... def test_rows(rows):
+    ...     assert check_independence(rows).uniform
+    >>> test_rows()
+    """
 
     def of(variant: str) -> st.SearchStrategy[Construction]:
         return small_schedules(variant, max_bits).map(lambda each: row_construction(each, variant))
@@ -75,7 +163,29 @@ def constructions(
 
 
 def row_pairs(schedule: Schedule) -> st.SearchStrategy[tuple[Sample, Sample]]:
-    """Two different rows (level, index) of a schedule, often on one level, for `check_pair`."""
+    """Two different rows (level, index) of a schedule, often on one level, for `check_pair`.
+
+    Parameters
+    ----------
+    schedule : Schedule
+        It needs at least two samples.
+
+    Returns
+    -------
+    SearchStrategy
+
+    Examples
+    --------
+    >>> from hypothesis import given, settings
+    >>> from algorithms import Schedule, check_pair
+    >>> from algorithms.strategies import row_pairs
+    >>> schedule = Schedule.from_eps(0.1)
+    >>> @settings(max_examples=5, deadline=None)
+    ... @given(row_pairs(schedule))
+    ... def test_pair(pair):
+    ...     assert check_pair(schedule, "bakhvalov", *pair).independent
+    >>> test_pair()
+    """
 
     def on(level: int) -> st.SearchStrategy[Sample]:
         return st.tuples(st.just(level), st.integers(0, schedule.samples[level] - 1))

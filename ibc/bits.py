@@ -67,13 +67,38 @@ class BitSource(Drawing):
 
     @classmethod
     def from_seed(cls, seed: int = 0) -> "BitSource":
-        """The words of `numpy.random.PCG64DXSM(seed).random_raw()`, most significant bit first."""
+        """The words of `numpy.random.PCG64DXSM(seed).random_raw()`, most significant bit first.
+
+        Parameters
+        ----------
+        seed : int, optional
+            At least 0.
+
+        Returns
+        -------
+        BitSource
+        """
         seed = whole_number("the seed", seed, 0)
         return cls(SeededStream(seed), {"kind": "seed", "seed": seed})
 
     @classmethod
     def from_bits(cls, bits: Iterable[int] | str) -> "BitSource":
-        """Exactly these bits: zeros and ones, as numbers or as text."""
+        """Exactly these bits: zeros and ones, as numbers or as text.
+
+        Parameters
+        ----------
+        bits : iterable of int, or str
+            Spaces in a text are skipped.
+
+        Returns
+        -------
+        BitSource
+
+        Raises
+        ------
+        InputError
+            If an entry is neither 0 nor 1.
+        """
         given: list[Any] = list(bits)
         if isinstance(bits, str):
             given = [int(bit) if bit in "01" else bit for bit in given if not bit.isspace()]
@@ -95,6 +120,10 @@ class BitSource(Drawing):
             "raw", "bits", "hex", "decimal", "dieharder", "npy" or "unpacked", after any of the
             wrappers "gzip", "bz2", "xz", "zip", "tar" and "base64", as in "gzip+hex". What is left
             out is recognised.
+
+        Returns
+        -------
+        BitSource
 
         Raises
         ------
@@ -131,7 +160,17 @@ class BitSource(Drawing):
         return self.word(1)
 
     def word(self, bits: int) -> int:
-        """Draw `bits` bits, and return them as an integer, the first the most significant."""
+        """Draw `bits` bits, and return them as an integer, the first the most significant.
+
+        Parameters
+        ----------
+        bits : int
+            At least 0.
+
+        Returns
+        -------
+        int
+        """
         with _LOCK:
             if type(bits) is int and bits >= 0:
                 spare = self._window_stop - self._bits - NUMBER_WIDTH * self._numbers - bits

@@ -2,19 +2,22 @@
 
 from collections.abc import Hashable
 from fractions import Fraction
+from typing import Any
 
 import attrs
 import numpy as np
 
 from ibc.constructions import MAX_CELLS, Construction, Members
 from ibc.errors import InputError, LimitError, approximately
+from ibc.showing.pages import Facts, Page, Shown
+from ibc.showing.values import fraction_and_decimal
 
 # Each pair of members is compared on each seed.
 MAX_COMPARISONS = 1 << 35
 
 
 @attrs.frozen(kw_only=True)
-class Collision:
+class Collision(Shown):
     """The two members that are likeliest to be equal, as `worst_collision` returns them.
 
     Attributes
@@ -32,6 +35,15 @@ class Collision:
 
     members: tuple[int, int]
     probability: Fraction
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return JSON, with the probability as a fraction in text."""
+        return {"members": list(self.members), "probability": str(self.probability)}
+
+    def _page(self) -> Page:
+        members, chance = " and ".join(map(str, self.members)), self.probability
+        rows = [("likeliest collision", members), ("probability", fraction_and_decimal(chance))]
+        return [Facts(rows)]
 
 
 def worst_collision(construction: Construction) -> Collision:

@@ -31,6 +31,26 @@ class Prices:
 
     An evaluation is paid for through its information cost, so its own price starts at 0.
     A float means its shortest decimal.
+
+    Parameters
+    ----------
+    bits, random_numbers, information_cost : number, optional
+        The price of each, 1 if left out.
+    drift_calls, diffusion_calls, quantile_calls, derivative_calls : number, optional
+        Likewise.
+    evaluations : number, optional
+        0 if left out.
+
+    Raises
+    ------
+    InputError
+        If a price is no number between 0 and 1e50.
+
+    Examples
+    --------
+    >>> from ibc import Ledger, Prices
+    >>> print(Ledger(bits=3, information_cost=5).priced(Prices(bits=100)))
+    305
     """
 
     bits: Fraction = attrs.field(default=Fraction(1), converter=_as_price)
@@ -48,6 +68,27 @@ class Ledger(Shown):
     """Counts as Python integers, which never wrap. Ledgers add, and multiply by a whole number.
 
     Arithmetic is not counted.
+
+    Parameters
+    ----------
+    bits, random_numbers : int, optional
+        What was drawn. Each count is 0 if left out.
+    evaluations, information_cost : int, optional
+        The calls of f, and the sum of their costs.
+    drift_calls, diffusion_calls, quantile_calls, derivative_calls : int, optional
+        The calls of an SDE's drift and diffusion, of Φ⁻¹, and of the diffusion's derivatives.
+
+    Raises
+    ------
+    InputError
+        If a count is negative or not whole.
+
+    Examples
+    --------
+    >>> from ibc import Ledger
+    >>> used = Ledger(bits=3, evaluations=1, information_cost=5) * 2 + Ledger(bits=1)
+    >>> used.bits, used.total
+    (7, 17)
     """
 
     bits: int = attrs.field(default=0, converter=_as_count)
@@ -74,7 +115,16 @@ class Ledger(Shown):
         return int(sum(_charged(self)))
 
     def priced(self, prices: Prices) -> Fraction:
-        """Return the exact cost at the given prices."""
+        """Return the exact cost at the given prices.
+
+        Parameters
+        ----------
+        prices : Prices
+
+        Returns
+        -------
+        Fraction
+        """
         return sum((getattr(self, key) * getattr(prices, key) for key in COUNTS), Fraction(0))
 
     def __add__(self, other: "Ledger") -> "Ledger":
@@ -101,7 +151,17 @@ class Ledger(Shown):
 
     @classmethod
     def from_dict(cls, counts: Mapping[str, int]) -> "Ledger":
-        """Read what `to_dict` wrote, in this release or in one that had fewer counts."""
+        """Read what `to_dict` wrote, in this release or in one that had fewer counts.
+
+        Parameters
+        ----------
+        counts : mapping
+            Keys that name no count are ignored.
+
+        Returns
+        -------
+        Ledger
+        """
         return cls(**{key: counts[key] for key in COUNTS if key in counts})
 
 

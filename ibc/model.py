@@ -139,7 +139,17 @@ class Algorithm:
         tau: Callable[[History], Any],
         phi: Callable[[History], Any],
     ) -> "Algorithm":
-        """Make a deterministic algorithm from maps that take the values alone."""
+        """Make a deterministic algorithm from maps that take the values alone.
+
+        Parameters
+        ----------
+        psi, tau, phi : callable
+            From the values so far: the next point, whether to stop, and the output.
+
+        Returns
+        -------
+        Algorithm
+        """
         return cls(
             lambda _, values: psi(values),
             lambda _, values: tau(values),

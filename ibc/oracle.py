@@ -55,7 +55,21 @@ class Oracle:
     batched: bool = attrs.field(default=False, kw_only=True)
 
     def price(self, point: object) -> int | float:
-        """Return c(point), checked: an int, or `math.inf`. Asking is free and does not call f."""
+        """Return c(point), checked: an int, or `math.inf`. Asking is free and does not call f.
+
+        Parameters
+        ----------
+        point : object
+
+        Returns
+        -------
+        int or float
+
+        Raises
+        ------
+        InputError
+            If the cost function gives anything else.
+        """
         cost: Any = self.cost(point)
         if type(cost) is int and cost >= 1:
             return cost

@@ -33,7 +33,16 @@ class RandomReal:
         self._digits, self._known, self._more = digits, _DIGITS_AT_A_TIME, more
 
     def digits(self, count: int) -> int:
-        """Return ⌊x·2^count⌋, the first `count` binary digits."""
+        """Return ⌊x·2^count⌋, the first `count` binary digits.
+
+        Parameters
+        ----------
+        count : int
+
+        Returns
+        -------
+        int
+        """
         while self._known < count:
             self._digits = self._digits << _DIGITS_AT_A_TIME | self._more(_DIGITS_AT_A_TIME)
             self._known += _DIGITS_AT_A_TIME

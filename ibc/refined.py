@@ -170,6 +170,20 @@ class RefinedAlgorithm:
 
         A step with nothing to evaluate evaluates f at `padding`, and ignores the value. A bit that
         is not wanted yet waits in a queue, so both forms give the same output on the same bits.
+
+        Parameters
+        ----------
+        padding : object, optional
+            Any point of finite cost. That of the algorithm, if left out.
+
+        Returns
+        -------
+        Algorithm
+
+        Raises
+        ------
+        InputError
+            If there is no padding point.
         """
         point = self._padding if padding is _NO_POINT else padding
         if point is _NO_POINT:

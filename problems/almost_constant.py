@@ -21,9 +21,11 @@ from ibc.exact.subject import Subject
 from ibc.exact.walk import Leaf, Tree
 from ibc.model import Algorithm
 from ibc.oracle import Oracle
-from ibc.rationals import as_fraction, rational_or_none
+from ibc.rationals import as_fraction, in_full, rational_or_none
 from ibc.reals import RandomReal
 from ibc.refined import AnyAlgorithm, program_of
+from ibc.showing.pages import Facts, Page, Shown, summary
+from ibc.showing.values import as_json, as_text, bounds_as_text
 from problems.lipschitz import unit_interval_cost
 
 # The adversary cuts the tree at this depth, and then this many times deeper until some run stops.
@@ -52,8 +54,21 @@ def _by_key(values: Mapping[Any, Any]) -> dict[Any, Any]:
 class AlmostConstant:
     """A function that is `constant` but for a null set, and so has that integral.
 
-    `exceptions` gives its values at finitely many points. `at_rationals`, unless None, is its value
-    at all other rationals, every float among them.
+    Parameters
+    ----------
+    constant : number
+    exceptions : mapping, optional
+        Its values at finitely many points.
+    at_rationals : number, optional
+        Its value at all other rationals, every float among them.
+
+    Examples
+    --------
+    >>> from ibc import BitSource, run
+    >>> from problems import AlmostConstant, one_random_number
+    >>> f = AlmostConstant(7, at_rationals=0)
+    >>> f(0.5), run(one_random_number, f.instance.oracle, BitSource.from_seed(0)).value
+    (0, 7)
     """
 
     constant: Any = attrs.field(repr=quoted)
@@ -71,22 +86,59 @@ class AlmostConstant:
         return Instance(Oracle(self, unit_interval_cost), self.constant)
 
 
-@attrs.frozen(kw_only=True)
-class Fooling:
-    """A member of the class, and the algorithm's squared error on it, found by running it.
+@attrs.frozen(kw_only=True, repr=False)
+class Fooling(Shown):
+    """What `adversary` returns: a member of the class, and the algorithm's error on it.
 
-    The runs that were followed have the probability 1 − `unexplored`, and alone account for the
-    lower bound. The others can only add to it.
+    Attributes
+    ----------
+    function : AlmostConstant
+    squared_error, error : Bounds
+        Found by running the algorithm. The runs that were followed alone account for the lower
+        bound, and the others can only add to it.
+    unexplored : Fraction
+        The probability of those others.
+
+    Examples
+    --------
+    >>> from problems import adversary
+    >>> fooling = adversary(lambda source, f: f(0.5), bound=10)
+    >>> fooling.function(0.5), fooling.error > 10
+    (0, True)
     """
 
     function: AlmostConstant
     squared_error: Bounds
-    unexplored: Fraction = attrs.field(repr=quoted)
+    unexplored: Fraction
 
     @property
     def error(self) -> Bounds:
         """e(A, f), in floats."""
         return self.squared_error.root()
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return JSON, with fractions as text."""
+        return {
+            "integral": as_json(self.function.constant),
+            "squared_error": self.squared_error.to_dict(),
+            "error": self.error.to_dict(),
+            "unexplored": in_full(self.unexplored),
+        }
+
+    def __repr__(self) -> str:
+        integral = quoted(self.function.constant)
+        return summary(self, integral=integral, error=bounds_as_text(self.error))
+
+    def _page(self) -> Page:
+        rows = [
+            ("integral of f", as_text(self.function.constant)),
+            ("error on f", bounds_as_text(self.error)),
+            ("probability unexplored", as_text(self.unexplored)),
+        ]
+        return [
+            "f is 0 wherever the algorithm was seen to ask, and constant almost everywhere.",
+            Facts(rows),
+        ]
 
 
 def adversary(
@@ -102,6 +154,35 @@ def adversary(
     It is 0 at all rationals and wherever else the algorithm asks, on up to `max_runs` paths, and a
     large constant everywhere else. So the algorithm cannot tell it from the zero function. The
     constant makes the paths that were followed suffice, however small their probability.
+
+    Parameters
+    ----------
+    algorithm : Algorithm, RefinedAlgorithm or function
+        It is deterministic or draws bits, and asks f at points of [0, 1].
+    bound : real number
+    max_runs : int, optional
+        The most paths to follow.
+    max_bits, max_evaluations : int, optional
+        A path is cut after so many.
+
+    Returns
+    -------
+    Fooling
+
+    Raises
+    ------
+    InputError
+        If the algorithm draws random numbers, or an output is no number.
+    IbcError
+        If no run stops within the limits, or the algorithm has other randomness.
+
+    Examples
+    --------
+    >>> from problems import adversary
+    >>> def monte_carlo(source, f):
+    ...     return f(source.word(4) / 16)
+    >>> adversary(monte_carlo, bound=1000).error > 1000
+    True
     """
     limit = max(as_fraction("the bound", bound), Fraction(0))
     points, leaves = _explore(

@@ -43,7 +43,29 @@ _COMMA_OR_COLUMN = re.compile(
 def load_problem(problem: FilePath, parameters: Mapping[str, Any] | None = None) -> SDEProblem:
     """Load a problem file, or else the catalogue's problem of that name.
 
-    `parameters` gives other values to some of its parameters.
+    Parameters
+    ----------
+    problem : path or str
+        A TOML file, or a key of `CATALOGUE`.
+    parameters : mapping, optional
+        Other values for some of its parameters, as numbers or expressions.
+
+    Returns
+    -------
+    SDEProblem
+
+    Raises
+    ------
+    InputError
+        If there is no such problem or parameter, or the file is malformed.
+    LimitError
+        If the problem is too large.
+
+    Examples
+    --------
+    >>> from problems import load_problem
+    >>> round(load_problem("call").exact, 2), round(load_problem("call", {"K": 110}).exact, 2)
+    (10.45, 6.04)
     """
     if not isinstance(problem, str | os.PathLike):
         raise InputError(f"expected a file or a name in the catalogue, not {quoted(problem)}.")

@@ -33,7 +33,25 @@ def _exact(values: Iterable[Any]) -> tuple[Fraction, ...]:
 
 @attrs.frozen
 class QuadratureRule:
-    """The rule f ↦ Σ weights[i]·f(points[i]), for the integral of f over [0, 1]."""
+    """The rule f ↦ Σ weights[i]·f(points[i]), for the integral of f over [0, 1].
+
+    Parameters
+    ----------
+    points, weights : iterable of real numbers
+        A float is the rational that it is, so write a third as ``Fraction(1, 3)``.
+
+    Raises
+    ------
+    InputError
+        Unless there are one or more points in [0, 1], and a weight for each.
+
+    Examples
+    --------
+    >>> from problems import QuadratureRule
+    >>> trapezoid = QuadratureRule([0, 0.5, 1], [0.25, 0.5, 0.25])
+    >>> print(trapezoid.worst_error, QuadratureRule.midpoint(3).worst_error)
+    1/8 1/12
+    """
 
     points: tuple[Fraction, ...] = attrs.field(converter=_exact)
     weights: tuple[Fraction, ...] = attrs.field(converter=_exact)
@@ -47,7 +65,17 @@ class QuadratureRule:
 
     @classmethod
     def midpoint(cls, n: int) -> "QuadratureRule":
-        """The best deterministic rule with n points. Its worst error is 1/(4n)."""
+        """The best deterministic rule with n points. Its worst error is 1/(4n).
+
+        Parameters
+        ----------
+        n : int
+            At least 1.
+
+        Returns
+        -------
+        QuadratureRule
+        """
         n = whole_number("n", n, 1)
         return cls([Fraction(2 * i + 1, 2 * n) for i in range(n)], [Fraction(1, n)] * n)
 
@@ -55,7 +83,19 @@ class QuadratureRule:
     def of(cls, algorithm: AnyAlgorithm) -> "QuadratureRule":
         """Read off the rule of a deterministic algorithm that is linear and not adaptive.
 
-        That is assumed, and tried only on a few functions; one that fails raises `InputError`.
+        Parameters
+        ----------
+        algorithm : Algorithm, RefinedAlgorithm or function
+            That it is a rule is assumed, and tried only on a few functions.
+
+        Returns
+        -------
+        QuadratureRule
+
+        Raises
+        ------
+        InputError
+            If it draws anything, or fails those trials.
         """
         if getattr(algorithm, "draws", "nothing") != "nothing":
             raise InputError("only a deterministic algorithm is a rule. Derandomise it first.")

@@ -22,7 +22,23 @@ def _breakpoints(path: ArrayLike) -> Floats:
 
 
 def grid_cost(path: ArrayLike) -> int | float:
-    """2^ℓ + 1 for a path given on 2^ℓ steps, whatever r is; infinite on any other grid."""
+    """2^ℓ + 1 for a path given on 2^ℓ steps, whatever r is; infinite on any other grid.
+
+    Parameters
+    ----------
+    path : array_like
+        Its values at equidistant breakpoints, with shape (steps + 1, r) or (steps + 1,).
+
+    Returns
+    -------
+    int or float
+
+    Examples
+    --------
+    >>> from problems import grid_cost
+    >>> grid_cost([0, 1, 2, 3, 4]), grid_cost([0, 1, 2, 3])
+    (5, inf)
+    """
     points = len(_breakpoints(path))
     return points if points > 1 and (points - 1).bit_count() == 1 else math.inf
 
@@ -31,6 +47,21 @@ def least_cost(path: ArrayLike) -> int | float:
     """2^ℓ + 1 for the coarsest dyadic grid that holds all the path's kinks; infinite if none does.
 
     Kinks are found exactly, in the floats given.
+
+    Parameters
+    ----------
+    path : array_like
+        As for `grid_cost`.
+
+    Returns
+    -------
+    int or float
+
+    Examples
+    --------
+    >>> from problems import least_cost
+    >>> least_cost([0, 1, 2, 3, 4]), least_cost([0, 1, 2, 1, 0])
+    (2, 3)
     """
     points = _breakpoints(path)
     if len(points) < 2 or not np.isfinite(points).all():
@@ -49,7 +80,33 @@ def least_cost(path: ArrayLike) -> int | float:
 def path_oracle(
     problem: SDEProblem, cost: Callable[[ArrayLike], int | float] = grid_cost
 ) -> Oracle:
-    """Return the oracle that evaluates the problem's f at one path."""
+    """Return the oracle that evaluates the problem's f at one path.
+
+    Parameters
+    ----------
+    problem : SDEProblem
+    cost : callable, optional
+        That of a path: `grid_cost`, `least_cost` or your own.
+
+    Returns
+    -------
+    Oracle
+
+    Raises
+    ------
+    InputError
+        If the problem is no SDE.
+    NonFiniteError
+        In a run, if f is infinite or NaN.
+
+    Examples
+    --------
+    >>> from ibc import run
+    >>> from problems import load_problem, path_oracle
+    >>> audit = run(lambda source, f: f([0, 3, 1]), path_oracle(load_problem("brownian-max")))
+    >>> audit.value, audit.ledger.information_cost
+    (3.0, 3)
+    """
     check_problem(problem)
 
     def evaluate(path: ArrayLike) -> float:

@@ -45,15 +45,44 @@ def as_exact(value: Any) -> float | None:
 
 @attrs.frozen(eq=False, kw_only=True)
 class SDEProblem(Shown):
-    """An SDE with r states and d = `noises` Brownian motions, and a functional of its path.
+    """An SDE with r states and d Brownian motions, and a functional of its path.
 
-    Make one with `from_expressions`, `from_callables` or `load_problem`. Whichever way, `drift`
-    maps (states (n, r), time) to (n, r), `diffusion` maps them to (n, r, d), and `functional` maps
-    paths (n, steps + 1, r) to (n,). `stop`, if there is one, maps states and a time to 0 or 1.
-    `exact` is E f(X), where it is known.
+    Make one with `from_expressions`, `from_callables` or `load_problem`. It prints its equations.
 
     `attrs.evolve` may change any part. The formulas and the definition follow a new `x0` or
     `horizon`, and are given up for a new function. An exact value that came along is given up too.
+
+    Attributes
+    ----------
+    x0 : tuple of float
+        The start.
+    noises : int
+        d.
+    horizon : float
+        The final time.
+    drift, diffusion : callable
+        They map states (n, r) and a time to (n, r), and to (n, r, d).
+    functional : callable
+        It maps paths (n, steps + 1, r) to (n,).
+    stop : callable or None
+        It maps states and a time to 0 or 1.
+    name : str
+        What tables call the problem.
+    exact : float or None
+        E f(X), where it is known.
+    uses_time : bool
+        Whether any part reads t.
+    definition, formulas : object or None
+        The problem as it was written, and as it was read. Python functions have neither.
+
+    Examples
+    --------
+    >>> from problems import SDEProblem
+    >>> print(SDEProblem.from_expressions(state="x", x0=1, drift="-x", diffusion=1, f="final(x)"))
+    problem: r = 1, d = 1
+      dx = (-x) dt + (1) dW, x(0) = 1
+      up to the horizon 1
+      f = final(x)
     """
 
     x0: tuple[float, ...] = attrs.field(converter=_as_start)
@@ -176,9 +205,41 @@ class SDEProblem(Shown):
     ) -> "SDEProblem":
         """Take Python functions. The problem runs on NumPy.
 
-        `drift(x)` returns (r,) and `diffusion(x)` returns (r, d) for a state (r,); either may take
-        a time named t, as (x, t) or (t, x). `f(path)` returns a number for the breakpoints
-        (steps + 1, r) of a path. If `batched`, each argument and result has a leading axis of rows.
+        Parameters
+        ----------
+        x0 : float or sequence of r floats
+        drift, diffusion : callable
+            For a state (r,) they return (r,) and (r, d). Either may take a time named t, as (x, t)
+            or (t, x).
+        f : callable
+            It returns a number for the breakpoints (steps + 1, r) of a path.
+        noises : int, optional
+            d, the number of Brownian motions.
+        batched : bool, optional
+            Whether each argument and each result has a leading axis of rows, which is far faster.
+        horizon, name, exact : optional
+            As for `from_expressions`.
+
+        Returns
+        -------
+        SDEProblem
+
+        Raises
+        ------
+        InputError
+            If an argument is malformed; or, in a run, if a function returns the wrong shape.
+        LimitError
+            If r or d is above 200.
+
+        Examples
+        --------
+        >>> from algorithms import Schedule, multilevel
+        >>> from problems import SDEProblem
+        >>> line = SDEProblem.from_callables(
+        ...     x0=1, drift=lambda x: [2], diffusion=lambda x: [[0.01]], f=lambda path: path[-1, 0]
+        ... )
+        >>> round(multilevel(line, Schedule([100, 10], q=8)).estimate, 1)
+        3.0
         """
         start = _as_start(x0)
         r, d = len(start), whole_number("noises", noises, 1)

@@ -16,6 +16,27 @@ def binary_sequences(length: int) -> list[Instance]:
     """Return all 0/1 sequences of this length, each with its mean.
 
     A point is an index from 0, at cost 1. Any other point has infinite cost.
+
+    Parameters
+    ----------
+    length : int
+        In 1..16.
+
+    Returns
+    -------
+    list of Instance
+
+    Raises
+    ------
+    InputError
+        If the length is out of range.
+
+    Examples
+    --------
+    >>> from ibc import worst_case
+    >>> from problems import binary_sequences
+    >>> print(worst_case(lambda source, f: f(source.word(2)), binary_sequences(4)).squared_error)
+    1/4
     """
     indices = range(whole_number("the length", length, 1, MAX_LENGTH))
 

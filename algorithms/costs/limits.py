@@ -16,7 +16,22 @@ MAX_TALLIES = 1_000_000
 
 
 class CostLimitError(LimitError):
-    """The planned cost is above the limit. `plan` says what it would be."""
+    """The planned cost is above the limit, so nothing was run.
+
+    Attributes
+    ----------
+    plan : Plan
+        What the run would cost.
+
+    Examples
+    --------
+    >>> from problems import load_problem
+    >>> try:
+    ...     multilevel(load_problem("call"), Schedule.from_eps(0.01), "toeplitz", max_cost=1000)
+    ... except CostLimitError as error:
+    ...     print(error.plan.ledger.bits)
+    9437203
+    """
 
     def __init__(self, message: str, plan: Plan) -> None:
         super().__init__(message, plan)

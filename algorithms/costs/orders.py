@@ -42,13 +42,16 @@ INFORMATION_COST = Growth(3)
 TOTAL = {variant: Growth(4 if variant == "bit" else 3) for variant in RANDOMNESS}
 
 
-def randomness_of(variant: str, brownian: str) -> Growth:
-    """The order of a variant's bits, or of its random numbers. `bridge` has those of `steps`."""
-    if brownian == "graded":
-        return GRADED_RANDOMNESS[variant]
-    return RANDOMNESS.get(variant, SOBOL_RANDOMNESS)
+def randomness_of(variant: str, brownian: str) -> Growth | None:
+    """The order of a variant's bits, or of its random numbers; None unless it is stated above.
+
+    `bridge` has those of `steps`.
+    """
+    stated = GRADED_RANDOMNESS if brownian == "graded" else RANDOMNESS | {"sobol": SOBOL_RANDOMNESS}
+    return stated.get(variant)
 
 
-def total_of(variant: str, brownian: str) -> Growth:
+def total_of(variant: str, brownian: str) -> Growth | None:
     """The order of its total cost: that of its bits or of the information, whichever is larger."""
-    return max(randomness_of(variant, brownian), INFORMATION_COST, key=attrs.astuple)
+    randomness = randomness_of(variant, brownian)
+    return randomness and max(randomness, INFORMATION_COST, key=attrs.astuple)

@@ -26,7 +26,27 @@ def level_counts(variant: Variant, size: LevelSize, math: Arithmetic = EXACT) ->
 
 @attrs.frozen(kw_only=True, repr=False)
 class Plan(Shown):
-    """What a run will cost. `levels` holds a ledger for each level, over all replicates."""
+    """What a run will cost, as `plan` returns it.
+
+    Attributes
+    ----------
+    ledger : Ledger
+        That of the whole run.
+    levels : tuple of Ledger
+        That of each level, over all replicates.
+    variant, schedule, replicates, brownian, scheme
+        The settings of the run.
+    noises : int or None
+        The number of Brownian motions. A level function has none.
+    longest_word : int or None
+        The bits of the longest word. A run allows 52.
+
+    Examples
+    --------
+    >>> planned = plan(Schedule([100, 10], q=8), "bit")
+    >>> [level.bits for level in planned.levels], planned.ledger.bits
+    ([800, 160], 960)
+    """
 
     variant: str
     schedule: Schedule

@@ -35,9 +35,24 @@ TOLERANCE = 1e-11
 
 @attrs.frozen(kw_only=True, repr=False)
 class Replay(Shown):
-    """The new result, and where it differs from the record: (key, recorded value, new value).
+    """What `replay` returns: the new result, and where it differs from the record.
 
-    `changed_versions` maps a package to its version in the record and now.
+    Attributes
+    ----------
+    result : Result or Estimate
+    recorded_estimate : float
+    differences : tuple of (key, recorded value, new value)
+        It is empty if the replay `matches`.
+    changed_versions : dict
+        For each package that has changed, its version in the record and now.
+
+    Examples
+    --------
+    >>> from problems import load_problem
+    >>> first = multilevel(load_problem("call"), Schedule([9, 4], q=8), record="run.json")
+    >>> again = replay("run.json")
+    >>> again.differences, again.result == first
+    ((), True)
     """
 
     result: Result
@@ -126,7 +141,6 @@ def replay(
         again = {"multilevel": _run_again, "estimate": _estimate_again}[request["algorithm"]]
         with reporting(progress, "steps") as report:
             result = again(document, source, max_cost, workers, report)
-        problem = attrs.evolve(described_problem(request), name=document.get("name", "problem"))
     except InputError:
         raise
     except (
@@ -142,9 +156,10 @@ def replay(
             "Restore it from a copy."
         ) from None
     scale = max(abs(level.mean) + math.sqrt(level.variance or 0) for level in result.levels)
+    caption = attrs.evolve(result.caption, name=document.get("name", "problem"))
     now = versions()
     return Replay(
-        result=attrs.evolve(result, caption=caption_of(problem)),
+        result=attrs.evolve(result, caption=caption),
         recorded_estimate=recorded_estimate,
         differences=tuple(_differences("", recorded, _checked(result.to_dict()), scale)),
         changed_versions={k: (v, now.get(k)) for k, v in old_versions.items() if v != now.get(k)},
@@ -183,9 +198,9 @@ def _estimate_again(
     progress: Progress | None,
 ) -> Result:
     request, search, forecast = document["request"], document["search"], Forecast(progress)
-    sampler = sampler_for(
-        described_problem(request), request["engine"], request["variant"], **_choices(request)
-    )
+    problem = described_problem(request)
+    caption = caption_of(problem)
+    sampler = sampler_for(problem, request["engine"], request["variant"], **_choices(request))
     rounds = Rounds(
         runner=Runner(sampler, source.stream, workers=workers, progress=forecast.report),
         variant=variant_named(request["variant"]),
@@ -196,16 +211,16 @@ def _estimate_again(
     )
     confidence = check_confidence(request["confidence"])
     if search is None:
-        return estimate_of(searched(rounds, request, second_look=False), confidence)
+        found = estimate_of(searched(rounds, request, second_look=False), confidence)
+        return attrs.evolve(found, caption=caption)
     batches = [batch for entry in search["rounds"] for batch in entry.get("batches", ())]
     forecast.expect(sum(each["samples"] << min(each["level"], 50) for each in batches))
     for entry in search["rounds"]:
         rounds.repeat(entry)
     forecast.finish()
     kept = [rounds.sampled[number] for number in search["kept"]]
-    return judged_as(
-        document["result"] | {"tol": float(request["tol"])}, summary_of(rounds, kept, confidence)
-    )
+    plain = attrs.evolve(summary_of(rounds, kept, confidence), caption=caption)
+    return judged_as(document["result"] | {"tol": float(request["tol"])}, plain)
 
 
 def _source(described: dict[str, Any], folder: str, tape: FilePath | None) -> BitSource:

@@ -30,7 +30,24 @@ _NOTICEABLE_SHARE = 0.005
 
 @attrs.frozen(kw_only=True)
 class LevelResult:
-    """One level, over all replicates. `variance` is that of one sample; None means unknown."""
+    """One level of a `Result`, over all replicates.
+
+    Attributes
+    ----------
+    level, samples : int
+    mean : float
+        That of f(fine) on the first level, and of f(fine) − f(coarse) above it.
+    variance, kurtosis : float or None
+        Those of one sample. None is unknown.
+    ledger : Ledger
+
+    Examples
+    --------
+    >>> from problems import load_problem
+    >>> first, second = multilevel(load_problem("call"), Schedule([900, 400], q=8)).levels
+    >>> second.samples, second.variance < first.variance
+    (400, True)
+    """
 
     level: int
     samples: int
@@ -48,8 +65,31 @@ class LevelResult:
 class Result(Shown):
     """An estimate of E f(X), its error bar, and the count of all that went into it.
 
-    `estimate` is the mean of `replicate_estimates`, or their median where the interval's method is
-    "median-of-replicates". `std_error` is always that of their mean; None means unknown.
+    Attributes
+    ----------
+    estimate : float
+        The mean of `replicate_estimates`, or their median where the interval's method is
+        "median-of-replicates".
+    std_error : float or None
+        Always that of their mean. None is unknown.
+    interval : Interval
+    ledger : Ledger
+        What was counted.
+    levels : tuple of LevelResult
+    replicate_estimates : tuple of float
+    variant, q, engine, brownian, scheme
+        The settings of the run. `q` is None for `classical`.
+    plan : Plan or None
+        What was predicted, if the schedule was fixed.
+    caption : object
+        The problem's `name`, the `lines` of its equations and its `exact` value, for tables.
+
+    Examples
+    --------
+    >>> from problems import load_problem
+    >>> result = multilevel(load_problem("call"), Schedule.from_eps(0.05))
+    >>> abs(result.estimate - 10.45) < 1, result.ledger == result.plan.ledger
+    (True, True)
     """
 
     estimate: float

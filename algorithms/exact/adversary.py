@@ -81,6 +81,8 @@ class Fooled(Shown):
         it is finite, and its error, if the exact value is known.
     method, eps : str and Fraction, or None
         From `fool_multilevel`: the variant in words, and the accuracy of its schedule.
+    caption : object
+        The problem's `name`, the `lines` of its equations and its `exact` value, for tables.
 
     Examples
     --------

@@ -21,7 +21,22 @@ from ibc.refined import AnyAlgorithm, as_algorithm, program_of
 
 
 class CostBoundError(IbcError):
-    """The cost bound given to `derandomise` was false. `kept` is P(cost ≤ 2k), below ½."""
+    """The cost bound k that was given to `derandomise` was false.
+
+    Attributes
+    ----------
+    kept : Fraction
+        P(cost ≤ 2k), which is below ½.
+
+    Examples
+    --------
+    >>> from ibc import Oracle, run
+    >>> try:
+    ...     run(derandomise(lambda source, f: f(1) + f(2) + f(3), cost_bound=1), Oracle(abs))
+    ... except CostBoundError as error:
+    ...     print(error.kept)
+    0
+    """
 
     def __init__(self, kept: Fraction, k: int, cause: str = "") -> None:
         super().__init__(kept, k, cause)
@@ -245,8 +260,25 @@ def lower_bound_constants(log: Callable[[Any], Any] = math.log) -> tuple[Any, An
 def random_bit_lower_bound(deterministic_complexity: float) -> float:
     """Return c₁·ln(comp_det(2ε)) − c₂, a lower bound on the cost of any random-bit algorithm.
 
-    The argument is the least cost of a deterministic algorithm with error 2ε, or a lower bound on
-    it. It may be infinite, and then no random-bit algorithm has error ε.
+    Parameters
+    ----------
+    deterministic_complexity : float
+        comp_det(2ε): the least cost of a deterministic algorithm with error 2ε, or a lower bound
+        on it. It may be infinite, and then no random-bit algorithm has error ε.
+
+    Returns
+    -------
+    float
+
+    Raises
+    ------
+    InputError
+        If the complexity is below 1.
+
+    Examples
+    --------
+    >>> round(random_bit_lower_bound(1e100))
+    95
     """
     complexity: Any = deterministic_complexity
     if not (isinstance(deterministic_complexity, numbers.Real) and complexity >= 1):

@@ -51,6 +51,36 @@ def multilevel_algorithm(
 
     Run against `path_oracle(problem)`, it has the value and the ledger of `multilevel` on the same
     bits. Its `to_algorithm()` pads with the constant path on one step, of cost 2.
+
+    Parameters
+    ----------
+    problem : SDEProblem
+    schedule : Schedule
+    variant : str, optional
+        One that draws bits.
+    brownian : str, optional
+        As for `multilevel`.
+
+    Returns
+    -------
+    RefinedAlgorithm
+
+    Raises
+    ------
+    InputError
+        If the problem is no SDE, or the variant draws random numbers.
+    CostLimitError
+        If the plan is above the default limit of `multilevel`.
+
+    Examples
+    --------
+    >>> from ibc import BitSource, run
+    >>> from problems import load_problem, path_oracle
+    >>> problem, schedule = load_problem("call"), Schedule([9, 4], q=8)
+    >>> algorithm = multilevel_algorithm(problem, schedule)
+    >>> audit = run(algorithm, path_oracle(problem), BitSource.from_seed(0))
+    >>> audit.ledger == plan(schedule).ledger
+    True
     """
     check_problem(problem)
     check_uses_bits(variant)
@@ -84,10 +114,28 @@ def multilevel_algorithm(
 
 @attrs.frozen(kw_only=True, repr=False)
 class Derandomised(Shown):
-    """A variant beside its derandomisation, whose value is the variant's mean.
+    """A variant beside its derandomisation, as `derandomise_multilevel` returns them.
 
-    The moments are over all bit strings, and exact but for rounding. The errors are None unless
-    the problem's exact value is known.
+    Attributes
+    ----------
+    mean, variance, fourth_central_moment : float
+        Those of the variant over all bit strings, exact but for rounding. The mean is the value of
+        the derandomisation.
+    random_ledger, deterministic_ledger : Ledger
+        That of one run of the variant, and that of the derandomisation.
+    random_error, deterministic_error : float or None
+        Their RMS errors, if the problem's exact value is known.
+    settings : str
+        The variant and the schedule in words.
+    caption : object
+        The problem's `name`, the `lines` of its equations and its `exact` value, for tables.
+
+    Examples
+    --------
+    >>> from problems import load_problem
+    >>> both = derandomise_multilevel(load_problem("call"), Schedule([4], q=2), "bit")
+    >>> both.deterministic_error < both.random_error
+    True
     """
 
     mean: float
@@ -154,7 +202,40 @@ def derandomise_multilevel(
     brownian: str | None = None,
     scheme: str | None = None,
 ) -> Derandomised:
-    """Run a variant on every bit string, in batches. Past the limits it is refused at once."""
+    """Run a variant on every bit string. The mean of those runs is a deterministic algorithm.
+
+    Parameters
+    ----------
+    problem : SDEProblem or LevelProblem
+    schedule : Schedule
+        A tiny one, on which the variant draws at most 24 bits.
+    variant : str, optional
+        One that draws bits.
+    progress : bool or callable, optional
+        True shows a bar. A function `progress(done, total)` is told of bit strings.
+    brownian, scheme : str, optional
+        As for `multilevel`.
+
+    Returns
+    -------
+    Derandomised
+
+    Raises
+    ------
+    InputError
+        If an argument is malformed, or the variant draws random numbers.
+    LimitError
+        Before any work, past 2²⁴ bit strings or a total of 10¹⁰.
+    NonFiniteError
+        If a path or a value turns infinite or NaN.
+
+    Examples
+    --------
+    >>> from problems import load_problem
+    >>> both = derandomise_multilevel(load_problem("call"), Schedule([4], q=2), "bit")
+    >>> both.random_ledger.bits, both.deterministic_ledger.evaluations
+    (8, 1024)
+    """
     sampler = sampler_for(problem, "numpy", variant, brownian, scheme)
     check_uses_bits(variant)
     plan = plan_for(sampler.shape, schedule, variant)

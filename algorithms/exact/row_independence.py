@@ -75,7 +75,34 @@ def row_construction(
     noises: int = 1,
     brownian: str | None = None,
 ) -> Construction:
-    """Return the map from a run's bits to all its rows, level 0 first, each as one integer."""
+    """Return the map from a run's bits to all its rows, level 0 first, each as one integer.
+
+    Parameters
+    ----------
+    schedule : Schedule
+    variant : str, optional
+        One that draws bits.
+    noises, brownian : optional
+        As for `check_rows`.
+
+    Returns
+    -------
+    Construction
+
+    Raises
+    ------
+    InputError
+        If the variant draws random numbers.
+    LimitError
+        Past 24 bits, or 2²⁸ bit strings × rows.
+
+    Examples
+    --------
+    >>> from ibc import check_independence
+    >>> rows = row_construction(Schedule([4], q=1), "bakhvalov")
+    >>> [check_independence(rows, k).independent for k in (2, 3, 4)]
+    [True, True, False]
+    """
     check_uses_bits(variant)
     layout = _layout(schedule, variant, noises, brownian)
     if not can_enumerate(layout.drawn.bits, sum(schedule.samples), 1):
@@ -106,7 +133,33 @@ def check_pair(
     noises: int = 1,
     brownian: str | None = None,
 ) -> Independence:
-    """Decide by rank whether two rows, each named (level, index), are uniform and independent."""
+    """Decide by rank whether two rows are uniform and independent.
+
+    Parameters
+    ----------
+    schedule : Schedule
+    variant : str
+    one, other : (level, index)
+        The rows. Both numbers count from 0.
+    noises, brownian : optional
+        As for `check_rows`.
+
+    Returns
+    -------
+    Independence
+
+    Raises
+    ------
+    InputError
+        If the schedule has no such row.
+    LimitError
+        Past 2⁵⁶ bits or samples.
+
+    Examples
+    --------
+    >>> check_pair(Schedule.from_eps(0.01), "toeplitz", (0, 5), (3, 70)).independent
+    True
+    """
     layout = _layout(schedule, variant, noises, brownian)
     for sample in (one, other):
         if not (isinstance(sample, Sequence) and len(sample) == 2):
@@ -132,7 +185,27 @@ def _named(found: Independence, samples: Sequence[Sample]) -> Independence:
 
 @attrs.frozen(kw_only=True, repr=False)
 class RowReport(pages.Shown):
-    """The verdicts on all rows of a run; None is undecided. A witness names rows (level, index)."""
+    """The verdicts on all rows of a run, as `check_rows` returns them.
+
+    Attributes
+    ----------
+    uniform, pairwise, mutual : bool or None
+        Whether each row is uniform, and whether the rows are pairwise and mutually independent.
+        None is undecided.
+    witness : Witness or None
+        Rows, each named (level, index), that show a "no".
+    method : {"enumeration", "rank"}
+    rows, bits : int
+        How many the run has and draws.
+    settings : str
+        The variant and the schedule in words.
+
+    Examples
+    --------
+    >>> report = check_rows(Schedule([4], q=1), "bakhvalov")
+    >>> report.mutual, report.witness.members
+    (False, ((0, 0), (0, 1), (0, 2), (0, 3)))
+    """
 
     uniform: bool | None
     pairwise: bool | None
@@ -188,7 +261,35 @@ def check_rows(
 ) -> RowReport:
     """Decide whether all rows are uniform, pairwise independent and mutually independent.
 
-    `method` is "enumeration" or "rank". Left out, it is enumeration where that is quick.
+    A row is all the words that drive one sample.
+
+    Parameters
+    ----------
+    schedule : Schedule
+    variant : str, optional
+    noises : int, optional
+        The number of Brownian motions.
+    method : {"enumeration", "rank"}, optional
+        If left out, it is enumeration where that is quick.
+    brownian : str, optional
+        As for `multilevel`.
+
+    Returns
+    -------
+    RowReport
+
+    Raises
+    ------
+    InputError
+        If an argument is malformed.
+    LimitError
+        Past 10⁸ rows, or past the limits of `row_construction` if enumeration was asked for.
+
+    Examples
+    --------
+    >>> report = check_rows(Schedule([9, 4], q=2), "bakhvalov", method="rank")
+    >>> report.uniform, report.pairwise, report.mutual
+    (True, True, False)
     """
     if method not in (None, *METHODS):
         raise InputError(f"method must be one of {METHODS}, not {quoted(method)}.")

@@ -43,14 +43,39 @@ def _as_samples(samples: Iterable[int]) -> tuple[int, ...]:
     return counts
 
 
+def _samples_in_short(samples: tuple[int, ...]) -> str:
+    text = repr(samples)
+    return text if len(text) <= 140 else f"({quoted(samples[0])}, …, {quoted(samples[-1])})"
+
+
 @attrs.frozen
 class Schedule(Shown):
-    """N_0, …, N_L and the bits q of a word. `classical` needs no q.
+    """How many samples each level takes, and with how many bits a word.
 
-    The paper's schedule for a tiny ε has q > 52. It can be planned, but not run.
+    Parameters
+    ----------
+    samples : iterable of int
+        N_0, …, N_L, each at least 1. Level ℓ has 2^ℓ steps.
+    q : int, optional
+        The bits of a word, in 1..52. `classical` needs none.
+    eps : Fraction, optional
+        The accuracy that `from_eps` notes. For a tiny one q is above 52, and then the schedule can
+        be planned, but not run.
+
+    Raises
+    ------
+    InputError
+        If a count or q is out of range.
+    LimitError
+        Past 4,000 levels.
+
+    Examples
+    --------
+    >>> Schedule([1000, 100, 10], q=8).finest_level
+    2
     """
 
-    samples: tuple[int, ...] = attrs.field(converter=_as_samples, repr=lambda x: quoted(x, 100))
+    samples: tuple[int, ...] = attrs.field(converter=_as_samples, repr=_samples_in_short)
     q: int | None = None
     eps: Fraction | None = attrs.field(default=None, kw_only=True)
 
@@ -61,7 +86,29 @@ class Schedule(Shown):
 
     @classmethod
     def from_eps(cls, eps: str | float | Fraction) -> "Schedule":
-        """The paper's L(ε), N_ℓ(ε) and q = L, exactly. A float means its shortest decimal."""
+        """The paper's L(ε), N_ℓ(ε) and q = L, exactly.
+
+        Parameters
+        ----------
+        eps : float, str or Fraction
+            Strictly between 0 and ½. A float means its shortest decimal.
+
+        Returns
+        -------
+        Schedule
+
+        Raises
+        ------
+        InputError
+            If it is out of that range.
+        LimitError
+            If it is below 1e-500.
+
+        Examples
+        --------
+        >>> Schedule.from_eps(0.25).samples
+        (112, 56, 56, 42, 28, 18, 11)
+        """
         exact = read_rational("eps", eps)
         if not 0 < exact < Fraction(1, 2):
             raise InputError(

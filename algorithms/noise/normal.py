@@ -15,7 +15,30 @@ _SUMMED_CELLS = 1 << 16
 
 
 def quantised_normal(words: ArrayLike, q: int) -> Floats:
-    """Return Φ⁻¹((u + ½)/2^q) for each word u. Mirrored words give exactly opposite values."""
+    """Return Φ⁻¹((u + ½)/2^q) for each word u. Mirrored words give exactly opposite values.
+
+    Parameters
+    ----------
+    words : array_like of int
+        Each in 0..2^q − 1.
+    q : int
+        In 1..52.
+
+    Returns
+    -------
+    ndarray
+        It has the shape of `words`.
+
+    Raises
+    ------
+    InputError
+        If q or a word is out of range.
+
+    Examples
+    --------
+    >>> quantised_normal([0, 1, 2, 3], q=2).round(2).tolist()
+    [-1.15, -0.32, 0.32, 1.15]
+    """
     from scipy.special import ndtri
 
     q = whole_number("q, the bits of a word,", q, 1, MAX_Q)

@@ -105,7 +105,29 @@ class DerandomisedCost:
 
 @attrs.frozen(repr=False)
 class Comparison(Shown):
-    """All algorithms on one schedule."""
+    """All algorithms on one schedule: an entry of what `compare` returns.
+
+    Attributes
+    ----------
+    schedule : Schedule
+    variants : tuple
+        A row for each variant, with its `label`, the `ledger` and the `priced` total of one run,
+        and the measured `seconds` and RMS `error`. These two are None if it was only planned.
+    derandomised : object
+        The derandomisation `of` the variant with the fewest `bits`: 2^bits runs, each with the
+        ledger `each_run`. Its `seconds`, `value` and `error` are None unless it was run.
+    prices, replicates
+        Those given to `compare`.
+    caption : object
+        The problem's `name`, the `lines` of its equations and its `exact` value, for tables.
+
+    Examples
+    --------
+    >>> from problems import load_problem
+    >>> (found,) = compare(load_problem("call"), [1e-6])
+    >>> found.ran, min(found.variants, key=lambda row: row.priced).label
+    (False, 'toeplitz')
+    """
 
     schedule: Schedule
     variants: tuple[VariantCost, ...]

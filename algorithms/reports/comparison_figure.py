@@ -50,7 +50,7 @@ def _draw_variants(
     axes: Any,
     comparisons: Sequence[Comparison],
     value: Callable[[VariantCost, float], float | None],
-    order: Callable[[str, str], Growth] | None = None,
+    order: Callable[[str, str], Growth | None] | None = None,
 ) -> None:
     """A variant keeps its colour and marker, and a way to make paths its kind of line."""
     eps, labelled = [_eps(each) for each in comparisons], set()
@@ -60,12 +60,14 @@ def _draw_variants(
             [math.nan if y is None else y for y in found],
             [*ALL_VARIANTS].index(row.variant),
         )
-        look = {"color": COLOURS[style], "marker": MARKERS[style], **_LOOKS[row.brownian]}
+        # Past the last colour they come again, each time with another marker.
+        colour = COLOURS[style % len(COLOURS)]
+        marker = MARKERS[(style + style // len(COLOURS)) % len(MARKERS)]
+        look = {"color": colour, "marker": marker, **_LOOKS[row.brownian]}
         axes.plot(eps, values, label=row.label, **look)
-        if order:
-            growth = order(row.variant, row.brownian)
+        if order and (growth := order(row.variant, row.brownian)):
             is_new = growth not in labelled and row.variant != "classical"
-            _draw_order(axes, growth, eps, values[-1], COLOURS[style], is_new)
+            _draw_order(axes, growth, eps, values[-1], colour, is_new)
             labelled |= {growth} if is_new else set()
 
 
@@ -125,6 +127,8 @@ def comparison_figure(comparisons: Sequence[Comparison]) -> Figure:
             labels = 3 if axes in (bits, total, information) else 1
             axes.set_xlim(max(drawn) * margin, min(drawn) / margin**labels)
             _label_eps(axes)
+            if min(drawn) == max(drawn):
+                axes.set_xticks(drawn[:1])
             scale_logarithmically(axes)
         label = r"order in theory, $\lambda = \ln(1/\varepsilon)$"
         fixed.plot([], [], color="grey", label=label, **_ORDER)

@@ -83,7 +83,36 @@ class WordDiagnosis:
 
 @attrs.frozen(kw_only=True, repr=False)
 class Diagnosis(Shown):
-    """The report. |mean| goes like 2^(−αℓ), the variance like 2^(−βℓ), the cost like 2^(γℓ)."""
+    """How the levels converge, and what q does, as `diagnose` returns it.
+
+    Attributes
+    ----------
+    levels : tuple
+        For each `level`: the `mean`, `mean_error`, `variance`, `kurtosis` and `cost` of a sample,
+        the `fine_mean` and `fine_variance` of f itself, and the `consistency`, a gap in the
+        telescoping sum that should stay below 1.
+    alpha, beta, gamma : object or None
+        Fitted rates, each with a `value` and an `error`. The size of the mean goes like 2^(−αℓ),
+        the variance like 2^(−βℓ), and the cost like 2^(γℓ). None is unknown.
+    words : tuple
+        For each probed `q`: the `strong_error_fine` and `strong_error_coarse` of paths against
+        those from true normals, the `bias` that q adds, and the `mismatch`, which is the part of
+        it from coarse and fine paths that differ in law.
+    strong_level : int
+        The level of those strong errors.
+    variant, q, samples, brownian, scheme
+        The settings of the run.
+    caption : object
+        The problem's `name`, the `lines` of its equations and its `exact` value, for tables.
+
+    Examples
+    --------
+    >>> from problems import load_problem
+    >>> report = diagnose(load_problem("call"), finest_level=3, samples=2000, probes=[2, 8])
+    >>> coarse, fine = report.words
+    >>> coarse.strong_error_fine > 5 * fine.strong_error_fine
+    True
+    """
 
     variant: str
     q: int | None
@@ -150,7 +179,47 @@ def diagnose(
     brownian: str | None = None,
     scheme: str | None = None,
 ) -> Diagnosis:
-    """Take `samples` samples on each level, and measure the effect of each q in `probes`."""
+    """Measure how the levels converge, and how much bias short words add.
+
+    Parameters
+    ----------
+    problem : SDEProblem or LevelProblem
+    finest_level : int, optional
+        The levels are 0 up to this.
+    samples : int, optional
+        On each level.
+    q : int, optional
+        The bits of a word, for the table by level.
+    variant : str, optional
+        How rows are made, for that table.
+    probes : sequence of int, optional
+        The values of q whose effect is measured.
+    seed : int, optional
+    max_cost, workers, progress, brownian, scheme : optional
+        As for `multilevel`.
+
+    Returns
+    -------
+    Diagnosis
+
+    Raises
+    ------
+    InputError
+        If an argument is malformed.
+    CostLimitError
+        Before any work, if the plan passes `max_cost`.
+    NonFiniteError
+        If a path or a value turns infinite or NaN.
+
+    Examples
+    --------
+    The variance of Euler's corrections halves with each level:
+
+    >>> from problems import load_problem
+    >>> report = diagnose(load_problem("call"), finest_level=5, samples=5000, probes=[])
+    >>> round(report.beta.value)
+    1
+    """
     sampler = sampler_for(problem, None, variant, brownian, scheme)
     finest_level = whole_number("the finest level", finest_level, 1, 60)
     schedule = Schedule([whole_number("samples", samples, 2)] * (finest_level + 1), q)

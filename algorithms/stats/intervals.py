@@ -17,9 +17,22 @@ COVERS = "sampling error, not bias"
 
 @attrs.frozen
 class Interval:
-    """An interval for the mean of the estimator. Its ends are None when they are unknown.
+    """An interval for the mean of the estimator. It covers sampling error, and not bias.
 
-    `method` is "normal", "chebyshev", "median-of-replicates" or, for `sobol`, "replicates".
+    Attributes
+    ----------
+    low, high : float or None
+        None is unknown.
+    confidence : float
+    method : {"normal", "chebyshev", "median-of-replicates", "replicates"}
+        The first needs independent samples, and the last is that of `sobol`.
+
+    Examples
+    --------
+    >>> from problems import load_problem
+    >>> result = multilevel(load_problem("call"), Schedule.from_eps(0.1), "bit")
+    >>> result.interval.method, result.interval.low < result.estimate < result.interval.high
+    ('normal', True)
     """
 
     low: float | None

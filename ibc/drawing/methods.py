@@ -34,6 +34,10 @@ class Drawing:
         n : int
             At least 1.
 
+        Returns
+        -------
+        int
+
         Examples
         --------
         >>> from ibc import BitSource
@@ -54,6 +58,10 @@ class Drawing:
         ----------
         p : Fraction or float
             In [0, 1]. A float is the rational that it is, so write a third as `Fraction(1, 3)`.
+
+        Returns
+        -------
+        int
 
         Examples
         --------

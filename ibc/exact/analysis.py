@@ -13,7 +13,7 @@ from ibc.exact.law import ANY_OUTPUT, Analysis, Range
 from ibc.exact.subject import Clock, Progress, Subject, Totals
 from ibc.exact.walk import HasStatesError, Tree
 from ibc.oracle import NO_ORACLE, Oracle, oracle_or_none, value_at
-from ibc.rationals import brief, in_full
+from ibc.rationals import brief
 from ibc.refined import AnyAlgorithm, functions_of, program_of
 from ibc.showing.pages import Facts, Page, Shown, summary
 from ibc.showing.progress import part_of, reporting
@@ -93,7 +93,8 @@ def analyse(
     time_limit : float, optional
         The walk ends after so many seconds, with bounds from what it has seen.
     progress : bool or callable, optional
-        True shows a bar. A function is called with (done, total) as the walk goes on.
+        True shows a bar. A function is called with (done, total) as the walk goes on. Both
+        tell how near it is to its limits, so it may end long before they are full.
 
     Returns
     -------
@@ -197,7 +198,7 @@ class WorstCase(Shown):
     def to_dict(self) -> dict[str, Any]:
         """Return JSON: the `low` and the `high` of each answer, as text with all digits."""
         answers = {"squared_error": self.squared_error, "error": self.error, "cost": self.cost}
-        ends = {k: {"low": in_full(x.low), "high": in_full(x.high)} for k, x in answers.items()}
+        ends = {name: bounds.to_dict() for name, bounds in answers.items()}
         return {**ends, "hardest_solution": as_json(self.hardest.solution)}
 
     def __repr__(self) -> str:

@@ -12,6 +12,7 @@ import attrs
 
 from ibc.errors import IbcError
 from ibc.exact.subject import Number
+from ibc.rationals import in_full
 
 
 def _is_huge(number: Number) -> bool:
@@ -77,6 +78,10 @@ class Bounds:
         if self.low == self.high and (0 < low < math.inf or self.low == 0):
             return Bounds(low, high)
         return Bounds(math.nextafter(low, 0), math.nextafter(high, math.inf))
+
+    def to_dict(self) -> dict[str, str]:
+        """Return JSON: both ends as text, with all their digits."""
+        return {"low": in_full(self.low), "high": in_full(self.high)}
 
     def _unknown(self) -> IbcError:
         return IbcError(

@@ -116,7 +116,17 @@ class Analysis(Shown):
         return not self.never_stops and all(isinstance(x, Fraction) for x in self.law)
 
     def probability(self, output: Any) -> Bounds:
-        """P(Ŝ = output)."""
+        """P(Ŝ = output).
+
+        Parameters
+        ----------
+        output : object
+            A list or an array stands for its tuple.
+
+        Returns
+        -------
+        Bounds
+        """
         known = self.law.get(as_outcome(output), Fraction(0))
         return Bounds(known, known + self.unexplored)
 
@@ -127,6 +137,10 @@ class Analysis(Shown):
         ----------
         law : mapping or iterable
             Outputs with their probabilities, or outputs that are equally likely.
+
+        Returns
+        -------
+        Bounds
 
         Raises
         ------
@@ -177,27 +191,68 @@ class Analysis(Shown):
     def mean(self, outputs: Range = ANY_OUTPUT) -> Bounds:
         """E Ŝ.
 
-        `outputs=(low, high)` is your promise about every output, here and in the errors. It makes
-        the bounds finite where the tree was cut.
+        Parameters
+        ----------
+        outputs : (low, high), optional
+            Your promise about every output. It makes the bounds finite where the tree was cut.
+
+        Returns
+        -------
+        Bounds
+
+        Raises
+        ------
+        IbcError
+            If an output is no number or breaks the promise, or the algorithm may never stop.
         """
         return self._expectation(lambda output: output, *self._range(outputs))
 
     def central_moment(self, order: int = 2) -> Bounds:
-        """E(Ŝ − E Ŝ)^order. Where the tree was cut, no more is known than its sign."""
+        """E(Ŝ − E Ŝ)^order. Where the tree was cut, no more is known than its sign.
+
+        Parameters
+        ----------
+        order : int, optional
+
+        Returns
+        -------
+        Bounds
+        """
         order, mean = whole_number("the order", order, 1), self.mean()
         if self.unexplored:
             return Bounds(-math.inf if order % 2 else Fraction(0), math.inf)
         return self._expectation(lambda output: (output - mean.value) ** order, 0, 0)
 
     def squared_error(self, solution: Any, outputs: Range = ANY_OUTPUT) -> Bounds:
-        """E|S(f) − Ŝ|², for the solution S(f)."""
+        """E|S(f) − Ŝ|², for the solution S(f).
+
+        Parameters
+        ----------
+        solution : real number
+        outputs : (low, high), optional
+            As for `mean`.
+
+        Returns
+        -------
+        Bounds
+        """
         true = as_fraction("the solution", solution)
         low, high = (x if x in ANY_OUTPUT else x - true for x in self._range(outputs))
         nearest, farthest = max(low, -high, 0), max(-low, high)
         return self._expectation(lambda output: (output - true) ** 2, nearest**2, farthest**2)
 
     def error(self, solution: Any, outputs: Range = ANY_OUTPUT) -> Bounds:
-        """e(A, f), the root of `squared_error`, in floats."""
+        """e(A, f), the root of `squared_error`, in floats.
+
+        Parameters
+        ----------
+        solution, outputs
+            As for `squared_error`.
+
+        Returns
+        -------
+        Bounds
+        """
         return self.squared_error(solution, outputs).root()
 
     def labels(self) -> list[str]:

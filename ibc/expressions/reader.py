@@ -69,10 +69,32 @@ def read_expression(
     names: Collection[str] | None = None,
     functions: Mapping[str, Arity] | None = None,
 ) -> Expression:
-    """Read `text`, or raise `ExpressionError` with the place and the mend. Nothing is run.
+    """Read an expression's text into a tree. Nothing is run.
 
-    `names` lists the names that may appear; None allows any. `functions` adds functions to the
-    built-in ones, each with its number of arguments, or a tuple of the numbers that it allows.
+    Parameters
+    ----------
+    text : str
+    names : collection of str, optional
+        The names that may appear. Any may, if this is left out.
+    functions : mapping, optional
+        Functions besides the built-in ones, each with its number of arguments, or with a tuple of
+        the numbers that it allows.
+
+    Returns
+    -------
+    Expression
+        The tree. Equal trees compare equal, however the text was spelt.
+
+    Raises
+    ------
+    ExpressionError
+        If the text is malformed, ambiguous or too large. The message has the place and the mend.
+
+    Examples
+    --------
+    >>> from ibc import read_expression
+    >>> read_expression("x^2 + 1", names=["x"]) == read_expression("x**2+1")
+    True
     """
     if not isinstance(text, str):
         raise ExpressionError(f"an expression must be text, not {quoted(text)}.")

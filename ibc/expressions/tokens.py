@@ -12,7 +12,17 @@ from ibc.errors import InputError
 
 
 class ExpressionError(InputError):
-    """The text is not an expression of our language."""
+    """The text is not an expression of our language.
+
+    Examples
+    --------
+    >>> from ibc import ExpressionError, read_expression
+    >>> try:
+    ...     read_expression("2 * (x + 1")
+    ... except ExpressionError:
+    ...     print("refused")
+    refused
+    """
 
 
 @attrs.frozen

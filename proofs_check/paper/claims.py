@@ -124,6 +124,7 @@ def _cost_claims() -> list[OrderClaim]:
         *((name, "graded") for name in GRADED_RANDOMNESS),
     ]:
         bits, growth = cost(variant, "bits", brownian=brownian), randomness_of(variant, brownian)
+        assert growth is not None
         claims.append(
             OrderClaim(f"bits of {variant}, {brownian}", "not in the paper", bits, _grows(growth))
         )

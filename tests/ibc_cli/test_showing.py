@@ -28,6 +28,7 @@ from algorithms import (
     plan,
     replay,
 )
+from algorithms.noise.variants import ALL_VARIANTS
 from ibc import (
     BitSource,
     Construction,
@@ -40,9 +41,10 @@ from ibc import (
     check_independence,
     run,
     worst_case,
+    worst_collision,
 )
 from ibc.showing import progress
-from problems import LevelProblem, SDEProblem, load_problem
+from problems import LevelProblem, SDEProblem, adversary, load_problem
 from proofs_check import Finding, Step, order_of_text
 
 pytestmark = pytest.mark.filterwarnings("ignore::ibc.IbcWarning")
@@ -83,6 +85,8 @@ OTHERS = {
     "worst case": lambda: worst_case(lambda source, f: f(source.bit()), MEANS),
     "by rank": lambda: check_affine([[[1, 0]], [[1, 0]]]),
     "by counting": lambda: check_independence(Construction(lambda b: b[:1] * 2, bits=1, values=2)),
+    "collision": lambda: worst_collision(Construction(lambda b: b, bits=2)),
+    "fooling": lambda: adversary(lambda source, f: f(source.bit()), 10**90),
     "fooled": lambda: fool(lambda source, f: f([0, 0]), CALL, reference_level=7),
 }
 
@@ -122,6 +126,8 @@ def test_so_do_a_replay_an_audit_and_an_analysis(ibc, tmp_path):
     multilevel(NAMED, TINY, record=record)
     assert lines(str(replay(record))) == lines(ibc("replay", record).out)
     assert str(replay(record).result).startswith(AS_SHOWN)
+    estimate(CALL, 0.5, record=record)
+    assert str(replay(record).result).splitlines()[:5] == str(estimate(CALL, 0.5)).splitlines()[:5]
     code.write_text("def die(source):\n    return source.below(6)\n")
     audit = run(lambda source: source.below(6), BitSource.from_seed(0))
     assert lines(str(audit)) == lines(ibc("audit", f"{code}:die").out)[2:]
@@ -193,6 +199,14 @@ def test_a_plot_is_a_figure_that_a_notebook_can_show(name):
     assert isinstance(figure, matplotlib.figure.Figure)
     assert figure._repr_png_().startswith(b"\x89PNG")
     assert matplotlib.rcParams["font.size"] == before["font.size"]
+
+
+def test_a_variant_with_no_stated_order_gets_a_look_of_its_own_and_no_dotted_line(monkeypatch):
+    monkeypatch.setitem(ALL_VARIANTS, "own", attrs.evolve(ALL_VARIANTS["bit"], name="own"))
+    bits = compare(CALL, [1e-5, 1e-6], variants=["classical", "sobol", "own"]).plot().axes[0]
+    named = {line.get_label(): (line.get_color(), line.get_marker()) for line in bits.lines}
+    assert named["own"] not in (named["classical"], named["sobol, bridge"])
+    assert sum(line.get_linestyle() == ":" for line in bits.lines) == 2
 
 
 def test_a_comparison_without_eps_has_no_figure():

@@ -52,12 +52,32 @@ class BudgetPart:
 
 @attrs.frozen(kw_only=True, repr=False)
 class Estimate(Result):
-    """The result of `estimate`. RMS error² = sampling² + (euler_bias + quantisation_bias)².
+    """What `estimate` returns: a `Result` with its error budget.
 
-    `stopped_by` is "max-level", "max-cost" or "max-q" if the run did not converge. `pilot` is the
-    part of the ledger that went into choosing the first level and q. It is in the levels' ledgers
-    too, the first of which also carries the levels that were given up. `choices` has the
-    reason for each thing that `fast` picked.
+    RMS error² = sampling² + (euler_bias + quantisation_bias)².
+
+    Attributes
+    ----------
+    tolerance : float
+    stopped_by : {None, "max-level", "max-cost", "max-q"}
+        The limit that was reached, if the run has not `converged`.
+    sampling, euler_bias, quantisation_bias : object
+        Each has its `estimate`, None if unknown, and the part of the tolerance that it is
+        `allowed`. The second is the bias from the steps, whatever the scheme.
+    weak_order : float or None
+        The rate at which that bias was taken to fall.
+    pilot : Ledger
+        The part of the ledger that went into choosing the first level and q. It is in the levels'
+        ledgers too, the first of which also carries the levels that were given up.
+    choices : dict
+        The reason for each thing that `fast` picked.
+
+    Examples
+    --------
+    >>> from problems import load_problem
+    >>> result = estimate(load_problem("call"), tol=0.1)
+    >>> result.converged, result.sampling.estimate <= result.sampling.allowed
+    (True, True)
     """
 
     tolerance: float
