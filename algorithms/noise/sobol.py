@@ -5,6 +5,7 @@ bits of i, so a row is still first[i div B] ⊕ second[i mod B].
 """
 
 import functools
+import hashlib
 import importlib.util
 from pathlib import Path
 
@@ -43,17 +44,39 @@ def _basis(dimensions: int) -> Words:
     return directions
 
 
-def points(start: int, count: int, low: int, word: int, words: int) -> Words:
+@functools.cache
+def _scrambled_basis(dimensions: int) -> Words:
+    """Add to each digit some of those before it, by a fixed rule for each coordinate.
+
+    The first 2^m points are as even as before. But their digits after the m-th, which were all 0,
+    now differ, so that a thin event is no longer met by many points of a shift or by none.
+    """
+    plain, scrambled = _basis(dimensions), np.zeros((_BITS, dimensions), np.uint64)
+    for digit in range(_BITS):
+        label = f"sobol digit {digit}".encode()
+        later = np.frombuffer(hashlib.shake_128(label).digest(8 * dimensions), "<u8")
+        scrambled ^= (plain >> 63 - digit & 1) * ((later | 1 << 63) >> digit)
+    return scrambled
+
+
+def points(
+    start: int, count: int, low: int, word: int, words: int, *, scrambled: bool = False
+) -> Words:
     """Return words word..word+words of the points i·2^low, for i in start..start+count."""
-    known = _basis(min(DIMENSIONS, max(64, 1 << (word + words - 1).bit_length())))
+    size = min(DIMENSIONS, max(64, 1 << (word + words - 1).bit_length()))
+    known = (_scrambled_basis if scrambled else _basis)(size)
     places = (start + count - 1).bit_length()
     basis = known[low : low + places, (word + np.arange(words)) % DIMENSIONS]
-    steps = np.empty((count, words), np.uint64)
-    steps[0] = np.bitwise_xor.reduce(basis[[start >> k & 1 == 1 for k in range(places)]], axis=0)
-    # From i − 1 to i, all bits flip up to the lowest one that is set in i.
-    later = np.arange(start + 1, start + count)
-    steps[1:] = np.bitwise_xor.accumulate(basis, axis=0)[np.bitwise_count(later ^ later - 1) - 1]
-    return np.bitwise_xor.accumulate(steps, axis=0, out=steps)
+    found, done = np.empty((count, words), np.uint64), 0
+    while done < count:  # in runs of 2^k points that start at a multiple of 2^k, by doubling
+        first = start + done
+        k = min((first & -first or count).bit_length(), (count - done).bit_length()) - 1
+        run = found[done : done + (1 << k)]
+        run[0] = np.bitwise_xor.reduce(basis[[first >> j & 1 == 1 for j in range(places)]], axis=0)
+        for j in range(k):
+            np.bitwise_xor(run[: 1 << j], basis[j], out=run[1 << j : 2 << j])
+        done += len(run)
+    return found
 
 
 def shifted_points(origin: int, row_bits: int, samples: int, start: int, count: int) -> Recipe:
@@ -80,13 +103,14 @@ def shifted_points(origin: int, row_bits: int, samples: int, start: int, count: 
 
 
 def points_under_shifts(origin: int, row_bits: int, shifts: int, start: int, count: int) -> Recipe:
-    """Row i is G_(i mod R) ⊕ point (i div R): all R replicates side by side."""
+    """Row i is G_(i mod R) ⊕ scrambled point (i div R): all R replicates side by side."""
     top, skip = divmod(start, shifts)
     firsts = (skip + count - 1) // shifts + 1
     seconds = (skip + np.arange(min(shifts, count))) % shifts
 
     def tables(word: int, words: int) -> tuple[Words, Words]:
-        return points(top, firsts, 0, word, words), np.zeros((len(seconds), words), np.uint64)
+        own = points(top, firsts, 0, word, words, scrambled=True)
+        return own, np.zeros((len(seconds), words), np.uint64)
 
     return Recipe(
         count=count,

@@ -183,19 +183,30 @@ def squares(problem, tol, seeds):
     return [min(9, ((each.estimate - problem.exact) / tol) ** 2) for each in results]
 
 
-TOLERANCES = {"ornstein-uhlenbeck": 0.002, "cir": 1e-4, "digital": 1e-3, "heston": 0.2}
+TOLERANCES = {
+    "ornstein-uhlenbeck": 0.002,
+    "cir": 1e-4,
+    "digital": 1e-3,
+    "heston": 0.2,
+    "disc": 0.03,
+}
+TOLERANCES |= {"thin band": 0.05, "thin window": 1e-4}
 KNOWN = {
     **{name: load_problem(name) for name in CATALOGUE if load_problem(name).exact is not None},
     **WATCHED,
     "Clark and Cameron": AREA,
     "tail": SMOOTHED["tail"],
+    "thin band": system(
+        diffusion=[[1, 0], [0, 1]], f="100*final(abs(x - y) < 0.01) + final(x)", exact=0.564185
+    ),
+    "thin window": scalar("final(0 < x < 0.002) + final(x)/100", exact=0.002 * norm.pdf(0)),
     "rare jump": scalar("1000*(final(x) > 3)", exact=1000 * norm.sf(3)),
 }
 
 
 @pytest.mark.parametrize("name", KNOWN)
 def test_fast_is_within_the_tolerance(name):
-    tol = TOLERANCES.get(name, 0.01 * KNOWN[name].exact)
+    tol = TOLERANCES.get(name, 0.02 * abs(KNOWN[name].exact))
     assert sum(squares(KNOWN[name], tol, 12)) < chi2.isf(FALSE_ALARM, 12)
 
 

@@ -120,6 +120,7 @@ class DoublingSearch(Search):
 
     def _first_points(self, levels: range, error: float, least: int) -> dict[int, int]:
         """Take the points that would do if each doubling gained as much as it ever can."""
+        variances = self.variances(levels)
         guessed = {
             k: _Level(
                 least,
@@ -127,9 +128,15 @@ class DoublingSearch(Search):
                 self.rounds.work(Batch(k, 1, k > levels.start)),
                 4,
             )
-            for k, variance in self.variances(levels).items()
+            for k, variance in variances.items()
         }
-        return _doubled(guessed, error)
+        points, first = _doubled(guessed, error), levels.start
+        # A smooth part converges on so few points that they could all miss a rare event beside it.
+        as_plain = variances[first] / (policy.SAMPLING_SHARE * self.tolerance) ** 2
+        wary = min(as_plain, policy.STEPS_TO_MEET_RARE_EVENTS >> first, self.rounds.limit / 1000)
+        while points[first] * policy.SHIFTS < wary:
+            points[first] *= 2
+        return points
 
     def _start_finer_if_it_pays(self) -> dict[int, _Level]:
         """The shifts of a level have its fine values too, so those are as good as drawn."""

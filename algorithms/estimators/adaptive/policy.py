@@ -111,6 +111,8 @@ LONE_BIAS_COST_SHARE = 0.25
 
 # The replicates of each level. Their spread is its error.
 SHIFTS = 16
+# The first level takes as many samples as independent rows would need, up to so many steps.
+STEPS_TO_MEET_RARE_EVENTS = 1 << 16
 # Doubling the points divides the variance by 2^p. p is what has been seen so far, plus this.
 DOUBLING_OPTIMISM = 0.15
 POINTS_RATIO_OF_A_NEW_LEVEL = 8

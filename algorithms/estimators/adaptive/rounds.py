@@ -12,6 +12,7 @@ from algorithms.levels.schedule import MAX_Q, Batch
 from algorithms.noise.rows import Block, Rows, read_words
 from algorithms.noise.sobol import draw_shifts
 from algorithms.noise.variant import Variant
+from algorithms.noise.variants import DEFAULT_VARIANT, variant_named
 from algorithms.running.blocks import steps_of
 from algorithms.running.checkpoints import Checkpoint
 from algorithms.running.runner import Runner
@@ -76,6 +77,11 @@ class Rounds:
         return self.runner.sampler.traits
 
     @property
+    def _pairwise(self) -> Variant:
+        """The rows of all but the shifted rounds. Their variances must be ones to trust."""
+        return variant_named(DEFAULT_VARIANT) if self.variant.quasi_random else self.variant
+
+    @property
     def ledger(self) -> Ledger:
         """All that was used so far."""
         return sum(self.spent.values(), Ledger())
@@ -89,7 +95,7 @@ class Rounds:
     def affords(self, batches: Sequence[Batch], q: int) -> bool:
         """Say whether a round fits within the limit."""
         trial = BitSource.from_seed(0)
-        self.variant.draw(trial, batches, q, self.runner.sampler.shape)
+        self._pairwise.draw(trial, batches, q, self.runner.sampler.shape)
         return self._fits(trial.ledger.total + sum(map(self.work, batches)))
 
     def _fits(self, cost: int) -> bool:
@@ -99,7 +105,7 @@ class Rounds:
         if not self.affords(batches, q):
             raise OutOfBudget
         self.log.append({"kind": kind, "q": q, "batches": [*map(attrs.asdict, batches)]})
-        return self.variant.draw(self.source, batches, q, self.runner.sampler.shape)
+        return self._pairwise.draw(self.source, batches, q, self.runner.sampler.shape)
 
     def _run(self, work: Sequence[Rows]) -> list[Tally]:
         shape = self.runner.sampler.shape
