@@ -126,6 +126,6 @@ def multilevel(
         tallies = iter(runner.run(work, paperwork.checkpoint))
     by_replicate = [{batch.level: next(tallies) for batch in batches} for _ in range(replicates)]
     result = summarise(sampler, chosen, by_replicate, q=q, confidence=confidence)
-    result = attrs.evolve(result, plan=planned, caption=caption_of(problem))
+    result = attrs.evolve(result, predicted=planned.levels, caption=caption_of(problem))
     paperwork.finish(result)
     return result

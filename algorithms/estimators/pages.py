@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from algorithms.costs.wording import drawn, drawn_heading, settings_of
 from ibc.errors import quoted
-from ibc.ledger import ledger_table
+from ibc.ledger import Ledger, ledger_table
 from ibc.showing.cells import count, number
 from ibc.showing.pages import Caution, Facts, Page, Table
 
@@ -32,7 +32,7 @@ _WAYS_OUT = {
 def _levels(result: Result) -> Page:
     settings = settings_of(result, result.levels[-1].level, len(result.replicate_estimates))
     yield from result.caption.heading(f"{settings}, on {result.engine}")
-    plan = result.plan
+    plan = result.predicted
     headings = ["level", "samples", "mean", "variance", drawn_heading(result.q), "counted total"]
     rows = [
         [
@@ -42,11 +42,11 @@ def _levels(result: Result) -> Page:
             number(level.variance, 3),
             count(drawn(level.ledger)),
             count(level.ledger.total),
-            *([count(plan.levels[level.level].total)] if plan else []),
+            *([count(plan[level.level].total)] if plan else []),
         ]
         for level in result.levels
     ]
-    yield from (Table(headings + ["predicted total"] * (plan is not None), rows), "")
+    yield from (Table(headings + ["predicted total"] * bool(plan), rows), "")
 
 
 def _answer(result: Result) -> list[tuple[str, str]]:
@@ -71,7 +71,7 @@ def _answer(result: Result) -> list[tuple[str, str]]:
 def result_page(result: Result) -> Page:
     """Show a run by level, its ledger beside the plan's, and its answer."""
     yield from _levels(result)
-    predicted = {"predicted": result.plan.ledger} if result.plan else {}
+    predicted = {"predicted": sum(result.predicted, Ledger())} if result.predicted else {}
     yield ledger_table({"counted": result.ledger, **predicted})
     yield from ("", Facts(_answer(result), _LABELS))
 

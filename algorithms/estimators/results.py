@@ -9,7 +9,6 @@ from typing import Any
 import attrs
 import numpy as np
 
-from algorithms.costs.planning import Plan
 from algorithms.costs.shapes import unusual
 from algorithms.estimators.pages import result_page
 from algorithms.noise.variant import Variant
@@ -79,8 +78,8 @@ class Result(Shown):
     replicate_estimates : tuple of float
     variant, q, engine, brownian, scheme
         The settings of the run. `q` is None for `classical`.
-    plan : Plan or None
-        What was predicted, if the schedule was fixed.
+    predicted : tuple of Ledger
+        The plan's ledger for each level. It is empty unless the schedule was fixed.
     caption : object
         The problem's `name`, the `lines` of its equations and its `exact` value, for tables.
 
@@ -88,7 +87,7 @@ class Result(Shown):
     --------
     >>> from problems import load_problem
     >>> result = multilevel(load_problem("call"), Schedule.from_eps(0.05))
-    >>> abs(result.estimate - 10.45) < 1, result.ledger == result.plan.ledger
+    >>> abs(result.estimate - 10.45) < 1, result.levels[0].ledger == result.predicted[0]
     (True, True)
     """
 
@@ -103,7 +102,7 @@ class Result(Shown):
     engine: str
     brownian: str = "steps"
     scheme: str = "euler"
-    plan: Plan | None = attrs.field(default=None, eq=False)
+    predicted: tuple[Ledger, ...] = attrs.field(default=(), eq=False)
     caption: Caption = attrs.field(factory=Caption, eq=False, kw_only=True)
 
     def to_dict(self) -> dict[str, Any]:

@@ -185,6 +185,7 @@ def test_a_finding_is_one_formula_in_which_text_stays_text():
 def test_a_caption_is_no_part_of_a_value_and_holds_no_function():
     assert multilevel(NAMED, TINY) == multilevel(CALL, TINY)
     assert compare(NAMED, [1e-6]) == [*compare(CALL, [1e-6])]
+    assert json.dumps(attrs.asdict(result_of("run call --eps 0.2"))).startswith("{")
     own = SDEProblem.from_callables(x0=1, drift=lambda x: x, diffusion=lambda x: [x], f=sum)
     for result in (multilevel(own, TINY), compare(own, [1e-6])):
         assert str(pickle.loads(pickle.dumps(result))) == str(result)
