@@ -32,17 +32,20 @@ class _Level:
         return self.variance * (1 - 1 / self.fall) / (self.points * self.cost)
 
 
-def _doubled(levels: dict[int, _Level], error: float) -> dict[int, int]:
-    """Return the points that each level is expected to need, for an error of at most this."""
+def _doubled(levels: dict[int, _Level], error: float, budget: float = math.inf) -> dict[int, int]:
+    """Return the points that each level is expected to need, for an error of at most this.
+
+    It stops short once the new points cost more than the budget.
+    """
     points, variance = (
         {k: e.points for k, e in levels.items()},
         sum(e.variance for e in levels.values()),
     )
     queue = [(-each.gain, each.variance, k) for k, each in levels.items()]
     heapq.heapify(queue)
-    while variance > error**2 and not points[queue[0][2]] >> 52:
+    while variance > error**2 and budget > 0 and not points[queue[0][2]] >> 52:
         loss, own, k = queue[0]
-        fall = levels[k].fall
+        fall, budget = levels[k].fall, budget - points[k] * levels[k].cost
         points[k], variance = 2 * points[k], variance - own * (1 - 1 / fall)
         heapq.heapreplace(queue, (loss / (2 * fall), own / fall, k))
     return points
@@ -115,7 +118,8 @@ class DoublingSearch(Search):
             known = self._start_finer_if_it_pays()
             final = _doubled(known, policy.SAMPLING_SHARE * self.tolerance)
             self._expect({k: (final[k] - e.points) * policy.SHIFTS for k, e in known.items()})
-            wanted = _doubled(known, error)
+            spent = sum(each.points * each.cost for each in known.values())
+            wanted = _doubled(known, error, max(policy.COST_OF_A_ROUND, policy.GROWTH * spent))
         self._extend(wanted, min(self.tallies, default=levels.start))
 
     def _first_points(self, levels: range, error: float, least: int) -> dict[int, int]:

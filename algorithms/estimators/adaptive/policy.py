@@ -115,6 +115,9 @@ SHIFTS = 16
 STEPS_TO_MEET_RARE_EVENTS = 1 << 16
 # Doubling the points divides the variance by 2^p. p is what has been seen so far, plus this.
 DOUBLING_OPTIMISM = 0.15
+# That is a guess, so a round ends once it has added this share to the cost, or this cost if more.
+GROWTH = 0.5
+COST_OF_A_ROUND = 1e7
 POINTS_RATIO_OF_A_NEW_LEVEL = 8
 # The time that any sample takes, in units of the ledger.
 COST_OF_A_SAMPLE = 16
