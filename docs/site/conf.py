@@ -15,12 +15,13 @@ exclude_patterns = [".*", "build"]
 myst_enable_extensions = ["dollarmath"]
 myst_dmath_allow_space = myst_dmath_allow_digits = False
 myst_heading_anchors = 3
+smartquotes_action = "D"  # dashes only, so that a quoted value can be copied
 
 default_role = "py:obj"
 autodoc_default_options = {"members": True}
 autodoc_typehints = "none"
 napoleon_google_docstring = False
-napoleon_use_ivar = True
+napoleon_custom_sections = [("Attributes", "params_style")]  # where an entry may have several names
 toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"
