@@ -12,7 +12,7 @@ from ibc import BitSource, IbcWarning
 from problems import SDEProblem, load_problem
 
 SHIFTS = (4, 8, 16, 32)
-RUNS = 16_000
+RUNS = 9_600
 Q = 20
 
 
