@@ -2,7 +2,10 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test lint docs benchmark clean
+# The tests start Python many times, and each start would compile every module again.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: run test lint docs benchmark install-all clean
 
 run: $(VENV)/.with-run
 	$(BIN)/ibc run call --eps 0.01
@@ -24,6 +27,11 @@ docs: $(VENV)/.with-docs
 
 benchmark: $(VENV)/.with-peers
 	$(BIN)/python -m benchmarks
+
+# One install for `lint`, `docs` and `test`. Modules are compiled when they are first imported.
+install-all: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --no-compile --editable '.[dev,docs]'
+	touch $(addprefix $(VENV)/.with-,dev docs test)
 
 clean:
 	rm -rf $(VENV) build dist

@@ -8,6 +8,7 @@ figure is exact: all bit strings, on all 256 sequences.
 """
 
 import sys
+from collections.abc import Sequence
 from fractions import Fraction
 
 from matplotlib.figure import Figure
@@ -17,6 +18,7 @@ from ibc import Algorithm, RefinedAlgorithm, worst_case
 from problems import binary_sequences
 
 SEQUENCES = binary_sequences(8)
+PLACES_AND_BITS = ((1, 1), (2, 1), (1, 2), (2, 2), (3, 2), (2, 3))
 
 
 def sampling(places: int, bits: int) -> Algorithm:
@@ -30,10 +32,10 @@ def sampling(places: int, bits: int) -> Algorithm:
     return algorithm.to_algorithm(padding=0)
 
 
-def main(path: str) -> None:
+def main(path: str, choices: Sequence[tuple[int, int]] = PLACES_AND_BITS) -> None:
     points = []
     print("places  bits each  cost  error   derandomised: cost  error")
-    for places, bits in ((1, 1), (2, 1), (1, 2), (2, 2), (3, 2), (2, 3)):
+    for places, bits in choices:
         algorithm = sampling(places, bits)
         random = worst_case(algorithm, SEQUENCES)
         fixed = worst_case(derandomise(algorithm, random.cost.value), SEQUENCES)

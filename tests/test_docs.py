@@ -127,10 +127,10 @@ def test_the_example_of_a_level_function_finds_its_exact_value(capsys):
 
 def test_the_example_script_draws_its_figure(tmp_path, capsys):
     runpy.run_path(str(ROOT / "examples" / "cost_against_error.py"))["main"](
-        tmp_path / "figure.png"
+        tmp_path / "figure.png", [(1, 3)]
     )
     assert (tmp_path / "figure.png").read_bytes().startswith(b"\x89PNG")
-    assert capsys.readouterr().out.split()[-4:] == ["6", "0.3536", "126", "0.0000"]
+    assert capsys.readouterr().out.split()[-4:] == ["3", "0.5000", "14", "0.0000"]
 
 
 @pytest.mark.parametrize("page", [*PAGES, RECIPES], ids=lambda page: page.name)

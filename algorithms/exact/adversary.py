@@ -69,7 +69,7 @@ class Fooled(Shown):
     true_value, std_error : float
         An estimate of E f(X), and its standard error.
     discretisation : float
-        The part of `true_value` that is extrapolated beyond 2^`reference_level` steps.
+        The part of `true_value` that is extrapolated beyond the level `reference_level`.
     margin : float
         The error bar of `true_value`, which both errors inherit: the half-width of a 95% interval
         for the sampling error, plus all of `discretisation`. It is an estimate, and no bound.

@@ -58,6 +58,10 @@ class Stepping:
     lost_its_jump: bool = False
 
 
+def _as_it_is(stepping: Stepping, coefficients: Coefficients) -> Stepping:
+    return stepping
+
+
 @attrs.frozen(kw_only=True)
 class Scheme:
     """`step(coefficients)` is one step, in the states, the time, STEP and the increments.
@@ -72,7 +76,7 @@ class Scheme:
     counts: tuple[str, ...]
     strong_order: float
     needs_formulas: bool
-    refine: Callable[[Stepping, Coefficients], Stepping] = lambda stepping, coefficients: stepping
+    refine: Callable[[Stepping, Coefficients], Stepping] = _as_it_is
 
     def applied(
         self, coefficients: Coefficients, x0: tuple[float, ...], functional: Functional

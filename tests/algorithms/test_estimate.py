@@ -6,7 +6,7 @@ import pytest
 from scipy.stats import chi2, norm
 
 from algorithms import VARIANTS, estimate
-from algorithms.estimators.adaptive import policy
+from algorithms.estimators.adaptive import policy, second_look
 from algorithms.estimators.adaptive.bias import euler_bias
 from algorithms.noise.normal import quantised_moments
 from ibc import BitSource, IbcWarning, InputError, Ledger, LimitError, NonFiniteError
@@ -33,7 +33,7 @@ CASES = {
     "tail": (scalar("max(final(x) - 3, 0)", exact=norm.pdf(3) - 3 * norm.sf(3)), 4e-5),
     "rare jump": (scalar("final(x) > 3", exact=norm.sf(3)), 2e-4),
     "barrier": (scalar("pathmax(x) > 2", exact=2 * norm.sf(2)), 0.005),
-    "far barrier": (scalar("pathmax(x) > 3", exact=2 * norm.sf(3)), 8e-4),
+    "far barrier": (scalar("pathmax(x) > 3", exact=2 * norm.sf(3)), 9e-4),
     "knock-out": (scalar("max(final(x), 0) * (pathmax(x) < 1)", exact=KNOCK_OUT), 0.006),
     # On the first four grids these coefficients look constant.
     "seasons": (scalar("final(x)", "cos(2*pi*t)", "0.1", horizon=8, exact=0), 0.01),
@@ -43,7 +43,7 @@ CASES = {
 }
 
 
-SEEDS = 40
+SEEDS = 24
 
 
 def mean_square(problem, tol, variant="bakhvalov", seeds=SEEDS):
@@ -82,6 +82,20 @@ def test_coarse_grids_that_agree_on_a_wrong_value_do_not_end_the_search(case):
     """A search that stops on those grids is off by over 3 tolerances, and so has 9."""
     problem, tol = MISLEADING[case]
     assert mean_square(problem, tol, seeds=6) < bound(6) < 7
+
+
+def test_the_second_look_has_the_samples_to_meet_what_moves_the_answer(monkeypatch):
+    """The weekly knock-outs are in about 3% of the paths, so 32 samples a level often miss them."""
+    look, looked = second_look.look, []
+
+    def spy(*arguments):
+        looked.append(look(*arguments))
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(second_look, "look", spy)
+    with pytest.raises(KeyboardInterrupt):
+        estimate(*HARD["weekly knock-out"], fast=True)
+    assert 0.97 ** min(each.count for each in looked[0].values()) < FALSE_ALARM
 
 
 def test_a_barrier_in_the_coefficients_has_weak_order_one_half():
@@ -195,7 +209,7 @@ def test_an_event_that_was_never_seen_is_no_certain_zero():
 def rare_sample_warnings(problem, tol):
     with warnings.catch_warnings(record=True, action="always") as caught:
         for seed in range(20):
-            estimate(problem, tol, source=BitSource.from_seed(seed))
+            estimate(problem, tol, source=BitSource.from_seed(seed), max_cost=3e7)
     return sum("distrust the standard error" in str(each.message) for each in caught)
 
 

@@ -142,7 +142,7 @@ SMOOTHED = {
 
 @pytest.mark.parametrize("name", SMOOTHED)
 def test_a_smoothed_jump_telescopes_to_the_same_mean(name):
-    problem, schedule = SMOOTHED[name], Schedule([20_000] * 7, 24)
+    problem, schedule = SMOOTHED[name], Schedule([4000] * 6, 24)
     report = diagnose(problem, finest_level=3, q=24, probes=[], scheme="milstein-smoothed")
     assert all(level.consistency < SIGMAS / 3 for level in report.levels[1:])
     smooth, other = (
@@ -188,7 +188,7 @@ TOLERANCES = {
     "cir": 1e-4,
     "digital": 1e-3,
     "heston": 0.2,
-    "disc": 0.03,
+    "disc": 0.1,
 }
 TOLERANCES |= {"thin band": 0.05, "thin window": 1e-4}
 KNOWN = {

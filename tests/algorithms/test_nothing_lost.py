@@ -57,8 +57,21 @@ def test_an_interrupted_run_goes_on_to_the_identical_result(run, workers, tmp_pa
 @pytest.mark.parametrize(("how", "code"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
 def test_the_same_command_goes_on_after_a_signal(how, code, tmp_path, ibc):
     path = tmp_path / "progress"
-    arguments = ["run", "lookback", "--samples", "9," * 12 + "200000", "--q", "20", "--json"]
-    command = [sys.executable, "-m", "ibc_cli", *arguments, "--workers", "1", "--checkpoint", path]
+    arguments = ["run", "lookback", "--samples", "9," * 12 + "60000", "--q", "20", "--json"]
+    saving_often = (
+        "import algorithms.running.checkpoints as c, ibc_cli.main as m;"
+        "c._SECONDS_BETWEEN_SAVES = 0.01; m.main()"
+    )
+    command = [
+        sys.executable,
+        "-c",
+        saving_often,
+        *arguments,
+        "--workers",
+        "1",
+        "--checkpoint",
+        path,
+    ]
 
     def samples_done():
         stages = json.loads(path.read_text())["stages"] if path.exists() else {}
@@ -75,7 +88,7 @@ def test_the_same_command_goes_on_after_a_signal(how, code, tmp_path, ibc):
         process.send_signal(how)
         assert "Traceback" not in process.communicate()[1]
     assert process.returncode == code
-    assert 0 < samples_done() < 200_000
+    assert 0 < samples_done() < 60_000
     assert ibc(*arguments, "--checkpoint", path).json == ibc(*arguments).json
 
 

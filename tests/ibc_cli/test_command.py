@@ -173,7 +173,9 @@ def test_figures_are_saved_and_a_users_text_stays_text(ending, start, ibc, tmp_p
     problem, figure = tmp_path / f"{name}.toml", tmp_path / f"figure.{ending}"
     problem.write_text(ibc("problems", "call").out, encoding="utf-8")
     command = (
-        ("diagnose", "--samples", 50) if ending == "png" else ("compare", "--eps", "0.25,0.1,1e-9")
+        ("diagnose", "--samples", 50)
+        if ending == "png"
+        else ("compare", "--eps", "0.25,1e-9", "--replicates", 2)
     )
     outcome = ibc(*command, problem, "--plot", figure)
     assert outcome.out.startswith("[red]$\\frac$ <b>&\\x1b: ")

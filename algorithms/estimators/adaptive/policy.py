@@ -82,6 +82,12 @@ LOOK_LEVEL = 10
 LOOK_DEPTH = 3
 # It costs this share of what the search has cost, or more if its fewest samples do.
 LOOK_COST_SHARE = 0.5
+# Events as large as f's deviations, which move the answer by a tolerance, are met this often,
+LOOK_EVENTS = 2
+# unless a level would take more than so many steps, or more than one in so many of the cost limit.
+LOOK_STEPS = 1 << 21
+LOOK_STEPS_IN_PYTHON = 1 << 18
+LOOK_LIMIT_RATIO = 1000
 # Its variances may be this many times what the coarse levels foretell. They are expected to fall
 # at this share of the rate seen so far, within these limits on that rate.
 LOOK_VARIANCE_RATIO = 2.5

@@ -150,7 +150,9 @@ class Search:
 
     def _look(self, coarse: dict[int, Moments], levels: range, fewest: int) -> dict[int, Moments]:
         """Return the corrections of finer levels, unless they show that the coarse ones misled."""
-        fine = second_look.look(self.rounds, levels, fewest) if levels else {}
+        size = max(each.fine.large_deviation for each in self.tallies.values())
+        to_meet_events = policy.LOOK_EVENTS * size / self.tolerance
+        fine = second_look.look(self.rounds, levels, fewest, to_meet_events) if levels else {}
         if faulty := [level for level, each in fine.items() if each.variance is None]:
             raise _Unstable(max(faulty))
         # Once the levels are fine, it is enough that their variances do not rise.

@@ -14,12 +14,18 @@ from problems.traits import Traits
 Evidence = Mapping[int, Moments]
 
 
-def look(rounds: Rounds, levels: range, fewest: int) -> dict[int, Moments]:
-    """Sample the corrections of these levels, at an equal cost for each."""
+def look(rounds: Rounds, levels: range, fewest: int, to_meet_events: float) -> dict[int, Moments]:
+    """Sample the corrections of these levels, at an equal cost for each.
+
+    Where that is cheap, take the samples that would meet an event which moves the answer.
+    """
+    steps = policy.LOOK_STEPS_IN_PYTHON if rounds.traits.in_python else policy.LOOK_STEPS
+    steps = min(steps, rounds.limit // policy.LOOK_LIMIT_RATIO)
     budget = policy.LOOK_COST_SHARE * rounds.ledger.total / len(levels)
 
     def batch(level: int) -> Batch:
-        least = fewest << min(4, (levels[-1] - level) // 2)
+        cheap = steps // rounds.runner.sampler.shape.steps(max(level, levels[-1] - 2))
+        least = max(fewest << min(4, (levels[-1] - level) // 2), int(min(cheap, to_meet_events)))
         return Batch(level, max(least, int(budget / rounds.work(Batch(level, 1, True)))), True)
 
     found = rounds.sample([batch(level) for level in levels], policy.PILOT_Q)
