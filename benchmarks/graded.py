@@ -8,9 +8,10 @@ from benchmarks.measuring import print_table
 from problems import SDEProblem, load_problem
 
 LEVELS = (2, 4, 6, 8)
-Q = 18
+# The bits of the finest scale. `graded` gives each coarser scale two more.
+Q = {"bridge": 18, "graded": 2}
 
-_STEPS_A_LEVEL = 1 << 27
+_STEPS_A_LEVEL = 1 << 26
 _PROBLEMS = {
     "`call`": load_problem("call"),
     "`brownian-max`": load_problem("brownian-max"),
@@ -27,10 +28,10 @@ _PROBLEMS = {
 
 
 def _rows() -> Iterator[tuple[list[str], list[str]]]:
-    schedule = Schedule([_STEPS_A_LEVEL >> max(3, k) for k in range(LEVELS[-1] + 1)], Q)
+    samples = [_STEPS_A_LEVEL >> max(3, k) for k in range(LEVELS[-1] + 1)]
     for name, problem in _PROBLEMS.items():
-        for brownian in ("bridge", "graded"):
-            levels = multilevel(problem, schedule, "bit", brownian=brownian).levels
+        for brownian, q in Q.items():
+            levels = multilevel(problem, Schedule(samples, q), "bit", brownian=brownian).levels
             strong = [math.sqrt(levels[k].variance) for k in LEVELS]
             weak = [sum(each.mean for each in levels[: k + 1]) - problem.exact for k in LEVELS]
             noise = math.sqrt(sum(each.variance / each.samples for each in levels))

@@ -12,8 +12,8 @@ from ibc import BitSource, IbcWarning
 from problems import SDEProblem
 from tests.hard_problems import HARD
 
-FEWEST_SEEDS, MOST_SEEDS = 2, 40
-SECONDS = 15
+MOST_SEEDS = 40
+SECONDS = 10
 
 
 def _cells(problem: SDEProblem, tolerance: float, fast: bool) -> list[str]:
@@ -22,7 +22,7 @@ def _cells(problem: SDEProblem, tolerance: float, fast: bool) -> list[str]:
     errors, start = list[float](), time.process_time()
     for seed in itertools.count():
         taken = time.process_time() - start
-        if seed == MOST_SEEDS or (seed >= FEWEST_SEEDS and taken > SECONDS):
+        if seed == MOST_SEEDS or taken > SECONDS:
             break
         found = estimate(problem, tolerance, None, BitSource.from_seed(seed), workers=1, fast=fast)
         errors.append(found.estimate - problem.exact if found.converged else math.nan)

@@ -3,6 +3,10 @@
 import functools
 import importlib.util
 import itertools
+import os
+import platform
+import subprocess
+import sys
 from collections.abc import Callable, Iterator
 
 from algorithms import VARIANTS, Schedule, multilevel, plan
@@ -82,6 +86,21 @@ def _bridges() -> Iterator[Row]:
         yield f"`{name}`", f"{ratio:.2f}", verdict(ratio <= target, f"{target}")
 
 
+def one_ratio() -> None:
+    """Print the row of `bakhvalov` against the numba loop."""
+    with on_one_core():
+        (row,) = _on_a_schedule("numba loop", rivals.numba_loop, 0.01, {"bakhvalov": None}, 9)
+    print(*row, sep="\t")
+
+
+def _with_avx2() -> Row:
+    """Both contenders are compiled for Haswell, in a process of their own."""
+    command = [sys.executable, "-c", "from benchmarks.peers import one_ratio; one_ratio()"]
+    narrow = os.environ | {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": ""}
+    cells = subprocess.check_output(command, env=narrow, encoding="utf-8").rstrip("\n").split("\t")
+    return "numba loop, both with AVX2 alone", *cells[1:]
+
+
 def main() -> None:
     with on_one_core():
         small, heston = Schedule.from_eps(0.1), load_problem("heston")
@@ -93,8 +112,7 @@ def main() -> None:
             "NumPy": lambda: rivals.numpy_batched(small.samples),
             "NumPy with `cumprod`": lambda: rivals.numpy_batched(small.samples, along_time=True),
         }
-        missing = [name for name in ("diffrax",) if not importlib.util.find_spec(name)]
-        if "diffrax" not in missing:
+        if importlib.util.find_spec("diffrax"):
             first_calls["diffrax"] = rivals.diffrax_paths(_DIFFRAX_PATHS, _DIFFRAX_STEPS)
         print_table(
             "First calls, with compilation or loading",
@@ -107,9 +125,10 @@ def main() -> None:
                 rivals.numba_loop,
                 0.01,
                 dict.fromkeys(VARIANTS, 1) | {"bakhvalov": 3},
-                15,
+                9,
             ),
-            _on_a_schedule("numba loop", rivals.numba_loop, 0.002, {"bakhvalov": 2.5}, 3),
+            [_with_avx2()] if platform.machine() == "x86_64" else [],
+            _on_a_schedule("numba loop", rivals.numba_loop, 0.002, {"bakhvalov": 2.5}, 1),
             _on_a_schedule(
                 "numba loop, Heston (r = d = 2)",
                 functools.partial(rivals.numba_loop, heston=True),
@@ -126,11 +145,7 @@ def main() -> None:
                 {"bakhvalov": 5},
                 7,
             ),
-            [] if "diffrax" in missing else [_against_diffrax(first_calls["diffrax"])],
+            [_against_diffrax(first_calls["diffrax"])] if "diffrax" in first_calls else [],
         )
         print_table("Against peers", ["peer", "ibc-sim", "theirs", "ours", "ratio", "target"], rows)
         print_table("A step's time, over that of `steps`", ["path", "ratio", "target"], _bridges())
-    if missing:
-        print(
-            f"\nNot measured, since not installed: {', '.join(missing)}. `make benchmark` has them."
-        )

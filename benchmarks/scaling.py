@@ -9,7 +9,7 @@ import tempfile
 import time
 from collections.abc import Iterator
 
-from algorithms import VARIANTS, Schedule, multilevel, plan
+from algorithms import Schedule, multilevel, plan
 from benchmarks.measuring import MAXIMUM, print_table, side_by_side, verdict
 
 # A child starts with its parent's peak memory, so a small process stands between.
@@ -45,7 +45,7 @@ def _workers() -> Iterator[tuple[object, ...]]:
 
 def _largest() -> Iterator[tuple[object, ...]]:
     bridges = ["bakhvalov --brownian bridge", "toeplitz --brownian graded"]
-    for choice in (*VARIANTS, *bridges):
+    for choice in ("bit", "bakhvalov", *bridges):
         peak, taken = _peak_and_time(*f"run lookback --eps 0.001 --variant {choice}".split())
         yield f"`{choice}`", f"{taken:.0f}", f"{peak:.0f}", verdict(peak < 500, "500 MB")
 
@@ -60,7 +60,7 @@ def _ten_times() -> Iterator[tuple[object, ...]]:
     runs = {
         name: functools.partial(multilevel, MAXIMUM, s, workers=1) for name, s in schedules.items()
     }
-    for name, taken in side_by_side(runs, 3).items():
+    for name, taken in side_by_side(runs, 1).items():
         schedule = schedules[name]
         samples = ",".join(map(str, schedule.samples))
         peak, _ = _peak_and_time("run", "lookback", "--samples", samples, "--q", str(schedule.q))
@@ -88,7 +88,7 @@ def _answers() -> Iterator[tuple[object, ...]]:
         "`ibc prove`": ("prove", False, 30),
     }
     times = side_by_side(
-        {name: functools.partial(command, *case[:2]) for name, case in cases.items()}, 5
+        {name: functools.partial(command, *case[:2]) for name, case in cases.items()}, 3
     )
     for name, (*_, target) in cases.items():
         yield (

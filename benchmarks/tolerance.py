@@ -80,12 +80,13 @@ def _against_plain() -> Iterator[list[str]]:
         tolerance = _FIVE_TIMES.get(name) or TOLERANCES.get(name, 0.08) / 2
         rough, (plain, fast) = _times(problem, 20 * tolerance, 9), _times(problem, tolerance, 5)
         ratios = plain / fast, rough[0] / rough[1]
-        goal = verdict(ratios[0] >= 5, "5×") if name in _FIVE_TIMES else ""
+        goals = [verdict(ratios[0] >= 5, "5×")] * (name in _FIVE_TIMES)
+        goals += [verdict(False, "0.77×")] * (min(ratios) < 1 / 1.3)
         yield [
             f"`{name}`" if name in CATALOGUE else name,
             *(f"{each:.2g}" for each in (tolerance, plain, fast)),
             *(f"{each:.1f}×" for each in ratios),
-            goal if min(ratios) >= 1 / 1.3 else verdict(False, "0.77×"),
+            "; ".join(goals),
         ]
 
 
