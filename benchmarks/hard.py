@@ -30,7 +30,8 @@ def _cells(problem: SDEProblem, tolerance: float, fast: bool) -> list[str]:
 
 
 def _rows() -> Iterator[list[str]]:
-    for name, case in HARD.items():
+    # Python functions can take minutes a run, so they come last.
+    for name, case in sorted(HARD.items(), key=lambda item: item[1][0].formulas is None):
         yield [name, f"{case[1]:g}", *_cells(*case, fast=False), *_cells(*case, fast=True)]
 
 

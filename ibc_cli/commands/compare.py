@@ -87,7 +87,7 @@ def command(
         if eps is None:
             raise InputError("--plot draws costs against eps. Give --eps E1,E2,… to plot.")
         check_plot_path(plot)
-    with progress_bar("Euler steps") as progress:
+    with progress_bar("steps") as progress:
         comparisons = compare(
             loaded,
             schedules,

@@ -54,7 +54,7 @@ def command(
     loaded = options.read_problem(problem, settings)
     if plot is not None:
         check_plot_path(plot)
-    with progress_bar("Euler steps") as progress:
+    with progress_bar("steps") as progress:
         report = diagnose(
             loaded,
             finest_level=max_level,

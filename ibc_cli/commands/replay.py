@@ -22,7 +22,7 @@ def command(
 
     The ledger must be the same, and the estimate the same to rounding. If not, it exits with 1.
     """
-    with progress_bar("Euler steps") as progress:
+    with progress_bar("steps") as progress:
         again = replay(record, tape=tape, max_cost=max_cost, workers=workers, progress=progress)
     if as_json:
         print_json(again.to_dict())

@@ -39,7 +39,7 @@ def _step(context: Any, address: Any, arguments: Any) -> Any:
     return types.int64(types.int64, types.Tuple(SIGNATURE.args)), emit
 
 
-@register_jitable  # type: ignore[untyped-decorator]
+@register_jitable(forceinline=True)  # type: ignore[untyped-decorator]
 def _combine(
     out: Any, constant: int, line: Any, terms: int, table: Any, source: tuple[Any, ...]
 ) -> None:
