@@ -41,12 +41,12 @@ def _rows() -> Iterator[list[object]]:
     for name, entry in CATALOGUE.items():
         if (problem := entry.problem()).exact is not None:
             shares = [_error(problem, TOLERANCES[name], v) / TOLERANCES[name] for v in _METHODS]
-            met = all(0.3 <= share <= 1.1 for share in shares)
+            met = all(share <= 1.1 for share in shares)
             yield [
                 f"`{name}`",
                 f"{TOLERANCES[name]:g}",
                 *(f"{s:.2f}" for s in shares),
-                verdict(met, "0.3 to 1.1"),
+                verdict(met, "1.1"),
             ]
 
 

@@ -215,6 +215,14 @@ def test_fast_is_not_misled_by_coarse_grids(name):
     assert sum(squares(*MISLEADING[name], 5)) < chi2.isf(FALSE_ALARM, 5) < 5 * 9
 
 
+def test_fast_does_not_stop_while_the_means_rise_towards_a_date():
+    """They rise up to level 6. A search that stops before is three tolerances short."""
+    problem, tol = HARD["date near a breakpoint"]
+    for seed in range(24):
+        found = estimate(problem, tol, source=BitSource.from_seed(seed), fast=True)
+        assert found.levels[-1].level > 5
+
+
 def test_fast_takes_far_fewer_steps():
     """The published Milstein runs take 1.4e7 steps for the call, and 2.2e7 for the others."""
     for name, most in (("call", 1.4e6), ("lookback", 4.4e6), ("down-and-out", 2.2e7)):

@@ -105,6 +105,24 @@ class DoublingSearch(Search):
                 means[level] = mean, error
         return means
 
+    def _peak(self, finest: int) -> int:
+        """Of the last levels, the one with the largest mean, even if that may be noise."""
+        means = self._means(finest)
+        last = sorted(means)[-policy.BIAS_WINDOW_LEVELS :]
+        return max(last, key=lambda level: abs(means[level][0]), default=0)
+
+    def _settle_doubts(self, fewest: int) -> None:
+        """Go past the peak of the means first. So cheap a search buys too rough a second look."""
+        while (
+            (finest := max(self.tallies)) < min(self.max_level, policy.LOOK_LEVEL)
+            and not self.is_one_level
+            and self.rounds.traits.doubt(finest)
+            and self._peak(finest) >= finest - 1
+        ):
+            self._refine(finest + 1, 0, fewest)
+        if self.stopped_by is None:
+            super()._settle_doubts(fewest)
+
     def _add_samples(self, levels: range, error: float, fewest: int) -> None:
         if not self._is_shifted:
             self._keep([])
