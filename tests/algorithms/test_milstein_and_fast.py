@@ -76,7 +76,9 @@ def test_derivatives_are_difference_quotients(text, seed):
     assert slope == pytest.approx((high - low) / 2e-7, rel=1e-5, abs=1e-6)
 
 
-@pytest.mark.parametrize("name", ["oscillator", "exchange", "exit-time", *list(WATCHED)[1:]])
+@pytest.mark.parametrize(
+    "name", ["exchange", "exit-time", "range", "disc", "knock-in", "corridor", "area"]
+)
 def test_the_counted_ledger_is_the_plan_and_the_engines_agree(name):
     problem, schedule = (
         WATCHED.get(name) or named(name),
