@@ -10,7 +10,13 @@ import attrs
 import numpy as np
 
 from algorithms.schemes.scheme import Rarely, Stages, Stepping, log_uniform
-from algorithms.schemes.watches import Watch, after_the_step, margin_of, watched
+from algorithms.schemes.watches import (
+    Watch,
+    after_the_step,
+    margin_of,
+    watched,
+    with_stages_between,
+)
 from ibc.expressions.algebra import apply, minus, plus, square, times
 from ibc.expressions.numeric import evaluate
 from ibc.expressions.tree import Expression, Name
@@ -99,12 +105,10 @@ def watching_between_breakpoints(stepping: Stepping, coefficients: Coefficients)
     separate = f.stop is None and is_affine(f.expression, read)
 
     def stages(plain: Stages, coarse: bool) -> Stages:
-        new = {f"new{name[1:]}": value for name, value in plain[-1].items()}
         halved = {w: coarse and (separate or not w.index) for w in watches}
         own = [(*w.stages(coefficients, halves), _top(w, halves)) for w, halves in halved.items()]
         merged = [functools.reduce(dict.__or__, each) for each in zip(*own, strict=True)]
-        last = {state_name(i): Name(f"new{i}") for i in range(r)} | kept
-        return (*plain[:-1], new, *filter(None, merged), *landing, last)
+        return with_stages_between(plain, (*merged, *landing), kept)
 
     # Weak order 1 is sure for one watch, or a sum of them, that no step can pass over unseen.
     extremes = sum(each.combine in ("max", "min") for each in f.readings)

@@ -9,7 +9,14 @@ import math
 import attrs
 
 from algorithms.schemes.scheme import Stages, Stepping
-from algorithms.schemes.watches import Watch, given, is_continuous, margin_of, watched
+from algorithms.schemes.watches import (
+    Watch,
+    given,
+    is_continuous,
+    margin_of,
+    watched,
+    with_stages_between,
+)
 from ibc.expressions.algebra import ONE, ZERO, apply, minus, plus, times
 from ibc.expressions.numeric import evaluate
 from ibc.expressions.tree import Call, Expression, Name, Number, names_in, walk
@@ -71,11 +78,8 @@ def weighing_survival(stepping: Stepping, coefficients: Coefficients) -> Steppin
     watch, chance = Watch(0, barrier.margin), Name(state_name(r))
 
     def stages(plain: Stages, coarse: bool) -> Stages:
-        new = {f"new{name[1:]}": value for name, value in plain[-1].items()}
         stays = times(chance, *(_chance_to_stay_below(*each) for each in watch.bridges(coarse)))
-        last: dict[str, Expression] = {state_name(i): Name(f"new{i}") for i in range(r)}
-        between = filter(None, watch.stages(coefficients, coarse))
-        return (*plain[:-1], new, *between, last | {chance.name: stays})
+        return with_stages_between(plain, watch.stages(coefficients, coarse), {chance.name: stays})
 
     crossed = given(f.expression, {barrier.flag: barrier.value})
     unseen = times(

@@ -96,6 +96,17 @@ class Watch:
         return [(a, b, variance) for a, b in itertools.pairwise(points)]
 
 
+def with_stages_between(plain: Stages, between: Stages, added: dict[str, Expression]) -> Stages:
+    """Put stages between a step's move and its end. They know state i after the move as new{i}.
+
+    `added` has the values of further states.
+    """
+    new = {name: f"new{name[1:]}" for name in plain[-1]}
+    moved = {new[name]: value for name, value in plain[-1].items()}
+    last: dict[str, Expression] = {name: Name(later) for name, later in new.items()}
+    return (*plain[:-1], moved, *filter(None, between), last | added)
+
+
 def after_the_step(node: Expression) -> Expression:
     """The expression at the end of the step, where state i has the name new{i}."""
     later: dict[str, Expression] = {name: Name(f"new{name[1:]}") for name in names_in(node)}

@@ -51,6 +51,10 @@ def _doubled(levels: dict[int, _Level], error: float, budget: float = math.inf) 
     return points
 
 
+def _spent(levels: dict[int, _Level]) -> float:
+    return sum(each.points * each.cost for each in levels.values())
+
+
 def _cost_to(levels: dict[int, _Level], error: float) -> float:
     ahead = _doubled(levels, error)
     return sum((ahead[k] - each.points) * each.cost for k, each in levels.items())
@@ -136,8 +140,8 @@ class DoublingSearch(Search):
             known = self._start_finer_if_it_pays()
             final = _doubled(known, policy.SAMPLING_SHARE * self.tolerance)
             self._expect({k: (final[k] - e.points) * policy.SHIFTS for k, e in known.items()})
-            spent = sum(each.points * each.cost for each in known.values())
-            wanted = _doubled(known, error, max(policy.COST_OF_A_ROUND, policy.GROWTH * spent))
+            budget = max(policy.COST_OF_A_ROUND, policy.GROWTH * _spent(known))
+            wanted = _doubled(known, error, budget)
         self._extend(wanted, min(self.tallies, default=levels.start))
 
     def _first_points(self, levels: range, error: float, least: int) -> dict[int, int]:
@@ -164,10 +168,7 @@ class DoublingSearch(Search):
         """The shifts of a level have its fine values too, so those are as good as drawn."""
         known, error = self._levels(), policy.SAMPLING_SHARE * self.tolerance
         staying = _cost_to(known, error)
-        if (
-            sum(each.points * each.cost for each in known.values())
-            < policy.WORK_TO_START_FINER * staying
-        ):
+        if _spent(known) < policy.WORK_TO_START_FINER * staying:
             return known
         costs = {}
         for first in list(known)[1:]:
