@@ -9,11 +9,21 @@ import numpy as np
 
 from ibc.expressions.numeric import evaluate
 from ibc.expressions.tree import JUMPS, names_in
-from problems.forms import KINKS, applies, has_no_hidden_peak, is_affine
-from problems.formulas import TIME, Formulas, is_zero, reading_name, state_name
+from problems.forms import KINKS, applies, has_no_hidden_peak, is_affine, is_continuous
+from problems.formulas import (
+    TIME,
+    Coefficients,
+    Formulas,
+    Functional,
+    Stop,
+    is_zero,
+    reading_name,
+    state_name,
+)
 from problems.pace import TRIED_PARTS, pace_of
 from problems.readings import At, Final, Integral, Mean
 from problems.sde import SDEProblem
+from problems.stopping import parts_in_time, stopping_level, switches_of
 from problems.traits import (
     FIRST_ORDER,
     HALF_ORDER,
@@ -28,6 +38,8 @@ _STEPS_BETWEEN_DATES = 16
 _SAME_DATE = 1e-12
 _LEVEL_FOR_ANY_DATE = 10
 _DEEPEST_NEEDED_LEVEL = 16
+# So many levels before a stop is resolved for all paths, it is for most.
+_LEVELS_TO_SPARE = 3
 # Three deviations of a whole path to each side, in deviations of one step of level 10.
 _FINE_STEPS_AROUND = np.arange(-96, 97) / 32
 
@@ -37,8 +49,12 @@ def traits_of(problem: SDEProblem, watched: bool = False) -> Traits:
     """Say what the problem's form shows. `watched` paths pass no extreme or stop unseen."""
     if problem.formulas is None:
         unseen = Doubt(reason="no formula shows what the Python functions do")
+        early = _early_stop(problem)
         return Traits(
-            order=UNKNOWN_ORDER, doubt=lambda _: unseen, in_python=True, uses_time=problem.uses_time
+            order=UNKNOWN_ORDER,
+            doubt=lambda finest: _joined(unseen, early if early and finest < early.level else None),
+            in_python=True,
+            uses_time=problem.uses_time,
         )
     formulas, f, uses_time = problem.formulas, problem.formulas.functional, problem.uses_time
     if watched:  # what is left to doubt is what the problem would have without them
@@ -47,22 +63,35 @@ def traits_of(problem: SDEProblem, watched: bool = False) -> Traits:
         formulas = attrs.evolve(formulas, functional=plain)
         timed = [e.expression for e in f.readings if not isinstance(e, Final)]
         timed += [*formulas.coefficients.entries, *([f.stop] if f.stop else [])]
+        timed += [part for part in parts_in_time(f) if not is_continuous(part)]
         uses_time = any(TIME in names_in(part) for part in timed)
-    extremes = formulas.functional.reads_extremes
+    extremes, early = formulas.functional.reads_extremes, _early_stop(problem)
+    pace = pace_of(problem.formulas, problem.x0) if f.reads_extremes else None
+
+    @functools.cache
+    def doubt(finest: int) -> Doubt | None:
+        return _joined(
+            _jumps(problem, formulas),
+            _dates(formulas, finest),
+            _time(problem, finest),
+            early if early and finest < early.level else None,
+        )
+
     return Traits(
         order=HALF_ORDER if extremes else FIRST_ORDER,
-        doubt=functools.cache(functools.partial(_doubt, problem, formulas)),
-        deterministic=problem.formulas.is_deterministic,
+        doubt=doubt,
+        deterministic=problem.formulas.is_deterministic or _stops_at_the_start(problem),
         linear=_is_linear(formulas),
         jumps=f.may_jump,
         extremes=extremes,
         uses_time=uses_time,
         reads_the_stopping_time=f.reads_the_stopping_time,
+        switches=switches_of(f),
+        resolving_level=max(pace.level if pace else 0, early.level if early else 0),
     )
 
 
-def _doubt(problem: SDEProblem, formulas: Formulas, finest: int) -> Doubt | None:
-    found = (_jumps(problem, formulas), _dates(formulas, finest), _time(problem, formulas, finest))
+def _joined(*found: Doubt | None) -> Doubt | None:
     if not (doubts := [doubt for doubt in found if doubt]):
         return None
     return Doubt(
@@ -71,6 +100,27 @@ def _doubt(problem: SDEProblem, formulas: Formulas, finest: int) -> Doubt | None
         least=max(doubt.least for doubt in doubts),
         order=doubts[0].order,
     )
+
+
+def _stops_at_the_start(problem: SDEProblem) -> bool:
+    with np.errstate(all="ignore"):
+        return bool(problem.stop and problem.stop(np.array([problem.x0]), 0.0)[0] == 1)
+
+
+def _early_stop(problem: SDEProblem) -> Doubt | None:
+    """Say how fine a grid resolves the stopping time, if f reads where or when a path stops."""
+    # A user's own drift may only be called where the ledger counts it.
+    owners = {getattr(each, "__self__", None) for each in (problem.drift, problem.diffusion)}
+    coefficients, f = owners.pop(), problem.functional
+    if owners or not isinstance(coefficients, Coefficients) or not isinstance(problem.stop, Stop):
+        return None
+    if _stops_at_the_start(problem) or (isinstance(f, Functional) and f.ignores_where_it_stops):
+        return None
+    reason = "paths stop within the first steps of a coarse grid"
+    level = stopping_level(coefficients, problem.stop.condition, problem.x0, problem.horizon)
+    if level is None:  # paths start on the boundary, and the true ones stop at once
+        return Doubt(reason=reason, level=_DEEPEST_NEEDED_LEVEL)
+    return Doubt(reason=reason, level=level, least=level - _LEVELS_TO_SPARE)
 
 
 def _is_linear(formulas: Formulas) -> bool:
@@ -162,8 +212,9 @@ def _dates(formulas: Formulas, finest: int) -> Doubt | None:
     )
 
 
-def _time(problem: SDEProblem, formulas: Formulas, finest: int) -> Doubt | None:
-    pace = pace_of(formulas, problem.x0)
+def _time(problem: SDEProblem, finest: int) -> Doubt | None:
+    assert problem.formulas is not None
+    pace = pace_of(problem.formulas, problem.x0)
     if finest < pace.level:
         least = min(pace.level - 1, _DEEPEST_NEEDED_LEVEL)
         return Doubt(reason="a part changes within a step", level=pace.level + 3, least=least)

@@ -2,23 +2,45 @@
 
 from collections.abc import Collection, Iterable
 
-from ibc.expressions.tree import Call, Expression, Number, names_in, walk
+from ibc.expressions.tree import COMPARISONS, JUMPS, Call, Expression, Number, names_in, walk
 from problems.formulas import TIME
 
 KINKS = ("max", "min", "abs")
 
-_RISING = ("exp", "log", "log2", "log10", "sqrt", "tanh", "sinh", "atan", "erf", "normcdf")
+RISING = ("exp", "log", "log2", "log10", "sqrt", "tanh", "sinh", "atan", "erf", "normcdf")
+
+
+def states_in(node: Expression) -> set[str]:
+    """Return the names that it uses, but for the time."""
+    return names_in(node) - {TIME}
+
+
+def is_continuous(node: Expression) -> bool:
+    """Say whether it holds no comparison, rounding or choice."""
+    return not any(isinstance(each, Call) and each.function in JUMPS for each in walk(node))
+
+
+def is_condition(node: Expression) -> bool:
+    """Say whether it is always 0 or 1."""
+    match node:
+        case Number(value):
+            return value in (0, 1)
+        case Call("where", (_, *parts)) | Call("*" | "max" | "min", (*parts,)):
+            return all(map(is_condition, parts))
+        case Call("+", (Number(1), Call("neg", (inner,)))):
+            return is_condition(inner)
+    return isinstance(node, Call) and node.function in COMPARISONS
 
 
 def is_affine(node: Expression, names: Collection[str]) -> bool:
     """Say whether it is a linear function of these names, plus something without them."""
     if not isinstance(node, Call):
         return True
-    varying = [each for each in node.arguments if not names_in(each).isdisjoint(names)]
-    allowed = {"+": varying, "neg": varying, "*": varying[:1], "/": node.arguments[:1]}
-    return all(
-        any(each is other for other in allowed.get(node.function, ())) and is_affine(each, names)
-        for each in varying
+    varying = [k for k, each in enumerate(node.arguments) if not names_in(each).isdisjoint(names)]
+    allowed = {"+": varying, "neg": varying, "*": varying[:1], "/": [0]}.get(node.function, [])
+    return len(varying) <= len(allowed) and all(
+        k == place and is_affine(node.arguments[k], names)
+        for k, place in zip(varying, allowed, strict=False)
     )
 
 
@@ -62,7 +84,19 @@ def _is_convex(node: Expression, names: Collection[str], sign: int, may_rise: bo
             return sign > 0 and is_affine(varying[0], names)
         case "^" if varying[0] is node.arguments[0] and numbers and numbers[0] % 2 == 0:
             return sign > 0 < numbers[0] and is_affine(varying[0], names)
-    return may_rise and node.function in _RISING and _is_convex(varying[0], names, sign, True)
+    return may_rise and node.function in RISING and _is_convex(varying[0], names, sign, True)
+
+
+def vanishing_roots(parts: Iterable[Expression]) -> set[str]:
+    """Return the states under any root that is not seen to stay away from zero."""
+    found = set[str]()
+    for node in (node for part in parts for node in walk(part)):
+        match node:
+            case Call("sqrt", (base,)) if not is_positive(base):
+                found |= states_in(base)
+            case Call("^", (base, Number(power))) if power < 1 and power.denominator > 1:
+                found |= set() if is_positive(base) else states_in(base)
+    return found
 
 
 def is_positive(node: Expression, strictly: bool = True) -> bool:

@@ -14,14 +14,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ibc.expressions import ExpressionError
+from ibc.expressions.algebra import ONE, given
 from ibc.expressions.numeric import NUMPY, evaluate
 from ibc.expressions.tree import JUMPS, Call, Expression, Name, Number, names_in, walk
-from problems.readings import AFTER, AHEAD, BEFORE, RUNNING, WEIGHT, At, Final, Reading
+from problems.readings import AFTER, AHEAD, BEFORE, RUNNING, WEIGHT, At, Final, Reading, Stopped
 
 Floats = NDArray[np.float64]
 
 TIME = "t"
 _READ_AT_ONCE = 1 << 23
+_ROUNDS_OF_SPREADING = 4
 
 
 def state_name(index: int) -> str:
@@ -64,6 +66,22 @@ class Coefficients:
     def diffusion(self, x: Floats, time: float) -> Floats:
         """Map states (n, r) to matrices (n, r, d)."""
         return _entries(self.entries[len(self.a) :], x, time).reshape(len(x), len(self.b), -1)
+
+    def scales(self, x0: tuple[float, ...], horizon: float) -> Floats:
+        """Return a size for each state, in its own units: its start, or how far it may move.
+
+        A state that starts at rest gets its size from the others, once they have moved.
+        """
+        sizes = np.zeros(len(x0))
+        with np.errstate(all="ignore"):
+            for _ in range(_ROUNDS_OF_SPREADING):
+                x, time = np.array([x0]) + sizes / 10, horizon / 3
+                noise = np.linalg.norm(self.diffusion(x, time)[0], axis=1) * horizon**0.5
+                moves = np.nan_to_num(noise + abs(self.drift(x, time)[0]) * horizon, posinf=0)
+                sizes = np.where(sizes, sizes, np.where(x0, np.abs(x0), moves))
+                if sizes.all():
+                    break
+        return sizes
 
 
 def _entries(expressions: tuple[Expression, ...], x: Floats, time: float) -> Floats:
@@ -169,6 +187,12 @@ class Functional:
         """Whether there is a stop, and f reads final(t)."""
         finals = (each.expression for each in self.readings if isinstance(each, Final))
         return self.stop is not None and any(TIME in names_in(each) for each in finals)
+
+    @property
+    def ignores_where_it_stops(self) -> bool:
+        """Whether f has one value for all paths that stop, as a knock-out has."""
+        flags = (reading_name(k) for k, e in enumerate(self.readings) if isinstance(e, Stopped))
+        return not names_in(given(self.expression, {Name(name): ONE for name in flags}))
 
     @property
     def may_jump(self) -> bool:

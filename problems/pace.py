@@ -13,6 +13,7 @@ from ibc.expressions.tree import Expression, Number, names_in
 from problems.forms import is_affine
 from problems.formulas import TIME, Floats, Formulas, is_zero, state_name
 from problems.readings import At
+from problems.stopping import parts_in_time, switches_of
 
 # So many parts are tried at so many times.
 TRIED_PARTS = 32
@@ -20,6 +21,7 @@ _TRIED_TIMES = 1 << 15
 _DEEPEST_LEVEL = 20
 # A state is carried if its drift moves it so many times further than its noise does.
 _CARRIED = 4
+_STEPS_BETWEEN_SWITCHES = 4
 _ROUNDING = 1e-12
 
 
@@ -65,14 +67,19 @@ def pace_of(formulas: Formulas, x0: tuple[float, ...]) -> Pace:
     }
     running = (each.expression for each in f.readings if each.combine and not isinstance(each, At))
     parts = dict.fromkeys(
-        itertools.chain(coefficients.entries, running, [f.stop] if f.stop else [])
+        itertools.chain(coefficients.entries, running, [f.stop] if f.stop else [], parts_in_time(f))
     )
 
     def bends_with(names: set[str]) -> list[Expression]:
         return [e for e in parts if not (names_in(e).isdisjoint(names) or is_affine(e, names))]
 
     # The other states stand near x0 but not at it, where a factor may vanish.
-    at = {state_name(i): x if i in carried else 1.1 * x + 0.1 / (i + 1) for i, x in enumerate(x0)}
+    shifts = coefficients.scales(x0, f.horizon) / 10 / np.arange(1, len(x0) + 1)
+    at = {state_name(i): x if i in carried else 1.1 * x + shifts[i] for i, x in enumerate(x0)}
     tried = bends_with({*speeds})[:TRIED_PARTS]
     levels = [_following_level(part, {**at, TIME: 0.0}, speeds) for part in tried]
+    gaps = np.diff([0, *switches_of(f), 1])
+    levels += [
+        math.ceil(math.log2(_STEPS_BETWEEN_SWITCHES / gap)) for gap in gaps if _ROUNDING < gap < 1
+    ]
     return Pace(max(levels, default=0), bool(clocks and bends_with(clocks)))

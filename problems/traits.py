@@ -45,7 +45,9 @@ class Traits:
     """What is known of a problem. `doubt(L)` says why levels up to L may mislead, or gives None.
 
     `in_python` means that no formula shows anything. `jumps` and `extremes` are what f holds, and
-    `linear` equations are known to converge as the theory says.
+    `linear` equations are known to converge as the theory says. `switches` are the dates, as shares
+    of the horizon, at which a condition on the path turns. From `resolving_level` on, a step is
+    short beside those dates and beside the time that paths take to stop.
     """
 
     order: WeakOrder
@@ -59,6 +61,8 @@ class Traits:
     extremes: bool = False
     uses_time: bool = False
     reads_the_stopping_time: bool = False
+    switches: tuple[float, ...] = ()
+    resolving_level: int = 0
 
     @property
     def may_jump(self) -> bool:

@@ -23,9 +23,15 @@ _METHODS = {
     "median-of-replicates": "median of replicates",
 }
 _WAYS_OUT = {
-    "max-level": "--max-level was reached before the Euler bias was seen to be small. Raise it",
-    "max-cost": "--max-cost was reached. Raise it",
-    "max-q": "even words of 52 bits leave too much bias. Use the variant classical",
+    "max-level": "--max-level was reached before the Euler bias was seen to be small. Raise it"
+    ", or loosen --tol",
+    "max-cost": "--max-cost was reached. Raise it, or loosen --tol",
+    "max-q": "even words of 52 bits leave too much bias. Use the variant classical, or "
+    "loosen --tol",
+    "no-spread": "no two samples differ, so nothing bounds the error. A smaller --tol takes more "
+    "samples",
+    "cross-check": "the plain grid contradicts the estimate, so looking between breakpoints may "
+    "have failed on this problem. Run it with --scheme euler",
 }
 
 
@@ -47,12 +53,14 @@ def _levels(result: Result) -> Page:
         for level in result.levels
     ]
     yield from (Table(headings + ["predicted total"] * bool(plan), rows), "")
+    if result.between_breakpoints:
+        yield from (f"between breakpoints: {result.between_breakpoints}", "")
 
 
-def _answer(result: Result) -> list[tuple[str, str]]:
+def _answer(result: Result, takes_replicates: bool = True) -> list[tuple[str, str]]:
     interval = result.interval
     ends = "unknown (too few samples, no spread, or a variance beyond a float)"
-    if interval.method == "replicates" and len(result.replicate_estimates) == 1:
+    if takes_replicates and interval.method == "replicates" and not result.replicate_estimates[1:]:
         ends = "unknown (sobol needs --replicates, such as 32)"
     if interval.low is not None:
         ends = f"[{number(interval.low, 8)}, {number(interval.high, 8)}]"
@@ -100,10 +108,14 @@ def estimate_page(result: Estimate) -> Page:
     if result.choices:
         yield from (_choices(result), "")
     yield ledger_table({"counted": result.ledger, "of which pilot": result.pilot})
-    converged = ("converged", "yes" if result.converged else "no")
-    yield from ("", _budget(result), "", Facts([*_answer(result), converged], _LABELS))
+    answer = _answer(result, takes_replicates=False)
+    if check := result.cross_check:
+        ends = f"[{number(check.low, 4)}, {number(check.high, 4)}]"
+        answer.append(("plain grid", f"{ends}, which {'agrees' if check.agrees else 'disagrees'}"))
+    answer.append(("converged", "yes" if result.converged else "no"))
+    yield from ("", _budget(result), "", Facts(answer, _LABELS))
     if result.stopped_by is not None:
-        yield Caution(f"not converged: {_WAYS_OUT[result.stopped_by]}, or loosen --tol.")
+        yield Caution(f"not converged: {_WAYS_OUT[result.stopped_by]}.")
 
 
 def replay_page(again: Replay) -> Page:

@@ -42,7 +42,9 @@ class Paperwork:
             check_writable(record, RECORD.kind)
             if os.path.exists(record) and os.path.getsize(record) and not overwrite:
                 _check_is_record(record)
-        self.checkpoint = None if checkpoint is None else Checkpoint(checkpoint, self._request)
+        self.checkpoint = None
+        if checkpoint is not None:
+            self.checkpoint = Checkpoint(checkpoint, self._request, sampler.was_corrected)
 
     def finish(self, result: Result, search: dict[str, Any] | None = None) -> None:
         """Write the record, if one was asked for. `search` holds the rounds of an estimate."""

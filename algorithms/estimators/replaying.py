@@ -2,6 +2,7 @@
 
 import math
 import os
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -22,7 +23,7 @@ from algorithms.running.stored import RECORD, Document, versions
 from algorithms.samplers.choice import described_problem, sampler_for
 from algorithms.stats.intervals import check_confidence
 from ibc.bits import BitSource
-from ibc.errors import InputError, LimitError, quoted
+from ibc.errors import IbcWarning, InputError, LimitError, quoted
 from ibc.showing.cells import number
 from ibc.showing.pages import Page, Shown, summary
 from ibc.showing.progress import reporting
@@ -157,17 +158,31 @@ def replay(
         ) from None
     scale = max(abs(level.mean) + math.sqrt(level.variance or 0) for level in result.levels)
     caption = attrs.evolve(result.caption, name=document.get("name", "problem"))
+    differences = tuple(_differences("", recorded, _checked(result.to_dict()), scale))
+    if differences and document.get("before_the_correction") and _was_corrected(request):
+        warnings.warn(
+            "the record was written before Milstein's scheme was corrected for barriers and "
+            "extremes of this form, so it cannot match, and its estimate may be wrong. Run the "
+            "problem again.",
+            IbcWarning,
+            stacklevel=2,
+        )
     now = versions()
     return Replay(
         result=attrs.evolve(result, caption=caption),
         recorded_estimate=recorded_estimate,
-        differences=tuple(_differences("", recorded, _checked(result.to_dict()), scale)),
+        differences=differences,
         changed_versions={k: (v, now.get(k)) for k, v in old_versions.items() if v != now.get(k)},
     )
 
 
 def _choices(request: Document) -> Document:
     return {"brownian": request.get("brownian", "steps"), "scheme": request.get("scheme")}
+
+
+def _was_corrected(request: Document) -> bool:
+    problem = described_problem(request)
+    return sampler_for(problem, "numpy", request["variant"], **_choices(request)).was_corrected
 
 
 def _run_again(

@@ -13,7 +13,7 @@ from algorithms.costs.shapes import unusual
 from algorithms.estimators.pages import result_page
 from algorithms.noise.variant import Variant
 from algorithms.samplers.sampler import LevelSampler
-from algorithms.stats.intervals import Interval, half_width, method_for
+from algorithms.stats.intervals import AGREEING_SHIFTS, Interval, half_width, method_for
 from algorithms.stats.moments import Moments, Tally
 from ibc.errors import IbcWarning
 from ibc.ledger import Ledger
@@ -78,6 +78,8 @@ class Result(Shown):
     replicate_estimates : tuple of float
     variant, q, engine, brownian, scheme
         The settings of the run. `q` is None for `classical`.
+    between_breakpoints : str or None
+        What Milstein's scheme did about f's extremes and its stop, in words.
     predicted : tuple of Ledger
         The plan's ledger for each level. It is empty unless the schedule was fixed.
     caption : object
@@ -102,6 +104,7 @@ class Result(Shown):
     engine: str
     brownian: str = "steps"
     scheme: str = "euler"
+    between_breakpoints: str | None = None
     predicted: tuple[Ledger, ...] = attrs.field(default=(), eq=False)
     caption: Caption = attrs.field(factory=Caption, eq=False, kw_only=True)
 
@@ -114,6 +117,7 @@ class Result(Shown):
             "variant": self.variant,
             "engine": self.engine,
             **unusual(self.brownian, self.scheme),
+            **({"between_breakpoints": between} if (between := self.between_breakpoints) else {}),
             "L": self.levels[-1].level,
             "q": self.q,
             "replicates": len(self.replicate_estimates),
@@ -140,8 +144,12 @@ def summarise(
     *,
     q: int,
     confidence: float,
+    searched: bool = False,
 ) -> Result:
-    """Make the result from each replicate's tallies by level."""
+    """Make the result from each replicate's tallies by level.
+
+    If they were `searched` for, it is left to the search to explain a lack of spread.
+    """
     pooled = {level: sum((each[level] for each in replicates), Tally()) for level in replicates[0]}
     levels = tuple(
         LevelResult(
@@ -168,8 +176,9 @@ def summarise(
     spreads = [tally.samples for tally in pooled.values()]
     std_error, freedom = _standard_error(spreads)
     if variant.quasi_random and std_error:
+        least = AGREEING_SHIFTS * std_error
         std_error, freedom = _standard_error([Moments.of(np.array(each)) for each in means])
-        std_error = std_error or None  # replicates that agree by chance say nothing
+        std_error = std_error if (std_error or 0) > least else None  # such replicates say nothing
     width = None
     if std_error:
         errors = half_width(method, confidence, len(replicates), freedom)
@@ -179,13 +188,8 @@ def summarise(
     elif std_error == 0:
         samples = levels[0].samples
         std_error = 0.0 if samples >= _SAMPLES_FOR_A_ZERO else None
-        warnings.warn(
-            "no level's samples show any spread, so the error bar is unknown. f may be constant, "
-            f"or depend on a rare event that {samples} samples never saw: take more to find out. "
-            "A spread below 1e-160 is lost too, and then f needs scaling up.",
-            IbcWarning,
-            stacklevel=3,
-        )
+        if not searched:
+            warnings.warn(no_spread(samples), IbcWarning, stacklevel=3)
     low, high = (None, None) if width is None else (estimate - width, estimate + width)
     return Result(
         estimate=estimate,
@@ -197,7 +201,17 @@ def summarise(
         variant=variant.name,
         q=q if variant.uses_bits else None,
         engine=sampler.engine,
+        between_breakpoints=sampler.between_breakpoints,
         **sampler.shape.to_dict(),
+    )
+
+
+def no_spread(samples: int) -> str:
+    """Word the warning for so many samples that all agree."""
+    return (
+        "no level's samples show any spread, so the error bar is unknown. f may be constant, "
+        f"or depend on a rare event that {samples} samples never saw: take more to find out. "
+        "A spread below 1e-160 is lost too, and then f needs scaling up."
     )
 
 

@@ -55,7 +55,7 @@ def bundle(shape: Shape, blocks: Iterable[Block], steps: int) -> Iterator[list[B
 
 
 def tally(sampler: LevelSampler, stream: Stream, block: Block, tolerant: bool, tick: Tick) -> Tally:
-    """Run one block. If `tolerant`, a value that is not finite only spoils the mean."""
+    """Run one block. If `tolerant`, outliers are noted, and one that is not finite is no error."""
     found = [sampler.values(stream, block, tick)]
     if block.rows.probe is not None:
         shorter = attrs.evolve(block, dropped=block.q - block.rows.probe)
@@ -64,9 +64,6 @@ def tally(sampler: LevelSampler, stream: Stream, block: Block, tolerant: bool, t
         check_finite(each.f, block.rows.batch.level)
     with np.errstate(all="ignore"):
         values = found[1].f - found[0].f if found[1:] else found[0].f
-    return Tally.of(
-        values,
-        sum((each.ledger for each in found), Ledger()),
-        found[0].unstopped,
-        block.rows.shifts,
-    )
+    ledger = sum((each.ledger for each in found), Ledger())
+    tallied = Tally.of(values, ledger, found[0].unstopped, block.rows.shifts)
+    return tallied.with_outliers(values) if tolerant else tallied

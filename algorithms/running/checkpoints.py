@@ -34,10 +34,13 @@ def _digest(*parts: Any) -> str:
 
 
 class Checkpoint:
-    """A checkpoint file, opened for one request. Another run's, or a damaged one, is refused."""
+    """A checkpoint file, opened for one request. Another run's, or a damaged one, is refused.
 
-    def __init__(self, path: FilePath, request: dict[str, Any]) -> None:
-        self._path = path
+    If the scheme was `corrected` for this problem, rounds that were saved before are left unused.
+    """
+
+    def __init__(self, path: FilePath, request: dict[str, Any], corrected: bool = False) -> None:
+        self._path, self._corrected, self._has_warned = path, corrected, False
         # The same tape is the same tape under any name.
         source = {key: value for key, value in request["source"].items() if key != "path"}
         kept = {key: value for key, value in request.items() if key not in _LIMITS}
@@ -95,7 +98,18 @@ class Checkpoint:
             for rows in work
             if rows.shifts
         ]
-        return self._stages.setdefault(_digest(start, sizes), [Tally()] * len(work))
+        key = _digest(start, sizes)
+        if self._corrected:
+            before, key = key, _digest(key, "corrected")
+            if before in self._stages and key not in self._stages and not self._has_warned:
+                self._has_warned = True
+                warnings.warn(
+                    "the checkpoint was written before the scheme was corrected for barriers and "
+                    "extremes of this form. Its samples may be wrong, so they are taken again.",
+                    IbcWarning,
+                    stacklevel=2,
+                )
+        return self._stages.setdefault(key, [Tally()] * len(work))
 
     def _write(self) -> None:
         stages = {key: [each.to_dict() for each in stage] for key, stage in self._stages.items()}

@@ -118,7 +118,7 @@ class _Dask(Remote):
     def __init__(self, client: Any) -> None:
         super().__init__(client.get_executor(pure=False))
         self._client, self._deliver = client, _messenger()
-        self._sampler, self._due, self._deserted = b"", 0.0, False
+        self._pickled, self._due, self._deserted = dict[LevelSampler, bytes](), 0.0, False
         self.slots = max(1, sum(client.nthreads().values()))
         for address, (kind, fault) in client.run(self._deliver, code_digest()).items():
             if kind == "fault":
@@ -127,8 +127,9 @@ class _Dask(Remote):
     def _send(self, sampler: LevelSampler, *arguments: Any) -> Any:
         import cloudpickle
 
-        self._sampler = self._sampler or cloudpickle.dumps(sampler)
-        parcel = self._sampler, cloudpickle.dumps(arguments)
+        if sampler not in self._pickled:
+            self._pickled[sampler] = cloudpickle.dumps(sampler)
+        parcel = self._pickled[sampler], cloudpickle.dumps(arguments)
         return self._executor.submit(self._deliver, code_digest(), *parcel)
 
     def result(self, future: "concurrent.futures.Future[Any]") -> list[Tally]:

@@ -2,6 +2,7 @@
 
 import concurrent.futures
 import contextlib
+import copy
 import math
 import threading
 from collections.abc import Callable, Iterator, Sequence
@@ -72,6 +73,12 @@ class Runner:
         self._workers = whole_number(
             "workers", usual if workers is None else workers, 1, MAX_WORKERS
         )
+
+    def with_sampler(self, sampler: LevelSampler) -> "Runner":
+        """Return a runner that has another sampler, and this one's stream and workers."""
+        other = copy.copy(self)
+        other.sampler = sampler
+        return other
 
     def check_level(self, level: int) -> None:
         """Refuse a level that the engine cannot run."""

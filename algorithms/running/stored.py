@@ -68,7 +68,12 @@ def _without_rounds(record: Document) -> Document:
     return record | {"search": None}
 
 
-RECORD = FileFormat("record", (_without_rounds,))
+def _before_the_correction(record: Document) -> Document:
+    """Up to version 2, Milstein's scheme looked between breakpoints for forms where that errs."""
+    return record | {"before_the_correction": True}
+
+
+RECORD = FileFormat("record", (_without_rounds, _before_the_correction))
 CHECKPOINT = FileFormat("checkpoint")
 
 

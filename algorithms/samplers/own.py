@@ -16,9 +16,14 @@ class OwnSampler:
 
     engine = "numpy"
     traits = Traits(order=ANY_ORDER, in_python=True, has_paths=False)
+    between_breakpoints = None
+    was_corrected = False
 
     def __init__(self, shape: OwnShape) -> None:
         self.name, self.shape = shape.problem.name, shape
+
+    def without_shortcut(self) -> None:
+        return None
 
     def floats(self, level: int) -> int:
         return self.shape.problem.words_on(level)

@@ -12,8 +12,11 @@ from algorithms.engines.engine import Engine, Tick, Values
 from algorithms.engines.plain import MAX_FLOATS, NumpyEngine
 from algorithms.noise.rows import Block
 from algorithms.schemes.choice import stepping_of
+from algorithms.schemes.corrections import was_corrected
+from algorithms.schemes.scheme import Stepping
 from ibc.streams import Stream
 from problems.doubts import traits_of
+from problems.forms import states_in, vanishing_roots
 from problems.sde import SDEProblem
 from problems.traits import Traits
 
@@ -33,17 +36,53 @@ class PathSampler:
         return PathSampler, (self._problem, self.shape, self.engine)
 
     @functools.cached_property
-    def traits(self) -> Traits:
+    def _stepping(self) -> Stepping | None:
         scheme = self.shape.scheme
-        if not scheme.needs_formulas:
+        return stepping_of(self._problem, scheme) if scheme.needs_formulas else None
+
+    @functools.cached_property
+    def _has_first_order(self) -> bool:
+        """Whether all extremes are watched, and no watched state is under a root in its noise."""
+        if not (self._stepping and self._problem.formulas):
+            return False
+        b, margins = self._problem.formulas.coefficients.b, self._stepping.margins
+        watched = {name for margin in margins for name in states_in(margin)}
+        rows = (entry for name in watched for entry in b[int(name[1:])])
+        return bool(margins) and not vanishing_roots(rows) & watched
+
+    @functools.cached_property
+    def traits(self) -> Traits:
+        scheme, stepping = self.shape.scheme, self._stepping
+        if stepping is None:
             return attrs.evolve(traits_of(self._problem), strong_order=scheme.strong_order)
-        stepping = stepping_of(self._problem, scheme)
-        traits = traits_of(self._problem, stepping.sees_all_extremes)
+        traits = traits_of(self._problem, self._has_first_order)
         # The antithetic path makes up for the Lévy areas only in part, and not at all at a jump.
         # A chance of survival is steep near the barrier.
         order = 0.75 if stepping.antithetic or stepping.lost_its_jump else math.inf
+        order = 0.5 if stepping.why_unwatched else order
         jumps = traits.jumps and not stepping.lost_its_jump
         return attrs.evolve(traits, strong_order=min(order, scheme.strong_order), jumps=jumps)
+
+    @property
+    def between_breakpoints(self) -> str | None:
+        if not self._stepping or not (self._stepping.margins or self._stepping.why_unwatched):
+            return None
+        if reason := self._stepping.why_unwatched:
+            return f"not looked at, so the plain grid leaves weak order 1/2: {reason}"
+        seen = "sampled" if self._stepping.uniforms else "the chance of a crossing is computed"
+        root = ", at weak order 1/2 since the noise has a root that may reach zero"
+        return f"{seen} from a Brownian bridge{'' if self._has_first_order else root}"
+
+    @property
+    def was_corrected(self) -> bool:
+        formulas, stepping = self._problem.formulas, self._stepping
+        return bool(formulas and stepping and was_corrected(formulas, self.shape.scheme, stepping))
+
+    def without_shortcut(self) -> "PathSampler | None":
+        if not (self._stepping and self._stepping.looks_between):
+            return None
+        shape = PathShape(self.shape.noises, self.shape.increments)
+        return PathSampler(self._problem, shape, self.engine)
 
     @functools.cached_property
     def _built(self) -> Engine:

@@ -2,29 +2,18 @@
 
 from algorithms.costs.shapes import Problem, checked_problem
 from algorithms.noise.sobol import SOBOL
+from algorithms.schemes.choice import stepping_of
 from algorithms.schemes.euler import EULER
 from algorithms.schemes.milstein import MILSTEIN
 from algorithms.schemes.smoothed import SMOOTHED, jump_at_the_end
-from ibc.expressions.tree import JUMPS, Call, Expression, Number, names_in, walk
-from problems.forms import KINKS, applies, is_positive
-from problems.formulas import TIME
+from ibc.expressions.tree import JUMPS
+from problems.forms import KINKS, applies, states_in, vanishing_roots
 from problems.sde import SDEProblem
 
 # Derivatives cost too much beyond so many for each entry of the diffusion, or so many in all.
 _DERIVATIVES_AN_ENTRY = 3
 _FEW_DERIVATIVES = 64
 _MOST_DERIVATIVES = 2000
-
-
-def _is_a_root_that_may_vanish(node: Expression) -> bool:
-    match node:
-        case Call("sqrt", (base,)):
-            pass
-        case Call("^", (base, Number(power))) if power < 1 and power.denominator > 1:
-            pass
-        case _:
-            return False
-    return bool(names_in(base) - {TIME}) and not is_positive(base)
 
 
 def quickest(
@@ -43,6 +32,8 @@ def quickest(
     reasons.setdefault("brownian", "a bridge pays only with quasi-random points")
     if scheme is None:
         scheme, reasons["scheme"] = _quickest_scheme(problem, brownian == "graded")
+        if scheme == EULER.name and problem.formulas and problem.formulas.functional.reads_extremes:
+            reasons["scheme"] += "; so extremes and stops take the plain grid, at weak order 1/2"
     return variant, brownian, scheme, reasons
 
 
@@ -52,17 +43,19 @@ def _quickest_scheme(problem: SDEProblem, short_words: bool) -> tuple[str, str]:
         return EULER.name, "Python callables have no derivatives"
     coefficients, f = problem.formulas.coefficients, problem.formulas.functional
     b = set(coefficients.entries[len(coefficients.a) :])
-    if any(_is_a_root_that_may_vanish(node) for entry in b for node in walk(entry)):
+    if vanishing_roots(b):
         return EULER.name, "the diffusion has a root that may reach zero"
     if applies((*JUMPS, *KINKS), b):
         return EULER.name, "the diffusion has a kink or a jump"
-    slopes = sum(len(names_in(entry) - {TIME}) for entry in b)
+    slopes = sum(len(states_in(entry)) for entry in b)
     if slopes > min(_MOST_DERIVATIVES, max(_FEW_DERIVATIVES, _DERIVATIVES_AN_ENTRY * len(b))):
         return EULER.name, "the diffusion has too many derivatives to pay"
     if f.reads_extremes and short_words:
         return EULER.name, "graded words are too short to sample between breakpoints"
-    if f.reads_extremes:
+    if f.reads_extremes and stepping_of(problem, MILSTEIN).looks_between:
         return MILSTEIN.name, "it samples extremes and stops between breakpoints"
+    if f.reads_extremes and (reason := stepping_of(problem, MILSTEIN).why_unwatched):
+        return EULER.name, reason
     if not short_words and jump_at_the_end(f, coefficients):
         return SMOOTHED.name, "the last step smooths the jump of f"
     if not slopes:

@@ -33,6 +33,17 @@ class LevelSampler(Engine, Protocol):
     def traits(self) -> Traits:
         """What is known before any sample is taken."""
 
+    @property
+    def between_breakpoints(self) -> str | None:
+        """What a scheme that can look between breakpoints does about f's extremes, in words."""
+
+    @property
+    def was_corrected(self) -> bool:
+        """Whether the first release with this scheme may have given other values on these rows."""
+
+    def without_shortcut(self) -> "LevelSampler | None":
+        """The same problem under Euler's scheme, if this sampler looks between breakpoints."""
+
     def floats(self, level: int) -> int:
         """How many numbers NumPy holds for one sample."""
 

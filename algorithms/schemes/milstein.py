@@ -68,7 +68,7 @@ def _step(coefficients: Coefficients) -> Stages:
     return entries, noise, moved
 
 
-def commutes(coefficients: Coefficients, x0: tuple[float, ...]) -> bool:
+def commutes(coefficients: Coefficients, x0: tuple[float, ...], horizon: float) -> bool:
     """Say whether Σ_k b_kl·∂_k b_ij is symmetric in j and l, at some points around x0.
 
     The answer decides only how fast variances fall. The sum telescopes either way.
@@ -77,10 +77,13 @@ def commutes(coefficients: Coefficients, x0: tuple[float, ...]) -> bool:
     if d == 1 or not slopes:
         return True
     spread = np.sin(np.outer(np.arange(1, _TRIED_POINTS + 1), np.sqrt(np.arange(2, r + 3))))
-    x = np.array(x0) * (1 + spread[:, :r] / 2) + spread[:, 1:] / 10
-    names = {TIME: 0.37, **{state_name(i): x[:, i] for i in range(r)}}
+    x = (
+        np.array(x0) * (1 + spread[:, :r] / 2)
+        + spread[:, 1:] * coefficients.scales(x0, horizon) / 10
+    )
+    names = {TIME: 0.37 * horizon, **{state_name(i): x[:, i] for i in range(r)}}
     with np.errstate(all="ignore"):
-        b = coefficients.diffusion(x, 0.37)
+        b = coefficients.diffusion(x, names[TIME])
         for _, group in itertools.groupby(slopes.items(), lambda item: item[0][0]):
             product = np.zeros((_TRIED_POINTS, d, d))
             for (_, j, k), slope in group:
@@ -92,7 +95,7 @@ def commutes(coefficients: Coefficients, x0: tuple[float, ...]) -> bool:
 
 
 def _refined(stepping: Stepping, coefficients: Coefficients) -> Stepping:
-    antithetic = not commutes(coefficients, stepping.x0)
+    antithetic = not commutes(coefficients, stepping.x0, stepping.functional.horizon)
     stepping = attrs.evolve(stepping, antithetic=antithetic)
     weighed = weighing_survival(stepping, coefficients)
     return weighed or watching_between_breakpoints(stepping, coefficients)

@@ -43,8 +43,8 @@ class Stepping:
 
     A fine step takes so many `uniforms`. If `antithetic`, the fine value is the mean of two paths
     that take the halves of each coarse step in either order. If it `looks_between` breakpoints, a
-    coarse step is given the imbalances. If it `sees_all_extremes`, no extreme and no stop is
-    missed there, so the weak order is 1. f may have `lost_its_jump` on the way.
+    coarse step is given the imbalances. It then watches all of f's extremes and its stop, by these
+    `margins`; or it watches none, and may say `why_unwatched`. f may have `lost_its_jump`.
     """
 
     x0: tuple[float, ...]
@@ -54,7 +54,8 @@ class Stepping:
     uniforms: int = 0
     antithetic: bool = False
     looks_between: bool = False
-    sees_all_extremes: bool = False
+    margins: tuple[Expression, ...] = ()
+    why_unwatched: str = ""
     lost_its_jump: bool = False
 
 

@@ -7,19 +7,19 @@ changes no mean. Any other problem gets Milstein's scheme as it is.
 
 import attrs
 
+from algorithms.schemes.coordinates import is_flat
 from algorithms.schemes.milstein import MILSTEIN
 from algorithms.schemes.scheme import STEP, Stages, Stepping, imbalance, increment
-from algorithms.schemes.watches import Watch, given, margin_of
-from ibc.expressions.algebra import ONE, ZERO, apply, minus, plus, square, times
+from algorithms.schemes.watches import slopes_of
+from ibc.expressions.algebra import ONE, ZERO, apply, given, minus, plus, square, times
 from ibc.expressions.tree import Call, Expression, Name, names_in, substitute, walk
-from problems.forms import is_affine
 from problems.formulas import TIME, Coefficients, Functional, reading_name, state_name
 from problems.readings import Final
 
 
 def jump_at_the_end(
     f: Functional, coefficients: Coefficients
-) -> tuple[Watch, Expression, Expression] | None:
+) -> tuple[Expression, Expression, Expression] | None:
     """Return the margin of the one comparison that f depends on, and f where it holds and not."""
     if f.stop is not None or not all(isinstance(each, Final) for each in f.readings):
         return None
@@ -28,26 +28,27 @@ def jump_at_the_end(
     )
     kinds = ("<", "<=", ">", ">=")
     flags = {n for n in walk(whole) if isinstance(n, Call) and n.function in kinds and names_in(n)}
-    if len(flags) != 1 or (margin := margin_of(flag := flags.pop())) is None:
+    if len(flags) != 1:
         return None
-    watch, states = Watch(0, margin), {state_name(i) for i in range(len(coefficients.a))}
+    flag = flags.pop()
+    margin = minus(*flag.arguments) if flag.function[0] == ">" else minus(*flag.arguments[::-1])
     holds, fails = (given(whole, {flag: value}) for value in (ONE, ZERO))
-    if names_in(holds) or names_in(fails) or not is_affine(margin, states):
+    if names_in(holds) or names_in(fails) or not is_flat(margin):
         return None
-    return (watch, holds, fails) if set(watch.slopes(coefficients)) != {ZERO} else None
+    return (margin, holds, fails) if set(slopes_of(margin, coefficients)) != {ZERO} else None
 
 
 def _refined(stepping: Stepping, coefficients: Coefficients) -> Stepping:
     stepping, f, r = MILSTEIN.refine(stepping, coefficients), stepping.functional, len(stepping.x0)
     if (found := jump_at_the_end(f, coefficients)) is None:
         return stepping
-    watch, holds, fails = found
-    slopes, names = watch.slopes(coefficients), [Name(state_name(r + k)) for k in (0, 1)]
+    margin, holds, fails = found
+    slopes, names = slopes_of(margin, coefficients), [Name(state_name(r + k)) for k in (0, 1)]
     drifted = {
         state_name(i): plus(Name(state_name(i)), times(a, STEP))
         for i, a in enumerate(coefficients.a)
     }
-    ahead = substitute(watch.expression, drifted | {TIME: plus(Name(TIME), STEP)})
+    ahead = substitute(margin, drifted | {TIME: plus(Name(TIME), STEP)})
 
     def stages(plain: Stages, coarse: bool) -> Stages:
         """Two more states hold the margin's mean and variance at the end of the latest step."""

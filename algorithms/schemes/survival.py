@@ -1,67 +1,91 @@
-"""A barrier whose crossing f only needs the chance of, as for a knock-out.
+"""Barriers of which f only needs the chance that one was crossed, as for a knock-out.
 
 That chance is known for a Brownian bridge, so nothing is drawn. f becomes its mean over all that
 may happen between breakpoints, and loses its jump. The variances of the levels fall faster for it.
 """
 
-import math
+import functools
 
 import attrs
 
+from algorithms.schemes.barriers import barriers_of, gradient_of
 from algorithms.schemes.scheme import Stages, Stepping
-from algorithms.schemes.watches import (
-    Watch,
-    given,
-    is_continuous,
-    margin_of,
-    watched,
-    with_stages_between,
-)
-from ibc.expressions.algebra import ONE, ZERO, apply, minus, plus, times
-from ibc.expressions.numeric import evaluate
-from ibc.expressions.tree import Call, Expression, Name, Number, names_in, walk
-from problems.forms import has_no_hidden_peak
+from algorithms.schemes.watches import Watch, slopes_of, with_stages_between
+from ibc.expressions.algebra import ONE, ZERO, apply, given, minus, plus, times
+from ibc.expressions.tree import Call, Expression, Name, Number, names_in, substitute, walk
+from problems.forms import is_condition, is_continuous, states_in
 from problems.formulas import Coefficients, Functional, reading_name, state_name
-from problems.readings import Final, Stopped
+from problems.readings import Final, Reading, Stopped
 
 # 1 − e^x is 1 from here down.
 _LEAST_EXPONENT = -50
 
 
 @attrs.frozen
-class _Barrier:
-    """It is crossed where `margin` turns positive. Then the part `flag` of f has this `value`."""
+class _Flag:
+    """A `part` of f, which has this `value` if the `condition` ever holds, and else the other."""
 
-    margin: Expression
-    flag: Expression
+    part: Expression
     value: Number
+    condition: Expression
 
 
-def _barrier_of(f: Functional) -> _Barrier | None:
-    """Return f's barrier, if it has no other stop or extreme, and reads only if it was crossed."""
-    names = {Name(reading_name(index)): each for index, each in enumerate(f.readings)}
-    extremes = [name for name, each in names.items() if each.combine in ("max", "min")]
-    if f.stop is not None:
-        flags = [name for name, each in names.items() if isinstance(each, Stopped)]
-        if extremes or not (flags and f.stops_at_a_state and (margin := margin_of(f.stop))):
-            return None
-        # A stopped path stands still, so f must not read where it stands.
-        is_rebate = not names_in(given(f.expression, {flags[0]: ONE}))
-        return _Barrier(margin, flags[0], ONE) if is_rebate else None
-    if len(extremes) != 1 or not (found := watched(names[extremes[0]])):
-        return None
-    (name,), (inner, is_sign), is_max = extremes, found, names[extremes[0]].combine == "max"
-    if is_sign:
-        return _Barrier(inner, name, ONE if is_max else ZERO)
-    users = {n for n in walk(f.expression) if isinstance(n, Call) and name in n.arguments}
-    match [*users]:
-        case [Call("<" | "<=" | ">" | ">=", (a, b)) as flag] if not names_in(
-            bound := b if a == name else a
-        ):
-            holds = evaluate(flag, {name.name: math.inf if is_max else -math.inf})
-            margin = minus(inner, bound) if is_max else plus(inner, bound)
-            return _Barrier(margin, flag, ONE if holds else ZERO)
+def _extremes_of(f: Functional) -> dict[str, Reading]:
+    extremes = (
+        (reading_name(k), e) for k, e in enumerate(f.readings) if e.combine in ("max", "min")
+    )
+    return {name: each for name, each in extremes if states_in(each.expression)}
+
+
+def _flag_of(part: Expression, extremes: dict[str, Reading]) -> _Flag | None:
+    """Read a condition on extremes as one that the path meets at some time, or fails to."""
+    on_the_path = substitute(part, {name: each.expression for name, each in extremes.items()})
+
+    def is_outward(margin: Expression) -> bool:
+        match [*(gradient_of(margin) or {}).items()]:
+            case [(name, slope)]:
+                return (slope > 0) == (extremes[name].combine == "max")
+        return False
+
+    for holds, value in ((True, ONE), (False, ZERO)):
+        if (found := barriers_of(part, holds)) and all(is_outward(e.margin) for e in found):
+            return _Flag(part, value, on_the_path if holds else apply("==", on_the_path, 0))
     return None
+
+
+def _flags_of(f: Functional) -> list[_Flag]:
+    """Return the flags through which f sees its stop and its extremes; none if it sees more."""
+    extremes, flags = _extremes_of(f), list[_Flag | None]()
+    if f.stop is not None:
+        stopped = [reading_name(k) for k, e in enumerate(f.readings) if isinstance(e, Stopped)]
+        flags.append(
+            _Flag(Name(stopped[0]), ONE, f.stop) if stopped and f.stops_at_a_state else None
+        )
+    values = {name: each for name, each in extremes.items() if not is_condition(each.expression)}
+    for name in sorted(extremes.keys() - values.keys()):
+        condition, is_max = extremes[name].expression, extremes[name].combine == "max"
+        ever = condition if is_max else apply("==", condition, 0)
+        flags.append(_Flag(Name(name), ONE if is_max else ZERO, ever))
+    for part in dict.fromkeys(walk(f.expression)):
+        match part:
+            case Call("<" | "<=" | ">" | ">=", (a, b)) if is_continuous(minus(a, b)):
+                if not names_in(part) or not names_in(part) <= values.keys():
+                    continue
+                # A function of a lone extreme is sampled, as stored records of it expect.
+                is_direct = f.stop or len(extremes) > 1 or Name in (type(a), type(b))
+                flags.append(_flag_of(part, values) if is_direct else None)
+    return [each for each in flags if each] if all(flags) else []
+
+
+def _outcomes(f: Functional, flags: list[_Flag]) -> tuple[Expression, Expression] | None:
+    """Return f once a barrier is crossed, and f if none is; None if it matters which one was."""
+    crossed = {given(f.expression, {each.part: each.value}) for each in flags}
+    others = {each.part: ZERO if each.value == ONE else ONE for each in flags}
+    outcomes = *crossed, given(f.expression, others)
+    if len(crossed) != 1 or any(names_in(each) & _extremes_of(f).keys() for each in outcomes):
+        return None
+    # A stopped path stands still, so f must not read where it stands.
+    return None if f.stop and names_in(outcomes[0]) else (outcomes[0], outcomes[1])
 
 
 def _chance_to_stay_below(a: Name, b: Name, variance: Expression) -> Expression:
@@ -71,25 +95,35 @@ def _chance_to_stay_below(a: Name, b: Name, variance: Expression) -> Expression:
 
 
 def weighing_survival(stepping: Stepping, coefficients: Coefficients) -> Stepping | None:
-    """Add a state for the chance that the barrier was not crossed, if that is all that f needs."""
-    f, r = stepping.functional, len(stepping.x0)
-    if (barrier := _barrier_of(f)) is None:
+    """Add a state for the chance that no barrier was crossed, if that is all that f needs."""
+    f, flags = stepping.functional, _flags_of(stepping.functional)
+    if not (flags and (outcomes := _outcomes(f, flags))):
         return None
-    watch, chance = Watch(0, barrier.margin), Name(state_name(r))
+    conditions = (each.condition for each in flags)
+    if not (
+        barriers := barriers_of(functools.reduce(lambda a, b: apply("where", a, 1, b), conditions))
+    ):
+        return None
+    watch, chance = Watch(0, tuple(barriers), coefficients), Name(state_name(len(stepping.x0)))
 
     def stages(plain: Stages, coarse: bool) -> Stages:
-        stays = times(chance, *(_chance_to_stay_below(*each) for each in watch.bridges(coarse)))
-        return with_stages_between(plain, watch.stages(coefficients, coarse), {chance.name: stays})
+        stays = [watch.if_any(_chance_to_stay_below(*each), 1) for each in watch.bridges(coarse)]
+        return with_stages_between(
+            plain, watch.stages(coarse), {chance.name: times(chance, *stays)}
+        )
 
-    crossed = given(f.expression, {barrier.flag: barrier.value})
     unseen = times(
-        apply("!=", barrier.flag, barrier.value), minus(1, Name(reading_name(len(f.readings))))
+        *(apply("!=", each.part, each.value) for each in flags),
+        minus(1, Name(reading_name(len(f.readings)))),
     )
-    change = apply("where", unseen, times(unseen, minus(crossed, f.expression)), 0)
-    sure = has_no_hidden_peak(barrier.margin, {state_name(i) for i in range(r)})
-    parts = [crossed, given(f.expression, {barrier.flag: ZERO if barrier.value == ONE else ONE})]
-    parts += [e.expression for e in f.readings if not isinstance(e, Stopped) and not watched(e)]
-    has_noise = any(slope != ZERO for slope in watch.slopes(coefficients))
+    change = apply("where", unseen, times(unseen, minus(outcomes[0], f.expression)), 0)
+    others = [
+        e for e in f.readings if not (isinstance(e, Stopped) or e in _extremes_of(f).values())
+    ]
+    is_smoothed = all(
+        each.window == ONE and set(slopes_of(each.margin, coefficients)) != {ZERO}
+        for each in barriers
+    )
     return attrs.evolve(
         stepping,
         x0=(*stepping.x0, 1.0),
@@ -99,6 +133,7 @@ def weighing_survival(stepping: Stepping, coefficients: Coefficients) -> Steppin
             f, expression=plus(f.expression, change), readings=(*f.readings, Final(chance))
         ),
         looks_between=True,
-        sees_all_extremes=sure,
-        lost_its_jump=sure and has_noise and all(map(is_continuous, parts)),
+        margins=tuple(each.margin for each in barriers),
+        lost_its_jump=is_smoothed
+        and all(map(is_continuous, (*outcomes, *(each.expression for each in others)))),
     )

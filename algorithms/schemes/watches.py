@@ -1,93 +1,128 @@
-"""What happens to an expression between breakpoints.
+"""What happens to a coordinate between breakpoints.
 
-Within a step, a watched expression moves as a Brownian bridge with the variance that it has at the
+Within a step, a watched coordinate moves as a Brownian bridge with the variance that it has at the
 start. A coarse step puts the bridge's midpoint where the two fine increments say. Given the step's
 own increment, the two halves have the law of the whole. So the sum telescopes, and the coarse path
 sees nearly what the fine one does.
+
+Of several barriers, a step watches the one that it is likeliest to cross. That errs only where two
+of them meet, which costs less than weak order 1. The choice rests on the step's ends alone, so the
+sum still telescopes.
 """
 
 import itertools
-from collections.abc import Collection, Mapping
+from collections.abc import Sequence
 
 import attrs
-import numpy as np
 
+from algorithms.schemes.barriers import TIE, Barrier
 from algorithms.schemes.scheme import STEP, Stages, imbalance
-from ibc.expressions.algebra import ONE, ZERO, apply, derivative, minus, plus, square, times
-from ibc.expressions.numeric import evaluate
-from ibc.expressions.tree import (
-    JUMPS,
-    Call,
-    Expression,
-    Name,
-    Number,
-    names_in,
-    rewrite,
-    substitute,
-    walk,
-)
+from ibc.expressions.algebra import ONE, ZERO, apply, derivative, plus, square, times
+from ibc.expressions.tree import Expression, Name, substitute
+from problems.forms import states_in
 from problems.formulas import TIME, Coefficients, state_name
-from problems.readings import Reading
+
+# The distance to a barrier that does not count in this step.
+_FAR = 1e300
 
 
-def margin_of(condition: Expression) -> Expression | None:
-    """Return a continuous expression that is positive where the condition holds, if one shows."""
-    match condition:
-        case Call("!=" | ">", (inner, zero)) if zero == ZERO and not is_continuous(inner):
-            return margin_of(inner)
-        case Call(">" | ">=", (a, b)) | Call("<" | "<=", (b, a)):
-            return minus(a, b) if is_continuous(a) and is_continuous(b) else None
-        case Call("==", (inner, zero)) if zero == ZERO:
-            margin = margin_of(inner)
-            return None if margin is None else minus(0, margin)
-        case Call("where", (a, one, b)) if one == ONE:
-            return _joined("max", (a, b))
-        case Call("where", (a, b, zero)) if zero == ZERO:
-            return _joined("min", (a, b))
-        case Call("+" | "*" as operator, parts):
-            return _joined("max" if operator == "+" else "min", parts)
-    return None
+def slopes_of(margin: Expression, coefficients: Coefficients) -> list[Expression]:
+    """How an expression moves with each Brownian motion."""
+    used = [int(name[1:]) for name in sorted(states_in(margin))]
+    gradient = {i: derivative(margin, state_name(i)) for i in used}
+    columns = range(len(coefficients.b[0]))
+    return [plus(*(times(g, coefficients.b[i][j]) for i, g in gradient.items())) for j in columns]
 
 
-def _joined(extreme: str, conditions: Collection[Expression]) -> Expression | None:
-    margins = [margin for each in conditions if (margin := margin_of(each))]
-    return apply(extreme, *margins) if len(margins) == len(conditions) else None
+def variance_of(slopes: Sequence[Expression]) -> Expression:
+    """The variance over a step of an expression with these slopes."""
+    return times(plus(*map(square, slopes)), STEP)
 
 
-def is_continuous(node: Expression) -> bool:
-    return not any(isinstance(each, Call) and each.function in JUMPS for each in walk(node))
+def after_the_step(node: Expression) -> Expression:
+    """The expression at the end of the step, where state i has the name new{i}."""
+    later: dict[str, Expression] = {name: Name(f"new{name[1:]}") for name in states_in(node)}
+    return substitute(node, later | {TIME: plus(Name(TIME), STEP)})
 
 
 @attrs.frozen
 class Watch:
-    """An `expression` whose maximum matters. `index` counts the watches from 0."""
+    """The margin of the nearest barrier, within a step. `index` counts the watches from 0."""
 
     index: int
-    expression: Expression
+    barriers: tuple[Barrier, ...]
+    coefficients: Coefficients = attrs.field(eq=False)
 
     def name(self, what: str) -> Name:
         return Name(f"{what}{self.index}")
 
-    def slopes(self, coefficients: Coefficients) -> list[Expression]:
-        """How the expression moves with each Brownian motion."""
-        used = [int(name[1:]) for name in sorted(names_in(self.expression) - {TIME})]
-        gradient = {i: derivative(self.expression, state_name(i)) for i in used}
-        columns = range(len(coefficients.b[0]))
+    @property
+    def chooses(self) -> bool:
+        """Whether a step may have several barriers to watch, or none."""
+        return len(self.barriers) > 1 or self.barriers[0].window != ONE
+
+    def if_any(self, value: Expression, otherwise: float) -> Expression:
+        """The value, in a step that has a barrier to watch."""
+        if not self.chooses:
+            return value
+        return apply("where", apply("<", self.name("distance"), _FAR), value, otherwise)
+
+    def _of_the_nearest(self, values: Sequence[Expression]) -> Expression:
+        found = values[0]
+        for k, value in enumerate(values[1:], 1):
+            if value != found:
+                found = apply("where", apply("==", self.name("nearest"), k), value, found)
+        return found
+
+    def margin(self, at_the_end: bool = False) -> Expression:
+        """The margin at the start of the step, or at its end."""
+        margins = [each.margin for each in self.barriers]
+        return self._of_the_nearest([*map(after_the_step, margins)] if at_the_end else margins)
+
+    def slopes(self, at_the_end: bool = False) -> list[Expression]:
+        """How the margin moves with each Brownian motion, at the start of the step or its end."""
+        rows = (slopes_of(each.margin, self.coefficients) for each in self.barriers)
         return [
-            plus(*(times(g, coefficients.b[i][j]) for i, g in gradient.items())) for j in columns
+            self._of_the_nearest([*map(after_the_step, column)] if at_the_end else column)
+            for column in zip(*rows, strict=True)
         ]
 
-    def stages(self, coefficients: Coefficients, in_halves: bool) -> Stages:
+    def _choice(self) -> Stages:
+        """Name the nearest barrier whose window is open in the middle of the step.
+
+        A bridge crosses with the chance exp(−2·distance), so the distance has no units.
+        """
+        midway = {TIME: plus(Name(TIME), times(0.5, STEP))}
+        least, nearest, own = self.name("distance"), self.name("nearest"), self.name("candidate")
+        stages = [{least.name: plus(_FAR), nearest.name: ZERO}]
+        for k, each in enumerate(self.barriers):
+            room = times(apply("min", each.margin, 0), after_the_step(each.margin))
+            variance = variance_of(slopes_of(each.margin, self.coefficients))
+            is_nearer = apply("<", plus(own, times(TIE, apply("abs", own))), least)
+            # Without noise, or without a value, a margin is left to the breakpoints.
+            counts = apply("where", apply("is finite", own), is_nearer, 0)
+            if each.window != ONE:
+                counts = apply("where", substitute(each.window, midway), counts, 0)
+            stages += [
+                {own.name: apply("/", room, variance)},
+                {
+                    least.name: apply("where", counts, own, least),
+                    nearest.name: apply("where", counts, k, nearest),
+                },
+            ]
+        return tuple(stages)
+
+    def stages(self, in_halves: bool) -> Stages:
         """Name its start, its end and its variance over the step, and then perhaps its middle."""
-        slopes, start, end = self.slopes(coefficients), self.name("start"), self.name("end")
+        slopes, start, end = self.slopes(), self.name("start"), self.name("end")
         shift = plus(*(times(slope, imbalance(j)) for j, slope in enumerate(slopes)))
         known = {
-            start.name: self.expression,
-            end.name: after_the_step(self.expression),
-            self.name("variance").name: times(plus(*map(square, slopes)), STEP),
+            start.name: self.margin(),
+            end.name: self.margin(at_the_end=True),
+            self.name("variance").name: variance_of(slopes),
         }
         middle = {self.name("middle").name: times(0.5, plus(start, end, shift))}
-        return known, middle if in_halves else {}
+        return *(self._choice() if self.chooses else ()), known, middle if in_halves else {}
 
     def bridges(self, in_halves: bool) -> list[tuple[Name, Name, Expression]]:
         """The start, the end and the variance of each bridge in the step."""
@@ -105,46 +140,3 @@ def with_stages_between(plain: Stages, between: Stages, added: dict[str, Express
     moved = {new[name]: value for name, value in plain[-1].items()}
     last: dict[str, Expression] = {name: Name(later) for name, later in new.items()}
     return (*plain[:-1], moved, *filter(None, between), last | added)
-
-
-def after_the_step(node: Expression) -> Expression:
-    """The expression at the end of the step, where state i has the name new{i}."""
-    later: dict[str, Expression] = {name: Name(f"new{name[1:]}") for name in names_in(node)}
-    return substitute(node, later | {TIME: plus(Name(TIME), STEP)})
-
-
-def watched(reading: Reading) -> tuple[Expression, bool] | None:
-    """Return what to maximise for a reading, and whether the reading is of its sign alone."""
-    if reading.combine not in ("max", "min") or not names_in(reading.expression) - {TIME}:
-        return None
-    inner: Expression | None = reading.expression
-    if is_sign := not is_continuous(reading.expression):
-        # A sum of conditions holds where one does, but has more values than 0 and 1.
-        counts = any(
-            isinstance(each, Call) and each.function == "+" and not is_continuous(each)
-            for each in walk(reading.expression)
-        )
-        inner = None if counts else margin_of(reading.expression)
-    if inner is None:
-        return None
-    return inner if reading.combine == "max" else minus(0, inner), is_sign
-
-
-def given(expression: Expression, known: Mapping[Expression, Number]) -> Expression:
-    """Put in the parts that are known, and drop the branches and the products that they settle."""
-
-    def settle(node: Expression) -> Expression:
-        match node:
-            case Call("where", (Number(condition), a, b)):
-                return a if condition else b
-            case Call("*", factors) if ZERO in factors:
-                return ZERO
-            case Call("/", (top, _)) if top == ZERO:
-                return ZERO
-            case Call() if not names_in(node):
-                with np.errstate(all="ignore"):
-                    value = evaluate(node, {})
-                return ZERO if value == 0 else ONE if value == 1 else node
-        return node
-
-    return rewrite(rewrite(expression, lambda node: known.get(node, node)), settle)

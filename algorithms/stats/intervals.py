@@ -13,6 +13,8 @@ import attrs
 from ibc.errors import InputError, quoted
 
 COVERS = "sampling error, not bias"
+# Shifts whose spread is below this share of that of independent samples differ by rounding alone.
+AGREEING_SHIFTS = 1e-9
 
 
 @attrs.frozen

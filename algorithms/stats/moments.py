@@ -7,6 +7,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from algorithms.stats.tails import TAIL_SIZE, largest_deviations
 from ibc.ledger import Ledger
 from problems.formulas import Floats
 
@@ -97,6 +98,9 @@ class Tally:
     # For rows under several shifts, the sums under each.
     sample_sums: tuple[float, ...] = ()
     fine_sums: tuple[float, ...] = ()
+    # A search also keeps the largest deviations of f, and whether a path was not finite.
+    tail: tuple[float, ...] = attrs.field(default=(), kw_only=True)
+    lost_a_path: bool = attrs.field(default=False, kw_only=True)
 
     @classmethod
     def of(cls, values: Floats, ledger: Ledger, unstopped: int = 0, shifts: int = 0) -> "Tally":
@@ -106,6 +110,12 @@ class Tally:
             moments = [*map(Moments.of, both)]
             sums = [tuple(each.reshape(-1, shifts).sum(axis=0).tolist()) for each in both if shifts]
         return cls(moments[0], moments[-1], ledger, unstopped, *sums[:1], *sums[-1:])
+
+    def with_outliers(self, values: Floats) -> "Tally":
+        """Add what a search keeps of the values that were tallied."""
+        if self.is_finite:
+            return attrs.evolve(self, tail=largest_deviations(values[0]))
+        return attrs.evolve(self, lost_a_path=bool(np.isinf(values).any()))
 
     def __add__(self, other: "Tally") -> "Tally":
         if not self.fine.count and self.ledger is _NOTHING:
@@ -121,6 +131,8 @@ class Tally:
             self.unstopped + other.unstopped,
             added(self.sample_sums, other.sample_sums),
             added(self.fine_sums, other.fine_sums),
+            tail=tuple(sorted(self.tail + other.tail)[-TAIL_SIZE:]),
+            lost_a_path=self.lost_a_path or other.lost_a_path,
         )
 
     def uncoupled(self) -> "Tally":
@@ -147,6 +159,10 @@ class Tally:
         more: dict[str, Any] = {"unstopped": self.unstopped} if self.unstopped else {}
         if self.sample_sums:
             more["sums"] = [[*map(float.hex, each)] for each in (self.sample_sums, self.fine_sums)]
+        if self.tail:
+            more["tail"] = self.tail
+        if self.lost_a_path:
+            more["lost_a_path"] = True
         return {**written, "ledger": self.ledger.to_dict(), **more}
 
     @classmethod
@@ -158,4 +174,6 @@ class Tally:
         )
         sums = (tuple(map(float.fromhex, each)) for each in written.get("sums", ()))
         ledger = Ledger.from_dict(written["ledger"])
-        return cls(samples, fine, ledger, written.get("unstopped", 0), *sums)
+        tail, lost = tuple(written.get("tail", ())), "lost_a_path" in written
+        unstopped = written.get("unstopped", 0)
+        return cls(samples, fine, ledger, unstopped, *sums, tail=tail, lost_a_path=lost)

@@ -1,10 +1,13 @@
 """Build expressions without needless zeros and ones, and differentiate them."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from fractions import Fraction
 
-from ibc.expressions.tree import JUMPS, Call, Expression, Name, Number, call
+import numpy as np
+
+from ibc.expressions.numeric import evaluate
+from ibc.expressions.tree import JUMPS, Call, Expression, Name, Number, call, names_in, rewrite
 
 Operand = Expression | float
 ZERO, ONE = Number(Fraction(0)), Number(Fraction(1))
@@ -39,6 +42,38 @@ def times(*factors: Operand) -> Expression:
 def square(a: Operand) -> Expression:
     """a²."""
     return ZERO if a == ZERO else apply("^", a, 2)
+
+
+def constant_of(node: Expression) -> float:
+    """The value of an expression without names."""
+    with np.errstate(all="ignore"):
+        return float(evaluate(node, {}))
+
+
+def given(expression: Expression, known: Mapping[Expression, Number]) -> Expression:
+    """Put in the parts that are known, and drop the branches and the products that they settle."""
+
+    def settle(node: Expression) -> Expression:
+        match node:
+            case Call("where", (Number(condition), a, b)):
+                return a if condition else b
+            case Call("where", (_, a, b)) if a == b:
+                return a
+            case Call("*", factors) if ZERO in factors:
+                return ZERO
+            case Call("/", (top, _)) if top == ZERO:
+                return ZERO
+            case Call() if not names_in(node):
+                return {0.0: ZERO, 1.0: ONE}.get(constant_of(node), node)
+        return node
+
+    return rewrite(_replaced(expression, known), settle)
+
+
+def _replaced(node: Expression, known: Mapping[Expression, Number]) -> Expression:
+    if node in known or not isinstance(node, Call):
+        return known.get(node, node)
+    return Call(node.function, tuple(_replaced(each, known) for each in node.arguments))
 
 
 def _over(a: Operand, b: Operand) -> Expression:

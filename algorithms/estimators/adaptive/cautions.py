@@ -5,6 +5,9 @@ from collections.abc import Iterator
 
 from algorithms.estimators.adaptive import policy
 from algorithms.estimators.adaptive.search import Search
+from algorithms.estimators.results import no_spread
+from algorithms.stats.moments import Tally
+from algorithms.stats.tails import tail_shape
 
 
 def cautions(search: Search) -> Iterator[str]:
@@ -29,7 +32,25 @@ def cautions(search: Search) -> Iterator[str]:
             f"value. Raise --max-level to {max(doubt.level, policy.LOOK_LEVEL)} or more, so that "
             "this can be checked."
         )
-    yield from _of_rare_samples(search)
+    elif search.stopped_by == "no-spread":
+        yield no_spread(search.tallies[min(search.tallies)].samples.count)
+    else:
+        yield from list(_of_the_tail(search)) or _of_rare_samples(search)
+
+
+def _of_the_tail(search: Search) -> Iterator[str]:
+    """Warn if few samples carry the variance of f, and its largest values fall off like a power."""
+    piloted = (each for level, each in search.pilot.tallies.items() if level >= search.first)
+    seen = sum((*search.tallies.values(), *piloted), Tally())
+    if seen.fine.count > policy.HEAVY_TAIL_EVENTS * (seen.fine.kurtosis or 0):
+        return
+    if (shape := tail_shape(seen.tail)) is not None and shape > policy.HEAVY_TAIL_SHAPE:
+        yield (
+            f"distrust the standard error and the interval: f has a heavy tail, of Pareto shape "
+            f"{shape:.2g} over its largest values, where a finite variance needs less than 0.5. "
+            "Larger values that no sample met may move the estimate by many tolerances. Cap f, as "
+            "in min(f, c), and see whether the answer settles as c grows."
+        )
 
 
 def _of_rare_samples(search: Search) -> Iterator[str]:

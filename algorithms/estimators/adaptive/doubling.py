@@ -10,8 +10,10 @@ import attrs
 
 from algorithms.estimators.adaptive import policy
 from algorithms.estimators.adaptive.rounds import OutOfBudget
-from algorithms.estimators.adaptive.search import Search, check_stable
-from algorithms.levels.schedule import Batch
+from algorithms.estimators.adaptive.search import Search
+from algorithms.levels.schedule import MAX_Q, Batch
+from algorithms.noise.normal import quantised_moments
+from algorithms.stats.intervals import AGREEING_SHIFTS
 from algorithms.stats.moments import Moments
 
 
@@ -92,15 +94,30 @@ class DoublingSearch(Search):
             self._described = self.tallies, found
         return self._described[1]
 
-    def _sampling_error(self) -> float:
+    def sampling_error(self) -> float:
         if not self._is_shifted:
-            return super()._sampling_error()
+            return super().sampling_error()
         return math.sqrt(sum(each.variance for each in self._levels().values()))
 
     @property
     def _is_shifted(self) -> bool:
         """It is not while the pilot's samples stand in for the estimate."""
         return all(each.rows.shifts for each in self.kept)
+
+    def _lengthen_words(self) -> bool:
+        """Also start again if every shift has met all possible words, so that all agree."""
+        if super()._lengthen_words():
+            return True
+        first = self.tallies[min(self.tallies)]
+        points, means = first.samples.count // policy.SHIFTS, first.means_by_shift
+        agree = means and max(means) - min(means) < AGREEING_SHIFTS * first.samples.error
+        if not (agree and self.word_bias and points >> self.q and self.q < MAX_Q):
+            return False
+        q = min(MAX_Q, points.bit_length() + policy.SPARE_BITS)
+        self.word_bias *= quantised_moments(q)[0] / quantised_moments(self.q)[0]
+        self.q = q
+        self._keep([])
+        return True
 
     def _means(self, finest: int) -> dict[int, tuple[float, float]]:
         means = super()._means(finest)
@@ -128,7 +145,8 @@ class DoublingSearch(Search):
             super()._settle_doubts(fewest)
 
     def _add_samples(self, levels: range, error: float, fewest: int) -> None:
-        if not self._is_shifted:
+        if not self._is_shifted:  # the pilot's samples stood in for the estimate
+            self.pilot.tallies, levels = self.tallies, range(levels.start, max(self.tallies) + 1)
             self._keep([])
         least = max(1, fewest // policy.SHIFTS)
         if not self.tallies:
@@ -215,7 +233,7 @@ class DoublingSearch(Search):
             raise OutOfBudget
         if these:
             self._keep_too(self.rounds.sample_shifted(these, earlier(these), self.q, policy.SHIFTS))
-            check_stable(self.tallies)
+            self._check_stable(self.tallies)
             for level, each in list(self._levels().items())[1:]:
                 self._means_by_shifts[level] = (
                     self.tallies[level].samples.mean,

@@ -12,6 +12,7 @@ from algorithms.costs.limits import DEFAULT_MAX_COST, cost_limit
 from algorithms.costs.shapes import Problem
 from algorithms.estimators.adaptive import policy
 from algorithms.estimators.adaptive.cautions import cautions
+from algorithms.estimators.adaptive.cross_check import CrossCheck
 from algorithms.estimators.adaptive.doubling import DoublingSearch
 from algorithms.estimators.adaptive.progress import Forecast
 from algorithms.estimators.adaptive.rounds import Rounds, Sampled, telescope
@@ -23,7 +24,7 @@ from algorithms.noise.variants import DEFAULT_VARIANT, variant_named
 from algorithms.running.runner import Progress, Runner
 from algorithms.samplers.choice import sampler_for
 from algorithms.samplers.quickest import quickest
-from algorithms.stats.intervals import check_confidence
+from algorithms.stats.intervals import Interval, check_confidence, half_width
 from ibc.bits import BitSource, source_or_default
 from ibc.errors import IbcWarning, InputError, LimitError, quoted, whole_number
 from ibc.expressions import read_rational
@@ -34,6 +35,10 @@ from ibc.text import FilePath
 from problems.captions import caption_of
 
 DEFAULT_MAX_LEVEL = 24
+TOL_IS_ABSOLUTE = (
+    "--tol (tol in Python) is absolute, in the units of f, and there is no relative tolerance. For "
+    "1%, take a rough estimate first, and give a hundredth of it."
+)
 
 _PARTS = ("sampling", "euler_bias", "quantisation_bias")
 
@@ -59,8 +64,9 @@ class Estimate(Result):
     Attributes
     ----------
     tolerance : float
-    stopped_by : {None, "max-level", "max-cost", "max-q"}
-        The limit that was reached, if the run has not `converged`.
+    stopped_by : {None, "max-level", "max-cost", "max-q", "no-spread", "cross-check"}
+        Why the run has not `converged`: it reached a limit, no two of its samples differ, or the
+        plain grid contradicts it.
     sampling, euler_bias, quantisation_bias : object
         Each has its `estimate`, None if unknown, and the part of the tolerance that it is
         `allowed`. The second is the bias from the steps, whatever the scheme.
@@ -71,6 +77,9 @@ class Estimate(Result):
         ledgers too, the first of which also carries the levels that were given up.
     choices : dict
         The reason for each thing that `fast` picked.
+    cross_check : object or None
+        If the scheme looked between breakpoints: the `low` and `high` ends that Euler's scheme
+        gives for E f(X), its finest `level`, and whether it `agrees` with the estimate.
 
     Examples
     --------
@@ -88,6 +97,7 @@ class Estimate(Result):
     weak_order: float | None
     pilot: Ledger
     choices: dict[str, str] = attrs.field(factory=dict, hash=False)
+    cross_check: CrossCheck | None = None
 
     @property
     def converged(self) -> bool:
@@ -107,6 +117,7 @@ class Estimate(Result):
             "first_level": self.levels[0].level,
             "pilot": self.pilot.to_dict(),
             **(picked if self.choices else {}),
+            **({"cross_check": attrs.asdict(self.cross_check)} if self.cross_check else {}),
         }
 
     def _facts(self) -> dict[str, object]:
@@ -144,7 +155,7 @@ def estimate(
     ----------
     problem : SDEProblem or LevelProblem
     tol : float, str or Fraction
-        The root-mean-square error against E f(X), bias included.
+        The root-mean-square error against E f(X), bias included. It is absolute, in the units of f.
     variant : str, optional
         How rows are made: one of `VARIANTS`, or "sobol". "bakhvalov" if left out.
     source : BitSource, optional
@@ -174,7 +185,7 @@ def estimate(
     LimitError
         If `max_cost` does not pay for the pilot.
     NonFiniteError
-        If values are infinite or NaN, and starting on a finer level does not cure that.
+        If values are infinite or NaN, and starting on finer levels has not cured that.
 
     Warns
     -----
@@ -193,6 +204,8 @@ def estimate(
         variant, brownian, scheme, choices = quickest(problem, variant, brownian, scheme)
     variant = DEFAULT_VARIANT if variant is None else variant
     sampler = sampler_for(problem, engine, variant, brownian, scheme)
+    if isinstance(tol, str) and "%" in tol:
+        raise InputError(f"tol = {quoted(tol)}: {TOL_IS_ABSOLUTE}")
     exact_tolerance = read_rational("tol", tol)
     if not Fraction(1, 10**100) <= exact_tolerance <= 10**100:
         raise InputError(f"tol must be positive, between 1e-100 and 1e100, not {quoted(tol)}.")
@@ -265,12 +278,31 @@ def summary_of(rounds: Rounds, kept: Sequence[Sampled], confidence: float) -> Re
     ledgers = {first: rounds.ledger - sum(ledgers.values(), Ledger()), **ledgers}
     charged = {k: attrs.evolve(tallies[k], ledger=ledger) for k, ledger in ledgers.items()}
     q = kept[0].rows.format.q
-    return summarise(rounds.runner.sampler, rounds.variant, [charged], q=q, confidence=confidence)
+    sampler = rounds.runner.sampler
+    return summarise(sampler, rounds.variant, [charged], q=q, confidence=confidence, searched=True)
+
+
+def _with_a_sound_error(plain: Result, search: Search) -> Result:
+    """Give the search's cautious error where the samples that were kept agree all too well."""
+    cautious, interval = search.sampling_error(), plain.interval
+    if (plain.std_error or 0) > policy.LEAST_SHARE_OF_THE_ERROR * cautious or math.isinf(cautious):
+        return plain
+    if not cautious:
+        return plain if search.rounds.traits.deterministic else attrs.evolve(plain, std_error=None)
+    replicates = len(plain.replicate_estimates)
+    freedom = (replicates if replicates > 1 else plain.levels[0].samples) - 1
+    is_the_pilots = interval.method == "replicates" and replicates == 1
+    method = "chebyshev" if is_the_pilots else interval.method
+    errors = half_width(method, interval.confidence, 1, freedom)
+    low, high = (errors and plain.estimate + side * errors * cautious for side in (-1, 1))
+    interval = Interval(low, high, interval.confidence, method)
+    return attrs.evolve(plain, std_error=cautious, interval=interval)
 
 
 def estimate_of(search: Search, confidence: float) -> Estimate:
     """Return the result of a finished search, with its error budget."""
     plain, tolerance = summary_of(search.rounds, search.kept, confidence), search.tolerance
+    plain = _with_a_sound_error(plain, search) if search.second_look else plain
     bias, allowed = search.bias(max(search.tallies)), policy.WORD_BIAS_SHARE * tolerance
     return Estimate(
         **attrs.asdict(plain, recurse=False),
@@ -281,11 +313,17 @@ def estimate_of(search: Search, confidence: float) -> Estimate:
         quantisation_bias=BudgetPart(search.word_bias, allowed),
         weak_order=bias.order if bias else None,
         pilot=search.pilot_cost or search.rounds.ledger,
+        cross_check=search.checked,
     )
 
 
 def judged_as(recorded: dict[str, Any], plain: Result) -> Estimate:
     """Return a replayed result with what the search said of it, from `Estimate.to_dict`."""
+    error, checked = recorded["std_error"], recorded.get("cross_check")
+    if not plain.std_error or plain.std_error <= policy.LEAST_SHARE_OF_THE_ERROR * (error or 0):
+        # The error bar was the search's own, which the kept samples alone do not give.
+        ends = {key: recorded["interval"][key] for key in ("low", "high", "method")}
+        plain = attrs.evolve(plain, std_error=error, interval=attrs.evolve(plain.interval, **ends))
     return Estimate(
         **attrs.asdict(plain, recurse=False),
         **{part: BudgetPart(**recorded["budget"][part]) for part in _PARTS},  # type: ignore[arg-type]
@@ -294,4 +332,5 @@ def judged_as(recorded: dict[str, Any], plain: Result) -> Estimate:
         weak_order=recorded["weak_order"],
         pilot=Ledger.from_dict(recorded["pilot"]),
         choices=recorded.get("choices", {}),
+        cross_check=checked and CrossCheck(**checked),
     )

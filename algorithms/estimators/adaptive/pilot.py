@@ -18,6 +18,8 @@ from problems.traits import Traits
 
 # From this level on, paths that move about as far count as following each other.
 _ALIKE_FROM_LEVEL = 7
+# A path that is not finite has overflowed if it passed this size. Otherwise it left a domain.
+_OVERFLOWING = 1e100
 
 
 @attrs.define
@@ -72,8 +74,20 @@ class Pilot:
                 return
         self.resolved = streak > 0 or deepest == 0
         if not finite and deepest == policy.DEEPEST_SCOUTED_LEVEL:
-            raise still_not_finite(deepest)
+            overflows = any((abs(paths) > _OVERFLOWING).any() for paths in (fine, coarse))
+            self.first = self._first_finite_level(deepest, overflows)
         self.resolved |= deepest < self.max_level  # the variances will show if paths never agree
+
+    def _first_finite_level(self, level: int, overflows: bool) -> int:
+        """Go on past the levels whose paths fit in memory, for an equation that may be stiff."""
+        while overflows and level < self.max_level and self.rounds.runner.sampler.engine == "numba":
+            batch = Batch(level + 1, self._scaled(policy.SCOUT_PATHS), False)
+            if self.rounds.ledger.total > policy.RESTART_COST:
+                break
+            level += 1
+            if self.rounds.sample([batch], policy.PILOT_Q)[0].tally.is_finite:
+                return level
+        raise still_not_finite(level, self.max_level)
 
     def _sample(self, levels: range, count: int) -> None:
         """Take `count` samples on the first levels, and half as many on each further one."""
@@ -218,10 +232,11 @@ def shortest_word(sensitivity: float, allowed: float) -> tuple[int, float]:
     return q, bias
 
 
-def still_not_finite(level: int) -> NonFiniteError:
-    """Word the error for a problem that no finer start has cured."""
+def still_not_finite(level: int, max_level: int) -> NonFiniteError:
+    """Word the error for a problem that no start up to this level has cured."""
+    stiff = "If the equation is stiff, raise --max-level (max_level in Python). Otherwise guard"
     return NonFiniteError(
         f"a path or a value of f is non-finite (infinite or NaN), or too large to square, on level "
-        f"{level}, and starting on finer levels does not cure it. Guard roots, logs and divisions, "
-        "as in sqrt(max(x, 0)); for a very stiff equation allow finer levels."
+        f"{level}, and no finer start was tried. {stiff if level >= max_level else 'Guard'} roots, "
+        "logs and divisions, as in sqrt(max(x, 0)), and see whether the true solution blows up."
     )

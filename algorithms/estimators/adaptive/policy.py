@@ -18,8 +18,12 @@ SCOUT_PATHS = 16
 DEEPEST_SCOUTED_LEVEL = 16
 # A variance so many times that of f on the finest level comes from paths that blew up.
 EXPLOSION_RATIO = 1e6
-# A blow-up below this level moves the start up. From it on, it is an error.
+# A value that is not finite moves the start up, if it comes below this level, or fewer than so many
+# levels above the first stable one. A path that blows up does so until the search has this cost.
 FINEST_RESTART_LEVEL = 8
+RESTART_LEVELS = 4
+RESTART_COST = 1e10
+RESTART_COST_ON_NUMPY = 1e8
 MOST_MOVES_OF_FIRST_LEVEL = 4
 
 # --- The pilot.
@@ -103,6 +107,19 @@ LOOK_PROBE_SAMPLES = 256
 SLOWEST_VARIANCE_RATE = 0.6
 SLOWEST_VARIANCE_RATE_IF_ROUGH = 0.2
 
+# --- The cross-check on the plain grid, where the scheme looked between breakpoints.
+
+# Its finest level is at least this one, if f reads extremes.
+CHECK_LEVEL = 6
+# It takes this share of the steps of the search, and for extremes at least so many.
+CHECK_SHARE = 0.1
+CHECK_STEPS = 1 << 19
+# Its range reaches so many standard errors to each side.
+CHECK_ERRORS = 3
+# If it disagrees it is tried again, two levels finer and with so many times the least steps.
+CHECK_ATTEMPTS = 3
+CHECK_GROWTH = 8
+
 # --- One level alone, where coupling gains nothing.
 
 # It gains nothing if a correction on the pilot's finest level keeps this share of f's variance,
@@ -124,6 +141,8 @@ DOUBLING_OPTIMISM = 0.15
 # That is a guess, so a round ends once it has added this share to the cost, or this cost if more.
 GROWTH = 0.5
 COST_OF_A_ROUND = 1e7
+# Words that are too short to tell the points apart get so many bits more than that takes.
+SPARE_BITS = 4
 POINTS_RATIO_OF_A_NEW_LEVEL = 8
 # The time that any sample takes, in units of the ledger.
 COST_OF_A_SAMPLE = 16
@@ -135,5 +154,10 @@ WORK_TO_START_FINER = 0.02
 
 # --- Warnings.
 
+# The search's own cautious error is reported if the samples' is below this share of it.
+LEAST_SHARE_OF_THE_ERROR = 0.1
 # The error bar is in doubt if the standard error of its square is above this share of it.
 DOUBTFUL_VARIANCE_ERROR = 0.4
+# A tail is heavy if its fitted shape is above this, and fewer samples than this carry f's variance.
+HEAVY_TAIL_SHAPE = 0.5
+HEAVY_TAIL_EVENTS = 50

@@ -1,6 +1,7 @@
 """Draws the rounds of an adaptive run, within its cost limit, and keeps its books."""
 
 import collections
+import functools
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -71,6 +72,12 @@ class Rounds:
     log: list[dict[str, Any]] = attrs.field(factory=list)
     _works: dict[tuple[int, bool], int] = attrs.field(factory=dict)
 
+    @functools.cached_property
+    def plain(self) -> Runner | None:
+        """The runner of the same problem without the scheme's shortcut, if it takes one."""
+        sampler = self.runner.sampler.without_shortcut()
+        return None if sampler is None else self.runner.with_sampler(sampler)
+
     @property
     def traits(self) -> Traits:
         """What the sampler knows of its own rates."""
@@ -107,10 +114,10 @@ class Rounds:
         self.log.append({"kind": kind, "q": q, "batches": [*map(attrs.asdict, batches)]})
         return self._pairwise.draw(self.source, batches, q, self.runner.sampler.shape)
 
-    def _run(self, work: Sequence[Rows]) -> list[Tally]:
+    def _run(self, work: Sequence[Rows], runner: Runner | None = None) -> list[Tally]:
         shape = self.runner.sampler.shape
         self.forecast.begin_round(sum(steps_of(shape, rows, rows.batch.samples) for rows in work))
-        tallies = self.runner.run(work, self.checkpoint, tolerant=True)
+        tallies = (runner or self.runner).run(work, self.checkpoint, tolerant=True)
         for rows, tally in zip(work, tallies, strict=True):
             self.spent[rows.batch.level] += tally.ledger
         return tallies
@@ -118,6 +125,16 @@ class Rounds:
     def sample(self, batches: Sequence[Batch], q: int) -> list[Sampled]:
         """Draw and tally a round. A level that meets a value that is not finite has no mean."""
         return self._tallied(self._draw("sample", batches, q))
+
+    def sample_plainly(self, batches: Sequence[Batch], q: int) -> list[Tally]:
+        """Draw and tally a round without the shortcut. It is no part of any estimate."""
+        if self.plain is None:
+            raise ValueError("the scheme takes no shortcut on this problem")
+        if not self.affords(batches, q):  # at the scheme's own prices, which are no lower
+            raise OutOfBudget
+        self.log.append({"kind": "plain", "q": q, "batches": [*map(attrs.asdict, batches)]})
+        work = self._pairwise.draw(self.source, batches, q, self.plain.sampler.shape)
+        return self._run(work, self.plain)
 
     def affords_shifted(
         self, batches: Sequence[Batch], after: Sequence[int | None], q: int, shifts: int
@@ -183,6 +200,8 @@ class Rounds:
         self.runner.check_level(max(batch.level for batch in batches))
         if entry["kind"] == "paths":
             self.paths(batches[0], q)
+        elif entry["kind"] == "plain":
+            self.sample_plainly(batches, q)
         elif entry["kind"] == "shifted":
             self.sample_shifted(
                 batches, entry["after"], q, whole_number("shifts", entry["shifts"], 1, 64)

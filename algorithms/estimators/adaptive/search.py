@@ -6,7 +6,8 @@ from collections.abc import Mapping
 import attrs
 
 from algorithms.estimators.adaptive import one_level, policy, second_look
-from algorithms.estimators.adaptive.bias import EulerBias, euler_bias
+from algorithms.estimators.adaptive.bias import EulerBias, euler_bias, misplaced_share
+from algorithms.estimators.adaptive.cross_check import CrossCheck, cross_check
 from algorithms.estimators.adaptive.pilot import (
     Pilot,
     least_sensitivity,
@@ -23,7 +24,7 @@ from problems.traits import UNKNOWN_ORDER, Doubt, WeakOrder
 
 
 class _Unstable(Exception):
-    """Euler's scheme blew up on some sample. The argument is the highest level where it did."""
+    """A sample was not finite. The arguments are its level, and whether its path blew up."""
 
 
 class _Missed(Exception):
@@ -35,7 +36,7 @@ class Search:
     """One adaptive run. `tallies` are those of the batches `kept` for the estimate.
 
     Without `second_look` it searches as the records of format version 1 did. `unseen` is a doubt
-    that `max_level` kept it from settling.
+    that `max_level` kept it from settling, and `checked` what the plain grid says of the answer.
     """
 
     rounds: Rounds
@@ -49,12 +50,16 @@ class Search:
     stopped_by: str | None = None
     pilot_cost: Ledger | None = None
     unseen: Doubt | None = None
+    checked: CrossCheck | None = None
     paths_converge: bool = True
     first: int = 0
     order: WeakOrder = attrs.field(init=False)
     pilot: Pilot = attrs.field(init=False)
     _given_up: dict[int, Moments] = attrs.field(factory=dict)
     _doubted: bool = False
+    # The first level on which a few paths were stable, and that on which all samples have been.
+    _scouted: int = 0
+    _stable: int = 0
     _lone_bias: dict[int, Tally] = attrs.field(factory=dict)
 
     @property
@@ -67,7 +72,10 @@ class Search:
         self.pilot, self.order = Pilot(self.rounds, self.max_level), self.rounds.traits.order
         try:
             self.pilot.find_stable_level()
+            self._scouted = self._stable = self.pilot.first
             self._from_a_sound_start()
+            if self.second_look and self.stopped_by is None:
+                self._confirm()
         except OutOfBudget:
             self.stopped_by = "max-cost"
         if not self.tallies and self.pilot.tallies and self.pilot.is_finite:
@@ -75,28 +83,62 @@ class Search:
 
     def _from_a_sound_start(self) -> None:
         """Whole levels are given up, never single samples: that would bias the estimate."""
-        first, finest = self.pilot.first, 0
+        finest = 0
         while True:
             try:
                 return self._attempt()
             except _Unstable as fault:
-                (level,) = fault.args
-                if level >= min(policy.FINEST_RESTART_LEVEL, self.max_level):
-                    raise still_not_finite(level) from None
-                first = level + 1
+                level, blew_up = fault.args
+                if level >= self.max_level or not self._finer_may_cure(level, blew_up):
+                    raise still_not_finite(level, self.max_level) from None
+                self._stable = level + 1
             except _Missed as fault:
                 (finest,) = fault.args
-            self.pilot = Pilot(self.rounds, self.max_level, first, finest)
+            self.pilot = Pilot(self.rounds, self.max_level, self._stable, finest)
             self._lone_bias = {}
             self._keep([])
             self.rounds.forecast.expect(None)
 
+    @property
+    def _coarse_until(self) -> int:
+        """The level below which any outlier is put down to steps that are too long."""
+        return max(policy.FINEST_RESTART_LEVEL, self._scouted + policy.RESTART_LEVELS)
+
+    def _finer_may_cure(self, level: int, blew_up: bool) -> bool:
+        is_compiled = self.rounds.runner.sampler.engine == "numba"
+        most = policy.RESTART_COST if is_compiled else policy.RESTART_COST_ON_NUMPY
+        return level < self._coarse_until or (blew_up and self.rounds.ledger.total < most)
+
+    def _check_stable(self, tallies: dict[int, Tally]) -> None:
+        """Raise for the highest level that is not finite, or coarse and all but so."""
+        if faulty := [level for level, tally in tallies.items() if not tally.is_finite]:
+            raise _Unstable(max(faulty), tallies[max(faulty)].lost_a_path)
+        finest = max(tallies)
+        usual = policy.EXPLOSION_RATIO * (tallies[finest].fine.variance or math.inf)
+        coarse = [level for level in tallies if level < min(finest, self._coarse_until)]
+        if exploded := [k for k in coarse if (tallies[k].samples.variance or 0) > usual]:
+            raise _Unstable(max(exploded), True)
+
+    def _confirm(self) -> None:
+        """Withhold convergence if the plain grid contradicts the answer, or no samples differ."""
+        if self.rounds.plain is not None and not self.rounds.traits.deterministic:
+            before, first = self.rounds.ledger, self.tallies[min(self.tallies)]
+            answer = sum(each.samples.mean for each in self.tallies.values())
+            self.checked = cross_check(
+                self.rounds, self._stable, max(self.tallies), answer, first.fine, self.tolerance
+            )
+            self.pilot_cost = (self.pilot_cost or Ledger()) + self.rounds.ledger - before
+        if self.checked and not self.checked.agrees:
+            self.stopped_by = "cross-check"
+        elif not (self.rounds.traits.deterministic or self.sampling_error()):
+            self.stopped_by = "no-spread"
+
     def _attempt(self) -> None:
         pilot, deterministic = self.pilot, self.rounds.traits.deterministic
         pilot.survey(self.tolerance, deterministic)
-        check_stable(pilot.tallies)
+        self._check_stable(pilot.tallies)
         pilot.drop_useless_levels()
-        check_stable(pilot.tallies)
+        self._check_stable(pilot.tallies)
         self.first, self.word_bias = pilot.first, None
         if deterministic or not self.rounds.variant.uses_bits:
             self.q, self.word_bias = 1, 0.0
@@ -154,7 +196,7 @@ class Search:
         to_meet_events = policy.LOOK_EVENTS * size / self.tolerance
         fine = second_look.look(self.rounds, levels, fewest, to_meet_events) if levels else {}
         if faulty := [level for level, each in fine.items() if each.variance is None]:
-            raise _Unstable(max(faulty))
+            raise _Unstable(max(faulty), False)
         # Once the levels are fine, it is enough that their variances do not rise.
         rates = (0, 0) if self.pilot.seen_to_matter or self.is_one_level else policy.LOOK_RATES
         allowed = policy.STEP_BIAS_SHARE * self.tolerance
@@ -178,7 +220,7 @@ class Search:
                 break
             level += 1
         self.pilot_cost, goal = self.rounds.ledger, policy.SAMPLING_SHARE * self.tolerance
-        while not self.tallies or self._sampling_error() > goal:
+        while not self.tallies or self.sampling_error() > goal:
             self._add_samples(range(level, level + 1), goal, policy.FEWEST_SAMPLES)
             self._lengthen_words()
 
@@ -237,8 +279,13 @@ class Search:
 
     def bias(self, finest: int) -> EulerBias | None:
         """The Euler bias beyond the level `finest`."""
-        scale = abs(self.tallies.get(self.first, Tally()).samples.mean)
-        return euler_bias(self.order, self._means(finest), scale, capped=self._doubted)
+        values = self.tallies.get(self.first, Tally()).samples
+        found = euler_bias(self.order, self._means(finest), abs(values.mean), capped=self._doubted)
+        if found is None or not self.second_look:
+            return found
+        size = math.sqrt(values.variance or 0) or abs(values.mean)
+        least = size * misplaced_share(self.rounds.traits.switches, finest)
+        return attrs.evolve(found, careful=max(found.careful, least))
 
     def _means(self, finest: int) -> dict[int, tuple[float, float]]:
         """The mean of each coupled level up to `finest`, with a cautious standard error."""
@@ -246,7 +293,8 @@ class Search:
         variances = correction_variances(self.rounds.traits, known, self._jump)
         return {k: (m.mean, math.sqrt(variances[k] / m.count)) for k, m in known.items()}
 
-    def _sampling_error(self) -> float:
+    def sampling_error(self) -> float:
+        """A cautious standard error, which allows for events that the samples missed."""
         variances = self.variances(range(min(self.tallies), max(self.tallies) + 1))
         # Whichever is larger: what the estimate's own samples show, or all the evidence.
         return math.sqrt(
@@ -269,7 +317,7 @@ class Search:
             slack = policy.STAGE_SLACK if stage else 1
             if (
                 finest not in self.tallies
-                or self._sampling_error() > policy.SAMPLING_SHARE * goal * slack
+                or self.sampling_error() > policy.SAMPLING_SHARE * goal * slack
             ):
                 self._add_samples(
                     range(self.first, finest + 1), policy.SAMPLING_SHARE * goal, fewest
@@ -354,17 +402,6 @@ class Search:
         if share < 1 and (not batches(share) or not have[levels[-1]]):
             raise OutOfBudget
         self._keep_too(self.rounds.sample(batches(share), self.q))
-        check_stable(self.tallies)
+        self._check_stable(self.tallies)
         if share < 1:
             raise OutOfBudget
-
-
-def check_stable(tallies: dict[int, Tally]) -> None:
-    """Raise for the highest level that is not finite, or coarse and all but so."""
-    if faulty := [level for level, tally in tallies.items() if not tally.is_finite]:
-        raise _Unstable(max(faulty))
-    finest = max(tallies)
-    usual = policy.EXPLOSION_RATIO * (tallies[finest].fine.variance or math.inf)
-    coarse = [level for level in tallies if level < min(finest, policy.FINEST_RESTART_LEVEL)]
-    if exploded := [level for level in coarse if (tallies[level].samples.variance or 0) > usual]:
-        raise _Unstable(max(exploded))
