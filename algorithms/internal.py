@@ -2,7 +2,7 @@
 
 from algorithms.costs.limits import DEFAULT_MAX_COST
 from algorithms.engines.choice import ENGINES
-from algorithms.estimators.adaptive.estimation import DEFAULT_MAX_LEVEL, TOL_IS_ABSOLUTE
+from algorithms.estimators.adaptive.estimation import DEFAULT_MAX_LEVEL
 from algorithms.exact.adversary import FRESH_RUNS
 from algorithms.exact.adversary_figure import adversary_figure
 from algorithms.exact.adversary_page import adversary_page
@@ -29,7 +29,6 @@ __all__ = [
     "FRESH_RUNS",
     "METHODS",
     "SCHEMES",
-    "TOL_IS_ABSOLUTE",
     "SideBySide",
     "adversary_figure",
     "adversary_page",

@@ -16,6 +16,7 @@ PARTS = (
     "graded",
     "calibration",
     "hard",
+    "generated",
     "tails",
     "shifts",
 )

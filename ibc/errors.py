@@ -8,6 +8,11 @@ from typing import Any
 
 from ibc.spelling import meant
 
+ABSOLUTE = (
+    "--tol and --eps (tol and eps in Python) are absolute, in the units of f. For an error of 1%, "
+    "take a rough estimate first, and give a hundredth of it."
+)
+
 
 class IbcError(Exception):
     """The base of all our errors. The message names the cause and the way out.

@@ -3,6 +3,7 @@
 import gc
 import importlib
 import logging
+import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -11,7 +12,7 @@ from typing import Any
 import click
 
 import algorithms
-from ibc.errors import IbcError, IbcWarning, InputError, unknown
+from ibc.errors import ABSOLUTE, IbcError, IbcWarning, InputError, unknown
 from ibc.showing.cells import printable
 from ibc_cli.output import FAILED, INTERRUPTED, show
 from ibc_cli.streams import forgive
@@ -33,6 +34,8 @@ _SUMMARIES = {
     "order": "Find the exact order of a formula in eps or n, or of a recurrence.",
     "prove": "Prove the paper's asymptotic claims.",
 }
+
+_RELATIVE = re.compile(r"--?(r.?tol|tol.?rel|rel($|[-_]|ative|tol))", re.IGNORECASE)
 
 
 class _Commands(click.Group):
@@ -104,6 +107,10 @@ def invoke(arguments: Sequence[str]) -> int:
         try:
             return int(ibc.main(arguments, "ibc", standalone_mode=False) or 0)
         except click.ClickException as error:
+            if isinstance(error, click.NoSuchOption) and _RELATIVE.match(error.option_name):
+                error = click.UsageError(
+                    f"No such option: {error.option_name}. {ABSOLUTE}", error.ctx
+                )
             error.show()
         except click.Abort:
             _say("error", "interrupted.")

@@ -38,8 +38,6 @@ _STEPS_BETWEEN_DATES = 16
 _SAME_DATE = 1e-12
 _LEVEL_FOR_ANY_DATE = 10
 _DEEPEST_NEEDED_LEVEL = 16
-# So many levels before a stop is resolved for all paths, it is for most.
-_LEVELS_TO_SPARE = 3
 # Three deviations of a whole path to each side, in deviations of one step of level 10.
 _FINE_STEPS_AROUND = np.arange(-96, 97) / 32
 
@@ -47,14 +45,24 @@ _FINE_STEPS_AROUND = np.arange(-96, 97) / 32
 @functools.lru_cache(maxsize=8)
 def traits_of(problem: SDEProblem, watched: bool = False) -> Traits:
     """Say what the problem's form shows. `watched` paths pass no extreme or stop unseen."""
+    stop_level = _stop_level(problem)
+
+    def early_stop(finest: int) -> Doubt | None:
+        reason = "paths stop within the first steps of a coarse grid"
+        return (
+            Doubt(reason=reason, level=stop_level, least=stop_level)
+            if finest < stop_level
+            else None
+        )
+
     if problem.formulas is None:
         unseen = Doubt(reason="no formula shows what the Python functions do")
-        early = _early_stop(problem)
         return Traits(
             order=UNKNOWN_ORDER,
-            doubt=lambda finest: _joined(unseen, early if early and finest < early.level else None),
+            doubt=lambda finest: _joined(unseen, early_stop(finest)),
             in_python=True,
             uses_time=problem.uses_time,
+            stop_level=stop_level,
         )
     formulas, f, uses_time = problem.formulas, problem.formulas.functional, problem.uses_time
     if watched:  # what is left to doubt is what the problem would have without them
@@ -65,8 +73,7 @@ def traits_of(problem: SDEProblem, watched: bool = False) -> Traits:
         timed += [*formulas.coefficients.entries, *([f.stop] if f.stop else [])]
         timed += [part for part in parts_in_time(f) if not is_continuous(part)]
         uses_time = any(TIME in names_in(part) for part in timed)
-    extremes, early = formulas.functional.reads_extremes, _early_stop(problem)
-    pace = pace_of(problem.formulas, problem.x0) if f.reads_extremes else None
+    extremes = formulas.functional.reads_extremes
 
     @functools.cache
     def doubt(finest: int) -> Doubt | None:
@@ -74,7 +81,7 @@ def traits_of(problem: SDEProblem, watched: bool = False) -> Traits:
             _jumps(problem, formulas),
             _dates(formulas, finest),
             _time(problem, finest),
-            early if early and finest < early.level else None,
+            early_stop(finest),
         )
 
     return Traits(
@@ -87,7 +94,7 @@ def traits_of(problem: SDEProblem, watched: bool = False) -> Traits:
         uses_time=uses_time,
         reads_the_stopping_time=f.reads_the_stopping_time,
         switches=switches_of(f),
-        resolving_level=max(pace.level if pace else 0, early.level if early else 0),
+        stop_level=stop_level,
     )
 
 
@@ -107,20 +114,16 @@ def _stops_at_the_start(problem: SDEProblem) -> bool:
         return bool(problem.stop and problem.stop(np.array([problem.x0]), 0.0)[0] == 1)
 
 
-def _early_stop(problem: SDEProblem) -> Doubt | None:
-    """Say how fine a grid resolves the stopping time, if f reads where or when a path stops."""
+def _stop_level(problem: SDEProblem) -> int:
+    """The level that resolves the stopping time, if f reads where or when a path stops; or 0."""
     # A user's own drift may only be called where the ledger counts it.
     owners = {getattr(each, "__self__", None) for each in (problem.drift, problem.diffusion)}
     coefficients, f = owners.pop(), problem.functional
     if owners or not isinstance(coefficients, Coefficients) or not isinstance(problem.stop, Stop):
-        return None
+        return 0
     if _stops_at_the_start(problem) or (isinstance(f, Functional) and f.ignores_where_it_stops):
-        return None
-    reason = "paths stop within the first steps of a coarse grid"
-    level = stopping_level(coefficients, problem.stop.condition, problem.x0, problem.horizon)
-    if level is None:  # paths start on the boundary, and the true ones stop at once
-        return Doubt(reason=reason, level=_DEEPEST_NEEDED_LEVEL)
-    return Doubt(reason=reason, level=level, least=level - _LEVELS_TO_SPARE)
+        return 0
+    return stopping_level(coefficients, problem.stop.condition, problem.x0, problem.horizon)
 
 
 def _is_linear(formulas: Formulas) -> bool:

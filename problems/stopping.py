@@ -14,7 +14,11 @@ from problems.readings import At, Final
 # A stop is resolved if no path meets it in so many steps, even one so many deviations out.
 _STEPS = 4
 _DEVIATIONS = 3
+# So many levels earlier, a few paths in a hundred stop in their first step. That is fine enough.
+_LEVELS_TO_SPARE = 3
+# A path that stops even on this level starts on the boundary, and is served by the second.
 _DEEPEST_LEVEL = 60
+_LEVEL_ON_THE_BOUNDARY = 16
 
 
 def parts_in_time(f: Functional) -> list[Expression]:
@@ -50,8 +54,8 @@ def switches_of(f: Functional) -> tuple[float, ...]:
 
 def stopping_level(
     coefficients: Coefficients, stop: Expression, x0: tuple[float, ...], horizon: float
-) -> int | None:
-    """Return the level from which on paths take several steps to stop; None if they never do.
+) -> int:
+    """Return the level from which on nearly all paths take several steps to stop.
 
     On coarser grids they may all stop at the first breakpoint, level after level. No bits are
     drawn for this: Euler's steps follow some straight Brownian paths.
@@ -74,7 +78,7 @@ def stopping_level(
         for stride in (6, 1):
             while level >= stride and is_resolved(level - stride):
                 level -= stride
-    return None if level == _DEEPEST_LEVEL else level
+    return _LEVEL_ON_THE_BOUNDARY if level == _DEEPEST_LEVEL else max(0, level - _LEVELS_TO_SPARE)
 
 
 def _directions(diffusion: Floats) -> Floats:

@@ -46,8 +46,8 @@ class Traits:
 
     `in_python` means that no formula shows anything. `jumps` and `extremes` are what f holds, and
     `linear` equations are known to converge as the theory says. `switches` are the dates, as shares
-    of the horizon, at which a condition on the path turns. From `resolving_level` on, a step is
-    short beside those dates and beside the time that paths take to stop.
+    of the horizon, at which a condition on the path turns. From `stop_level` on, few paths
+    stop within their first step.
     """
 
     order: WeakOrder
@@ -62,7 +62,7 @@ class Traits:
     uses_time: bool = False
     reads_the_stopping_time: bool = False
     switches: tuple[float, ...] = ()
-    resolving_level: int = 0
+    stop_level: int = 0
 
     @property
     def may_jump(self) -> bool:

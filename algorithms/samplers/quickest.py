@@ -54,8 +54,8 @@ def _quickest_scheme(problem: SDEProblem, short_words: bool) -> tuple[str, str]:
         return EULER.name, "graded words are too short to sample between breakpoints"
     if f.reads_extremes and stepping_of(problem, MILSTEIN).looks_between:
         return MILSTEIN.name, "it samples extremes and stops between breakpoints"
-    if f.reads_extremes and (reason := stepping_of(problem, MILSTEIN).why_unwatched):
-        return EULER.name, reason
+    if f.reads_extremes:
+        return MILSTEIN.name, "the diffusion is smooth; extremes and stops take the plain grid"
     if not short_words and jump_at_the_end(f, coefficients):
         return SMOOTHED.name, "the last step smooths the jump of f"
     if not slopes:

@@ -96,13 +96,12 @@ class _Reader:
 
     def _branches(self, test: Expression, a: list[Barrier], b: list[Barrier]) -> list[Barrier]:
         """Read `a if test else b`. A barrier that the other branch implies needs no test."""
-        found = list[Barrier]()
+        tested, implied = list[Barrier](), list[Barrier]()
         for these, others, holds in ((a, b, True), (b, a, False)):
-            implied = [each for each in these if each in others or _ALWAYS in others]
-            found = _either(found, implied)
+            implied += [each for each in these if each in others or _ALWAYS in others]
             if rest := [each for each in these if each not in implied]:
-                found = _either(found, _both(self.condition(test, holds), rest))
-        return found
+                tested += _both(self.condition(test, holds), rest)
+        return _either(tested, implied)
 
     def _above_zero(self, margin: Expression, strictly: bool) -> list[Barrier]:
         if not states_in(margin) or next(self._cases) > _MOST_CASES:
@@ -168,21 +167,23 @@ def line_of(margin: Expression) -> tuple[object, float]:
 
 def _with_parallel_joined(barriers: list[Barrier]) -> list[Barrier]:
     """Make one barrier of those on the same line and window, whose margin is the nearest one's."""
-    lines: dict[object, list[tuple[Expression, float]]] = {}
+    lines: dict[tuple[object, Expression], list[tuple[Expression, float]]] = {}
     for each in barriers:
         line, rate = line_of(each.margin)
         lines.setdefault((line, each.window), []).append((each.margin, rate))
-    joined = []
-    for (_, window), members in lines.items():  # type: ignore[misc]
-        members.sort(key=lambda member: member[1] < 0)
-        unit, sides = abs(members[0][1]), []
-        for _, group in itertools.groupby(members, lambda member: member[1] < 0):
-            margins = [times(unit / abs(rate), margin) for margin, rate in group]
-            sides.append(apply("max", *margins) if margins[1:] else margins[0])
-        upper_is_nearer = apply(">=", sides[0], times(1 + TIE, sides[-1]))
-        margin = apply("where", upper_is_nearer, *sides) if sides[1:] else sides[0]
-        joined.append(Barrier(margin, window))  # type: ignore[has-type]
-    return joined
+    return [Barrier(_nearest(members), window) for (_, window), members in lines.items()]
+
+
+def _nearest(members: list[tuple[Expression, float]]) -> Expression:
+    """The largest of some parallel margins, each with its rate, in the units of the first."""
+    sides: dict[bool, list[Expression]] = {}
+    for margin, rate in members:
+        sides.setdefault(rate > 0, []).append(times(abs(members[0][1] / rate), margin))
+    first, *other = (apply("max", *side) if side[1:] else side[0] for side in sides.values())
+    if not other:
+        return first
+    # A path often starts just halfway, and must choose the same side in any units.
+    return apply("where", apply(">=", first, times(1 + TIE, *other)), first, *other)
 
 
 def barriers_of(condition: Expression, holds: bool = True) -> list[Barrier] | None:

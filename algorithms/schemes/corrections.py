@@ -8,17 +8,26 @@ from algorithms.schemes.barriers import gradient_of
 from algorithms.schemes.coordinates import is_flat
 from algorithms.schemes.milstein import MILSTEIN
 from algorithms.schemes.scheme import Scheme, Stepping
-from ibc.expressions.tree import Call, Expression, names_in
+from ibc.expressions.tree import Call, Expression, Name, Number, names_in
 from problems.formulas import Formulas
 
 
 def _is_unchanged(node: Expression) -> bool:
-    """Say whether it is affine, or the absolute value of that, or a comparison of such parts."""
+    """Say whether it is affine, its absolute value, a comparison of those, or a plain corridor."""
     match node:
         case Call("<" | "<=" | ">" | ">=", (a, b)):
             return _is_unchanged(a) and _is_unchanged(b) and (is_flat(a) or not names_in(b))
         case Call("abs", (inner,)):
-            return min((gradient_of(inner) or {"": 0}).values()) > 0
+            return gradient_of(inner) is not None
+        case Call(
+            "where",
+            (
+                Call(_, (Name(x), Number())),
+                Number(1),
+                Call("!=", (Call(_, (Name(y), Number())), _)),
+            ),
+        ):
+            return x == y
     return is_flat(node)
 
 

@@ -4,7 +4,7 @@ import numbers
 from decimal import Decimal
 from fractions import Fraction
 
-from ibc.errors import InputError, quoted
+from ibc.errors import ABSOLUTE, InputError, quoted
 from ibc.expressions.constants import rational_value
 from ibc.expressions.numeric import evaluate
 from ibc.expressions.reader import read_expression
@@ -23,6 +23,8 @@ def read_rational(name: str, value: object) -> Fraction:
         raise InputError(f"{name} must be a number, not {quoted(value)}.")
     if isinstance(value, numbers.Rational):
         return Fraction(int(value.numerator), int(value.denominator))
+    if name in ("tol", "eps") and "%" in str(value):
+        raise InputError(f"{name} = {quoted(value)} is a percentage. {ABSOLUTE}")
     try:
         return rational_value(read_expression(str(value)))
     except ExpressionError as error:

@@ -8,8 +8,7 @@ from typing import Any
 import click
 
 from algorithms import estimate
-from algorithms.internal import DEFAULT_MAX_LEVEL, TOL_IS_ABSOLUTE
-from ibc import InputError
+from algorithms.internal import DEFAULT_MAX_LEVEL
 from ibc_cli import options
 from ibc_cli.output import NO, print_cautions, print_json, print_text, show
 from ibc_cli.running import running, running_options
@@ -30,22 +29,10 @@ def _mentioning_fast(progress: Callable[[int, int], None]) -> Callable[[int, int
     return report
 
 
-def _refuse_a_relative_tolerance(context: click.Context, option: Any, value: str | None) -> None:
-    if value is not None:
-        raise InputError(TOL_IS_ABSOLUTE)
-
-
 @click.command()
 @options.problem_options
-@click.option("--tol", required=True, metavar="T", help="The RMS error to reach, absolute.")
 @click.option(
-    *("--rtol", "--reltol", "--rel-tol", "--rel", "--relative", "--relative-tol"),
-    is_flag=False,
-    flag_value="",
-    hidden=True,
-    is_eager=True,
-    expose_value=False,
-    callback=_refuse_a_relative_tolerance,
+    "--tol", required=True, metavar="T", help="The RMS error to reach, in the units of f."
 )
 @options.method_options
 @click.option("--fast", is_flag=True, help="Choose the rows, the path and the scheme for speed.")

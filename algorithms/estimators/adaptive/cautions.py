@@ -42,14 +42,18 @@ def _of_the_tail(search: Search) -> Iterator[str]:
     """Warn if few samples carry the variance of f, and its largest values fall off like a power."""
     piloted = (each for level, each in search.pilot.tallies.items() if level >= search.first)
     seen = sum((*search.tallies.values(), *piloted), Tally())
-    if seen.fine.count > policy.HEAVY_TAIL_EVENTS * (seen.fine.kurtosis or 0):
+    kurtosis = seen.fine.kurtosis or 0
+    if seen.fine.count > policy.HEAVY_TAIL_EVENTS * kurtosis:
         return
-    if (shape := tail_shape(seen.tail)) is not None and shape > policy.HEAVY_TAIL_SHAPE:
+    is_extreme = kurtosis > policy.HEAVY_TAIL_KURTOSIS
+    shape = tail_shape(seen.tail) or 0
+    if shape > (policy.NEARLY_HEAVY_TAIL_SHAPE if is_extreme else policy.HEAVY_TAIL_SHAPE):
         yield (
-            f"distrust the standard error and the interval: f has a heavy tail, of Pareto shape "
-            f"{shape:.2g} over its largest values, where a finite variance needs less than 0.5. "
-            "Larger values that no sample met may move the estimate by many tolerances. Cap f, as "
-            "in min(f, c), and see whether the answer settles as c grows."
+            f"distrust the standard error and the interval: f has a heavy tail. About "
+            f"{max(1, round(seen.fine.count / kurtosis))} samples carry its variance, and its "
+            f"largest values fall off like a power (Pareto shape {shape:.2g}). Larger ones that no "
+            "sample met may move the estimate by many tolerances. Run again with a far smaller "
+            "tolerance, or cap f, as in min(f, c), and see whether the answer settles as c grows."
         )
 
 

@@ -38,7 +38,8 @@ def cross_check(
     assert rounds.plain is not None
     traits = rounds.plain.sampler.traits
     level = max(stable + 3, policy.CHECK_LEVEL if traits.extremes else 0)
-    level = max(level, min(traits.resolving_level, finest + policy.LOOK_DEPTH))
+    doubt = traits.doubt(level)
+    level = max(level, min(doubt.least + 1 if doubt else 0, finest + policy.LOOK_DEPTH))
     least = policy.CHECK_STEPS if traits.extremes else policy.CHECK_STEPS // 8
     least = min(least, rounds.limit // policy.LOOK_LIMIT_RATIO)
     steps, found = max(least, policy.CHECK_SHARE * rounds.ledger.quantile_calls), None

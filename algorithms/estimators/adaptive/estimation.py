@@ -35,10 +35,6 @@ from ibc.text import FilePath
 from problems.captions import caption_of
 
 DEFAULT_MAX_LEVEL = 24
-TOL_IS_ABSOLUTE = (
-    "--tol (tol in Python) is absolute, in the units of f, and there is no relative tolerance. For "
-    "1%, take a rough estimate first, and give a hundredth of it."
-)
 
 _PARTS = ("sampling", "euler_bias", "quantisation_bias")
 
@@ -204,8 +200,6 @@ def estimate(
         variant, brownian, scheme, choices = quickest(problem, variant, brownian, scheme)
     variant = DEFAULT_VARIANT if variant is None else variant
     sampler = sampler_for(problem, engine, variant, brownian, scheme)
-    if isinstance(tol, str) and "%" in tol:
-        raise InputError(f"tol = {quoted(tol)}: {TOL_IS_ABSOLUTE}")
     exact_tolerance = read_rational("tol", tol)
     if not Fraction(1, 10**100) <= exact_tolerance <= 10**100:
         raise InputError(f"tol must be positive, between 1e-100 and 1e100, not {quoted(tol)}.")
@@ -233,7 +227,7 @@ def estimate(
         forecast=forecast,
     )
     with reporting(progress, "steps") as forecast.progress:
-        search = searched(rounds, settings)
+        search = searched(rounds, settings, fast=fast)
     result = attrs.evolve(
         estimate_of(search, settings["confidence"]), choices=choices, caption=caption_of(problem)
     )
@@ -243,11 +237,13 @@ def estimate(
     return result
 
 
-def searched(rounds: Rounds, settings: dict[str, Any], *, second_look: bool = True) -> Search:
+def searched(
+    rounds: Rounds, settings: dict[str, Any], *, second_look: bool = True, fast: bool = False
+) -> Search:
     """Return the finished search for a request's settings."""
     finest = settings["max_level"]
     kind = DoublingSearch if rounds.variant.quasi_random else Search
-    search = kind(rounds, settings["tol"], _finest_runnable(rounds, finest), second_look)
+    search = kind(rounds, settings["tol"], _finest_runnable(rounds, finest), second_look, fast)
     search.run()
     if not search.tallies:
         raise LimitError(

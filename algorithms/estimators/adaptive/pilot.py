@@ -113,7 +113,8 @@ class Pilot:
         """The level that the estimate must reach, whatever the coarser ones say.
 
         Coarse grids can all miss what a coefficient does in time, or most crossings of a barrier,
-        and then agree on a wrong value.
+        or stop all paths in their first step, and then agree on a wrong value. The second look
+        sees to a stop that it reaches anyway.
         """
         traits = self.rounds.traits
         barrier = (
@@ -123,6 +124,7 @@ class Pilot:
         )
         return max(
             self.seen_to_matter,
+            traits.stop_level * (traits.stop_level > policy.LOOK_LEVEL),
             policy.LEAST_LEVEL_WITH_TIME * traits.uses_time,
             policy.LEAST_LEVEL_FOR_A_BARRIER * barrier,
         )
@@ -165,8 +167,12 @@ class Pilot:
         """Whether every level has a mean and a variance."""
         return all(t.is_finite for t in self.tallies.values())
 
-    def drop_useless_levels(self) -> None:
-        """Start on a finer level for as long as that is cheaper for a given sampling error."""
+    def drop_useless_levels(self, tolerance: float | None = None) -> None:
+        """Start on a finer level for as long as that is cheaper for a given sampling error.
+
+        With a `tolerance`, a pilot that has grown stays where it is if reaching that would cost
+        less than surveying the next level.
+        """
 
         def effort(first: int) -> float:
             variances = correction_variances(self.rounds.traits, self.corrections)
@@ -175,11 +181,21 @@ class Pilot:
             return sum(math.sqrt(variances[level] * cost) for level, cost in costs.items())
 
         count, last = self.tallies[self.first].fine.count, self.max_level - policy.PILOT_CORRECTIONS
+        if self.rounds.traits.stop_level > self.first + policy.PILOT_CORRECTIONS:
+            # What was rare while all paths stopped at once need not be so on finer levels.
+            count = min(count, policy.PILOT_SAMPLES)
         for _ in range(policy.MOST_MOVES_OF_FIRST_LEVEL):
             if self.first >= last or not self.is_finite:
                 return
             starts = range(self.first, min(last, self.levels.stop - policy.PILOT_CORRECTIONS) + 1)
             if (best := min(starts, key=effort)) == self.first:
+                return
+            survey = self.rounds.work(Batch(best + policy.PILOT_CORRECTIONS, count, True))
+            if (
+                tolerance
+                and count > policy.PILOT_SAMPLES
+                and effort(self.first) ** 2 < survey * tolerance**2
+            ):
                 return
             self.first = best
             self._cover(count)

@@ -161,3 +161,6 @@ DOUBTFUL_VARIANCE_ERROR = 0.4
 # A tail is heavy if its fitted shape is above this, and fewer samples than this carry f's variance.
 HEAVY_TAIL_SHAPE = 0.5
 HEAVY_TAIL_EVENTS = 50
+# The fit has an error of about 0.15. So above this kurtosis, this lower shape is enough.
+HEAVY_TAIL_KURTOSIS = 300
+NEARLY_HEAVY_TAIL_SHAPE = 0.3

@@ -35,14 +35,16 @@ class _Missed(Exception):
 class Search:
     """One adaptive run. `tallies` are those of the batches `kept` for the estimate.
 
-    Without `second_look` it searches as the records of format version 1 did. `unseen` is a doubt
-    that `max_level` kept it from settling, and `checked` what the plain grid says of the answer.
+    Without `second_look` it searches as the records of format version 1 did. Only a `fast`
+    search may take other rounds than in earlier releases. `unseen` is a doubt that `max_level`
+    kept it from settling, and `checked` what the plain grid says of the answer.
     """
 
     rounds: Rounds
     tolerance: float
     max_level: int
     second_look: bool = True
+    fast: bool = False
     kept: list[Sampled] = attrs.field(factory=list)
     tallies: dict[int, Tally] = attrs.field(factory=dict)
     q: int = policy.PILOT_Q
@@ -137,7 +139,7 @@ class Search:
         pilot, deterministic = self.pilot, self.rounds.traits.deterministic
         pilot.survey(self.tolerance, deterministic)
         self._check_stable(pilot.tallies)
-        pilot.drop_useless_levels()
+        pilot.drop_useless_levels(self.tolerance if self.fast else None)
         self._check_stable(pilot.tallies)
         self.first, self.word_bias = pilot.first, None
         if deterministic or not self.rounds.variant.uses_bits:
@@ -209,7 +211,8 @@ class Search:
     def _refine_one_level(self) -> None:
         """Find the first level whose bias is small enough, and take all samples there."""
         pilot, self.order = self.pilot, UNKNOWN_ORDER
-        level = max(min(pilot.tallies), min(pilot.least_level, self.max_level))
+        least = max(pilot.least_level, self.rounds.traits.stop_level)
+        level = max(min(pilot.tallies), min(least, self.max_level))
         while True:
             one_level.survey_bias(pilot, level, self.tolerance, self._lone_bias)
             bias = self.bias(level)
