@@ -106,6 +106,8 @@ def is_positive(node: Expression, strictly: bool = True) -> bool:
             return value > 0 or (value == 0 and not strictly)
         case Call("exp" | "cosh" | "normcdf", _):
             return True
+        case Call("max", parts) if not strictly:
+            return any(is_positive(each, False) for each in parts)
         case Call("+" | "max", parts) if all(is_positive(each, False) for each in parts):
             return not strictly or any(map(is_positive, parts))
         case Call("*" | "/" | "sqrt", parts):

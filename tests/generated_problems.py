@@ -231,7 +231,7 @@ class Generated:
         return self.f.value(path) * 1.0
 
     def simulated(self, paths):
-        """Return E f, a bound for the error of that value in one standard deviation, and f's spread.
+        """Return E f, the error of that value, and the standard deviation of f.
 
         Grids of 1, 4 and 16 steps are combined so that errors of order √h and h cancel. What the
         last of those two changes counts as error too.

@@ -28,6 +28,12 @@ def scalar(f, drift="0", diffusion="1", x0=0, **more):
     )
 
 
+def pair(**keys):
+    """A problem with the states x and y, which are independent Brownian motions unless told."""
+    usual = {"state": ["x", "y"], "x0": [0, 0], "drift": [0, 0], "diffusion": [[1, 0], [0, 1]]}
+    return SDEProblem.from_expressions(**usual | keys)
+
+
 def named(name):
     """A problem of the catalogue, or a pendulum with two states, three noises and time in it."""
     if name != "oscillator":

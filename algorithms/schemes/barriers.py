@@ -26,7 +26,7 @@ MAX_BARRIERS = 16
 # Values within this share of each other count as equal, so that rounding breaks no tie.
 TIE = 1e-9
 
-_MOST_CASES = 2000
+_MOST_CASES = 500
 _OPPOSITES = {"<": ">=", "<=": ">", ">": "<=", ">=": "<"}
 _INVERSES: dict[str, Callable[[float], float]] = {
     "exp": math.log,

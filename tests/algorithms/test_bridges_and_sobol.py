@@ -23,7 +23,7 @@ from algorithms import (
     replay,
 )
 from algorithms.costs.shapes import shape_of
-from algorithms.levels.schedule import batches_of
+from algorithms.levels.schedule import Batch, batches_of
 from algorithms.noise import sobol
 from algorithms.noise.bridges import BROWNIANS
 from algorithms.noise.rows import Block, read_words
@@ -184,6 +184,27 @@ def test_far_points_and_dimensions():
     assert np.array_equal(ours, np.hstack([theirs, theirs[:, :5]]))
     late = qmc.Sobol(40, scramble=False).fast_forward(2**22 + 12345).random(1)
     assert np.array_equal(sobol.points(2**22 + 12345, 1, 0, 0, 40) / 2.0**64, late)
+
+
+@given(m=st.integers(1, 9), word=st.integers(0, 300))
+def test_scrambled_points_are_as_even_as_plain_ones(m, word):
+    """Each digit changes by a rule of those before it. So the same points share a cell."""
+    plain, mixed = (sobol.points(0, 2**m, 0, word, 2, scrambled=s) for s in (False, True))
+    for digits in itertools.product(range(1, m + 1), repeat=2):
+        cells = [each >> (64 - np.array(digits, np.uint64)) for each in (plain, mixed)]
+        counts = {len(np.unique(each, axis=0)) for each in (*cells, np.hstack(cells))}
+        assert len(counts) == 1
+
+
+def test_the_points_of_a_search_meet_a_thin_band_under_every_shift():
+    """Plain points lie on a lattice. A band between its lines has many of them, or none."""
+    shape, batch = shape_of(2, "sobol"), Batch(0, 64 * 1024, False)
+    rows = sobol.draw_shifts(source := BitSource.from_seed(), batch, 30, shape, 64)
+    x, y = (read_words(source.stream, Block(rows, 0, batch.samples)) / 2.0**64).T
+    fine_digits = (x * 1024 % 1).reshape(-1, 64)
+    # Each shift has 1,024 points, which a scramble spreads over the 8 parts of their cells.
+    assert ((fine_digits < 1 / 8).sum(axis=0) == 128).all()
+    assert (np.ptp((y * 1024 % 1).reshape(-1, 64), axis=0) > 0.5).all()
 
 
 def test_sobols_interval_is_unknown_with_one_replicate_and_holds_with_many():

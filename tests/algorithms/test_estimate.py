@@ -1,19 +1,21 @@
 import math
 import warnings
 
+import attrs
 import numpy as np
 import pytest
-from scipy.stats import chi2, norm
+from scipy.stats import chi2, genpareto, norm
 
-from algorithms import VARIANTS, estimate
+from algorithms import VARIANTS, estimate, replay
 from algorithms.estimators.adaptive import policy, second_look
 from algorithms.estimators.adaptive.bias import euler_bias
 from algorithms.noise.normal import quantised_moments
+from algorithms.stats.tails import largest_deviations, tail_shape
 from ibc import BitSource, IbcWarning, InputError, Ledger, LimitError, NonFiniteError
 from problems import SDEProblem, load_problem
 from problems.traits import HALF_ORDER
 from tests.hard_problems import HARD, MISLEADING
-from tests.support import FALSE_ALARM, scalar
+from tests.support import FALSE_ALARM, SIGMAS, scalar
 
 pytestmark = pytest.mark.filterwarnings("ignore::ibc.IbcWarning")
 
@@ -204,6 +206,114 @@ def test_an_event_that_was_never_seen_is_no_certain_zero():
     with pytest.warns(IbcWarning, match="rare event"):
         result = estimate(scalar("final(x) > 7"), 1e-3)
     assert (result.estimate, result.interval.high) == (0, None)
+
+
+@pytest.mark.parametrize("options", [(), ("--fast",), ("--scheme", "milstein")])
+def test_samples_that_all_agree_give_no_error_bar_and_no_convergence(options, ibc, tmp_path):
+    (path := tmp_path / "rare.toml").write_text(
+        '[sde]\nstate = "x"\nx0 = 0\ndrift = 0\ndiffusion = 1\n[functional]\nf = "final(x^2) > 50"'
+    )
+    outcome = ibc("estimate", path, "--tol", 0.01, *options)
+    assert outcome.code == 1
+    assert "standard error  unknown" in outcome.out
+    assert "no two samples differ" in outcome.err
+    assert "--replicates" not in outcome.out + outcome.err
+
+
+def test_a_path_that_stops_at_its_start_is_certain():
+    with warnings.catch_warnings(action="error"):
+        found = estimate(scalar("final(x) + 2", stop="x <= 0"), 0.01, fast=True)
+    assert (found.estimate, found.std_error, found.converged) == (2, 0, True)
+
+
+@pytest.mark.parametrize(
+    ("f", "tol", "options", "value"),
+    [
+        ("pathmax(x) > 1", 0.001, {}, 2 * norm.sf(1)),
+        ("final(x) > 0", 0.01, {"scheme": "euler"}, 0.5),
+        ("floor(final(x) > 1)", 0.003, {"scheme": "euler"}, norm.sf(1)),
+    ],
+)
+def test_shifts_that_all_agree_give_no_empty_interval(f, tol, options, value, tmp_path):
+    found = estimate(scalar(f), tol, fast=True, record=tmp_path / "record", **options)
+    assert found.converged
+    assert 1e-6 * tol < found.std_error < tol
+    assert abs(found.estimate - value) < SIGMAS * found.std_error + found.quantisation_bias.estimate
+    assert replay(tmp_path / "record").result == found
+
+
+def heavy_tail_warnings(horizon, tol, **options):
+    problem = scalar("final(x)", 0, "x", 1, horizon=horizon)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        for seed in range(6):
+            estimate(problem, tol, source=BitSource.from_seed(seed), max_cost=3e8, **options)
+    return sum("f has a heavy tail" in str(each.message) for each in caught)
+
+
+@pytest.mark.parametrize("fast", [False, True])
+def test_a_heavy_tail_draws_a_warning_and_a_common_one_does_not(fast):
+    """On the horizon 25 the fitted shape is about 1.2 ± 0.2, and on 0.25 about 0.1 ± 0.1."""
+    assert heavy_tail_warnings(25, 0.1, fast=fast) == 6
+    assert heavy_tail_warnings(0.25, 0.1, fast=fast) == 0
+
+
+@pytest.mark.parametrize("shape", [0.25, 0.5, 1, 2])
+def test_the_fitted_shape_of_a_tail_is_that_of_the_law(shape):
+    """The fit to 127 excesses has the standard error (1 + shape)/√127, and 100 are averaged."""
+    laws = genpareto(shape, loc=-70, scale=3).rvs((100, 5000), random_state=0)
+    fitted = np.mean([tail_shape(largest_deviations(-each)) for each in laws])
+    assert abs(fitted - shape) < (SIGMAS / 10 + 0.15) * (1 + shape) / math.sqrt(127)
+
+
+STIFF = {
+    "double well": (scalar("final(x)^2", "4*x*(1 - x^2)", 1, -1, horizon=30), 0.85214, 0.03),
+    "fast decay": (scalar("final(x^2)", "-700*x", 25, 1), 625 / 1400, 0.05),
+}
+
+
+@pytest.mark.parametrize("options", [{}, {"fast": True}, {"scheme": "milstein"}])
+@pytest.mark.parametrize("name", STIFF)
+def test_the_search_starts_as_fine_as_it_takes(name, options):
+    problem, value, tol = STIFF[name]
+    found = estimate(problem, tol, **options)
+    assert (found.converged, found.levels[0].level > 8) == (True, True)
+    assert abs(found.estimate - value) < SIGMAS * tol
+    with pytest.raises(NonFiniteError, match=r"on level 6.* stiff, raise --max-level"):
+        estimate(attrs.evolve(problem, horizon=10 * problem.horizon), tol, max_level=6, **options)
+
+
+def test_a_stiff_equation_may_start_past_the_levels_whose_paths_are_held(monkeypatch):
+    monkeypatch.setattr(policy, "DEEPEST_SCOUTED_LEVEL", 8)
+    found = estimate(scalar("final(x)", "3000*(1 - x)", 1), 0.01)
+    assert abs(found.estimate - 1) < SIGMAS * 0.01
+
+
+@pytest.mark.parametrize("options", [{}, {"fast": True}])
+def test_a_stopping_time_is_resolved_before_the_search_ends(options):
+    """All paths stop in their first step, on either side alike, on the levels up to 10."""
+    narrow = scalar("final(x) > 0", stop="x >= 0.06 or x <= -0.02")
+    found = estimate(narrow, 0.03, **options)
+    assert abs(found.estimate - 0.25) < SIGMAS * 0.03 < 0.25
+    assert found.levels[-1].level > 13
+    with pytest.warns(IbcWarning, match="paths stop within the first steps"):
+        assert not estimate(narrow, 0.03, max_level=10, **options).converged
+
+
+def test_a_deadline_just_before_a_breakpoint_is_resolved():
+    """Its time is 0.5 on every level up to 12."""
+    found = estimate(scalar("final(t)", stop="t >= 0.4998"), 2e-5, fast=True)
+    assert abs(found.estimate - 0.4998) < 2e-5
+
+
+def test_a_short_window_is_found_in_any_spelling():
+    problem = scalar("stopped()", stop="x >= 0 and t >= 0.3001 and t <= 0.3004")
+    assert abs(estimate(problem, 0.03, fast=True).estimate - 0.5) < SIGMAS * 0.03
+
+
+@pytest.mark.parametrize("typed", [("--tol", "1%"), ("--rtol", 0.01), ("--tol", 1, "--relative")])
+def test_a_relative_tolerance_is_told_that_tol_is_absolute(typed, ibc):
+    outcome = ibc("estimate", "call", *typed)
+    assert (outcome.code, "are absolute" in outcome.err) == (2, True)
 
 
 def rare_sample_warnings(problem, tol):

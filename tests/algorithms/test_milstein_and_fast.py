@@ -5,29 +5,25 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.stats import chi2, norm
+from scipy.stats import binom, chi2, norm
 
-from algorithms import Schedule, diagnose, estimate, multilevel, plan, replay
+from algorithms import Schedule, diagnose, estimate, multilevel, plan, quantised_normal, replay
+from algorithms.estimators.adaptive.doubling import DoublingSearch
 from ibc import BitSource, IbcWarning, InputError, read_expression
 from ibc.expressions.algebra import derivative
 from ibc.expressions.numeric import evaluate
-from problems import CATALOGUE, LevelProblem, SDEProblem, load_problem
+from problems import CATALOGUE, LevelProblem, load_problem
 from tests.hard_problems import HARD, MISLEADING
-from tests.support import ENGINES, FALSE_ALARM, SIGMAS, named, scalar
+from tests.literal import literal_rows
+from tests.support import ENGINES, FALSE_ALARM, SIGMAS, named, pair, scalar
 
 pytestmark = pytest.mark.filterwarnings("ignore::ibc.IbcWarning")
 
 
-def system(**keys):
-    return SDEProblem.from_expressions(
-        **{"state": ["x", "y"], "x0": [0, 0], "drift": [0, 0], **keys}
-    )
-
-
 # Clark and Cameron's equation: y is the integral of one Brownian motion against another.
-AREA = system(diffusion=[[1, 0], [0, "x"]], f="cos(final(y))", exact=math.cosh(1) ** -0.5)
+AREA = pair(diffusion=[[1, 0], [0, "x"]], f="cos(final(y))", exact=math.cosh(1) ** -0.5)
 WATCHED = {
     "lookback": load_problem("lookback"),
     "range": scalar("pathmax(x) - pathmin(x)", exact=2 * math.sqrt(2 / math.pi)),
@@ -37,7 +33,7 @@ WATCHED = {
     "which bound": scalar(
         "final(x) >= 1", 1, stop="not -1 < x < 1", horizon=8, exact=1 / (1 + math.e**-2)
     ),
-    "disc": system(
+    "disc": pair(
         diffusion=[[1, 0], [0, 1]], stop="x^2 + y^2 >= 1", horizon=8, f="final(x^2)", exact=0.5
     ),
     "knock-out": load_problem("down-and-out"),
@@ -47,7 +43,7 @@ WATCHED = {
     "knock-in": scalar("final(x)*(-1 >= pathmin(x))", exact=-2 * norm.sf(1)),
     "moving barrier": scalar("pathmax(x - t > 1)", exact=norm.sf(2) + math.exp(-2) / 2),
     "corridor": scalar("(pathmax(x) < 1)*(pathmin(x) > -1)", exact=0.37077743),
-    "area": system(
+    "area": pair(
         diffusion=[[1, 0], [0, "x"]], f="pathmax(x) + final(y)", exact=math.sqrt(2 / math.pi)
     ),
 }
@@ -90,6 +86,46 @@ def test_the_counted_ledger_is_the_plan_and_the_engines_agree(name):
         assert a.ledger == b.ledger == plan(schedule, variant, problem=problem, **options).ledger
         assert [x.mean for x in a.levels] == pytest.approx([x.mean for x in b.levels], abs=1e-9)
     assert a.ledger.derivative_calls == a.ledger.drift_calls
+
+
+def literal_step(x, y, v, w, h):
+    """A step for dx = y dt + xy dV + sin(y) dW, dy = −x dt + x² dV + (x + 2y) dW, without areas."""
+    vv, ww, vw = (v * v - h) / 2, (w * w - h) / 2, v * w / 2
+    # Each bracket is a derivative of one entry along a column: (xy, x²) or (sin y, x + 2y).
+    new_x = x + y * h + x * y * v + math.sin(y) * w
+    new_x += (x * y * y + x**3) * vv + (x + 2 * y) * math.cos(y) * ww
+    new_x += (math.sin(y) * y + (x + 2 * y) * x) * vw + x * x * math.cos(y) * vw
+    new_y = y - x * h + x * x * v + (x + 2 * y) * w
+    new_y += 2 * x * x * y * vv + (math.sin(y) + 2 * (x + 2 * y)) * ww
+    new_y += 2 * x * math.sin(y) * vw + (x * y + 2 * x * x) * vw
+    return new_x, new_y
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+@settings(max_examples=10)
+@given(x=st.floats(0.1, 1), y=st.floats(-1, -0.1), seed=st.integers(0, 999))
+def test_steps_with_two_states_and_two_noises_are_the_literal_ones(engine, x, y, seed):
+    def f(increments, h):
+        state = x, y
+        for v, w in increments:
+            state = literal_step(*state, v, w, h)
+        return state[0] + 3 * state[1] ** 2
+
+    diffusion = [["x*y", "sin(y)"], ["x^2", "x + 2*y"]]
+    keys = {"x0": [x, y], "drift": ["y", "-x"], "horizon": 0.25, "f": "final(x + 3*y^2)"}
+    (one,), (two,) = literal_rows("bit", [1, 1], 10, 2, BitSource.from_seed(seed))
+    halves = quantised_normal(two, 10).reshape(2, 2) * math.sqrt(1 / 8)
+    correction = (f(halves, 1 / 8) + f(halves[::-1], 1 / 8)) / 2 - f([halves.sum(axis=0)], 1 / 4)
+    found = multilevel(
+        pair(diffusion=diffusion, **keys),
+        Schedule([1, 1], 10),
+        "bit",
+        BitSource.from_seed(seed),
+        engine=engine,
+        scheme="milstein",
+    )
+    expected = [f([quantised_normal(one, 10) / 2], 1 / 4), correction]
+    assert [level.mean for level in found.levels] == pytest.approx(expected, abs=1e-12)
 
 
 def test_the_new_count_shows_only_where_it_is_used():
@@ -137,7 +173,7 @@ def test_one_step_gives_the_chance_of_a_crossing_and_draws_nothing_for_it(name):
 SMOOTHED = {
     "digital": load_problem("digital"),
     "tail": scalar("5 if final(x - t) <= -3 else 2", exact=2 + 3 * norm.sf(2)),
-    "sum": system(diffusion=[[1, 0], [0, "x"]], f="final(x + y < 0)", exact=0.5),
+    "sum": pair(diffusion=[[1, 0], [0, "x"]], f="final(x + y < 0)", exact=0.5),
     "absorbed": scalar("final(x) >= 1", 0, "x < 1", exact=None),
 }
 
@@ -181,7 +217,7 @@ def squares(problem, tol, seeds):
     results = [
         estimate(problem, tol, source=BitSource.from_seed(s), fast=True) for s in range(seeds)
     ]
-    assert all(each.converged for each in results)
+    assert all(each.converged and each.std_error <= each.sampling.allowed for each in results)
     return [min(9, ((each.estimate - problem.exact) / tol) ** 2) for each in results]
 
 
@@ -198,7 +234,7 @@ KNOWN = {
     **WATCHED,
     "Clark and Cameron": AREA,
     "tail": SMOOTHED["tail"],
-    "thin band": system(
+    "thin band": pair(
         diffusion=[[1, 0], [0, 1]], f="100*final(abs(x - y) < 0.01) + final(x)", exact=0.564185
     ),
     "thin window": scalar("final(0 < x < 0.002) + final(x)/100", exact=0.002 * norm.pdf(0)),
@@ -210,6 +246,22 @@ KNOWN = {
 def test_fast_is_within_the_tolerance(name):
     tol = TOLERANCES.get(name, 0.02 * abs(KNOWN[name].exact))
     assert sum(squares(KNOWN[name], tol, 12)) < chi2.isf(FALSE_ALARM, 12)
+
+
+def test_the_standard_error_is_the_true_one_and_the_search_holds_it_to_its_share(monkeypatch):
+    """f is so rough that even points gain little, and all of the error is from sampling."""
+    rough, runs = pair(f="sin(final(5000*x*y))", exact=0), 120
+    results = [
+        estimate(rough, 0.002, source=BitSource.from_seed(s), fast=True) for s in range(runs)
+    ]
+    assert all(each.std_error <= each.sampling.allowed for each in results)
+    # The interval allows for 16 shifts. One of half the width would miss a third of the time.
+    misses = sum(not each.interval.low < 0 < each.interval.high for each in results)
+    assert misses <= binom.isf(FALSE_ALARM, runs, 0.06) < runs / 5
+    true = DoublingSearch.sampling_error
+    monkeypatch.setattr(DoublingSearch, "sampling_error", lambda search: true(search) / 2)
+    with pytest.raises(AssertionError):
+        squares(rough, 0.002, 12)
 
 
 @pytest.mark.parametrize("name", MISLEADING)

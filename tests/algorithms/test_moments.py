@@ -1,3 +1,5 @@
+import json
+
 import attrs
 import numpy as np
 import pytest
@@ -27,3 +29,15 @@ def test_a_tally_is_stored_to_the_last_bit_even_if_it_overflows():
     tally = Tally.of(np.array([[0.1, 1e100, -3.0], [0.7, 0.2, 1e-9]]), Ledger(bits=3))
     assert tally.samples.kurtosis is None
     assert Tally.from_dict(tally.to_dict()) == tally
+
+
+@given(values, values)
+def test_a_search_keeps_the_outliers_through_merges_and_checkpoints(a, b):
+    def tallied(values):
+        return Tally.of(values[None], Ledger()).with_outliers(values[None])
+
+    whole = tallied(np.tile(a, 5)) + tallied(np.tile(b, 5)) + tallied(np.array([1, np.inf]))
+    stored = Tally.from_dict(json.loads(json.dumps(whole.to_dict())))
+    assert (stored.tail, stored.lost_a_path) == (whole.tail, True)
+    assert len(whole.tail) == min(128, 5 * (len(a) + len(b)))
+    assert not tallied(np.array([1, np.nan])).lost_a_path

@@ -1,11 +1,13 @@
 """Checkpoints and audit records."""
 
+import functools
 import json
 import shutil
 import signal
 import subprocess
 import sys
 import time
+import warnings
 from importlib import metadata
 
 import numpy as np
@@ -235,10 +237,11 @@ def stored(root, tmp_path):
     return shutil.copytree(root / "tests" / "stored", tmp_path / "stored")
 
 
+@pytest.mark.filterwarnings("ignore:.*reach the horizon")
 def test_every_stored_record_matches(stored):
     """Among them is an estimate that coarse grids misled. It is an audit of what was done."""
     records = sorted(stored.glob("*record*.json"))
-    assert {json.loads(each.read_text())["format_version"] for each in records} == {1, 2}
+    assert {json.loads(each.read_text())["format_version"] for each in records} == {1, 2, 3}
     assert all(replay(each).matches for each in records)
 
 
@@ -256,6 +259,30 @@ def test_stored_checkpoints_go_on(stored):
     fresh = json.loads((stored / "fresh.json").read_text())
     assert rounds <= fresh["stages"].keys()
     assert fresh["versions"]["ibc-sim"] == metadata.version("ibc-sim")
+
+
+def test_a_stored_checkpoint_of_fast_is_taken_up(stored):
+    path = stored / "fast-checkpoint-1.json"
+    document = json.loads(path.read_text())
+    with warnings.catch_warnings(action="error"):
+        estimate(load_problem("exit-time"), 0.1, fast=True, checkpoint=stored / "fresh.json")
+        estimate(load_problem("exit-time"), 0.1, fast=True, checkpoint=path)
+    assert (
+        document["stages"].keys()
+        <= json.loads((stored / "fresh.json").read_text())["stages"].keys()
+    )
+
+
+def test_what_was_stored_of_a_wrong_barrier_opens_and_is_not_trusted(stored):
+    """The stored run gave 0.6 for 0.52."""
+    problem = scalar("stopped()", 0, 100, stop="t >= 0.5 and x <= -50")
+    run = functools.partial(multilevel, problem, Schedule([4000, 1000, 400], 12), scheme="milstein")
+    with pytest.warns(IbcWarning, match="written before.* taken again"):
+        assert run(checkpoint=stored / "wrong-checkpoint-1.json") == run()
+    with warnings.catch_warnings(action="error"):
+        assert run(checkpoint=stored / "wrong-checkpoint-1.json") == run()
+    with pytest.warns(IbcWarning, match="written before.* cannot match"):
+        assert not replay(stored / "wrong-late-barrier-2.json").matches
 
 
 def test_a_checkpoint_opens_whatever_counts_its_release_had():

@@ -91,6 +91,8 @@ def test_on_a_dask_cluster_even_if_a_worker_dies(ibc):
                 == here.json
             )
         assert estimate(PROBLEM, 0.3, executor=client) == estimate(PROBLEM, 0.3)
+        checked = functools.partial(estimate, PROBLEM, 0.3, fast=True)
+        assert checked(executor=client) == checked()
 
         own = LevelProblem(
             lambda level, u: (u.sum(axis=1), u[:, 0]), lambda level: level + 1, lambda level: 1
@@ -142,7 +144,10 @@ def test_workers_without_this_code_are_named_and_survive_and_none_left_is_said(m
                 with pytest.raises(IbcError, match=f"worker tcp.* {message}"):
                     run(executor=client)
         assert client.run(os.getpid) == workers
-        client.retire_workers(list(workers))
+        # Retiring would keep a worker that still holds a result, which Dask frees in its own time.
+        cluster.scale(0)
+        while client.nthreads():
+            time.sleep(0.01)
         with (
             warnings.catch_warnings(action="error", category=IbcWarning),
             pytest.raises(IbcWarning, match="no workers left"),

@@ -76,6 +76,8 @@ class Search:
             self.pilot.find_stable_level()
             self._scouted = self._stable = self.pilot.first
             self._from_a_sound_start()
+            if self.max_level < self.rounds.traits.stop_level:
+                self.unseen, self.stopped_by = self.rounds.traits.doubt(self.max_level), "max-level"
             if self.second_look and self.stopped_by is None:
                 self._confirm()
         except OutOfBudget:
