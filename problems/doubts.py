@@ -9,6 +9,8 @@ import numpy as np
 
 from ibc.expressions.numeric import evaluate
 from ibc.expressions.tree import JUMPS, names_in
+from problems.excursions import excursions_of, missed_by
+from problems.far_paths import mean_beyond
 from problems.forms import KINKS, applies, has_no_hidden_peak, is_affine, is_continuous
 from problems.formulas import (
     TIME,
@@ -20,10 +22,11 @@ from problems.formulas import (
     reading_name,
     state_name,
 )
-from problems.pace import TRIED_PARTS, pace_of
+from problems.pace import TRIED_PARTS, pace_of, parts_in_time
 from problems.readings import At, Final, Integral, Mean
 from problems.sde import SDEProblem
-from problems.stopping import parts_in_time, stopping_level, switches_of
+from problems.stopping import stopping_level
+from problems.switches import switches_of
 from problems.traits import (
     FIRST_ORDER,
     HALF_ORDER,
@@ -84,6 +87,12 @@ def traits_of(problem: SDEProblem, watched: bool = False) -> Traits:
             early_stop(finest),
         )
 
+    switches = switches_of(problem.formulas, problem.x0)
+    excursions = excursions_of(formulas, problem.x0)
+
+    def hidden_bias(level: int, spread: float) -> float:
+        return max(spread * switches.misplaced(level), missed_by(excursions, level, spread))
+
     return Traits(
         order=HALF_ORDER if extremes else FIRST_ORDER,
         doubt=doubt,
@@ -93,7 +102,8 @@ def traits_of(problem: SDEProblem, watched: bool = False) -> Traits:
         extremes=extremes,
         uses_time=uses_time,
         reads_the_stopping_time=f.reads_the_stopping_time,
-        switches=switches_of(f),
+        hidden_bias=hidden_bias,
+        mean_beyond=functools.partial(mean_beyond, problem.formulas, problem.x0),
         stop_level=stop_level,
     )
 

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from ibc.expressions import ExpressionError
 from ibc.expressions.algebra import ONE, given
 from ibc.expressions.numeric import NUMPY, evaluate
-from ibc.expressions.tree import JUMPS, Call, Expression, Name, Number, names_in, walk
+from ibc.expressions.tree import JUMPS, Call, Expression, Name, Number, names_in, substitute, walk
 from problems.readings import AFTER, AHEAD, BEFORE, RUNNING, WEIGHT, At, Final, Reading, Stopped
 
 Floats = NDArray[np.float64]
@@ -58,6 +58,16 @@ class Coefficients:
     def entries(self) -> tuple[Expression, ...]:
         """Those of a, and then those of b."""
         return (*self.a, *(entry for row in self.b for entry in row))
+
+    @functools.cached_property
+    def quiet_states(self) -> frozenset[str]:
+        """The states that the formulas alone show no noise to reach."""
+        noisy = {state_name(i) for i, row in enumerate(self.b) if not all(map(is_zero, row))}
+        drifts = {state_name(i): drift for i, drift in enumerate(self.a)}
+        # Noise spreads through the drift, by at least one state a round.
+        while reached := {n for n in drifts.keys() - noisy if _depends(drifts[n], noisy)}:
+            noisy |= reached
+        return frozenset(drifts.keys() - noisy)
 
     def drift(self, x: Floats, time: float) -> Floats:
         """Map states (n, r) to drifts (n, r)."""
@@ -195,6 +205,17 @@ class Functional:
         return not names_in(given(self.expression, {Name(name): ONE for name in flags}))
 
     @property
+    def path_conditions(self) -> list[Expression]:
+        """The parts that may hold a condition on the path: extremes, and all that a stop ends."""
+        parts = [each.expression for each in self.readings if each.combine in ("max", "min")]
+        if self.stop is None:
+            return parts
+        named = {reading_name(k): each for k, each in enumerate(self.readings)}
+        finals = {name: e.expression for name, e in named.items() if isinstance(e, Final)}
+        running = (e.expression for e in self.readings if e.combine and not isinstance(e, At))
+        return [*parts, self.stop, *running, substitute(self.expression, finals)]
+
+    @property
     def may_jump(self) -> bool:
         """Whether f holds a comparison or a rounding, or reads a stopped path."""
         parts = (self.expression, *{reading.expression for reading in self.readings})
@@ -237,12 +258,8 @@ class Formulas:
     @property
     def is_deterministic(self) -> bool:
         """Whether the formulas alone show that no noise reaches f."""
-        a, b = self.coefficients.a, self.coefficients.b
-        noisy = {state_name(i) for i, row in enumerate(b) if not all(map(is_zero, row))}
-        quiet = {state_name(i): drift for i, drift in enumerate(a)}
-        # Noise spreads through the drift, by at least one state a round.
-        while reached := {n for n in quiet.keys() - noisy if _depends(quiet[n], noisy)}:
-            noisy |= reached
+        states = map(state_name, range(len(self.coefficients.a)))
+        noisy = {*states} - self.coefficients.quiet_states
         readings, stop = enumerate(self.functional.readings), self.functional.stop
         everything = stop is not None and _depends(stop, noisy)
         random = {

@@ -3,17 +3,18 @@
 import functools
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import attrs
 import numpy as np
 
 from ibc.expressions.numeric import evaluate
-from ibc.expressions.tree import Expression, Number, names_in
+from ibc.expressions.tree import Call, Expression, Name, Number, names_in
 from problems.forms import is_affine
-from problems.formulas import TIME, Floats, Formulas, is_zero, state_name
+from problems.formulas import TIME, Floats, Formulas, Functional, is_zero, state_name
+from problems.probes import near_the_start
 from problems.readings import At
-from problems.stopping import parts_in_time, switches_of
+from problems.switches import switches_of
 
 # So many parts are tried at so many times.
 TRIED_PARTS = 32
@@ -31,6 +32,20 @@ class Pace:
 
     level: int
     has_clock: bool
+
+
+def parts_in_time(f: Functional) -> list[Expression]:
+    """Return the largest parts of the stop and of f's conditions that depend on the time alone."""
+
+    def within(node: Expression) -> Iterator[Expression]:
+        if names_in(node) == {TIME}:
+            yield node
+        elif isinstance(node, Call):
+            for each in node.arguments:
+                yield from within(each)
+
+    found = (each for part in f.path_conditions for each in within(part))
+    return [*dict.fromkeys(each for each in found if each != Name(TIME))]
 
 
 def _following_level(part: Expression, at: Mapping[str, float], speeds: Mapping[str, float]) -> int:
@@ -73,13 +88,10 @@ def pace_of(formulas: Formulas, x0: tuple[float, ...]) -> Pace:
     def bends_with(names: set[str]) -> list[Expression]:
         return [e for e in parts if not (names_in(e).isdisjoint(names) or is_affine(e, names))]
 
-    # The other states stand near x0 but not at it, where a factor may vanish.
-    shifts = coefficients.scales(x0, f.horizon) / 10 / np.arange(1, len(x0) + 1)
-    at = {state_name(i): x if i in carried else 1.1 * x + shifts[i] for i, x in enumerate(x0)}
+    near = near_the_start(coefficients, x0, f.horizon)
+    at = {state_name(i): x if i in carried else near[i] for i, x in enumerate(x0)}
     tried = bends_with({*speeds})[:TRIED_PARTS]
     levels = [_following_level(part, {**at, TIME: 0.0}, speeds) for part in tried]
-    gaps = np.diff([0, *switches_of(f), 1])
-    levels += [
-        math.ceil(math.log2(_STEPS_BETWEEN_SWITCHES / gap)) for gap in gaps if _ROUNDING < gap < 1
-    ]
+    gaps = np.diff([0, *switches_of(formulas, x0).conditions, 1])
+    levels += [math.ceil(math.log2(_STEPS_BETWEEN_SWITCHES / gap)) for gap in gaps if gap < 1]
     return Pace(max(levels, default=0), bool(clocks and bends_with(clocks)))

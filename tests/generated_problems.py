@@ -68,15 +68,16 @@ class Generated:
     def _model(self, name):
         """The drift and the noise of a state that starts at 1, and moves by about 0.3."""
         own, mu = self.state(name).text, self.number(-0.2, 0.2)
+        strong, (date, share) = self.pick(-1.2, 1.2), self.date()
         drift = self.pick(
-            Part(f"{mu}", lambda z: mu),
-            Part(f"{mu}*{own}", lambda z: mu * z),
-            Part(f"1.1 - {own}", lambda z: 1.1 - z),
+            *[Part(f"{mu}", lambda z: mu), Part(f"{mu}*{own}", lambda z: mu * z)] * 2,
+            *[Part(f"1.1 - {own}", lambda z: 1.1 - z)] * 2,
+            Part(f"{strong / self.speed}", lambda z: strong / self.speed),
         )
         noise = self.pick(
-            Part("0.3", lambda z: 0.3),
-            Part(f"0.3*{own}", lambda z: 0.3 * z),
-            Part(f"0.2*sqrt(1 + {own}^2)", lambda z: 0.2 * np.sqrt(1 + z * z)),
+            *[Part("0.3", lambda z, t: 0.3), Part(f"0.3*{own}", lambda z, t: 0.3 * z)] * 2,
+            *[Part(f"0.2*sqrt(1 + {own}^2)", lambda z, t: 0.2 * np.sqrt(1 + z * z))] * 2,
+            Part(f"0.4 if t < {date} else 0.2", lambda z, t: 0.4 if t < share - 1e-9 else 0.2),
         )
         return drift, noise
 
@@ -219,8 +220,8 @@ class Generated:
         for k in range(steps):
             for i, (drift, noise) in enumerate(self.models.values()):
                 z = states[k, i]
-                move = drift.value(z) * self.speed / steps + noise.value(z) * increments[k, i]
-                states[k + 1, i] = z + move
+                shake = noise.value(z, k / steps) * increments[k, i]
+                states[k + 1, i] = z + drift.value(z) * self.speed / steps + shake
         times = np.tile(np.arange(steps + 1) / steps, (paths, 1))
         path = Path(*states.transpose(1, 2, 0), times, np.zeros(paths, bool))
         if self.stop:

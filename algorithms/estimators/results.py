@@ -217,6 +217,8 @@ def no_spread(samples: int) -> str:
 
 def _warn_of_the_horizon(sampler: LevelSampler, tallies: Mapping[int, Tally]) -> None:
     """Judge by the finest levels, since coarse paths step over their stop."""
+    if sampler.traits.weighs_crossings:
+        return
     finest = Tally()
     for level in sorted(tallies, reverse=True):
         finest += tallies[level] if finest.fine.count < _PATHS_FOR_A_SHARE else Tally()

@@ -61,7 +61,12 @@ class PathSampler:
         order = 0.75 if stepping.antithetic or stepping.lost_its_jump else math.inf
         order = 0.5 if stepping.why_unwatched else order
         jumps = traits.jumps and not stepping.lost_its_jump
-        return attrs.evolve(traits, strong_order=min(order, scheme.strong_order), jumps=jumps)
+        return attrs.evolve(
+            traits,
+            strong_order=min(order, scheme.strong_order),
+            jumps=jumps,
+            weighs_crossings=bool(stepping.margins) and not stepping.uniforms,
+        )
 
     @property
     def between_breakpoints(self) -> str | None:

@@ -19,7 +19,7 @@ from algorithms.schemes.coordinates import (
     with_lengths,
 )
 from ibc.expressions.algebra import ONE, ZERO, apply, constant_of, derivative, given, minus, times
-from ibc.expressions.tree import Call, Expression, Number, names_in, walk
+from ibc.expressions.tree import Call, Expression, Name, Number, names_in, walk
 from problems.forms import is_condition, is_continuous, states_in
 
 MAX_BARRIERS = 16
@@ -112,7 +112,7 @@ class _Reader:
                 parts, is_largest = (inner, minus(0, inner)), True
             case Call("max" | "min" as extreme, arguments):
                 parts, is_largest = arguments, extreme == "max"  # type: ignore[assignment]
-            case _ if is_coordinate(margin, 1):
+            case _ if is_coordinate(margin, 1) or _keeps_a_distance(margin):
                 return [Barrier(margin)]
             case _:
                 return self._above_zero(_inverted(curve), strictly)
@@ -122,6 +122,12 @@ class _Reader:
             own = self._above_zero(curve.around(part), strictly)
             found = _either(found, own) if is_any else _both(found, own)
         return found
+
+
+def _keeps_a_distance(margin: Expression) -> bool:
+    """Say whether it is flat, and a constant other than 0 at any time when its slopes vanish."""
+    offset = given(margin, {Name(name): ZERO for name in states_in(margin)})
+    return is_flat(margin) and not names_in(offset) and constant_of(offset) != 0
 
 
 def _tests_within(node: Expression) -> Iterator[Expression]:

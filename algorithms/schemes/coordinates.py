@@ -3,7 +3,8 @@
 Such an expression is called a coordinate. Near its extreme it is smooth, and its slope neither
 vanishes nor changes much within a step. The list is short on purpose:
 
-- an expression that is affine in the states, whose coefficients may depend continuously on t;
+- an expression that is affine in the states, whose coefficients may depend continuously on t if
+  one of them is seen never to vanish;
 - the logarithm of one;
 - for the maximum only, the absolute value of either, or the Euclidean norm of affine expressions.
 
@@ -14,9 +15,10 @@ import math
 
 import attrs
 
-from ibc.expressions.algebra import apply, plus
+from ibc.expressions.algebra import apply, constant_of, derivative, plus
 from ibc.expressions.tree import Call, Expression, Name, Number, names_in, rewrite, substitute
 from problems.forms import RISING, is_affine, is_continuous, is_positive, states_in
+from problems.formulas import TIME
 
 HOLE = Name("hole")
 
@@ -72,6 +74,21 @@ def is_flat(node: Expression) -> bool:
     return is_continuous(node) and is_affine(node, states_in(node))
 
 
+def _is_sloped(node: Expression) -> bool:
+    """Say whether it is flat, with a slope that is 0 at no time after the start."""
+
+    def keeps_its_sign(factor: Expression) -> bool:
+        if isinstance(factor, Call) and factor.function in ("*", "/", "neg"):
+            return all(map(keeps_its_sign, factor.arguments))
+        return is_positive(factor) if names_in(factor) else constant_of(factor) != 0
+
+    if not is_flat(node):
+        return False
+    positive_time = {TIME: apply("exp", Name(TIME))}
+    slopes = [substitute(derivative(node, name), positive_time) for name in states_in(node)]
+    return not any(map(names_in, slopes)) or any(map(keeps_its_sign, slopes))
+
+
 def first_curve(node: Expression) -> Nested:
     """Go through sums and constant factors to the first part that is not affine."""
     found = Nested(node)
@@ -86,13 +103,13 @@ def first_curve(node: Expression) -> Nested:
 def is_coordinate(node: Expression, sign: int) -> bool:
     """Say whether the maximum of sign·node is on the list."""
     if is_flat(node):
-        return True
+        return _is_sloped(node)
     curve = first_curve(node)
     if states_in(curve.outer) != {HOLE.name} or not is_continuous(node):
         return False
     match curve.inner:
         case Call(function, (inner,)) if function in LOGARITHMS:
-            return is_flat(inner)
+            return _is_sloped(inner)
         case Call("abs", (inner,)) if sign == curve.sign:
             return is_coordinate(inner, 1) and is_coordinate(inner, -1)
         case Call("sqrt", (Call("+", terms),)) if sign == curve.sign:

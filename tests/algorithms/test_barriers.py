@@ -90,6 +90,7 @@ OTHERS = {
     "ruin": (scalar("pathmax(x) >= 1", stop="x >= 1 or x <= -1", horizon=8), 0.5, 0.02),
     "one maximum twice": (scalar("pathmax(abs(x)) > pathmax(x)"), 0.5, 0.03),
     "a square": (scalar("pathmin(x*x) < 0.09", x0=1), 2 * norm.sf(0.7), 0.03),
+    "a slope that vanishes": (scalar("pathmax((1 - t)*(x - 1)) > 0"), TOUCH, 0.03),
     "both at once": (
         pair(f="stopped()", stop="x >= 1000 and y >= 0.1", diffusion=[[1000], [0.2]]),
         TOUCH,
@@ -226,6 +227,8 @@ def test_a_condition_holds_just_where_one_of_its_barriers_is_crossed(seed, holds
         ("abs(x) + abs(y) > 1", 2),
         ("max(x, y, x + y) > 1 and t < 3", 3),
         ("x > (1 if t < 2 else 3)", 2),
+        *((text, 1) for text in ("(1 - t)*x > 1", "x/sqrt(t) > 1 + t", "-x*(1 + t^2) > t")),
+        *((text, 0) for text in ("(1 - t)*x > 1 - t", "max(0.5 - t, 0)*(x - 1) > 0")),
         *((text, 0) for text in ("x > 1 and y > 1", "1 < x < 2", "abs(x) < 1", "x*x < 1")),
         *((text, 0) for text in ("x*y > 1", "x/x > 2", "x^2 + y^2 < 1", "x^2 - y^2 > 1")),
         *((text, 0) for text in ("sin(x) > 0.5", "floor(x) > 1", "log(x) - x > -2", "t > 1")),

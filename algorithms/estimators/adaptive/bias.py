@@ -5,7 +5,7 @@ and may be near zero by chance or by a change of sign, so m_L is extrapolated fr
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import attrs
 
@@ -57,16 +57,6 @@ def euler_bias(
         at_least=min(cap, _pooled(window, best, -policy.CAUTION_ERRORS)) / (2**best - 1),
         order=order,
     )
-
-
-def misplaced_share(switches: Sequence[float], level: int) -> float:
-    """How far a grid may move a date at which a condition turns, as a share of that date.
-
-    A deadline at 0.499 falls on 0.5 for nine levels, whose means then show nothing of this bias.
-    """
-    offsets = {date: date * 2**level % 1 for date in switches}
-    steps = {date: max(x, 1 - x) for date, x in offsets.items() if min(x, 1 - x) > 1e-6}
-    return max((each / 2**level / date for date, each in steps.items()), default=0)
 
 
 def _window(means: Means) -> Means:

@@ -1,6 +1,8 @@
 """The warnings of an adaptive run. Each names the number to distrust, and what to do about it."""
 
+import itertools
 import math
+import statistics
 from collections.abc import Iterator
 
 from algorithms.estimators.adaptive import policy
@@ -35,7 +37,8 @@ def cautions(search: Search) -> Iterator[str]:
     elif search.stopped_by == "no-spread":
         yield no_spread(search.tallies[min(search.tallies)].samples.count)
     else:
-        yield from list(_of_the_tail(search)) or _of_rare_samples(search)
+        found = _of_the_tail(search), _of_far_paths(search), _of_rare_samples(search)
+        yield from itertools.islice(itertools.chain(*found), 1)
 
 
 def _of_the_tail(search: Search) -> Iterator[str]:
@@ -54,6 +57,19 @@ def _of_the_tail(search: Search) -> Iterator[str]:
             f"largest values fall off like a power (Pareto shape {shape:.2g}). Larger ones that no "
             "sample met may move the estimate by many tolerances. Run again with a far smaller "
             "tolerance, or cap f, as in min(f, c), and see whether the answer settles as c grows."
+        )
+
+
+def _of_far_paths(search: Search) -> Iterator[str]:
+    """Warn if the formulas put more than a tolerance of E f where no sample is likely to go."""
+    samples = max(2, *(each.samples.count for each in search.tallies.values()))
+    deviations = policy.FAR_DEVIATIONS - statistics.NormalDist().inv_cdf(1 / samples)
+    if (part := search.rounds.traits.mean_beyond(deviations, search.stable)) > search.tolerance:
+        yield (
+            f"distrust the estimate and the interval: f has a heavy tail. Paths over "
+            f"{deviations:.1f} standard deviations out, which {samples} samples do not meet, "
+            f"carry roughly {part:.1g} of its mean. Cap f, as in min(f, c), or take the mean of "
+            "the part that grows exponentially by another way."
         )
 
 

@@ -51,6 +51,8 @@ def cross_check(
         seen = [each.samples for each in rounds.sample_plainly(batches, policy.PILOT_Q)]
         if all(each.variance is not None for each in seen):
             low, high = _range(seen, spread, traits.order.assumed)
+            hidden = 2 * traits.hidden_bias(level, math.sqrt(spread.variance or 0))
+            low, high = low - hidden, high + hidden
             agrees = low - 2 * tolerance <= estimate <= high + 2 * tolerance
             found = CrossCheck(level, low, high, agrees)
             if agrees:

@@ -248,7 +248,8 @@ def searched(
     if not search.tallies:
         raise LimitError(
             f"the maximal cost of {rounds.limit} ran out before the pilot had an estimate, after a "
-            f"total of {rounds.ledger.total}. Raise --max-cost (max_cost in Python)."
+            f"total of {rounds.ledger.total}: its next round would pass the limit. Raise "
+            "--max-cost (max_cost in Python)."
         )
     rounds.forecast.finish()
     return search

@@ -76,6 +76,10 @@ BIAS_WINDOW_LEVELS = 4
 CLEAR_MEAN_ERRORS = 4
 # Means are moved by so many standard errors to the cautious side.
 CAUTION_ERRORS = 2
+# A level must have the samples to meet events that move the answer by this share of the tolerance.
+NOTICEABLE_BIAS_SHARE = 0.2
+# What the plain grid hides of an extreme comes to light over this many levels.
+EMERGING_LEVELS = 5
 # Below this share of the size of f, a mean or a deviation is a rounding error.
 ROUNDING = 1e-14
 
@@ -158,6 +162,8 @@ WORK_TO_START_FINER = 0.02
 LEAST_SHARE_OF_THE_ERROR = 0.1
 # The error bar is in doubt if the standard error of its square is above this share of it.
 DOUBTFUL_VARIANCE_ERROR = 0.4
+# A path is out of reach if it lies this many deviations beyond the furthest that samples meet.
+FAR_DEVIATIONS = 0.5
 # A tail is heavy if its fitted shape is above this, and fewer samples than this carry f's variance.
 HEAVY_TAIL_SHAPE = 0.5
 HEAVY_TAIL_EVENTS = 50

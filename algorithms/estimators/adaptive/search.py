@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import attrs
 
 from algorithms.estimators.adaptive import one_level, policy, second_look
-from algorithms.estimators.adaptive.bias import EulerBias, euler_bias, misplaced_share
+from algorithms.estimators.adaptive.bias import EulerBias, euler_bias
 from algorithms.estimators.adaptive.cross_check import CrossCheck, cross_check
 from algorithms.estimators.adaptive.pilot import (
     Pilot,
@@ -15,7 +15,11 @@ from algorithms.estimators.adaptive.pilot import (
     still_not_finite,
 )
 from algorithms.estimators.adaptive.rounds import OutOfBudget, Rounds, Sampled, telescope
-from algorithms.estimators.adaptive.variances import correction_variances, fine_variances
+from algorithms.estimators.adaptive.variances import (
+    correction_variances,
+    emerging_variances,
+    fine_variances,
+)
 from algorithms.levels.schedule import MAX_Q, Batch
 from algorithms.noise.normal import quantised_moments
 from algorithms.stats.moments import Moments, Tally
@@ -59,9 +63,11 @@ class Search:
     pilot: Pilot = attrs.field(init=False)
     _given_up: dict[int, Moments] = attrs.field(factory=dict)
     _doubted: bool = False
+    # Whether the means alone would have ended the search, on a level that hides a bias.
+    _misled: bool = False
     # The first level on which a few paths were stable, and that on which all samples have been.
     _scouted: int = 0
-    _stable: int = 0
+    stable: int = 0
     _lone_bias: dict[int, Tally] = attrs.field(factory=dict)
 
     @property
@@ -74,7 +80,7 @@ class Search:
         self.pilot, self.order = Pilot(self.rounds, self.max_level), self.rounds.traits.order
         try:
             self.pilot.find_stable_level()
-            self._scouted = self._stable = self.pilot.first
+            self._scouted = self.stable = self.pilot.first
             self._from_a_sound_start()
             if self.max_level < self.rounds.traits.stop_level:
                 self.unseen, self.stopped_by = self.rounds.traits.doubt(self.max_level), "max-level"
@@ -95,10 +101,10 @@ class Search:
                 level, blew_up = fault.args
                 if level >= self.max_level or not self._finer_may_cure(level, blew_up):
                     raise still_not_finite(level, self.max_level) from None
-                self._stable = level + 1
+                self.stable = level + 1
             except _Missed as fault:
                 (finest,) = fault.args
-            self.pilot = Pilot(self.rounds, self.max_level, self._stable, finest)
+            self.pilot = Pilot(self.rounds, self.max_level, self.stable, finest)
             self._lone_bias = {}
             self._keep([])
             self.rounds.forecast.expect(None)
@@ -129,7 +135,7 @@ class Search:
             before, first = self.rounds.ledger, self.tallies[min(self.tallies)]
             answer = sum(each.samples.mean for each in self.tallies.values())
             self.checked = cross_check(
-                self.rounds, self._stable, max(self.tallies), answer, first.fine, self.tolerance
+                self.rounds, self.stable, max(self.tallies), answer, first.fine, self.tolerance
             )
             self.pilot_cost = (self.pilot_cost or Ledger()) + self.rounds.ledger - before
         if self.checked and not self.checked.agrees:
@@ -279,23 +285,42 @@ class Search:
         traits, first, fine = self.rounds.traits, levels.start, self.pilot.fine
         fine |= {level: tally.fine for level, tally in self._lone_bias.items() if level == first}
         fine[first] = fine.get(first, Moments()) + self.tallies.get(first, Tally()).samples
-        found = correction_variances(traits, self._corrections(), self._jump)
+        found = self._correction_variances(self._corrections())
         return {k: found[k] if k > first else fine_variances(traits, fine)[k] for k in levels}
 
     def bias(self, finest: int) -> EulerBias | None:
         """The Euler bias beyond the level `finest`."""
-        values = self.tallies.get(self.first, Tally()).samples
-        found = euler_bias(self.order, self._means(finest), abs(values.mean), capped=self._doubted)
+        found = self._shown_bias(finest)
         if found is None or not self.second_look:
             return found
-        size = math.sqrt(values.variance or 0) or abs(values.mean)
-        least = size * misplaced_share(self.rounds.traits.switches, finest)
-        return attrs.evolve(found, careful=max(found.careful, least))
+        return attrs.evolve(found, careful=max(found.careful, self._hidden_bias(finest)))
+
+    def _shown_bias(self, finest: int) -> EulerBias | None:
+        values = self.tallies.get(self.first, Tally()).samples
+        return euler_bias(self.order, self._means(finest), abs(values.mean), capped=self._doubted)
+
+    def _hidden_bias(self, level: int) -> float:
+        values = self.tallies.get(self.first, Tally()).samples
+        spread = math.sqrt(values.variance or 0) or abs(values.mean)
+        return self.rounds.traits.hidden_bias(level, spread)
+
+    def _correction_variances(self, corrections: dict[int, Moments]) -> dict[int, float]:
+        """Cautious variances of the coupled levels."""
+        traits = self.rounds.traits
+        found = correction_variances(traits, corrections, self._jump)
+        # Otherwise the corrections are frequent, or the search keeps the digits of earlier releases.
+        is_wary = self.fast or self._misled or self._jump or traits.weighs_crossings
+        if not (self.second_look and is_wary):
+            return found
+        seen = (each.fine for each in (*self.pilot.tallies.values(), *self.tallies.values()))
+        values = max(seen, key=lambda each: each.large_deviation)
+        least = emerging_variances(traits, corrections, values, self._hidden_bias, self.tolerance)
+        return {level: max(found[level], least.get(level, 0)) for level in found}
 
     def _means(self, finest: int) -> dict[int, tuple[float, float]]:
         """The mean of each coupled level up to `finest`, with a cautious standard error."""
         known = {level: each for level, each in self._corrections().items() if level <= finest}
-        variances = correction_variances(self.rounds.traits, known, self._jump)
+        variances = self._correction_variances(known)
         return {k: (m.mean, math.sqrt(variances[k] / m.count)) for k, m in known.items()}
 
     def sampling_error(self) -> float:
@@ -343,6 +368,8 @@ class Search:
             ):
                 return
             elif finest < self.max_level:
+                shown, allowed = self._shown_bias(finest), policy.STEP_BIAS_SHARE * goal
+                self._misled |= bool(shown and shown.careful <= allowed < self._hidden_bias(finest))
                 finest += 1
             else:
                 self.stopped_by = "max-level"

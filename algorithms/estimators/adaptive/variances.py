@@ -1,7 +1,7 @@
 """Variances to plan with: raised by their own uncertainty, and by events that were missed."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 from algorithms.estimators.adaptive import policy
 from algorithms.stats.moments import Moments
@@ -23,6 +23,28 @@ def correction_variances(
 def fine_variances(traits: Traits, evidence: Mapping[int, Moments]) -> dict[int, float]:
     """Cautious variances of f(fine), which does not fall."""
     return _cautious(traits, evidence, fall=1)
+
+
+def emerging_variances(
+    traits: Traits,
+    evidence: Mapping[int, Moments],
+    values: Moments,
+    hidden: Callable[[int], float],
+    tolerance: float,
+) -> dict[int, float]:
+    """Least variances for the levels on which a `hidden` bias comes to light.
+
+    It may come as rare events, which a few samples miss and no coarser level foretells. They are
+    jumps of f, whose `values` these are, or excursions a few times as large as the bias.
+    """
+    found, may_jump = {}, traits.jumps or traits.weighs_crossings
+    for level, own in evidence.items():
+        bias = hidden(level - 1) - hidden(level + policy.EMERGING_LEVELS * traits.extremes)
+        if bias > policy.NOTICEABLE_BIAS_SHARE * tolerance:
+            is_rare = may_jump or own.count < policy.MISSED_EVENTS * (values.kurtosis or 0)
+            event = values.large_deviation if is_rare else 2 * bias * traits.extremes
+            found[level] = min(event * bias, policy.MISSED_EVENTS * event**2 / own.count)
+    return found
 
 
 def _cautious(

@@ -1,0 +1,84 @@
+"""What the plain grid misses of an extreme, while the drift outruns the noise within a step.
+
+With the drift μ and the noise σ, a path goes past its end, and back past its start, by σ²/(2|μ|)
+on average. Steps much longer than σ²/μ² see nothing of that, so all their levels agree.
+"""
+
+import math
+from collections.abc import Iterator
+
+import attrs
+import numpy as np
+
+from problems.forms import states_in
+from problems.formulas import Floats, Formulas
+from problems.probes import drift_path
+
+# The means of the levels fall at their usual rate from this many levels past the step σ²/μ².
+_LEVELS_TO_SHOW = 5
+# Up to this value of μ²T/σ², the first levels of any search show enough.
+_LEAST_RATIO = 2
+_TRIED_STATES = 32
+# The depth of an excursion is exponential. These multiples of its mean are tried.
+_DEPTHS = np.arange(17)
+# The path ends this many deviations off its mean, so as not to end on a round barrier.
+_OFF_THE_MEAN = 0.137
+
+
+@attrs.frozen
+class Excursion:
+    """Steps of σ²/μ² belong to this `level`. The excursion moves f by `effect` on the path of the drift alone.
+
+    On other paths it may move f by the `share` of its standard deviation.
+    """
+
+    level: float
+    effect: float
+    share: float
+
+
+def missed_by(excursions: list[Excursion], level: int, spread: float) -> float:
+    """Return the bias that this level hides, for an f with this standard deviation."""
+    missed = [
+        (each, min(1, 2 ** ((each.level - level) / 2)))
+        for each in excursions
+        if level < each.level + _LEVELS_TO_SHOW
+    ]
+    on_the_drift = sum(each.effect * part for each, part in missed)
+    return max([on_the_drift, *(each.share * spread * part for each, part in missed)])
+
+
+def excursions_of(formulas: Formulas, x0: tuple[float, ...]) -> list[Excursion]:
+    """Try both ends of the path, for each state that an extreme or the stop reads, and for all."""
+    coefficients, f, start = formulas.coefficients, formulas.functional, np.array(x0, dtype=float)
+    read = [e.expression for e in f.readings if e.combine in ("max", "min")]
+    names = {name for part in (*read, f.stop) if part for name in states_in(part)}
+    watched = sorted(int(name[1:]) for name in names)[:_TRIED_STATES]
+
+    def dominated(x: Floats, time: float) -> Iterator[tuple[float, Floats]]:
+        """Yield μ²T/σ² and the mean excursion, along each direction in which the drift wins."""
+        a, b = coefficients.drift(x[None], time)[0], coefficients.diffusion(x[None], time)[0]
+        sizes = np.linalg.norm(b, axis=1)
+        noisy = [i for i in watched if 0 < sizes[i] < math.inf and math.isfinite(a[i] / sizes[i])]
+        for rows in [[i] for i in noisy] + [noisy] * (len(noisy) > 1):
+            # This drift of the Brownian motions gives the drift of these states.
+            pull = np.linalg.lstsq(b[rows] / sizes[rows, None], a[rows] / sizes[rows], 1e-8)[0]
+            if _LEAST_RATIO < (ratio := pull @ pull * f.horizon) < math.inf:
+                yield ratio, b @ pull / (2 * pull @ pull)
+
+    def excursion(ratio: float, mean: Floats, place: int) -> Excursion:
+        paths = np.tile(np.repeat([start, end], 4, axis=0), (len(_DEPTHS), 1, 1))
+        paths[:, place] += np.outer(_DEPTHS, mean)
+        paths[:, place + 1] -= np.outer(_DEPTHS, mean)
+        values = f(paths)
+        effect = np.nan_to_num(abs(values - values[0]) * np.exp(1 - _DEPTHS), posinf=0).max()
+        return Excursion(math.log2(ratio), float(effect), 1 / (2 * math.sqrt(ratio)))
+
+    with np.errstate(all="ignore"):
+        if not watched or not [*dominated(start, 0), *dominated(start, f.horizon)]:
+            return []
+        end = drift_path(coefficients, x0, f.horizon)[-1]
+        noise = coefficients.diffusion(start[None], 0)[0].sum(axis=1) * math.sqrt(f.horizon)
+        end = np.where(np.isfinite(end), end, start) + _OFF_THE_MEAN * noise
+        at_the_start = [excursion(*each, 1) for each in dominated(start, 0)]
+        return at_the_start + [excursion(*each, 5) for each in dominated(end, f.horizon)]

@@ -1,0 +1,132 @@
+"""Errors of which the means of the levels show nothing: dates, excursions and far paths."""
+
+import math
+import warnings
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.stats import chi2, norm
+
+from algorithms import estimate
+from ibc import BitSource, IbcWarning
+from problems.doubts import traits_of
+from problems.switches import switches_of
+from tests.support import FALSE_ALARM, pair, scalar
+
+FAST = {"fast": True}
+# Every grid from level 5 to level 10 moves this date to 1/32.
+DATE = 0.0303
+EARLY = f"t < {DATE}"
+CLOCK = {"drift": [0, 1], "diffusion": [[1], [0]]}
+# name: (problem, value, tolerance, options)
+CASES = {
+    "the drift ends": (scalar("final(x)", f"100*({EARLY})", 0.01), 100 * DATE, 0.01, {}),
+    "the noise ends": (scalar("final(x)^2", 0, EARLY), DATE, 2e-4, FAST),
+    "a clock stops the path": (
+        pair(f="final(x)^2", stop=f"y >= {DATE}", **CLOCK),
+        DATE,
+        3e-4,
+        FAST,
+    ),
+    "a short window": (
+        scalar("stopped()", stop="x >= 0 and 0.5 <= t <= 0.5004"),
+        0.5 + math.atan(math.sqrt(0.0004 / 0.5)) / math.pi,
+        0.004,
+        FAST,
+    ),
+    "past the end": (scalar("pathmax(x) - final(x)", 1, horizon=100), 0.5, 0.08, {}),
+    "back past the start": (scalar("pathmin(x) + final(x)/10", 1, horizon=100), 9.5, 0.08, {}),
+    "a spread": (
+        pair(f="pathmax(x - y)", drift=[0, 1], diffusion=[[1, 0.1], [1, 0]]),
+        0.005,
+        0.001,
+        {},
+    ),
+    "no listed form": (
+        pair(f="pathmax(x*y)", x0=[0, 1], drift=[1, 0], diffusion=[[1], [0]], horizon=100),
+        100.5,
+        0.08,
+        FAST,
+    ),
+    "a barrier behind": (
+        scalar("stopped()", -5, stop="x >= 0.1", horizon=100),
+        math.exp(-1),
+        0.01,
+        FAST,
+    ),
+}
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_the_error_is_within_the_tolerance_and_nothing_is_warned_of(name):
+    problem, value, tol, options = CASES[name]
+    with warnings.catch_warnings(action="error"):
+        results = [
+            estimate(problem, tol, source=BitSource.from_seed(s), **options) for s in range(8)
+        ]
+    squares = [min(9, ((each.estimate - value) / tol) ** 2) for each in results]
+    assert sum(squares) < chi2.isf(FALSE_ALARM, 8) < 8 * 9
+    assert all(each.converged for each in results)
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [scalar("pathmax(x)", 1, 1e-4), scalar("final(x)", 1, "0.3 if t < 0.5 else 0.1")],
+)
+def test_a_bias_that_cannot_matter_asks_for_no_finer_level(problem):
+    assert traits_of(problem).hidden_bias(3, 1e-4) < 1e-7
+
+
+def test_a_hidden_bias_past_the_last_level_is_not_called_converged():
+    problem, _, tol, _ = CASES["back past the start"]
+    found = estimate(problem, tol, max_level=6)
+    assert (found.stopped_by, found.euler_bias.estimate >= 0.5) == ("max-level", True)
+
+
+@given(st.floats(0.01, 0.99), st.sampled_from([0.1, 1, 100]))
+def test_a_date_is_found_however_it_is_written(share, horizon):
+    date = share * horizon
+    spellings = [
+        f"t >= {date}",
+        f"not {date} > t",
+        f"log(1 + t) > {math.log1p(date)}",
+        f"y > {date}",
+    ]
+    for text in spellings:
+        problem = pair(f="stopped()", stop=f"x > 1 and {text}", horizon=horizon, **CLOCK)
+        found = switches_of(problem.formulas, problem.x0)
+        assert found.conditions == pytest.approx((share,), abs=1e-8)
+    problem = scalar("final(x)", 0, f"2 if t < {date} else 1", horizon=horizon)
+    ((found, weight),) = switches_of(problem.formulas, problem.x0).coefficients.items()
+    # The variance is 1 + 3·date, and the weight is the slope of the logarithm of its root.
+    assert (found, weight) == pytest.approx((share, 1.5 / (1 + 3 * share)), abs=1e-6)
+
+
+@given(st.floats(1.2, 3), st.floats(3, 6))
+def test_the_mean_on_far_paths_is_about_that_of_the_lognormal_law(spread, deviations):
+    true = norm.sf(deviations - spread)
+    for problem in (
+        scalar("final(x)", 0, f"{spread}*x", 1),
+        scalar(f"exp({spread}*final(x) - {spread**2 / 2})"),
+    ):
+        assert 0.2 * true < traits_of(problem).mean_beyond(deviations, 4) < 1.5 * true
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"f": "final(x) + final(y)", "x0": [1, 0], "diffusion": [["x", 0], [0, 1]], "horizon": 30},
+        {"f": "exp(6*final(x) - 18) + final(y)"},
+    ],
+)
+def test_a_heavy_tail_beside_other_noise_is_warned_of(keys, seed):
+    with pytest.warns(IbcWarning, match="heavy tail"):
+        estimate(pair(**keys), 0.05, source=BitSource.from_seed(seed), fast=True)
+
+
+def test_far_paths_add_nothing_to_a_bounded_f_or_where_only_the_scheme_blows_up():
+    problems = scalar("min(final(x), 1)", 0, "5*x", 1), scalar("final(x)^4", "x - x^3", horizon=5)
+    assert np.all([traits_of(each).mean_beyond(4, 0) < 1e-3 for each in problems])
