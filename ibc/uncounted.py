@@ -1,64 +1,110 @@
 """Notice randomness that goes round the source. It cannot be counted, but it can be named.
 
-Two things are watched while users' code runs: the state of the generators that it can be seen to
-reach, and its requests for the operating system's entropy.
+Three things are watched while users' code runs: the state of the generators that it can be seen to
+reach, the draws from any `random.Random`, and the requests for the operating system's entropy.
 """
 
+import concurrent.futures
 import contextlib
 import contextvars
 import ctypes
 import functools
+import gc
 import inspect
+import itertools
 import os
 import pickle
 import random
 import sys
 import threading
-import types
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping
+import weakref
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
 
 from ibc.bits import BitSource
 from ibc.errors import IbcWarning
+from ibc.reachable import generators_of, generators_of_modules, is_ours, is_users
 
-# Python has no event for these. An unseeded NumPy generator, and `secrets`, go through the first.
-_DOORS: tuple[tuple[Any, str], ...] = (
-    (random, "_urandom"),
-    *((os, name) for name in ("urandom", "getrandom") if hasattr(os, name)),
-    (random.Random, "seed"),
-)
 # The 624 words of a Mersenne twister, and its place among them.
 _TWISTER_BYTES = 625 * 4
-_SMALL = 32  # entries of a container that is looked into
+# NumPy seeds a generator with this many bytes of entropy.
+_NUMPY_SEED_BYTES = 16
+_MOST_UNJUDGED = 64
+# sympy shuffles the order in which it tries facts, which changes none of its answers.
+_HARMLESS = "sympy.core.random._assumptions_rng"
+_ASKED = "{} asked the system for entropy, as an unseeded generator does"
 
-_signs = contextvars.ContextVar[list[str] | None]("signs of other randomness", default=None)
+
+class _Watch:
+    """What is known of the generators during one run, and the signs so far."""
+
+    def __init__(self, named: dict[str, Any]) -> None:
+        self.is_open = True
+        self.signs: dict[str, None] = {}
+        # By the id of a `random.Random`: the sign that a draw from it is, or None for no sign.
+        self.verdicts: dict[int, str | None] = dict.fromkeys(map(id, named.values()))
+        # NumPy's bit generators that were made from entropy, with that entropy and the sign.
+        self.unjudged: list[tuple[Any, int, str]] = []
+
+    def note(self, sign: str | None) -> None:
+        if sign:
+            self.signs[sign] = None
+
+    def judge(self, keep: int = 0) -> None:
+        """NumPy makes a copy, and a seeded `RandomState`, from entropy that it then throws away."""
+        while len(self.unjudged) > keep:
+            generator, entropy, sign = self.unjudged.pop(0)
+            if getattr(generator.seed_seq, "entropy", None) == entropy:
+                self.note(sign)
+
+
+_current = contextvars.ContextVar[_Watch | None]("the watch for other randomness", default=None)
+_of_threads = weakref.WeakKeyDictionary[threading.Thread, _Watch]()
+
+
+def _watch() -> _Watch | None:
+    found = _current.get() or _of_threads.get(threading.current_thread())
+    return found if found and found.is_open else None
+
+
+def is_watched() -> bool:
+    """Say whether a run is going on that will report the signs."""
+    return _watch() is not None
 
 
 @contextlib.contextmanager
 def watching(*functions: Any, but: BitSource | None = None) -> Iterator[list[str]]:
     """Yield a list that in the end holds a phrase for each sign of randomness other than `but`."""
-    generators = {
-        "the global generator of `random`": random.random.__self__,  # type: ignore[attr-defined]
-        "the global generator of `numpy.random`": np.random.mtrand._rand,
+    named = {
+        "the global generator of `random`": getattr(random.random, "__self__", None),
+        "the global generator of `numpy.random`": getattr(np.random.rand, "__self__", None),
     }
-    variables = {id(each): each for function in functions for each in _variables(function)}
-    for names in variables.values():
-        for name, value in _generators_in(names, deeper=True):
-            if value is not but and not any(value is known for known in generators.values()):
-                label = f"the generator `{name}`"
-                generators[f"another {label[4:]}" if label in generators else label] = value
-    before = {name: _state(generator) for name, generator in generators.items()}
-    signs: list[str] = []
-    token = _signs.set(signs)
+    known = {id(but), *map(id, named.values())}
+    for name, generator in itertools.chain(generators_of(functions), generators_of_modules()):
+        if id(generator) not in known:
+            known.add(id(generator))
+            label = f"the generator `{name}`"
+            while label in named:
+                label = f"another {label.removeprefix('the ')}"
+            named[label] = generator
+    before = {label: _state(each) for label, each in named.items() if _HARMLESS not in label}
+    outer, watch, signs = _watch(), _Watch(named), list[str]()
+    token = _current.set(watch)
     try:
         with _doorkeeper:
             yield signs
     finally:
-        _signs.reset(token)
-    signs += [f"{name} was used" for name, old in before.items() if _state(generators[name]) != old]
+        _current.reset(token)
+        watch.is_open = False
+    watch.judge()
+    for label, old in before.items():
+        watch.note(f"{label} was used" if _state(named[label]) != old else None)
+    signs += watch.signs
+    if outer:
+        outer.signs |= watch.signs
 
 
 def warn_of(signs: Iterable[str], consequence: str) -> None:
@@ -72,57 +118,18 @@ def warn_of(signs: Iterable[str], consequence: str) -> None:
         )
 
 
-_GENERATORS = (
-    random.Random,
-    np.random.Generator,
-    np.random.RandomState,
-    np.random.BitGenerator,
-    BitSource,
-)
-
-
-def _generators_in(names: Mapping[Any, Any], deeper: bool) -> Iterator[tuple[str, Any]]:
-    """Yield the generators among some variables, and if `deeper` those one step inside them."""
-    for name, value in list(names.items()):
-        kind = type(value)
-        if kind is types.BuiltinMethodType or kind is types.MethodType:
-            value, kind = value.__self__, type(value.__self__)
-        if issubclass(kind, _GENERATORS):
-            yield name, value
-        elif deeper and (inside := _inside(value, kind)) and inside is not names:
-            yield from ((f"{name}.{key}", x) for key, x in _generators_in(inside, deeper=False))
-
-
-def _inside(value: Any, kind: type) -> Mapping[Any, Any] | None:
-    """Return the entries of a small container, or the variables of a user's module or object."""
-    if kind is dict or kind is list or kind is tuple:
-        return None if len(value) > _SMALL else value if kind is dict else dict(enumerate(value))
-    inside: Mapping[Any, Any]
-    if kind is types.FunctionType:
-        inside, module = value.__globals__, value.__module__
-    elif kind is types.ModuleType:
-        inside, module = vars(value), value.__name__
-    else:
-        module = (value if kind is type else kind).__module__
-        inside = getattr(value, "__dict__", {}) if _is_users(module) else {}
-    return inside if _is_users(module) else None
-
-
-@functools.cache
-def _is_users(module: str | None) -> bool:
-    package = str(module).partition(".")[0]
-    file = str(getattr(sys.modules.get(package), "__file__", ""))
-    is_library = package in sys.stdlib_module_names or "-packages" in file
-    return not is_library and package not in ("ibc", "algorithms", "problems")
-
-
 def _state(generator: Any) -> object:
-    if isinstance(generator, BitSource):
-        return generator.position
+    if generator is None or isinstance(generator, BitSource):
+        return getattr(generator, "position", None)
     try:
         if isinstance(generator, random.Random):
             return generator.getstate()
+        if isinstance(generator, np.random.Generator):
+            generator = generator.bit_generator
+        # A RandomState has no public name for its bit generator, whose state is quicker to read.
         generator = getattr(generator, "_bit_generator", generator)
+        if isinstance(generator, np.random.RandomState):
+            return pickle.dumps(generator.get_state(legacy=False))
         children = getattr(generator.seed_seq, "n_children_spawned", 0)
         if isinstance(generator, np.random.MT19937):  # its `state` takes longer than a short run
             return children, ctypes.string_at(generator.ctypes.state_address, _TWISTER_BYTES)
@@ -131,76 +138,137 @@ def _state(generator: Any) -> object:
         return None
 
 
-def _variables(function: Any) -> Iterator[Mapping[str, Any]]:
-    """Yield the globals, enclosed variables, defaults and attributes of a function."""
-    if isinstance(function, functools.partial):
-        yield function.keywords | {f"args[{i}]": value for i, value in enumerate(function.args)}
-        yield from _variables(function.func)
-    elif inspect.isfunction(function):
-        code, defaults = function.__code__, function.__defaults__ or ()
-        own = dict(zip(code.co_varnames[: code.co_argcount][::-1], defaults[::-1], strict=False))
-        for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
-            with contextlib.suppress(ValueError):  # not yet assigned
-                own[name] = cell.cell_contents
-        yield from (function.__globals__, own | (function.__kwdefaults__ or {}))
-    elif not inspect.isbuiltin(function):
-        owner = getattr(function, "__self__", function)
-        yield from (getattr(owner, "__dict__", {}), vars(type(owner)))
-        method = function.__func__ if inspect.ismethod(function) else type(function).__call__
-        if inspect.isfunction(method):
-            yield from _variables(method)
-
-
-def _asker() -> str | None:
-    """Name the line that wants entropy. An import, a file's name or our source is no sign."""
-    frame, modules, place = inspect.currentframe(), [], None
+def _asker(in_imports: bool = False) -> str | None:
+    """Name the line that wants randomness. An import, a library's unique name or ours is none."""
+    frame, modules, place, is_a_name = inspect.currentframe(), [], None, False
     while frame := frame and frame.f_back:
         module = str(frame.f_globals.get("__name__")).partition(".")[0]
-        if module == "ibc" and frame.f_globals["__name__"] != __name__:
+        if is_ours(module) and frame.f_globals["__name__"] != __name__:
             break
+        is_a_name |= module == "uuid"
         if module not in ("ibc", "random", "secrets", "uuid"):
             modules.append(module)
             if place is None and module not in ("numpy", "scipy"):
                 place = f"{os.path.basename(frame.f_code.co_filename)}, line {frame.f_lineno},"
-    if not modules or modules[0] in sys.stdlib_module_names or {"importlib", "numba"} & {*modules}:
+    if not modules or modules[0] in sys.stdlib_module_names or "numba" in modules:
+        return None
+    if ("importlib" in modules and not in_imports) or (is_a_name and not is_users(modules[0])):
         return None
     return place or modules[0]
 
 
-@functools.lru_cache(len(_DOORS))
-def _watched(function: Callable[..., Any], is_seed: bool) -> Callable[..., Any]:
-    @functools.wraps(function)
-    def door(*arguments: Any, **more: Any) -> Any:
-        is_given = is_seed and any(x is not None for x in (*arguments[1:2], more.get("a")))
-        if not is_given and (signs := _signs.get()) is not None and (asker := _asker()):
-            sign = f"{asker} asked the system for entropy, as an unseeded generator does"
-            signs += [] if sign in signs else [sign]
-        return function(*arguments, **more)
+def _being_seeded() -> Any:
+    """Return the NumPy bit generator that is being made, if there is one. It is a young object."""
+    for generation in range(len(gc.get_count())):
+        for each in reversed(gc.get_objects(generation)):
+            if not issubclass(type(each), np.random.BitGenerator) or each.seed_seq is not None:
+                continue
+            # A twister that was seeded in the old way has no seed sequence either.
+            if not (isinstance(each, np.random.MT19937) and each.state["state"]["key"].any()):
+                return each
+    return None
 
-    return door
+
+# --- Doors: functions that stand in for Python's own while a run is watched, and change nothing.
+
+Door = Callable[..., Any]
+
+
+def _entropy(watch: _Watch, original: Door, *arguments: Any, **more: Any) -> Any:
+    found = original(*arguments, **more)
+    if (asker := _asker(in_imports=True)) and (sign := _ASKED.format(asker)) not in watch.signs:
+        if arguments == (_NUMPY_SEED_BYTES,) and (generator := _being_seeded()) is not None:
+            watch.unjudged.append((generator, int.from_bytes(found), sign))
+            watch.judge(keep=_MOST_UNJUDGED)
+        elif _asker():
+            watch.note(sign)
+    return found
+
+
+def _seed(watch: _Watch, original: Door, generator: Any, *seed: Any, **more: Any) -> Any:
+    is_given = (seed[0] if seed else more.get("a")) is not None
+    asker = None if is_given else _asker(in_imports=True)
+    watch.verdicts[id(generator)] = asker and _ASKED.format(asker)
+    return original(generator, *seed, **more)
+
+
+def _set_state(watch: _Watch, original: Door, generator: Any, state: Any) -> Any:
+    watch.verdicts[id(generator)] = None
+    return original(generator, state)
+
+
+def _draw(watch: _Watch, original: Door, generator: Any, *arguments: Any) -> Any:
+    if (sign := watch.verdicts.get(id(generator), "")) is not None and (asker := _asker()):
+        watch.note(sign or f"{asker} drew from a generator that is older than the run")
+        watch.verdicts[id(generator)] = None
+    return original(generator, *arguments)
+
+
+def _start(watch: _Watch, original: Door, thread: threading.Thread) -> Any:
+    _of_threads[thread] = watch
+    return original(thread)
+
+
+def _submit(watch: _Watch, original: Door, pool: Any, job: Door, /, *rest: Any, **more: Any) -> Any:
+    def watched_job() -> Any:
+        token = _current.set(watch)
+        try:
+            return job(*rest, **more)
+        finally:
+            _current.reset(token)
+
+    return original(pool, watched_job)
+
+
+def _doors() -> Iterator[tuple[Any, str, Door]]:
+    # An unseeded NumPy generator, and `secrets`, go through this private name.
+    if hasattr(random, "_urandom"):
+        yield random, "_urandom", _entropy
+    else:
+        yield from ((random.SystemRandom, name, _entropy) for name in ("random", "getrandbits"))
+    yield from ((os, name, _entropy) for name in ("urandom", "getrandom") if hasattr(os, name))
+    yield from ((random.Random, name, _draw) for name in ("random", "getrandbits"))
+    yield random.Random, "seed", _seed
+    yield random.Random, "setstate", _set_state
+    yield threading.Thread, "start", _start
+    yield concurrent.futures.ThreadPoolExecutor, "submit", _submit
+
+
+@functools.lru_cache(32)
+def _watched(original: Door, door: Door) -> Door:
+    @functools.wraps(original)
+    def stand_in(*arguments: Any, **more: Any) -> Any:
+        if watch := _watch():
+            return door(watch, original, *arguments, **more)
+        return original(*arguments, **more)
+
+    return stand_in
 
 
 class _Doorkeeper:
-    """Wraps the doors for as long as any thread is watching, and changes nothing that they give."""
+    """Puts the doors in place for as long as any thread is watching."""
 
     def __init__(self) -> None:
         self._lock, self._watchers = threading.Lock(), 0
-        self._originals: list[Any] = []
+        self._originals: list[tuple[Any, str, Any]] = []
 
     def __enter__(self) -> None:
         with self._lock:
             if not self._watchers:
-                self._originals = [getattr(*door) for door in _DOORS]
-                for (owner, name), original in zip(_DOORS, self._originals, strict=True):
-                    setattr(owner, name, _watched(original, name == "seed"))
+                self._originals = []
+                for owner, name, door in _doors():
+                    self._originals.append((owner, name, vars(owner).get(name)))
+                    setattr(owner, name, _watched(getattr(owner, name), door))
             self._watchers += 1
 
     def __exit__(self, *exception: object) -> None:
         with self._lock:
             self._watchers -= 1
-            if not self._watchers:
-                for door, original in zip(_DOORS, self._originals, strict=True):
-                    setattr(*door, original)
+            for owner, name, original in () if self._watchers else self._originals:
+                if original is None:  # it was inherited
+                    delattr(owner, name)
+                else:
+                    setattr(owner, name, original)
 
 
 _doorkeeper = _Doorkeeper()

@@ -18,6 +18,9 @@ from ibc.rationals import rational_or_none
 
 _MUTABLE = (list, dict, set, np.ndarray)
 _PLAIN = (int, str, bool, bytes, type(None))
+_SETS: tuple[type, ...] = (set, frozenset, Set, type({}.keys()), type({}.items()))
+_CONTAINERS = (list, tuple, dict, Mapping, collections.Counter, *_SETS)
+_USUAL_EQUALITIES = [kind.__eq__ for kind in _CONTAINERS]
 
 
 def snapshot(value: Any) -> Any:
@@ -84,19 +87,66 @@ def _public_fields(value: object) -> dict[str, Any]:
     return {name: getattr(value, name, None) for name in names if not name.startswith("_")}
 
 
+class _Members(frozenset[Any]):
+    """A set, as a key. It equals a plain frozenset of its members, but no mapping's items."""
+
+    __hash__ = frozenset.__hash__
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) in (type(self), frozenset, set) and frozenset.__eq__(self, other)
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    def __repr__(self) -> str:
+        return f"{{{', '.join(sorted(map(repr, self)))}}}" if self else "set()"
+
+
+class _Items(_Members):
+    """A mapping, as a key."""
+
+    def __repr__(self) -> str:
+        return f"{{{', '.join(sorted(f'{key!r}: {value!r}' for key, value in self))}}}"
+
+
+@attrs.frozen(repr=False)
+class _Copy:
+    """A container with an equality of its own, as a key. Its frozen `entries` give the hash."""
+
+    value: Any = attrs.field(hash=False)
+    entries: Hashable
+
+    def __repr__(self) -> str:
+        return repr(self.value)
+
+
+def _frozen(value: Any, what: str) -> Hashable:
+    """Freeze a container, so that two are merged only if they are equal."""
+    equality: Any = type(value).__eq__
+    if isinstance(value, Mapping):
+        if equality is collections.Counter.__eq__:
+            value = {key: count for key, count in value.items() if count}
+        items = tuple((key, hashable(item, what)) for key, item in value.items())
+        if equality is collections.OrderedDict.__eq__:
+            return _Copy(collections.OrderedDict(items), items)
+        plain: Hashable = _Items(items)
+    elif isinstance(value, Set):
+        plain = _Members(hashable(item, what) for item in value)
+    else:
+        plain = getattr(value, "_make", tuple)([hashable(item, what) for item in value])
+    return plain if equality in _USUAL_EQUALITIES else _Copy(copy.deepcopy(value), plain)
+
+
 def hashable(value: Any, what: str) -> Any:
     """Return a value that can be a key: lists and arrays become tuples, and sets frozen ones."""
     if type(value) in _PLAIN:
         return value
     if isinstance(value, np.generic | np.ndarray):
         value = value.tolist()
-    if isinstance(value, list | tuple):
-        items = [item if type(item) is int else hashable(item, what) for item in value]
-        return value._make(items) if hasattr(value, "_make") else tuple(items)
-    if isinstance(value, Set):
-        return frozenset(hashable(item, what) for item in value)
-    if isinstance(value, Mapping):
-        return frozenset((key, hashable(item, what)) for key, item in value.items())
+    if type(value) is tuple or type(value) is list:
+        return tuple([item if type(item) is int else hashable(item, what) for item in value])
+    if isinstance(value, list | tuple | Set | Mapping) and not isinstance(value, _Members):
+        return _frozen(value, what)
     try:
         hash(value)
     except TypeError:

@@ -27,7 +27,7 @@ _OFF_THE_MEAN = 0.137
 
 @attrs.frozen
 class Excursion:
-    """Steps of σ²/μ² belong to this `level`. The excursion moves f by `effect` on the path of the drift alone.
+    """It moves f by `effect` on the path of the drift alone. The step σ²/μ² has this `level`.
 
     On other paths it may move f by the `share` of its standard deviation.
     """

@@ -17,7 +17,8 @@ from ibc.exact.walk import depth_first
 from ibc.model import Algorithm, Context, algorithm_of
 from ibc.oracle import Oracle, unit_cost
 from ibc.rationals import as_fraction, brief, is_short_float
-from ibc.refined import AnyAlgorithm, as_algorithm, program_of
+from ibc.refined import AnyAlgorithm, as_algorithm, functions_of, program_of
+from ibc.uncounted import is_watched, warn_of, watching
 
 
 class CostBoundError(IbcError):
@@ -149,8 +150,10 @@ class Lemma:
             clock=self.clock,
         )
         walk = self._walk_steps if isinstance(self.algorithm, Algorithm) else self._walk_refined
-        with self.clock.watching_runs():
+        with watching(*functions_of(self.algorithm)) as signs, self.clock.watching_runs():
             sums = walk(subject)
+        if not is_watched():  # or else the run that this is a part of warns
+            warn_of(signs, "the value is not deterministic")
         self._report(sums)
         return outputs.write(sums.outputs / sums.kept), sums.kept
 

@@ -20,6 +20,8 @@ from ibc.showing.progress import part_of, reporting
 from ibc.showing.values import as_json, as_text, bounds_as_text
 from ibc.uncounted import warn_of, watching
 
+# Two runs of a path would often agree by luck, where other randomness is rarely felt.
+_LEAST_RUNS = 1000
 _LEAST_LIMITS = {"max_bits": 0, "max_evaluations": 0, "max_runs": 1, "max_states": 1}
 
 
@@ -39,9 +41,10 @@ def _analyse(
     oracle: Oracle | None,
     time_limit: float | None = None,
     progress: Progress | None = None,
+    least_runs: int = _LEAST_RUNS,
+    /,
     **limits: Any,
-) -> tuple[Analysis, list[str]]:
-    """Return the analysis, and the signs of other randomness."""
+) -> Analysis:
     oracle = oracle_or_none(oracle)
     for name, limit in limits.items():
         if name not in _LEAST_LIMITS:
@@ -52,6 +55,7 @@ def _analyse(
         evaluate=functools.partial(value_at, oracle),
         price=oracle.price,
         has_oracle=oracle is not NO_ORACLE,
+        least_runs=least_runs,
         clock=Clock(time_limit, progress),
         **limits,
     )
@@ -60,7 +64,7 @@ def _analyse(
         subject.clock.watching_runs(),
     ):
         totals = totals_of(subject)
-    return Analysis.of(totals), signs
+    return Analysis.of(totals, signs)
 
 
 def analyse(
@@ -124,8 +128,8 @@ def analyse(
     limits = {"max_bits": max_bits, "max_evaluations": max_evaluations}
     limits |= {"max_runs": max_runs, "max_states": max_states}
     with reporting(progress, "walking") as report:
-        analysis, signs = _analyse(algorithm, oracle, time_limit, report, **limits)
-    warn_of(signs, "the law may be wrong")
+        analysis = _analyse(algorithm, oracle, time_limit, report, **limits)
+    warn_of(analysis.uncounted, "the law may be wrong")
     for doubt in _doubts(analysis):
         warnings.warn(doubt, IbcWarning, stacklevel=2)
     return analysis
@@ -255,14 +259,16 @@ def worst_case(
     members = list(instances)
     if not members or not all(isinstance(member, Instance) for member in members):
         raise InputError("a class is one or more of Instance(oracle, solution).")
-    errors, costs, all_signs = [], [], set()
+    time_limit = limits.pop("time_limit", None)
+    errors, costs, all_signs = [], [], set[str]()
     with reporting(progress, "walking") as report:
         for index, member in enumerate(members):
             own = part_of(report, index, len(members))
-            analysis, signs = _analyse(algorithm, member.oracle, progress=own, **limits)
+            runs = _LEAST_RUNS // len(members)
+            analysis = _analyse(algorithm, member.oracle, time_limit, own, runs, **limits)
             errors.append(analysis.squared_error(member.solution, outputs))
             costs.append(analysis.expected_cost)
-            all_signs.update(signs)
+            all_signs.update(analysis.uncounted)
     warn_of(sorted(all_signs), "the worst case may be wrong")
     error, cost = (
         Bounds(max(b.low for b in bs), max(b.high for b in bs)) for bs in (errors, costs)

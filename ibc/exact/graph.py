@@ -21,8 +21,8 @@ from ibc.exact.subject import NotDeterministicError, Stop, Subject, Walker, chec
 from ibc.ledger import Ledger
 from ibc.values import answer_from, differ, hashable, snapshot
 
-# A loop is followed for so many states, to notice a count that is not in its key.
-LONG_RUN = 10_100
+# A loop is followed for this many rounds, to notice a count that is not in its key.
+LONG_RUN = 132_000
 
 
 @attrs.define(eq=False)
@@ -107,6 +107,7 @@ class Graph:
         self.root = Node(self.states[0])
         self.nodes, self.ends = [self.root], list[Node]()
         self.cut_by: set[str] = set()
+        self.circled: set[Node] = set()
         self._entries: dict[Hashable, Node] = {}
         self._open: list[tuple[float, int, Node]] = []
         self._order = itertools.count()
@@ -267,7 +268,10 @@ class _Run(Walker):
         if self._node.parent is not node:
             self._merged = node.step
         self._unmoved += 1
-        if self._unmoved > len(self._graph.states) + LONG_RUN:  # a loop without a choice
+        # A loop without a choice goes the same way each time, so one long run of it will do.
+        rounds = 0 if node in self._graph.circled else LONG_RUN
+        if self._unmoved > len(self._graph.states) + rounds:
+            self._graph.circled.add(node)
             raise self.stop()
 
     def evaluate(self, point: Any) -> Any:

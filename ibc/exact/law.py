@@ -55,6 +55,9 @@ class Analysis(Shown):
         not on all paths, as there are too many.
     cut_by : tuple of str
         The limits of `analyse` that were reached.
+    uncounted : tuple of str
+        The signs of randomness that went round the source. If there are any, the answers hold only
+        if it has no effect.
 
     Examples
     --------
@@ -70,6 +73,8 @@ class Analysis(Shown):
     expected bits                   8/3 ≈ 2.66667
     entropy, their floor            ≈ 0.918296
     distance to uniform on these 2  1/6 ≈ 0.166667
+    <BLANKLINE>
+    This assumes that the source is the only randomness. Repeated runs showed no other.
     """
 
     law: Mapping[Any, Fraction]
@@ -81,9 +86,10 @@ class Analysis(Shown):
     states: int = 0
     rests_on_promises: bool = False
     cut_by: tuple[str, ...] = ()
+    uncounted: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, totals: Totals) -> "Analysis":
+    def of(cls, totals: Totals, uncounted: Iterable[str] = ()) -> "Analysis":
         """Put a walk's totals in order, and bound what it did not see."""
 
         def bounds(low: Number) -> Bounds:
@@ -103,6 +109,7 @@ class Analysis(Shown):
             states=totals.states,
             rests_on_promises=totals.rests_on_promises,
             cut_by=tuple(sorted(totals.cut_by)),
+            uncounted=tuple(uncounted),
         )
 
     @property
@@ -281,6 +288,7 @@ class Analysis(Shown):
             "states": self.states,
             "rests_on_promises": self.rests_on_promises,
             "cut_by": list(self.cut_by),
+            "uncounted": list(self.uncounted),
             "at_least": {name: in_full(answers[name].low) for name in counts}
             | {"entropy": entropy.low},
         }
@@ -293,7 +301,9 @@ class Analysis(Shown):
 
     def __repr__(self) -> str:
         bits = bounds_as_text(self.expected_bits)
-        return summary(self, exact=self.exact, outputs=len(self.law), expected_bits=bits)
+        conditions = {"rests_on_promises": self.rests_on_promises, "uncounted": len(self.uncounted)}
+        held = {name: value for name, value in conditions.items() if value}
+        return summary(self, exact=self.exact, **held, outputs=len(self.law), expected_bits=bits)
 
     def _page(self) -> Page:
         return law_page(self)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
+from ibc.exact.law_page import legible, verdict_of
 from ibc.showing.cells import count, printable
 from ibc.showing.figures import COLOURS, Figure, MaxNLocator, drawing
 from ibc.showing.values import bounds_as_text, decimal, shortened
@@ -38,7 +39,7 @@ def _draw_numbers(axes: Any, analysis: Analysis) -> str:
 
 
 def _draw_labels(axes: Any, analysis: Analysis) -> str:
-    masses, labels = list(analysis.law.values()), analysis.labels()
+    masses, labels = list(analysis.law.values()), legible(analysis)
     if len(masses) > _BARS:
         ranked = sorted(map(float, masses), reverse=True)
         axes.stairs(ranked, fill=True, color=COLOURS[0])
@@ -66,6 +67,7 @@ def law_figure(analysis: Analysis, name: str | None = None) -> Figure:
         notes.append(f"entropy {bounds_as_text(analysis.entropy())}")
         others = {"unexplored": analysis.unexplored, "never stops": analysis.never_stops}
         notes += [f"{label} {decimal(mass)}" for label, mass in others.items() if mass]
+        notes += [verdict_of(analysis)] * bool(analysis.rests_on_promises or analysis.uncounted)
         axes.set_title("; ".join(notes), fontsize=9, wrap=True)
         axes.set_axisbelow(True)
     return figure

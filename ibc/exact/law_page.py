@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import heapq
+import re
 from typing import TYPE_CHECKING
 
 from ibc.showing.cells import count
@@ -11,6 +12,7 @@ from ibc.showing.values import (
     bounds_as_text,
     decimal,
     fraction_and_decimal,
+    is_plain_text,
     short_fraction,
     shortened,
 )
@@ -20,10 +22,21 @@ if TYPE_CHECKING:
 
 _ROWS = 40
 _LONGEST_LABEL = 60
+_OUR_LABEL = re.compile(r"\((unexplored|never stops|.* more)\)")
+
+
+def legible(analysis: Analysis) -> list[str]:
+    """The labels of the outputs, each on one line. Texts are quoted if one of them needs it."""
+    labels = analysis.labels()
+    texts = [i for i, output in enumerate(analysis.law) if labels[i] == output]
+    if not all(is_plain_text(labels[i]) and not _OUR_LABEL.fullmatch(labels[i]) for i in texts):
+        for i in texts:
+            labels[i] = repr(labels[i])
+    return [label.replace("\n", "\\n") for label in labels]
 
 
 def _law(analysis: Analysis) -> Table:
-    masses, labels = list(analysis.law.values()), analysis.labels()
+    masses, labels = list(analysis.law.values()), legible(analysis)
     shown = sorted(heapq.nlargest(_ROWS, range(len(masses)), key=masses.__getitem__))
     rows = [(shortened(labels[i], _LONGEST_LABEL), masses[i]) for i in shown]
     rest = 1 - analysis.unexplored - analysis.never_stops - sum(mass for _, mass in rows)
@@ -57,11 +70,25 @@ def _answers(analysis: Analysis) -> Facts:
     return Facts(list(lines.items()))
 
 
+def verdict_of(analysis: Analysis) -> str:
+    """Say whether the answers are exact, and on what condition."""
+    conditions = ["the promises of source.state hold"] * analysis.rests_on_promises
+    conditions += ["other randomness has no effect"] * bool(analysis.uncounted)
+    condition = f" only if {' and '.join(conditions)}" if conditions else ""
+    if analysis.exact:
+        return f"exact{condition}"
+    return f"cut by {' and '.join(analysis.cut_by)}{condition and ', and right'}{condition}"
+
+
 def law_page(analysis: Analysis, name: str = "analysis") -> Page:
     """Show the law of the algorithm with this name, and the answers that follow from it."""
-    verdict = "exact" if analysis.exact else f"cut by {' and '.join(analysis.cut_by)}"
+    verdict = verdict_of(analysis)
     if analysis.states:
         verdict += f", {count(analysis.states)} state{'s' * (analysis.states > 1)}"
-    yield from (Title(f"{name}: {verdict}"), "", _law(analysis), "", _answers(analysis))
+    yield from (Title(f"{name}: {verdict}"), "", _law(analysis), "", _answers(analysis), "")
     if analysis.rests_on_promises:
-        yield from ("", "This rests on the promises of source.state, which passed their tests.")
+        yield "The promises of source.state passed their tests, which could not try every path."
+    if analysis.uncounted:
+        yield f"Randomness went round the source: {'; '.join(analysis.uncounted)}."
+    else:
+        yield "This assumes that the source is the only randomness. Repeated runs showed no other."

@@ -2,13 +2,14 @@
 
 import contextlib
 import ctypes
+import itertools
 import math
 import numbers
 import threading
 import time
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from fractions import Fraction
-from typing import Any
+from typing import Any, TypeVar
 
 import attrs
 
@@ -20,9 +21,11 @@ from ibc.values import Raised, as_outcome, lacks_equality, snapshot
 
 Number = Fraction | float
 Progress = Callable[[int, int], None]
+Item = TypeVar("Item")
 
 _PROGRESS_STEPS = 1000
 _SECONDS_OF_GRACE = 1.0
+_SECONDS_TO_REPEAT = 1.0
 
 
 class NotDeterministicError(IbcError):
@@ -73,6 +76,11 @@ class Clock:
             self._progress(int(self._done * _PROGRESS_STEPS), _PROGRESS_STEPS)
         return used
 
+    def for_a_while(self, items: Iterable[Item]) -> Iterator[Item]:
+        """Yield items for a check that may be cut short, until a second or the limit has gone."""
+        end = min(time.monotonic() + _SECONDS_TO_REPEAT, self._start + self.limit)
+        return itertools.takewhile(lambda _: time.monotonic() < end, items)
+
     @contextlib.contextmanager
     def watching_runs(self) -> Iterator[None]:
         """Interrupt a run that goes on past the limit, as one does in a loop that draws nothing."""
@@ -114,7 +122,8 @@ class Subject:
     """A program with one f. A path is cut before any step that would pass one of the limits.
 
     `outcome` turns an output into what is compared and counted. A `plain` walk follows every choice
-    bit by bit, and ignores states. If `recheck`, steps and values are tried twice.
+    bit by bit, and ignores states. If `recheck`, steps and values are tried twice, and the paths
+    of a small tree again and again, for `least_runs` in all.
     """
 
     program: Program
@@ -125,6 +134,7 @@ class Subject:
     outcome: Callable[[Any], Hashable] = as_outcome
     plain: bool = False
     recheck: bool = True
+    least_runs: int = 0
     budget: float = math.inf
     max_bits: float = 64
     max_evaluations: float = 10_000

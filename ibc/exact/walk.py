@@ -131,13 +131,15 @@ class Tree:
                 heapq.heappush(waiting, entry)
 
         path, numerator, denominator, hopeless = _Path(subject, pick), 1, 1, True
+        followed = list[tuple[Leaf, _Path]]()
         for runs in itertools.count(1):
             leaf = self._follow(path, skipping=runs > _FULL_REPLAYS)
+            followed += [(leaf, path)] * (2 * runs < subject.least_runs)
             yield leaf, path, numerator, denominator
             wait(path, path.given, 1, numerator, denominator)
             hopeless &= leaf.cut_by is not None
             if not waiting or (hopeless and runs >= _HOPELESS_RUNS):
-                return
+                return self._repeat(followed, subject.least_runs - 2 * runs)
             if runs >= subject.max_runs or subject.clock.used(runs / subject.max_runs) >= 1:
                 self._cut_by.add("max_runs" if runs >= subject.max_runs else "time_limit")
                 return
@@ -147,6 +149,11 @@ class Tree:
             path = parent.leaving_at(fork, (parent.answers[fork] + turn) % branch.ways)
             numerator *= branch.weight(path.answers[fork])
             denominator *= branch.total
+
+    def _repeat(self, followed: list[tuple[Leaf, "_Path"]], runs: int) -> None:
+        again = itertools.islice(itertools.cycle(followed), max(0, runs))
+        for leaf, path in self._subject.clock.for_a_while(again):
+            _check_same(leaf, path.restarted(skipping=False).follow())
 
     def _follow(self, path: "_Path", skipping: bool) -> Leaf:
         """Run a path twice, to notice an algorithm that is not a function of its bits."""

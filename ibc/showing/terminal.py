@@ -7,6 +7,7 @@ from typing import IO, Any
 import rich.box
 import rich.console
 import rich.table
+from rich.cells import cell_len
 from rich.text import Text
 
 from ibc.showing.cells import printable
@@ -26,8 +27,9 @@ def _widths(
     widths, least = [], []
     for heading, cells, is_text in zip(headings, columns, texts, strict=True):
         unbroken = " ".join(cells).split() if is_text else cells
-        widths.append(max(map(len, [heading, *cells])))
-        least.append(max(map(len, [*heading.split(), *unbroken, ""])))
+        lines = "\n".join([heading, *cells]).split("\n")
+        widths.append(max(map(cell_len, lines)))
+        least.append(min(widths[-1], max(map(cell_len, [*heading.split(), *unbroken, ""]))))
     while sum(widths) + 2 * (len(widths) - 1) > room and widths != least:
         widths[max(range(len(widths)), key=lambda i: widths[i] - least[i])] -= 1
     return widths

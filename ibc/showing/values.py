@@ -39,8 +39,15 @@ def as_text(value: Any) -> str:
     """Write a value for a reader, cut short if it is very long."""
     if isinstance(value, Fraction):
         return fraction_and_decimal(value)
+    if isinstance(value, str) and not is_plain_text(value):
+        value = repr(value)
     is_plain = isinstance(value, list | tuple | int | np.generic) and not hasattr(value, "_fields")
     return shortened(str(as_json(value) if is_plain else value), _LONGEST_TEXT)
+
+
+def is_plain_text(text: str) -> bool:
+    """Say whether a text can be seen whole, on one line, without quotes."""
+    return bool(text) and text.isprintable() and text == " ".join(text.split())
 
 
 def shortened(text: str, length: int) -> str:

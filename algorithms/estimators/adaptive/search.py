@@ -308,7 +308,7 @@ class Search:
         """Cautious variances of the coupled levels."""
         traits = self.rounds.traits
         found = correction_variances(traits, corrections, self._jump)
-        # Otherwise the corrections are frequent, or the search keeps the digits of earlier releases.
+        # Any other search has frequent corrections, and keeps the digits of earlier releases.
         is_wary = self.fast or self._misled or self._jump or traits.weighs_crossings
         if not (self.second_look and is_wary):
             return found
