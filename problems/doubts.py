@@ -9,7 +9,7 @@ import numpy as np
 
 from ibc.expressions.numeric import evaluate
 from ibc.expressions.tree import JUMPS, names_in
-from problems.excursions import excursions_of, missed_by
+from problems.excursions import excursions_of, level_to_meet, missed_by
 from problems.far_paths import mean_beyond
 from problems.forms import KINKS, applies, has_no_hidden_peak, is_affine, is_continuous
 from problems.formulas import (
@@ -35,6 +35,7 @@ from problems.traits import (
     Doubt,
     Traits,
 )
+from problems.weak_noise import weak_noise_level
 
 # Dates are resolved by so many steps between the closest two. Closer than this, two are one.
 _STEPS_BETWEEN_DATES = 16
@@ -46,8 +47,8 @@ _FINE_STEPS_AROUND = np.arange(-96, 97) / 32
 
 
 @functools.lru_cache(maxsize=8)
-def traits_of(problem: SDEProblem, watched: bool = False) -> Traits:
-    """Say what the problem's form shows. `watched` paths pass no extreme or stop unseen."""
+def traits_of(problem: SDEProblem, barriers: int = 0) -> Traits:
+    """Say what the problem's form shows, where a scheme watches this many barriers or extremes."""
     stop_level = _stop_level(problem)
 
     def early_stop(finest: int) -> Doubt | None:
@@ -68,7 +69,7 @@ def traits_of(problem: SDEProblem, watched: bool = False) -> Traits:
             stop_level=stop_level,
         )
     formulas, f, uses_time = problem.formulas, problem.formulas.functional, problem.uses_time
-    if watched:  # what is left to doubt is what the problem would have without them
+    if barriers:  # what is left to doubt is what the problem would have without them
         readings = (Final(e.expression) if e.combine in ("max", "min") else e for e in f.readings)
         plain = attrs.evolve(f, readings=tuple(readings), stop=None)
         formulas = attrs.evolve(formulas, functional=plain)
@@ -90,8 +91,21 @@ def traits_of(problem: SDEProblem, watched: bool = False) -> Traits:
     switches = switches_of(problem.formulas, problem.x0)
     excursions = excursions_of(formulas, problem.x0)
 
-    def hidden_bias(level: int, spread: float) -> float:
-        return max(spread * switches.misplaced(level), missed_by(excursions, level, spread))
+    accrues = f.reads_the_stopping_time or any(isinstance(e, Integral) for e in f.readings)
+
+    def hidden_bias(level: int, spread: float, mean: float) -> float:
+        spread = spread or abs(mean)
+        of_dates = switches.misplaced(level, spread, max(spread, accrues * abs(mean)))
+        return max(of_dates, missed_by(excursions, level, spread))
+
+    @functools.cache
+    def weak_noise(finest: int) -> Doubt | None:
+        assert problem.formulas is not None
+        level = weak_noise_level(problem.formulas, problem.x0, finest)
+        if barriers > 1:  # a step watches one, and may have to watch two
+            level = max(level, level_to_meet(excursions_of(problem.formulas, problem.x0)))
+        reason = "a coarse step's drift outweighs the noise"
+        return Doubt(reason=reason, level=level) if finest < level else None
 
     return Traits(
         order=HALF_ORDER if extremes else FIRST_ORDER,
@@ -103,6 +117,7 @@ def traits_of(problem: SDEProblem, watched: bool = False) -> Traits:
         uses_time=uses_time,
         reads_the_stopping_time=f.reads_the_stopping_time,
         hidden_bias=hidden_bias,
+        weak_noise=weak_noise,
         mean_beyond=functools.partial(mean_beyond, problem.formulas, problem.x0),
         stop_level=stop_level,
     )

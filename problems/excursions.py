@@ -19,6 +19,7 @@ _LEVELS_TO_SHOW = 5
 # Up to this value of μ²T/σ², the first levels of any search show enough.
 _LEAST_RATIO = 2
 _TRIED_STATES = 32
+_DEEPEST_LEVEL = 18
 # The depth of an excursion is exponential. These multiples of its mean are tried.
 _DEPTHS = np.arange(17)
 # The path ends this many deviations off its mean, so as not to end on a round barrier.
@@ -46,6 +47,12 @@ def missed_by(excursions: list[Excursion], level: int, spread: float) -> float:
     ]
     on_the_drift = sum(each.effect * part for each, part in missed)
     return max([on_the_drift, *(each.share * spread * part for each, part in missed)])
+
+
+def level_to_meet(excursions: list[Excursion]) -> int:
+    """Return the level whose steps show the excursions that may meet a barrier."""
+    levels = (each.level for each in excursions if each.effect)
+    return math.ceil(min(max(levels, default=-2) + 2, _DEEPEST_LEVEL))
 
 
 def excursions_of(formulas: Formulas, x0: tuple[float, ...]) -> list[Excursion]:

@@ -69,11 +69,11 @@ class Coefficients:
             noisy |= reached
         return frozenset(drifts.keys() - noisy)
 
-    def drift(self, x: Floats, time: float) -> Floats:
+    def drift(self, x: Floats, time: Any) -> Floats:
         """Map states (n, r) to drifts (n, r)."""
         return _entries(self.a, x, time)
 
-    def diffusion(self, x: Floats, time: float) -> Floats:
+    def diffusion(self, x: Floats, time: Any) -> Floats:
         """Map states (n, r) to matrices (n, r, d)."""
         return _entries(self.entries[len(self.a) :], x, time).reshape(len(x), len(self.b), -1)
 
@@ -94,7 +94,7 @@ class Coefficients:
         return sizes
 
 
-def _entries(expressions: tuple[Expression, ...], x: Floats, time: float) -> Floats:
+def _entries(expressions: tuple[Expression, ...], x: Floats, time: Any) -> Floats:
     names = {TIME: time, **{state_name(i): column for i, column in enumerate(x.T)}}
     out = np.empty((len(x), len(expressions)))
     for index, expression in enumerate(expressions):

@@ -6,7 +6,7 @@ import numpy as np
 
 from problems.formulas import Coefficients, Floats
 
-_DRIFT_STEPS = 256
+_DRIFT_LEVEL = 8
 
 
 def near_the_start(coefficients: Coefficients, x0: tuple[float, ...], horizon: float) -> Floats:
@@ -15,14 +15,26 @@ def near_the_start(coefficients: Coefficients, x0: tuple[float, ...], horizon: f
     return np.asarray(1.1 * np.array(x0) + shifts)
 
 
+def drift_paths(
+    coefficients: Coefficients,
+    x0: tuple[float, ...],
+    horizon: float,
+    level: int,
+    pushes: Floats | None = None,
+) -> Floats:
+    """Return Euler's paths (steps + 1, n, r) without noise, with each of n pushes as more drift."""
+    pushes = np.zeros((1, len(x0))) if pushes is None else pushes
+    h, paths = horizon / 2**level, [np.array(x0) + 0 * pushes]
+    with np.errstate(all="ignore"):
+        for k in range(2**level):
+            paths.append(paths[-1] + (coefficients.drift(paths[-1], k * h) + pushes) * h)
+    return np.array(paths)
+
+
 @functools.lru_cache(maxsize=8)
 def drift_path(coefficients: Coefficients, x0: tuple[float, ...], horizon: float) -> Floats:
-    """Return Euler's path (steps + 1, r) without any noise."""
-    h, path = horizon / _DRIFT_STEPS, [np.array([x0], dtype=float)]
-    with np.errstate(all="ignore"):
-        for k in range(_DRIFT_STEPS):
-            path.append(path[-1] + coefficients.drift(path[-1], k * h) * h)
-    return np.vstack(path)
+    """Return a fine path (steps + 1, r) of the drift alone."""
+    return drift_paths(coefficients, x0, horizon, _DRIFT_LEVEL)[:, 0]
 
 
 def directions_of(diffusion: Floats) -> Floats:

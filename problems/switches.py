@@ -13,43 +13,52 @@ import numpy as np
 from ibc.expressions.algebra import apply
 from ibc.expressions.numeric import evaluate
 from ibc.expressions.tree import COMPARISONS, Call, Expression, names_in, walk
-from problems.formulas import TIME, Floats, Formulas, state_name
+from problems.formulas import TIME, Floats, Formulas
 from problems.probes import drift_path, near_the_start
 
 # Jumps are sought between this many times, and then placed on the grid of this level.
 _TRIED_TIMES = 1 << 12
 _FINEST_LEVEL = 28
-_MOST_JUMPS = 64
+_MOST_JUMPS = 256
 # A window counts as short if it is this many times shorter than the time before it.
 _SHORT_WINDOW = 8
-# A coefficient's date is out of sight if the last two levels have left it on the same breakpoint.
-_STALLED = 0.75
+# A coefficient's date is out of sight if this many levels running have put it on one breakpoint.
+_STALLED_LEVELS = 3
+_MOST_NUMBERS = 1 << 22
 
 
-@attrs.frozen
+@attrs.frozen(eq=False)
 class Switches:
-    """Dates as shares of the horizon.
+    """The dates of the `conditions` and those of the `coefficients`, as shares of the horizon.
 
-    Each date of the `coefficients` has a weight: moving it by δ moves a state's law by about
-    weight·δ of its standard deviation.
+    Each of the second has a row of `weights`: moving it by δ moves the mean or the spread of a
+    state by about weight·δ of its standard deviation. Over the horizon, the drift `carries` a state
+    by this many deviations.
     """
 
     conditions: tuple[float, ...]
-    coefficients: dict[float, float]
+    coefficients: Floats
+    weights: Floats
+    carries: float
 
-    def misplaced(self, level: int) -> float:
-        """The bias that the grid of this level may hide, as a share of f's standard deviation."""
-        h, found = 2.0**-level, [0.0]
+    def misplaced(self, level: int, spread: float, size: float) -> float:
+        """The bias that the grid of this level may hide, if f has this standard deviation.
+
+        `size` is that, or f's mean if it grows until a deadline.
+        """
+        h, found = 2.0**-level, []
         gaps = np.diff([0, *self.conditions, 1])
         for date, gap in zip(self.conditions, np.minimum(gaps[:-1], gaps[1:]), strict=True):
             if offset := date / h % 1:
-                # The chance to cross within a short window grows like the root of its length.
                 shift = max(offset, 1 - offset) * h
-                found.append(shift / math.sqrt(date * min(date, max(shift, _SHORT_WINDOW * gap))))
-        for date, weight in self.coefficients.items():
-            if (delay := -date / h % 1) > _STALLED:
-                found.append(weight * delay * h)
-        return max(found)
+                # The chance to cross within a short window grows like the root of its length.
+                window = min(date, max(shift, _SHORT_WINDOW * gap))
+                rate = max(size / math.sqrt(window), spread * self.carries) / math.sqrt(date)
+                found.append(rate * shift)
+        breakpoints = np.ceil(self.coefficients / h)
+        is_stalled = breakpoints % 2 ** (_STALLED_LEVELS - 1) == 0
+        delays = (breakpoints * h - self.coefficients) * is_stalled
+        return max([*found, spread * float(abs(delays @ self.weights).max())])
 
 
 @functools.lru_cache(maxsize=8)
@@ -57,11 +66,13 @@ def switches_of(formulas: Formulas, x0: tuple[float, ...]) -> Switches:
     """Find the jumps that depend on nothing but the time, and states that no noise reaches."""
     coefficients, f = formulas.coefficients, formulas.functional
     conditions = _dates(formulas, x0, f.path_conditions, COMPARISONS)
-    dates = _dates(
-        formulas, x0, coefficients.entries, (*COMPARISONS, "floor", "ceil", "sign", "mod")
-    )[:_MOST_JUMPS]
-    weights = _weights(formulas, x0, dates) if dates else []
-    return Switches(conditions, dict(zip(dates, weights, strict=True)))
+    jumps = (*COMPARISONS, "floor", "ceil", "sign", "mod")
+    most = _MOST_NUMBERS // len(coefficients.entries)
+    dates = np.array(_dates(formulas, x0, coefficients.entries, jumps)[:most])
+    if not (conditions or dates.size):
+        return Switches((), dates, np.zeros((0, 1)), 0)
+    with np.errstate(all="ignore"):
+        return Switches(conditions, dates, *_weights(formulas, x0, dates))
 
 
 def _clocks(formulas: Formulas, x0: tuple[float, ...], shares: Floats) -> dict[str, Floats]:
@@ -101,27 +112,24 @@ def _dates(
     return tuple(sorted(found - {0, 1}))
 
 
-def _weights(formulas: Formulas, x0: tuple[float, ...], dates: tuple[float, ...]) -> list[float]:
-    """Compare each jump of the coefficients with all the noise that a state gets."""
-    coefficients = formulas.coefficients
-    horizon, ends = formulas.functional.horizon, np.array([0, *dates, 1])
-    near = near_the_start(coefficients, x0, horizon)
+def _weights(formulas: Formulas, x0: tuple[float, ...], dates: Floats) -> tuple[Floats, float]:
+    """Compare each jump of the coefficients, and the drift, with all the noise of a state."""
+    coefficients, horizon = formulas.coefficients, formulas.functional.horizon
+    near, ends = near_the_start(coefficients, x0, horizon), np.array([0, *dates, 1])
 
-    def at(share: float) -> tuple[Floats, Floats]:
-        clocks = _clocks(formulas, x0, np.array([share]))
-        x = np.array([[clocks.get(state_name(i), [each])[0] for i, each in enumerate(near)]])
-        time = share * horizon
-        a, b = coefficients.drift(x, time)[0], coefficients.diffusion(x, time)[0]
+    def at(shares: Floats) -> tuple[Floats, Floats]:
+        clocks, x = _clocks(formulas, x0, shares), np.tile(near, (len(shares), 1))
+        for name in coefficients.quiet_states:
+            x[:, int(name[1:])] = clocks[name]
+        a, b = coefficients.drift(x, clocks[TIME]), coefficients.diffusion(x, clocks[TIME])
         return a * horizon, b * math.sqrt(horizon)
 
-    def weight(date: float) -> float:
-        (a, b), (later_a, later_b) = (at(date + side * 2.0**-_FINEST_LEVEL) for side in (-1, 1))
-        variance = np.linalg.norm(later_b - b, axis=1) * np.linalg.norm(later_b + b, axis=1)
-        each = abs(later_a - a) / spread + variance / spread**2 / 2
-        return float(np.nan_to_num(each, posinf=0).max())
-
-    with np.errstate(all="ignore"):
-        pieces = [at(share) for share in (ends[1:] + ends[:-1]) / 2]
-        noise = np.sqrt(np.diff(ends) @ [(b**2).sum(axis=1) for _, b in pieces])
-        spread = np.where(noise, noise, np.diff(ends) @ [abs(a) for a, _ in pieces])
-        return [*map(weight, dates)]
+    a, b = at((ends[1:] + ends[:-1]) / 2)
+    noise, moves = np.sqrt(np.diff(ends) @ (b**2).sum(axis=2)), np.diff(ends) @ abs(a)
+    spread = np.where(noise, noise, moves)
+    scaled = np.nan_to_num(b / spread[:, None])
+    # The variance of the sum of the states shows a jump of their correlation.
+    variances = (np.concatenate([scaled, scaled.sum(axis=1, keepdims=True)], 1) ** 2).sum(axis=2)
+    weights = np.diff(np.hstack([a / spread, variances / 2]), axis=0)
+    carries = np.nan_to_num(moves / noise, posinf=0).max()
+    return np.nan_to_num(weights, posinf=0, neginf=0), float(carries)

@@ -45,11 +45,12 @@ class Traits:
     """What is known of a problem. `doubt(L)` says why levels up to L may mislead, or gives None.
 
     `in_python` means that no formula shows anything. `jumps` and `extremes` are what f holds, and
-    `linear` equations are known to converge as the theory says. `hidden_bias(L, s)` is a bias that
-    the means of the levels up to L do not show, if f has the standard deviation s, and
-    `mean_beyond(z, L)` the part of E f on paths over z deviations out, if level L is stable. From
-    `stop_level` on, few paths stop within their first step. A scheme that `weighs_crossings`
-    counts them though no path stops.
+    `linear` equations are known to converge as the theory says. From `stop_level` on, few paths
+    stop within their first step. A scheme that `weighs_crossings` counts them though no path stops.
+
+    `weak_noise(L)` is a doubt about the level L on which a search would end. `hidden_bias(L, s, m)`
+    is a bias that the means up to L do not show, if f has the standard deviation s and the mean m.
+    `mean_beyond(z, L)` is the part of E f on paths over z deviations out, if level L is stable.
     """
 
     order: WeakOrder
@@ -63,7 +64,8 @@ class Traits:
     extremes: bool = False
     uses_time: bool = False
     reads_the_stopping_time: bool = False
-    hidden_bias: Callable[[int, float], float] = lambda level, spread: 0.0
+    weak_noise: Callable[[int], Doubt | None] = lambda finest: None
+    hidden_bias: Callable[[int, float, float], float] = lambda level, spread, mean: 0.0
     mean_beyond: Callable[[float, int], float] = lambda deviations, stable: 0.0
     weighs_crossings: bool = False
     stop_level: int = 0

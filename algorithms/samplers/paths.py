@@ -55,7 +55,7 @@ class PathSampler:
         scheme, stepping = self.shape.scheme, self._stepping
         if stepping is None:
             return attrs.evolve(traits_of(self._problem), strong_order=scheme.strong_order)
-        traits = traits_of(self._problem, self._has_first_order)
+        traits = traits_of(self._problem, len(stepping.margins) * self._has_first_order)
         # The antithetic path makes up for the Lévy areas only in part, and not at all at a jump.
         # A chance of survival is steep near the barrier.
         order = 0.75 if stepping.antithetic or stepping.lost_its_jump else math.inf

@@ -76,7 +76,7 @@ def test_the_error_is_within_the_tolerance_and_nothing_is_warned_of(name):
     [scalar("pathmax(x)", 1, 1e-4), scalar("final(x)", 1, "0.3 if t < 0.5 else 0.1")],
 )
 def test_a_bias_that_cannot_matter_asks_for_no_finer_level(problem):
-    assert traits_of(problem).hidden_bias(3, 1e-4) < 1e-7
+    assert traits_of(problem).hidden_bias(3, 1e-4, 1) < 1e-7
 
 
 def test_a_hidden_bias_past_the_last_level_is_not_called_converged():
@@ -99,7 +99,8 @@ def test_a_date_is_found_however_it_is_written(share, horizon):
         found = switches_of(problem.formulas, problem.x0)
         assert found.conditions == pytest.approx((share,), abs=1e-8)
     problem = scalar("final(x)", 0, f"2 if t < {date} else 1", horizon=horizon)
-    ((found, weight),) = switches_of(problem.formulas, problem.x0).coefficients.items()
+    found = switches_of(problem.formulas, problem.x0)
+    found, weight = *found.coefficients, abs(found.weights).max()
     # The variance is 1 + 3·date, and the weight is the slope of the logarithm of its root.
     assert (found, weight) == pytest.approx((share, 1.5 / (1 + 3 * share)), abs=1e-6)
 

@@ -40,6 +40,7 @@ def cross_check(
     level = max(stable + 3, policy.CHECK_LEVEL if traits.extremes else 0)
     doubt = traits.doubt(level)
     level = max(level, min(doubt.least + 1 if doubt else 0, finest + policy.LOOK_DEPTH))
+    level = max(level, weak.level if (weak := traits.weak_noise(level)) else 0)
     least = policy.CHECK_STEPS if traits.extremes else policy.CHECK_STEPS // 8
     least = min(least, rounds.limit // policy.LOOK_LIMIT_RATIO)
     steps, found = max(least, policy.CHECK_SHARE * rounds.ledger.quantile_calls), None
@@ -51,7 +52,7 @@ def cross_check(
         seen = [each.samples for each in rounds.sample_plainly(batches, policy.PILOT_Q)]
         if all(each.variance is not None for each in seen):
             low, high = _range(seen, spread, traits.order.assumed)
-            hidden = 2 * traits.hidden_bias(level, math.sqrt(spread.variance or 0))
+            hidden = 2 * traits.hidden_bias(level, math.sqrt(spread.variance or 0), estimate)
             low, high = low - hidden, high + hidden
             agrees = low - 2 * tolerance <= estimate <= high + 2 * tolerance
             found = CrossCheck(level, low, high, agrees)

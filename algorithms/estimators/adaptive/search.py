@@ -179,6 +179,8 @@ class Search:
         slow = second_look.falls_slowly(traits, coarse, self._scale)
         if slow and not doubt:
             doubt = Doubt(reason="the variances of the levels hardly fall")
+        if (weak := traits.weak_noise(finest)) and not (doubt and doubt.level >= weak.level):
+            doubt = attrs.evolve(weak, least=doubt.least if doubt else 0)
         if traits.uses_time and self.max_level < policy.LEAST_LEVEL_WITH_TIME:
             self.unseen = Doubt(reason="the problem changes in time")
         if self.stopped_by or not doubt:
@@ -301,8 +303,7 @@ class Search:
 
     def _hidden_bias(self, level: int) -> float:
         values = self.tallies.get(self.first, Tally()).samples
-        spread = math.sqrt(values.variance or 0) or abs(values.mean)
-        return self.rounds.traits.hidden_bias(level, spread)
+        return self.rounds.traits.hidden_bias(level, math.sqrt(values.variance or 0), values.mean)
 
     def _correction_variances(self, corrections: dict[int, Moments]) -> dict[int, float]:
         """Cautious variances of the coupled levels."""
