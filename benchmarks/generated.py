@@ -12,7 +12,7 @@ from problems import SDEProblem
 from tests.generated_problems import Generated
 from tests.support import SIGMAS
 
-PROBLEMS = 400
+PROBLEMS = 300
 PATHS = 40_000
 # The tolerance, as a share of the standard deviation of f.
 SHARE = 0.03

@@ -47,9 +47,14 @@ _FINE_STEPS_AROUND = np.arange(-96, 97) / 32
 
 
 @functools.lru_cache(maxsize=8)
-def traits_of(problem: SDEProblem, barriers: int = 0) -> Traits:
-    """Say what the problem's form shows, where a scheme watches this many barriers or extremes."""
+def traits_of(problem: SDEProblem, watched: bool = False, chooses: bool = False) -> Traits:
+    """Say what the problem's form shows.
+
+    `watched` paths pass no extreme or stop unseen, unless a step `chooses` one of several barriers.
+    """
     stop_level = _stop_level(problem)
+    if chooses and problem.formulas:  # a drift away from them leaves all their risk to one step
+        stop_level = max(stop_level, level_to_meet(excursions_of(problem.formulas, problem.x0)))
 
     def early_stop(finest: int) -> Doubt | None:
         reason = "paths stop within the first steps of a coarse grid"
@@ -69,7 +74,7 @@ def traits_of(problem: SDEProblem, barriers: int = 0) -> Traits:
             stop_level=stop_level,
         )
     formulas, f, uses_time = problem.formulas, problem.formulas.functional, problem.uses_time
-    if barriers:  # what is left to doubt is what the problem would have without them
+    if watched:  # what is left to doubt is what the problem would have without them
         readings = (Final(e.expression) if e.combine in ("max", "min") else e for e in f.readings)
         plain = attrs.evolve(f, readings=tuple(readings), stop=None)
         formulas = attrs.evolve(formulas, functional=plain)
@@ -93,17 +98,15 @@ def traits_of(problem: SDEProblem, barriers: int = 0) -> Traits:
 
     accrues = f.reads_the_stopping_time or any(isinstance(e, Integral) for e in f.readings)
 
-    def hidden_bias(level: int, spread: float, mean: float) -> float:
+    def hidden_bias(level: int, spread: float, mean: float, wary: bool) -> float:
         spread = spread or abs(mean)
-        of_dates = switches.misplaced(level, spread, max(spread, accrues * abs(mean)))
+        of_dates = switches.misplaced(level, spread, max(spread, accrues * abs(mean)), wary)
         return max(of_dates, missed_by(excursions, level, spread))
 
     @functools.cache
     def weak_noise(finest: int) -> Doubt | None:
         assert problem.formulas is not None
         level = weak_noise_level(problem.formulas, problem.x0, finest)
-        if barriers > 1:  # a step watches one, and may have to watch two
-            level = max(level, level_to_meet(excursions_of(problem.formulas, problem.x0)))
         reason = "a coarse step's drift outweighs the noise"
         return Doubt(reason=reason, level=level) if finest < level else None
 

@@ -41,10 +41,11 @@ class Switches:
     weights: Floats
     carries: float
 
-    def misplaced(self, level: int, spread: float, size: float) -> float:
+    def misplaced(self, level: int, spread: float, size: float, wary: bool) -> float:
         """The bias that the grid of this level may hide, if f has this standard deviation.
 
-        `size` is that, or f's mean if it grows until a deadline.
+        `size` is that, or f's mean if it grows until a deadline. Unless `wary`, the means are
+        trusted to show the bias from a coefficient's date that one of the last levels has moved.
         """
         h, found = 2.0**-level, []
         gaps = np.diff([0, *self.conditions, 1])
@@ -57,7 +58,7 @@ class Switches:
                 found.append(rate * shift)
         breakpoints = np.ceil(self.coefficients / h)
         is_stalled = breakpoints % 2 ** (_STALLED_LEVELS - 1) == 0
-        delays = (breakpoints * h - self.coefficients) * is_stalled
+        delays = (breakpoints * h - self.coefficients) * (is_stalled | wary)
         return max([*found, spread * float(abs(delays @ self.weights).max())])
 
 

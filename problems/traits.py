@@ -46,10 +46,12 @@ class Traits:
 
     `in_python` means that no formula shows anything. `jumps` and `extremes` are what f holds, and
     `linear` equations are known to converge as the theory says. From `stop_level` on, few paths
-    stop within their first step. A scheme that `weighs_crossings` counts them though no path stops.
+    stop within their first step. A scheme that `weighs_crossings` counts them though no path stops,
+    and one that has `smoothed` a jump of f leaves it steep.
 
-    `weak_noise(L)` is a doubt about the level L on which a search would end. `hidden_bias(L, s, m)`
-    is a bias that the means up to L do not show, if f has the standard deviation s and the mean m.
+    `weak_noise(L)` is a doubt about the level L on which a search would end.
+    `hidden_bias(L, s, m, wary)` is a bias that the means up to L do not show, or if `wary` may not
+    show, where f has the standard deviation s and the mean m.
     `mean_beyond(z, L)` is the part of E f on paths over z deviations out, if level L is stable.
     """
 
@@ -65,9 +67,10 @@ class Traits:
     uses_time: bool = False
     reads_the_stopping_time: bool = False
     weak_noise: Callable[[int], Doubt | None] = lambda finest: None
-    hidden_bias: Callable[[int, float, float], float] = lambda level, spread, mean: 0.0
+    hidden_bias: Callable[[int, float, float, bool], float] = lambda *arguments: 0.0
     mean_beyond: Callable[[float, int], float] = lambda deviations, stable: 0.0
     weighs_crossings: bool = False
+    smoothed: bool = False
     stop_level: int = 0
 
     @property

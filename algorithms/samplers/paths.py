@@ -55,7 +55,8 @@ class PathSampler:
         scheme, stepping = self.shape.scheme, self._stepping
         if stepping is None:
             return attrs.evolve(traits_of(self._problem), strong_order=scheme.strong_order)
-        traits = traits_of(self._problem, len(stepping.margins) * self._has_first_order)
+        chooses = len(stepping.margins) > max(1, stepping.uniforms)
+        traits = traits_of(self._problem, self._has_first_order, chooses)
         # The antithetic path makes up for the Lévy areas only in part, and not at all at a jump.
         # A chance of survival is steep near the barrier.
         order = 0.75 if stepping.antithetic or stepping.lost_its_jump else math.inf
@@ -65,6 +66,7 @@ class PathSampler:
             traits,
             strong_order=min(order, scheme.strong_order),
             jumps=jumps,
+            smoothed=stepping.lost_its_jump,
             weighs_crossings=bool(stepping.margins) and not stepping.uniforms,
         )
 

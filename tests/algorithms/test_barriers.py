@@ -141,6 +141,29 @@ def test_the_sum_telescopes_and_the_engines_agree(name):
     assert a.ledger == b.ledger == plan(SMALL, problem=problem, scheme="milstein").ledger
 
 
+def test_two_ends_of_a_line_telescope_where_one_step_reaches_both():
+    problem = scalar("pathmax(x)*pathmin(x)")
+    report = diagnose(problem, finest_level=2, samples=400_000, q=24, probes=[], scheme="milstein")
+    assert all(level.consistency < SIGMAS / 3 for level in report.levels[1:])
+
+
+def test_a_window_that_is_open_for_most_of_a_step_counts():
+    """With a single step, the window is judged at the time 1/2."""
+
+    def chance(window):
+        problem = scalar("stopped()", stop=f"x >= 1 and {window}")
+        return multilevel(problem, Schedule([2**14], 20), "sobol", scheme="milstein").estimate
+
+    assert chance("t >= 0.1") == pytest.approx(TOUCH, abs=0.002)
+    assert chance("t <= 0.1") == 0
+
+
+def test_a_path_that_is_beyond_the_barrier_when_its_window_opens_is_not_put_on_it():
+    problem = scalar("final(x)", 1, 0.001, stop="x >= 0.1 and t > 0.5")
+    found = multilevel(problem, Schedule([64] * 7, 20), scheme="milstein")
+    assert found.estimate == pytest.approx(0.5 + 1 / 64, abs=0.002)
+
+
 def value_on_fixed_bits(problem):
     return multilevel(problem, SMALL, "bit", engine="numpy", scheme="milstein").estimate
 

@@ -20,6 +20,7 @@ FAST = {"fast": True}
 DATE = 0.0303
 EARLY = f"t < {DATE}"
 CLOCK = {"drift": [0, 1], "diffusion": [[1], [0]]}
+GROWTH = {"x0": [1, 0], "drift": ["3*x", 0], "diffusion": [["0.05*x", 0], [0, 1]]}
 # name: (problem, value, tolerance, options)
 CASES = {
     "the drift ends": (scalar("final(x)", f"100*({EARLY})", 0.01), 100 * DATE, 0.01, {}),
@@ -50,6 +51,43 @@ CASES = {
         0.08,
         FAST,
     ),
+    "a date far below its breakpoint": (
+        scalar("final(x)", "t < 91.2", 0.01, horizon=365),
+        91.2,
+        0.01,
+        {},
+    ),
+    "many dates": (scalar("final(x)", "mod(t, 1) < 0.49", 0.1, horizon=64), 31.36, 0.1, FAST),
+    "a deadline and a drift": (
+        scalar("final(x) > 228", 1, 0.03, stop="t >= 228", horizon=365),
+        0.5,
+        0.02,
+        FAST,
+    ),
+    "a stop with little noise": (
+        scalar("final(t)", 1, 0.001, stop="x >= 228", horizon=365),
+        228,
+        0.02,
+        FAST,
+    ),
+    "a kink that coarse paths do not reach": (
+        pair(f="final(y) + max(final(x) - 15, 0)", **GROWTH),
+        math.exp(3) - 15,
+        0.05,
+        {},
+    ),
+    "a threshold that they do not reach": (
+        pair(f="final(x) > exp(3 - 0.05^2/2) or final(y) > 0", **GROWTH),
+        0.75,
+        0.02,
+        FAST,
+    ),
+    "two barriers behind": (
+        pair(f="stopped()", stop="x <= -1 or y <= -1", drift=[1, 1], horizon=1000),
+        1 - (1 - math.exp(-2)) ** 2,
+        0.02,
+        FAST,
+    ),
     "a barrier behind": (
         scalar("stopped()", -5, stop="x >= 0.1", horizon=100),
         math.exp(-1),
@@ -76,7 +114,21 @@ def test_the_error_is_within_the_tolerance_and_nothing_is_warned_of(name):
     [scalar("pathmax(x)", 1, 1e-4), scalar("final(x)", 1, "0.3 if t < 0.5 else 0.1")],
 )
 def test_a_bias_that_cannot_matter_asks_for_no_finer_level(problem):
-    assert traits_of(problem).hidden_bias(3, 1e-4, 1) < 1e-7
+    assert traits_of(problem).hidden_bias(3, 1e-4, 1, True) < 1e-7
+
+
+def test_a_short_window_hides_the_root_of_its_length():
+    problem, value, *_ = CASES["a short window"]
+    hidden = traits_of(problem, True).hidden_bias(10, 0.5, 0.5, False)
+    assert hidden == pytest.approx(value - 0.5, rel=0.3)
+
+
+def test_weak_noise_is_a_doubt_only_where_f_bends():
+    def doubt(f, noise):
+        return traits_of(scalar(f, "3*x", f"{noise}*x", 1)).weak_noise(5)
+
+    assert doubt("final(x) > 20", 0.01).level > doubt("exp(-final(x))", 0.1).level > 5
+    assert doubt("final(x)^2", 0.01) is doubt("final(x) > 20", 1) is None
 
 
 def test_a_hidden_bias_past_the_last_level_is_not_called_converged():

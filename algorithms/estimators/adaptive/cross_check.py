@@ -52,7 +52,7 @@ def cross_check(
         seen = [each.samples for each in rounds.sample_plainly(batches, policy.PILOT_Q)]
         if all(each.variance is not None for each in seen):
             low, high = _range(seen, spread, traits.order.assumed)
-            hidden = 2 * traits.hidden_bias(level, math.sqrt(spread.variance or 0), estimate)
+            hidden = 2 * traits.hidden_bias(level, math.sqrt(spread.variance or 0), estimate, True)
             low, high = low - hidden, high + hidden
             agrees = low - 2 * tolerance <= estimate <= high + 2 * tolerance
             found = CrossCheck(level, low, high, agrees)

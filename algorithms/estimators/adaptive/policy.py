@@ -66,6 +66,8 @@ OVERSHOOT = 1.05
 # A level is taken to keep up with the variance of its neighbour until so many missed events
 # would not make up the difference.
 MISSED_EVENTS = 3
+# After a second look has found more, a level is taken to have this share of the next one's.
+FORERUNNER_SHARE = 0.25
 # A round that would pass the cost limit shrinks by this factor until it fits.
 SHRINK_TO_FIT = 0.8
 

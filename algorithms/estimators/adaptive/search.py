@@ -19,6 +19,7 @@ from algorithms.estimators.adaptive.variances import (
     correction_variances,
     emerging_variances,
     fine_variances,
+    with_forerunners,
 )
 from algorithms.levels.schedule import MAX_Q, Batch
 from algorithms.noise.normal import quantised_moments
@@ -63,7 +64,7 @@ class Search:
     pilot: Pilot = attrs.field(init=False)
     _given_up: dict[int, Moments] = attrs.field(factory=dict)
     _doubted: bool = False
-    # Whether the means alone would have ended the search, on a level that hides a bias.
+    # Whether the means alone would have ended the search on a level that hides a bias.
     _misled: bool = False
     # The first level on which a few paths were stable, and that on which all samples have been.
     _scouted: int = 0
@@ -104,6 +105,7 @@ class Search:
                 self.stable = level + 1
             except _Missed as fault:
                 (finest,) = fault.args
+                self._misled |= bool(self.rounds.traits.weak_noise(max(self.tallies)))
             self.pilot = Pilot(self.rounds, self.max_level, self.stable, finest)
             self._lone_bias = {}
             self._keep([])
@@ -301,22 +303,29 @@ class Search:
         values = self.tallies.get(self.first, Tally()).samples
         return euler_bias(self.order, self._means(finest), abs(values.mean), capped=self._doubted)
 
+    @property
+    def _is_wary(self) -> bool:
+        """Whether corrections may be rare. Other searches keep the digits of earlier releases."""
+        traits = self.rounds.traits
+        is_rare = traits.strong_order > 0.5 and (traits.jumps or traits.smoothed)
+        return self.second_look and (self.fast or self._misled or is_rare)
+
     def _hidden_bias(self, level: int) -> float:
         values = self.tallies.get(self.first, Tally()).samples
-        return self.rounds.traits.hidden_bias(level, math.sqrt(values.variance or 0), values.mean)
+        spread = math.sqrt(values.variance or 0)
+        return self.rounds.traits.hidden_bias(level, spread, values.mean, self._is_wary)
 
     def _correction_variances(self, corrections: dict[int, Moments]) -> dict[int, float]:
         """Cautious variances of the coupled levels."""
         traits = self.rounds.traits
         found = correction_variances(traits, corrections, self._jump)
-        # Any other search has frequent corrections, and keeps the digits of earlier releases.
-        is_wary = self.fast or self._misled or self._jump or traits.weighs_crossings
-        if not (self.second_look and is_wary):
+        if not self._is_wary:
             return found
         seen = (each.fine for each in (*self.pilot.tallies.values(), *self.tallies.values()))
         values = max(seen, key=lambda each: each.large_deviation)
         least = emerging_variances(traits, corrections, values, self._hidden_bias, self.tolerance)
-        return {level: max(found[level], least.get(level, 0)) for level in found}
+        found = {level: max(found[level], least.get(level, 0)) for level in found}
+        return with_forerunners(found, corrections, values) if self.pilot.seen_to_matter else found
 
     def _means(self, finest: int) -> dict[int, tuple[float, float]]:
         """The mean of each coupled level up to `finest`, with a cautious standard error."""

@@ -37,13 +37,24 @@ def emerging_variances(
     It may come as rare events, which a few samples miss and no coarser level foretells. They are
     jumps of f, whose `values` these are, or excursions a few times as large as the bias.
     """
-    found, may_jump = {}, traits.jumps or traits.weighs_crossings
+    found, may_jump = {}, traits.jumps or traits.smoothed
     for level, own in evidence.items():
         bias = hidden(level - 1) - hidden(level + policy.EMERGING_LEVELS * traits.extremes)
         if bias > policy.NOTICEABLE_BIAS_SHARE * tolerance:
             is_rare = may_jump or own.count < policy.MISSED_EVENTS * (values.kurtosis or 0)
             event = values.large_deviation if is_rare else 2 * bias * traits.extremes
             found[level] = min(event * bias, policy.MISSED_EVENTS * event**2 / own.count)
+    return found
+
+
+def with_forerunners(
+    variances: dict[int, float], evidence: Mapping[int, Moments], values: Moments
+) -> dict[int, float]:
+    """Where corrections first show on a fine level, the levels before it have some too."""
+    found, missed = dict(variances), policy.MISSED_EVENTS * values.large_deviation**2
+    for level in sorted(found, reverse=True):
+        above = policy.FORERUNNER_SHARE * found.get(level + 1, 0)
+        found[level] = max(found[level], min(above, missed / evidence[level].count))
     return found
 
 
