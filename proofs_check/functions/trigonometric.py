@@ -41,7 +41,7 @@ class _Wave(Special):
             lambda n: derivatives[(n + self.quarters) % 4] / math.factorial(n)
         )
         if x.terms[1:] or limit == 0:
-            expander.note("By Taylor's theorem, {} = {}.", self, result.shortened(2).formula)
+            expander.note("By Taylor's theorem, {} = {}.", self, expander.stated(self, result, 2))
         return result
 
 
@@ -90,5 +90,5 @@ class Atan(Special):
             return x.constant(x.sign * some_constant())
         else:
             return x.constant(bounded("B", -S.Pi / 2, S.Pi / 2))
-        expander.note("By Taylor's theorem, {} = {}.", self, result.shortened(2).formula)
+        expander.note("By Taylor's theorem, {} = {}.", self, expander.stated(self, result, 2))
         return result

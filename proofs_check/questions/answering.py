@@ -16,10 +16,12 @@ from proofs_check.failures import NotReal, OutOfTime, Undecided, deadline
 from proofs_check.formulas import Log, substitute
 from proofs_check.questions.cases import Part, described, grouped, parts_of
 from proofs_check.questions.findings import Case, Finding, Step, Verdict
+from proofs_check.questions.judging import RESULT
 from proofs_check.questions.printing import Writer
 from proofs_check.questions.question import RELATIONS, Question
 from proofs_check.questions.vocabulary import to_sympy
 from proofs_check.recurrences.rules import Solution
+from proofs_check.series.expansion import Note
 from proofs_check.series.monomials import EPS, LAMBDA, Monomial
 
 DEFAULT_TIME_LIMIT = 20.0
@@ -104,7 +106,8 @@ def _written_up(question: Question, parts: Sequence[Part]) -> Finding:
                 argument.append(
                     writer.step("Suppose {}.", writer.alternatives(described([part], parts)))
                 )
-            argument += dict.fromkeys(writer.step(*note) for note in part.outcome.notes)
+            notes = (each for each in part.outcome.notes if not _is_idle(each, question, writer))
+            argument += dict.fromkeys(writer.step(*note) for note in notes)
     if len({case.verdict for case in cases}) > 1:
         argument.append(writer.step(_CONCLUSIONS[verdict]))
     bounds = [
@@ -120,6 +123,17 @@ def _written_up(question: Question, parts: Sequence[Part]) -> Finding:
         remarks=(*question.remarks, *bounds),
         **(fields[0] if has_one_order else {}),
     )
+
+
+def _is_idle(note: Note, question: Question, writer: Writer) -> bool:
+    """Say whether a step only concludes that a formula is itself."""
+    if note[0] == RESULT:
+        sides = question.expression, note[1]
+    elif note[0].endswith("{} = {}."):
+        sides = note[-2:]
+    else:
+        return False
+    return writer.formula(sides[0]).text == writer.formula(sides[1]).text
 
 
 def _order_fields(order: Monomial | None, question: Question, writer: Writer) -> dict[str, Any]:

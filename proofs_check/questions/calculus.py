@@ -1,6 +1,8 @@
 """Questions as sympy expressions."""
 
 import numbers
+import re
+import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -8,16 +10,18 @@ import sympy
 from sympy.core.function import AppliedUndef
 from sympy.core.relational import Relational
 
-from ibc.errors import InputError, quoted, unknown
+from ibc.errors import IbcWarning, InputError, quoted, unknown
 from proofs_check.constants.regions import Condition
 from proofs_check.questions.answering import DEFAULT_TIME_LIMIT, answer
 from proofs_check.questions.assumptions import COMPARISONS
 from proofs_check.questions.findings import Finding
-from proofs_check.questions.question import RELATIONS, Question
+from proofs_check.questions.question import RELATIONS, Question, only_constants
 from proofs_check.questions.vocabulary import from_sympy
 from proofs_check.recurrences.rules import solution_of
 from proofs_check.series.monomials import EPS
 
+# Names that people give to what tends to 0.
+_SMALL = re.compile(r"\\?((var)?eps(ilon)?|[εϵδeh]|delta|tol|d[tx])(_?\d*|_.*)")
 _DECLARED = {
     "positive": ">",
     "negative": "<",
@@ -68,10 +72,15 @@ def order(
     Raises
     ------
     InputError
-        If a symbol is not explained, a part is no real number, or the assumptions are not linear
-        or contradict each other.
+        If a symbol is not explained, all symbols are constants, a part is no real number, or the
+        assumptions are not linear or contradict each other.
     LimitError
         If an exponent or the number of constants is past its limit.
+
+    Warns
+    -----
+    IbcWarning
+        If the variable tends to 0, and has no name such as eps, delta or h.
 
     Examples
     --------
@@ -107,6 +116,17 @@ def order(
     is_whole = eps.is_integer or len(sides) == 2
     variable = sympy.Dummy(eps.name, integer=True, positive=True) if is_whole else EPS
     symbols = {eps: variable, **constants}
+    used = set[Any]().union(*(each.free_symbols for each in given))
+    if used and eps not in used and not any(each.has(sympy.oo) for each in given):
+        way_out = f"Pass the one that grows in the place of {eps}, declared with integer=True."
+        raise only_constants(map(str, used), way_out)
+    remarks = []
+    if not is_whole and eps in used and not _SMALL.fullmatch(eps.name):
+        remarks.append(
+            f"{eps} tends to 0. For {eps} → ∞, declare it as Symbol({eps.name!r}, integer=True). "
+            "If 0 is meant, call it eps."
+        )
+        warnings.warn(remarks[0], IbcWarning, stacklevel=2)
     if len(sides) == 2 and not isinstance(sides[0], AppliedUndef):
         raise InputError("an equation must be a recurrence, with T(n) alone on its left.")
     sequence = {sides[0].func: None} if len(sides) == 2 else {}
@@ -125,6 +145,7 @@ def order(
             assumptions=(*(c for pair in constants.items() for c in _declared(*pair)), *stated),
             names={formula: named[e] for e, formula in seen if e in named and formula.args},
             sequence=str(next(iter(sequence), "T")),
+            remarks=tuple(remarks),
             ranges_may_run_backwards=False,
             originals={ours: theirs for theirs, ours in symbols.items()},
         )

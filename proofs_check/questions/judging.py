@@ -11,12 +11,15 @@ from proofs_check.failures import NoOrder, Undecided
 from proofs_check.formulas import Sum
 from proofs_check.questions.findings import Verdict
 from proofs_check.questions.question import Question
+from proofs_check.recurrences.equations import MAY_HAVE_NO_SOLUTION
 from proofs_check.recurrences.rules import Solution
 from proofs_check.series.arithmetic import Series
 from proofs_check.series.expansion import Effort, Expander, Note
 from proofs_check.series.monomials import EPS, ONE, Monomial
 from proofs_check.sums.domain import Domain
 from proofs_check.sums.rules import expand_sum
+
+RESULT = "So the expression is {}."
 
 _PINNED_VALUES = (sympy.S.Half, sympy.S.Zero)
 
@@ -38,6 +41,10 @@ def decide(question: Question) -> Outcome:
     for effort in _efforts(question):
         expander = Expander(expand_sum, effort, question.variable)
         outcome = _attempt(question, expander)
+        if outcome.order is not None and (more := expander.terms_to_add(question.expression)):
+            fuller = attrs.evolve(effort, more_terms=more)
+            expander = Expander(expand_sum, fuller, question.variable)
+            outcome = _attempt(question, expander)
         if outcome.verdict == "undecided" and question.claim is not None:
             outcome = _refuted_on_a_sequence(question, outcome, expander) or outcome
         if outcome.verdict != "undecided" or outcome.is_final:
@@ -74,7 +81,7 @@ def _attempt(question: Question, expander: Expander) -> Outcome:
         shown = f.shortened(1).formula
         is_said = any(note[-2:] == (question.expression, shown) for note in expander.notes[-1:])
         if shown != question.expression and not is_said:
-            expander.note("So the expression is {}.", shown)
+            expander.note(RESULT, shown)
         if f.sign == 1 and f.size is not None and not f.size.swings:
             found = f.size
             expander.note(
@@ -138,6 +145,8 @@ def _judge(expander: Expander, f: Series, question: Question) -> Verdict:
             )
         raise _no_single_order(f)
     holds, reason, *formulas = found
+    if not holds and MAY_HAVE_NO_SOLUTION in expander.notes:
+        raise Undecided("The claim is false for any positive solution, but none is known to exist.")
     expander.note(
         f"The ratio to {{}} {reason}, so the claim is {'true' if holds else 'false'}.",
         question.claim if relation == "~" else g.formula,

@@ -24,11 +24,30 @@ def familiar(e: Any) -> Any:
     """Write e^(2n·ln 2) as 4ⁿ, ln x/ln 2 as log₂ x, and b/a − c/a in an exponent as (b − c)/a."""
     if e.func is sympy.exp:
         return _as_power(e.exp)
+    if (e.is_Add or e.is_Mul) and not e.free_symbols and (quotient := _as_logarithm(e)) is not None:
+        return quotient
     if e.is_Pow and not e.exp.is_Rational:
         return Held(familiar(e.base)) ** _over_denominators(familiar(e.exp))
     if e.is_Mul and (merged := _with_log2(e)) is not None:
         return merged
     return rebuilt(e, familiar) if e.free_symbols else _factored(rebuilt(e, familiar))
+
+
+def _as_logarithm(e: Any) -> Any:
+    """Write log₃ 4 as log(4)/log(3). Where the base is a power of 2, log₂ serves."""
+    unheld = e.replace(lambda part: isinstance(part, Held), lambda part: part.args[0])
+    numbers = []
+    for side in unheld.as_numer_denom():
+        terms = [term.as_coeff_Mul() for term in sympy.Add.make_args(sympy.expand_mul(side))]
+        if not all(log.func is Log and q.is_Integer and abs(q) <= 20 for q, log in terms):
+            return None
+        numbers.append(sympy.Mul(*(log.args[0] ** q for q, log in terms)))
+    if not all(x.is_Rational and x.p * x.q < _LARGEST_BASE and x != 1 for x in numbers):
+        return None
+    top, base = numbers if numbers[1] > 1 else (1 / x for x in numbers)
+    if (base.p * base.q).bit_count() == 1:
+        return None
+    return (Log(top) if top > 1 else -Log(1 / top)) / Log(base)
 
 
 def _argument_of_log(factor: Any) -> Any:
@@ -68,7 +87,9 @@ def _with_log2(e: Any) -> Any:
     for base, k in powers:
         if base == Log(2):
             continue
-        if _argument_of_log(base) is not None and k.is_Rational and left and -1 <= k / left < 0:
+        # 1/log₂ 3 would be a riddle.
+        may_join = _argument_of_log(base) is not None and (left < 0 or base.free_symbols)
+        if may_join and k.is_Rational and left and -1 <= k / left < 0:
             factors.append(Log2(familiar(_argument_of_log(base))) ** k)
             left += k
         else:

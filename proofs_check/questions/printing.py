@@ -11,7 +11,7 @@ from proofs_check.constants.coefficients import Bounded, tidy
 from proofs_check.constants.enclosures import enclosure
 from proofs_check.constants.linear import factors_of
 from proofs_check.constants.regions import Condition
-from proofs_check.formulas import Log, rebuilt
+from proofs_check.formulas import Log, Ordered, rebuilt
 from proofs_check.questions.findings import Step
 from proofs_check.questions.notation import familiar
 from proofs_check.questions.printers import TexPrinter, TextPrinter
@@ -121,7 +121,12 @@ class Writer:
 
     def step(self, message: str, *formulas: Any) -> Step:
         """Fill a message's {} slots with formulas."""
-        parts = list(map(self.formula, formulas))
+        parts, around = list(map(self.formula, formulas)), message.split("{}")
+        for k, formula in enumerate(formulas):
+            is_sum = isinstance(formula, Ordered | sympy.Add)
+            if is_sum and (around[k].endswith("times ") or around[k + 1].startswith(" times")):
+                text, latex = parts[k].text, parts[k].latex
+                parts[k] = Step(self._text.bracket(text), self._latex.bracket(latex))
         prose = "".join(_LATEX_OF.get(character, character) for character in message)
         return Step(
             message.format(*(part.text for part in parts)),

@@ -1,10 +1,11 @@
 """A question, once it has been read."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import attrs
 
+from ibc.errors import InputError
 from proofs_check.constants.regions import Condition
 from proofs_check.formulas import substitute
 from proofs_check.series.monomials import EPS
@@ -18,6 +19,14 @@ RELATIONS = {
     "omega": "= ω({})",
     "~": "~ {}",
 }
+
+
+def only_constants(names: Iterable[str], way_out: str) -> InputError:
+    """Word the error for a question in which nothing grows, so that any order is 1."""
+    return InputError(
+        f"nothing in this question grows: its only names are fixed constants "
+        f"({', '.join(sorted(names))}), and any constant has the order 1. {way_out}"
+    )
 
 
 @attrs.frozen(kw_only=True)

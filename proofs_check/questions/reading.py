@@ -13,7 +13,7 @@ from proofs_check.formulas import Log
 from proofs_check.questions.answering import DEFAULT_TIME_LIMIT, answer
 from proofs_check.questions.assumptions import COMPARISONS
 from proofs_check.questions.findings import Finding
-from proofs_check.questions.question import Question
+from proofs_check.questions.question import Question, only_constants
 from proofs_check.questions.trees import Builder, Definitions, free_names
 from proofs_check.questions.vocabulary import WORDS, Word
 from proofs_check.recurrences.equations import OToll, ThetaToll, Value
@@ -22,7 +22,8 @@ from proofs_check.series.monomials import EPS
 
 _EPSILONS = {"eps", "ε", "epsilon"}
 _LAMBDAS = {"lambda", "λ"}
-_BUILT_IN = {"e": sympy.E, "inf": sympy.oo, "oo": sympy.oo, "infinity": sympy.oo}
+_ENDLESS = {"inf", "oo", "infinity"}
+_BUILT_IN = {"e": sympy.E, **dict.fromkeys(_ENDLESS, sympy.oo)}
 _TOLLS = {"Theta": Word(ThetaToll.new), "Θ": Word(ThetaToll.new), "O": Word(OToll.new)}
 _RELATIONS = {"Theta": "Theta", "theta": "Theta", "Θ": "Theta", "θ": "Theta", "O": "O", "o": "o"}
 _RELATIONS |= {"Omega": "Omega", "Ω": "Omega", "omega": "omega", "ω": "omega"}
@@ -63,8 +64,8 @@ def order_of_text(
     Raises
     ------
     InputError
-        If a text cannot be read, a name is not explained, a part is no real number, or the
-        assumptions are not linear or contradict each other.
+        If a text cannot be read, a name is not explained, all names are constants, a part is no
+        real number, or the assumptions are not linear or contradict each other.
     LimitError
         If the formula, an exponent or the number of constants is past its limit.
 
@@ -112,6 +113,11 @@ def order_of_text(
             f"{unknown('name', stranger, known)} Define it with --let, make it a constant with "
             f"--assume '{stranger} > 0', or let it tend to infinity with --var {stranger}."
         )
+    # Whether an endless sum converges is a question even so.
+    if (fixed := used & constants.keys()) and not used & (built_in.keys() - fixed | _ENDLESS):
+        grows = min(fixed)
+        way_out = f"To let {grows} tend to infinity, use --var {grows}, and assume nothing of it."
+        raise only_constants(fixed, way_out)
     remarks = [
         f"{word} was read as log(1/eps). For a constant, add --assume '{word} > 0'."
         for word in sorted(used & _LAMBDAS - constants.keys())

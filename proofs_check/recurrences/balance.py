@@ -19,14 +19,14 @@ def solved(r: Recurrence, pairs: Pairs, scale: Monomial) -> Series:
     """Return the solution, with its leading constant if the toll decides that and it is wanted."""
     expander, width = r.expander, r.expander.effort.width
     toll = expander.series(r.toll)
-    order, toll_leads, notes = balanced(pairs, scale, toll.size, width)
+    order, toll_leads, notes = balanced(pairs, scale, toll.size, width, toll.sign == 1)
     expander.notes += notes
     if expander.effort.is_fine and toll_leads and toll.sign == 1 and not varies(toll.terms[0][1]):
         with expander.aside():
             paid = _toll_of(order, r)
         if paid.sign == 1 and paid.size == toll.size and not varies(paid.terms[0][1]):
             factor = tidy(toll.terms[0][1] / paid.terms[0][1])
-            rest = balanced(pairs, scale, (toll - paid.scaled(factor)).size, width)[0]
+            rest = balanced(pairs, scale, (toll - paid.scaled(factor)).size, width, False)[0]
             expander.note(
                 "{} solves the recurrence with the toll {}. By the same rule, what that differs by "
                 "from the true toll changes the solution by O({}).",
@@ -48,11 +48,12 @@ def _toll_of(guess: Monomial, r: Recurrence) -> Series:
 
 
 def balanced(
-    pairs: Pairs, scale: Monomial, toll: Monomial | None, width: int
+    pairs: Pairs, scale: Monomial, toll: Monomial | None, width: int, is_order: bool
 ) -> tuple[Monomial, bool, list[Note]]:
     """Return the order, whether the toll leads, and the steps.
 
     Each call takes its step off `scale`, which is ln n or n. With no toll T is e^(root·scale).
+    `toll` is the order of a positive toll if `is_order`, and else a bound on its size.
     """
 
     def grown(rate: Any) -> Monomial:
@@ -64,15 +65,18 @@ def balanced(
 
     if toll is None:
         return without_toll("There is no toll.")
+    known = "The toll has the order {}" if is_order else "The toll is O({}). Reckon with that bound"
     if toll.swings:
         raise Undecided("The order of the toll depends on a rounding in an exponent.")
     if toll != ONE and compare(toll.log[0][0], scale) > 0:
         if compare(toll, ONE) < 0:
-            return without_toll("The toll {} falls too fast to matter.", toll.formula)
-        return toll, True, [("The toll {} outgrows its earlier values.", toll.formula)]
+            return without_toll(f"{known}, which falls too fast to matter.", toll.formula)
+        return toll, True, [(f"{known}, which outgrows its earlier values.", toll.formula)]
     rate = next((c for m, c in toll.log if m == scale), S.Zero)
     excess = excess_at(rate, pairs)
-    ratio = "The toll has the order {}. Each level of calls pays, in the limit, {} times the last"
+    if scale != INDEX:
+        known += ", which lies between two powers, so the theorem of Akra and Bazzi applies"
+    ratio = f"{known}. Each level of calls pays, in the limit, {{}} times the last"
     shown = toll.formula, excess + 1
     if (side := decided_sign(excess)) is None:
         raise Undecided(f"{ratio}, which cannot be compared with 1.", *shown)

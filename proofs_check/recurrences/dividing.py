@@ -27,8 +27,7 @@ def by_shares(r: Recurrence) -> Series | None:
         (r.weight(a), tidy(-logarithm(b))) for a, b in zip(r.calls.values(), shares, strict=True)
     ]
     expander.note(
-        "Each argument is a fixed share of {} up to O({}), and each factor is a positive constant, "
-        "so the theorem of Akra and Bazzi applies.",
+        "Each argument is a fixed share of {} up to O({}), and each factor is a positive constant.",
         *(INDEX.formula, (INDEX / _LOG**2).formula),
     )
     return solved(r, pairs, _LOG)
@@ -48,14 +47,13 @@ def by_powers(r: Recurrence) -> Series | None:
     for (argument, weight), share in zip(r.calls.items(), shares, strict=True):
         scaled = expander.series(weight * power(argument, q) / power(n, q))
         pairs.append((_limit(scaled, weight), tidy(-logarithm(share))))
-    toll = expander.series(r.toll).size
+    toll, is_order = expander.series(r.toll).size, expander.series(r.toll).sign == 1
     if toll is not None:
         toll = expander.order((toll / INDEX**q).formula_in(power(S.Exp1, n)))
-    order, toll_leads, notes = balanced(pairs, _LOG, toll, expander.effort.width)
+    order, toll_leads, notes = balanced(pairs, _LOG, toll, expander.effort.width, is_order)
     m = sympy.Symbol("m", positive=True)
     expander.note(
-        "Divide by {} and put {} = {}. Then each argument is a fixed share of {} up to O(1), so "
-        "the theorem of Akra and Bazzi applies.",
+        "Divide by {} and put {} = {}. Then each argument is a fixed share of {} up to O(1).",
         *((INDEX**q).formula, m, Log(n), m),
     )
     expander.notes += [(text, *(with_variable(x, m) for x in rest)) for text, *rest in notes]

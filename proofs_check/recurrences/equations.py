@@ -8,8 +8,9 @@ import attrs
 import sympy
 from sympy import S
 
-from proofs_check.constants.coefficients import bounded
-from proofs_check.failures import Undecided
+from proofs_check.constants.coefficients import bounded, span
+from proofs_check.constants.enclosures import rational_bounds
+from proofs_check.failures import NoOrder, Undecided
 from proofs_check.formulas import NOT_NEGATIVE, Inert, Signs, Sum, substitute
 from proofs_check.series.arithmetic import Series
 from proofs_check.series.expansion import Expander, Special
@@ -19,6 +20,7 @@ from proofs_check.sums.domain import signs_from
 
 # Signs are checked from here on. Tolls like log(log(n)) are negative before.
 FIRST_CHECKED = 3
+MAY_HAVE_NO_SOLUTION = ("The sign of the toll is not known, nor whether a positive T exists.",)
 
 
 class Value(Inert):
@@ -112,12 +114,25 @@ class Recurrence:
         Otherwise only the upper bound holds, which needs no more than the size of the toll.
         """
         zero = self.expander.zero
+        if toll_leads:
+            self.check_leading_toll()
         if self.expander.series(self.toll).sign == 1 if toll_leads else self._never_takes_away():
             return zero.of_order(order)
         self.expander.note(
             "The toll may be smaller than that, or negative, so this is a bound only."
         )
         return zero.term(order).bound
+
+    def check_leading_toll(self) -> None:
+        """No start makes up for a negative toll that leads."""
+        toll = self.expander.series(self.toll)
+        if toll.sign == -1:
+            raise NoOrder("The toll is negative and leads, so there is no positive solution.")
+        least = (rational_bounds(span(c)[0])[0] for _, c in toll.terms)
+        if toll.sign is not None or (toll.error is None and all(each >= 0 for each in least)):
+            return
+        if not self._never_takes_away():
+            self.expander.note(*MAY_HAVE_NO_SOLUTION)
 
     def _never_takes_away(self) -> bool:
         try:

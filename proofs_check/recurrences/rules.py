@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ibc.errors import InputError
-from proofs_check.failures import Undecided
+from proofs_check.failures import NoOrder, Undecided
 from proofs_check.formulas import substitute
 from proofs_check.recurrences import dividing, stepping
 from proofs_check.recurrences.equations import Recurrence, Value
@@ -29,6 +29,9 @@ class Solution(Special):
     def expansion(self, expander: Expander) -> Series:
         recurrence = Recurrence.of(self.args[1], expander)
         if not recurrence.calls and recurrence.history == 0:
+            if expander.series(recurrence.toll).sign == 0:
+                raise NoOrder("The right side is 0, so there is no positive solution.")
+            recurrence.check_leading_toll()
             return expander.series(recurrence.toll)
         failures = []
         for rule in RULES:

@@ -62,11 +62,13 @@ def _unrolled(r: Recurrence, a: Any) -> Series:
     if product.size is None or product.size.swings:
         raise Undecided("The product of the factors {} is not known up to a constant.", a)
     shares = antidifference(expander.series(r.toll) * product**-S.One)
+    sums = shares.series + expander.zero.term(ONE).bound
     expander.note(
         "The product of the factors {} is a constant times {}. Divided by that, the recurrence "
-        "adds up terms whose partial sums are {} + O(1).",
-        *(a, product.shortened(1).formula, shares.series.shortened(1).formula),
+        "adds up terms whose partial sums are {}.",
+        *(a, product.shortened(1).formula, sums.shortened(1).formula),
     )
     if shares.converges:
         return r.solution(product.size, toll_leads=False)
-    return product * (shares.series + expander.zero.term(ONE).bound)
+    r.check_leading_toll()
+    return product * sums

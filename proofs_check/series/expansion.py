@@ -39,10 +39,14 @@ Yield = Literal["exact", "terms", "order"]
 
 @attrs.frozen
 class Effort:
-    """How many terms a series keeps, and which rules for sums are tried first."""
+    """How many terms a series keeps, and which rules for sums are tried first.
+
+    The steps show `more_terms` than usual, where the first ones cancel later.
+    """
 
     width: int
     prefers: tuple[Yield, ...] = ("exact", "order", "terms")
+    more_terms: int = 0
 
     @property
     def is_fine(self) -> bool:
@@ -88,6 +92,7 @@ class Expander:
         self.zero = Series((), None, effort.width)
         self.notes: list[Note] = []
         self.pinnable: list[Any] = []
+        self._stated: dict[Any, tuple[Series, int]] = {}
         self._sum_rule, self._pinned = sum_rule, pinned or {}
         self._known: dict[Any, tuple[Series | Undecided, list[Note]]] = {}
 
@@ -103,6 +108,26 @@ class Expander:
     def note(self, *note: Any) -> None:
         """Write down a step."""
         self.notes.append(note)
+
+    def stated(self, e: Any, series: Series, terms: int) -> Any:
+        """Return the first terms of e's series, for a step that says that e is this."""
+        self._stated[e] = series, terms
+        return series.shortened(terms + self.effort.more_terms).formula
+
+    def terms_to_add(self, e: Any) -> int:
+        """How many more terms the steps must state, for e's leading term to follow from them."""
+        with self.aside():
+            known = self.series(e)
+        for more in range(self.effort.width):
+            reader = Expander(self._sum_rule, self.effort, self.variable, self._pinned)
+            for part, (series, terms) in self._stated.items():
+                shown = attrs.evolve(series.shortened(terms + more), width=series.width)
+                reader._known[part] = shown, []
+            with contextlib.suppress(Undecided):
+                found = reader.series(e)
+                if (found.size, found.sign) == (known.size, known.sign):
+                    return more
+        return self.effort.width
 
     @contextlib.contextmanager
     def aside(self) -> Iterator[list[Note]]:
@@ -197,8 +222,9 @@ class Expander:
         result = exponent.exp()
         if result.formula != e and not exponent.is_bounded and e.exp.has(Inert, sympy.Add):
             large = sum(not m.is_bounded for m, _ in exponent.terms)
-            shown = exponent.shortened(large).formula, result.shortened(1).formula
-            self.note("The logarithm of {} is {}, so {} = {}.", e, shown[0], e, shown[1])
+            logarithm = exponent.shortened(large + self.effort.more_terms).formula
+            shown = self.stated(e, result, 1)
+            self.note("The logarithm of {} is {}, so {} = {}.", e, logarithm, e, shown)
         return result
 
     def _rounding(self, e: Any) -> Series:
@@ -217,14 +243,12 @@ class Expander:
             self.pinnable.append(e)
         theta = self._pinned.get(e, bounded("theta", 0, 1))
         result = (u + self.zero.constant(theta)) * up
-        shown = result.shortened(3 if result.terms[2:3] and result.terms[2][0] == ONE else 2)
+        shown = self.stated(e, result, 3 if result.terms[2:3] and result.terms[2][0] == ONE else 2)
         if e in self._pinned:
-            self.note("On that sequence, {} = {}.", e, shown.formula)
+            self.note("On that sequence, {} = {}.", e, shown)
         else:
             verb = "adds" if e.func is Ceil else "takes off"
-            self.note(
-                f"Rounding {verb} some {{}} in [0, 1), so {{}} = {{}}.", theta, e, shown.formula
-            )
+            self.note(f"Rounding {verb} some {{}} in [0, 1), so {{}} = {{}}.", theta, e, shown)
         return result
 
     def _extremum(self, e: Any) -> Series:
@@ -235,7 +259,7 @@ class Expander:
             result = functools.reduce(_larger, parts)
         else:
             result = -functools.reduce(_larger, (-part for part in parts))
-        self.note("Comparing its arguments, {} = {}.", e, result.shortened(1).formula)
+        self.note("Comparing its arguments, {} = {}.", e, self.stated(e, result, 1))
         return result
 
 

@@ -61,7 +61,7 @@ def expand_sum(expander: Expander, e: Any) -> Series:
             raise Undecided("The range of {} cannot be shown to be non-empty.", e)
     expander.notes += notes
     expander.note(
-        "Hence {} = {}.", e, result.shortened(2 if expander.effort.is_fine else 1).formula
+        "Hence {} = {}.", e, expander.stated(e, result, 2 if expander.effort.is_fine else 1)
     )
     return result
 

@@ -57,7 +57,7 @@ def by_telescoping(s: Summation) -> Series | None:
 
 
 def _shown(series: Series, s: Summation) -> Any:
-    return series.shortened(2).formula_in(s.j)
+    return series.shortened(2 + s.expander.effort.more_terms).formula_in(s.j)
 
 
 def _constant(s: Summation, found: Antidifference, term: Series, signs: frozenset[int]) -> Any:

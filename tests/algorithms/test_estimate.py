@@ -132,7 +132,7 @@ def test_every_variant_converges_and_accounts_for_all_that_it_drew(variant):
     source, tol = BitSource.from_seed(0), 0.05
     result = estimate(load_problem("call"), tol, variant, source)
     assert result.converged
-    assert abs(result.estimate - 10.450584) < 31.7 * tol  # Chebyshev, at 99.9%
+    assert abs(result.estimate - 10.450584) < SIGMAS * tol
     assert result.ledger == sum((level.ledger for level in result.levels), Ledger())
     assert source.ledger == Ledger(
         bits=result.ledger.bits, random_numbers=result.ledger.random_numbers

@@ -1,6 +1,8 @@
 """Generated questions in n. What is proved must show in numbers of 120 digits."""
 
 import functools
+import itertools
+import math
 import re
 
 import pytest
@@ -136,9 +138,21 @@ def test_every_term_of_the_expansion_of_a_sum_is_right(text):
 
 
 def is_contradicted(values, order, points):
-    """A true order settles. It may still be settling, but not at the rate of a power."""
+    """A true order settles. It may still be settling, but not as fast as a logarithm grows."""
     ratios = [x / value(order, n=n) for x, n in zip(values, points, strict=True)]
-    return spread(ratios[-2:]) > 1.9 and spread(ratios) > 4
+    if spread(ratios) == math.inf:
+        return ratios[-1] < 0  # a sum of tiny terms may round to 0
+    steps = zip(itertools.pairwise(ratios), itertools.pairwise(points), strict=True)
+    powers = [mp.log(b / a) / mp.log(mp.log(n) / mp.log(m)) for (a, b), (m, n) in steps]
+    return abs(sum(powers)) > 1.7 and min(map(abs, powers)) > 0.6 and powers[0] * powers[1] > 0
+
+
+@pytest.mark.parametrize("points", [[6, 18, 64], [32, 256, 2048], [2**40, 2**120, 2**360]])
+def test_an_order_that_is_off_by_a_logarithm_or_a_small_power_is_caught(points):
+    values = [3 * n + 0.5 for n in map(mp.mpf, points)]
+    assert not is_contradicted(values, "n", points)
+    for wrong in ("n*log(n)", "n^1.3", "n/log(n)", "sqrt(n)"):
+        assert is_contradicted(values, wrong, points)
 
 
 def check_order(text, points, evaluate=None):

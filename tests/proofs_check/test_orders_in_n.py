@@ -1,8 +1,14 @@
+import math
+import warnings
+
 import pytest
 import sympy
+from hypothesis import given
+from hypothesis import strategies as st
 
-from ibc import InputError, LimitError
+from ibc import IbcWarning, InputError, LimitError
 from proofs_check import order, order_of_text
+from tests.proofs_check.high_precision import mp, value
 
 L = {"L": "ceil(log2(1/eps))"}
 
@@ -241,3 +247,84 @@ def test_sympy_has_all_of_it():
     assert [(case.when, case.order) for case in cases] == [("a >= 1", n**a), ("a < 1", n)]
     with pytest.raises(InputError, match="contradictory"):
         order(n**a, n, assume=[a > 1, a < 0])
+
+
+@pytest.mark.parametrize("text", ["sum(2^l, l, 0, L)", "2^L", "L^2 + 1"])
+def test_a_question_in_which_nothing_grows_is_refused(text):
+    for options in ({}, {"claim": "O(1)"}, {"claim": "O(2^L)"}, {"var": "n"}):
+        with pytest.raises(InputError, match=r"nothing in this question grows.*--var L"):
+            order_of_text(text, assume=["L >= 1"], **options)
+    assert order_of_text(text, claim="O(1)", var="L").verdict == "refuted"
+    size = sympy.Symbol("L", positive=True)
+    with pytest.raises(InputError, match="nothing in this question grows"):
+        order(2**size, sympy.Symbol("eps"))
+
+
+def test_whether_an_endless_sum_converges_is_a_question():
+    assert order_of_text("sum(k^-a, k, 1, inf)", assume=["a > 1"]).order_text == "1"
+
+
+@pytest.mark.parametrize("n", [sympy.Symbol("n"), sympy.Symbol("x", positive=True)])
+def test_a_variable_that_tends_to_zero_under_another_name_is_warned_of(n):
+    with pytest.warns(IbcWarning, match="tends to 0.*integer=True"):
+        assert "tends to 0" in order(n**2, n, n, "O").remarks[0]
+    with warnings.catch_warnings(action="error"):
+        for small in sympy.symbols("eps epsilon ε h"):
+            assert order(small**2, small, small, "O").verdict == "proved"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "T(n) = T(n/2) - n",
+        "T(n) <= T(n/2) - n",
+        "T(n) = 2*T(n/2) - n",
+        "T(n) = T(n/2) - 2^n",
+        "T(n) <= T(n - 1) - 1",
+        "T(n) = T(n - 2) - 1/n",
+        "T(n) = T(sqrt(n)) - 1",
+        "T(n) = sum(T(k), k, 0, n - 1)/n - n",
+        "T(n) <= -n",
+    ],
+)
+def test_nothing_is_decided_about_a_recurrence_with_no_positive_solution(text):
+    for claim in (None, "3^n", "O(3^n)"):
+        finding = order_of_text(text, claim=claim)
+        assert (finding.verdict, finding.remarks) == ("undecided", ())
+        assert "no positive solution" in finding.steps[-1].text
+
+
+@pytest.mark.parametrize(
+    ("toll", "verdict"),
+    [("(-1)^n*n", "undecided"), ("mod(n, 2)", "refuted"), ("O(n)", "refuted"), ("-1/n", "refuted")],
+)
+def test_a_claim_is_refuted_only_if_a_solution_exists(toll, verdict):
+    assert order_of_text(f"T(n) = T(n/2) + {toll}", claim="n^2").verdict == verdict
+
+
+@pytest.mark.parametrize(
+    ("text", "said", "unsaid"),
+    [
+        ("T(n) = T(n/2) + n", "Akra and Bazzi applies", "toll is O"),
+        ("T(n) = T(n/2) + 2^n", "outgrows", "Akra"),
+        ("T(n) = T(sqrt(n)) + n", "outgrows", "Akra"),
+        ("T(n) = T(n/2) + 2^-n", "too fast", "Akra"),
+        ("T(n) = T(n/2) + mod(n, 2)", "The toll is O(1)", "has the order"),
+        ("sum(log(k), k, 1, n) - n*log(n) + n", "n) = n*log(n) - n + log(n)/2 + O(1)", "O(log"),
+        ("sin(1/n) - 1/n + 1/(6*n^3)", "+ 1/(120*n^5) + O(", "O(1/n^5)"),
+        ("T(n) = n + 2/n*sum(T(k), k, 0, n - 1)", "(1 + 2/n) times", "O(1/n) + O(1)"),
+        ("exp(n*log(n)^2)", "the order is", "so exp"),
+        ("T(n) = 4*T(n/3) + n", "n^(log(4)/log(3))", "log₂"),
+    ],
+)
+def test_the_steps_are_true(text, said, unsaid):
+    steps = "\n".join(step.text for step in order_of_text(text).steps)
+    assert said in steps
+    assert unsaid not in steps
+
+
+@given(st.integers(2, 30), st.integers(2, 12), st.integers(1, 2))
+def test_a_printed_exponent_has_its_value(calls, parts, share):
+    finding = order_of_text(f"T(n) = {calls}*T({share}*n/{parts + share}) + 1")
+    true = math.log(calls) / math.log((parts + share) / share)
+    assert float(mp.log(value(finding.order_text, n=2), 2)) == pytest.approx(true)
