@@ -118,7 +118,7 @@ def traits_of(problem: SDEProblem, watched: bool = False, chooses: bool = False)
         jumps=f.may_jump,
         extremes=extremes,
         uses_time=uses_time,
-        reads_the_stopping_time=f.reads_the_stopping_time,
+        feels_the_horizon=f.feels_the_horizon,
         hidden_bias=hidden_bias,
         weak_noise=weak_noise,
         mean_beyond=functools.partial(mean_beyond, problem.formulas, problem.x0),

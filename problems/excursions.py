@@ -5,20 +5,19 @@ on average. Steps much longer than σ²/μ² see nothing of that, so all their l
 """
 
 import math
-from collections.abc import Iterator
 
 import attrs
 import numpy as np
 
-from problems.forms import states_in
-from problems.formulas import Floats, Formulas
-from problems.probes import drift_path
+from ibc.expressions.algebra import apply
+from problems.formulas import Floats, Formulas, values_at
+from problems.probes import INSTANT, drift_path, noises_of, quantities_in
 
 # The means of the levels fall at their usual rate from this many levels past the step σ²/μ².
 _LEVELS_TO_SHOW = 5
 # Up to this value of μ²T/σ², the first levels of any search show enough.
 _LEAST_RATIO = 2
-_TRIED_STATES = 32
+_MOST_TRIED = 128
 _DEEPEST_LEVEL = 18
 # The depth of an excursion is exponential. These multiples of its mean are tried.
 _DEPTHS = np.arange(17)
@@ -56,36 +55,37 @@ def level_to_meet(excursions: list[Excursion]) -> int:
 
 
 def excursions_of(formulas: Formulas, x0: tuple[float, ...]) -> list[Excursion]:
-    """Try both ends of the path, for each state that an extreme or the stop reads, and for all."""
+    """Try both ends of the path, for each quantity that an extreme or the stop looks at."""
     coefficients, f, start = formulas.coefficients, formulas.functional, np.array(x0, dtype=float)
-    read = [e.expression for e in f.readings if e.combine in ("max", "min")]
-    names = {name for part in (*read, f.stop) if part for name in states_in(part)}
-    watched = sorted(int(name[1:]) for name in names)[:_TRIED_STATES]
+    extremes = [apply("abs", e.expression) for e in f.readings if e.combine in ("max", "min")]
+    quantities = quantities_in([*extremes, *([f.stop] if f.stop else [])])[:_MOST_TRIED]
 
-    def dominated(x: Floats, time: float) -> Iterator[tuple[float, Floats]]:
-        """Yield μ²T/σ² and the mean excursion, along each direction in which the drift wins."""
+    def dominated(x: Floats, time: float) -> list[tuple[float, Floats]]:
+        """Return μ²T/σ² and the mean excursion, for each quantity on which the drift wins."""
         a, b = coefficients.drift(x[None], time)[0], coefficients.diffusion(x[None], time)[0]
-        sizes = np.linalg.norm(b, axis=1)
-        noisy = [i for i in watched if 0 < sizes[i] < math.inf and math.isfinite(a[i] / sizes[i])]
-        for rows in [[i] for i in noisy] + [noisy] * (len(noisy) > 1):
-            # This drift of the Brownian motions gives the drift of these states.
-            pull = np.linalg.lstsq(b[rows] / sizes[rows, None], a[rows] / sizes[rows], 1e-8)[0]
-            if _LEAST_RATIO < (ratio := pull @ pull * f.horizon) < math.inf:
-                yield ratio, b @ pull / (2 * pull @ pull)
+        step, found = f.horizon * INSTANT, {}
+        ends = values_at(quantities, np.array([x, x + a * step]), np.array([time, time + step]))
+        noises = noises_of(quantities, coefficients, x, time, f.horizon)
+        for drift, noise in zip((ends[1] - ends[0]) / step, noises, strict=True):
+            if _LEAST_RATIO < (ratio := drift**2 * f.horizon / (noise @ noise)) < math.inf:
+                mean = b @ noise / (2 * drift)
+                found[" ".join(f"{each:.3g}" for each in abs(mean))] = ratio, mean
+        return [*found.values()]
 
-    def excursion(ratio: float, mean: Floats, place: int) -> Excursion:
+    def excursion(ratio: float, mean: Floats, places: list[int]) -> Excursion:
         paths = np.tile(np.repeat([start, end], 4, axis=0), (len(_DEPTHS), 1, 1))
-        paths[:, place] += np.outer(_DEPTHS, mean)
-        paths[:, place + 1] -= np.outer(_DEPTHS, mean)
+        for place, side in zip(places, (1, -1), strict=False):
+            paths[:, place] += np.outer(_DEPTHS, side * mean)
         values = f(paths)
         effect = np.nan_to_num(abs(values - values[0]) * np.exp(1 - _DEPTHS), posinf=0).max()
         return Excursion(math.log2(ratio), float(effect), 1 / (2 * math.sqrt(ratio)))
 
     with np.errstate(all="ignore"):
-        if not watched or not [*dominated(start, 0), *dominated(start, f.horizon)]:
+        if not quantities or not dominated(start, 0) + dominated(start, f.horizon):
             return []
         end = drift_path(coefficients, x0, f.horizon)[-1]
         noise = coefficients.diffusion(start[None], 0)[0].sum(axis=1) * math.sqrt(f.horizon)
         end = np.where(np.isfinite(end), end, start) + _OFF_THE_MEAN * noise
-        at_the_start = [excursion(*each, 1) for each in dominated(start, 0)]
-        return at_the_start + [excursion(*each, 5) for each in dominated(end, f.horizon)]
+        # The first goes against the drift at once. The last is over before the path ends.
+        at_the_start = [excursion(ratio, -mean, [0]) for ratio, mean in dominated(start, 0)]
+        return at_the_start + [excursion(*each, [5, 6]) for each in dominated(end, f.horizon)]

@@ -71,11 +71,11 @@ class Coefficients:
 
     def drift(self, x: Floats, time: Any) -> Floats:
         """Map states (n, r) to drifts (n, r)."""
-        return _entries(self.a, x, time)
+        return values_at(self.a, x, time)
 
     def diffusion(self, x: Floats, time: Any) -> Floats:
         """Map states (n, r) to matrices (n, r, d)."""
-        return _entries(self.entries[len(self.a) :], x, time).reshape(len(x), len(self.b), -1)
+        return values_at(self.entries[len(self.a) :], x, time).reshape(len(x), len(self.b), -1)
 
     def scales(self, x0: tuple[float, ...], horizon: float) -> Floats:
         """Return a size for each state, in its own units: its start, or how far it may move.
@@ -94,7 +94,8 @@ class Coefficients:
         return sizes
 
 
-def _entries(expressions: tuple[Expression, ...], x: Floats, time: Any) -> Floats:
+def values_at(expressions: tuple[Expression, ...], x: Floats, time: Any) -> Floats:
+    """Map states (n, r), at one time or n, to the values (n, m) of m expressions."""
     names = {TIME: time, **{state_name(i): column for i, column in enumerate(x.T)}}
     out = np.empty((len(x), len(expressions)))
     for index, expression in enumerate(expressions):
@@ -197,6 +198,23 @@ class Functional:
         """Whether there is a stop, and f reads final(t)."""
         finals = (each.expression for each in self.readings if isinstance(each, Final))
         return self.stop is not None and any(TIME in names_in(each) for each in finals)
+
+    @property
+    def feels_the_horizon(self) -> bool:
+        """Whether it matters to f, on a path that never stops, that final(t) is the horizon."""
+
+        def if_it_ends_at(time: float) -> Expression:
+            known: dict[Expression, Number] = {}
+            for index, each in enumerate(self.readings):
+                if isinstance(each, Stopped) or each == Final(Name(TIME)):
+                    value = 0 if isinstance(each, Stopped) else time
+                    known[Name(reading_name(index))] = Number(Fraction(value))
+            return given(self.expression, known)
+
+        finals = (each.expression for each in self.readings if isinstance(each, Final))
+        is_wrapped = any(TIME in names_in(each) and each != Name(TIME) for each in finals)
+        ends = {if_it_ends_at(self.horizon * factor) for factor in (1, 1e6)}
+        return self.reads_the_stopping_time and (is_wrapped or len(ends) > 1)
 
     @property
     def ignores_where_it_stops(self) -> bool:

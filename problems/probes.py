@@ -1,12 +1,51 @@
 """Points and paths at which formulas are tried before any sample is taken. They draw no bits."""
 
 import functools
+import itertools
+import math
+from collections.abc import Iterable
 
 import numpy as np
 
-from problems.formulas import Coefficients, Floats
+from ibc.expressions.algebra import minus
+from ibc.expressions.tree import COMPARISONS, Call, Expression, Name, walk
+from problems.forms import is_continuous, states_in
+from problems.formulas import Coefficients, Floats, values_at
 
 _DRIFT_LEVEL = 8
+_MOST_QUANTITIES = 64
+# These leave no part of an expression flat, so a change of their arguments always shows.
+_ARITHMETIC = ("+", "neg", "*", "/", "^")
+# A slope is taken over this share of the horizon.
+INSTANT = 2.0**-20
+
+
+def quantities_in(parts: Iterable[Expression]) -> tuple[Expression, ...]:
+    """Return what a threshold, a kink or another function is applied to, and the states in it."""
+    found = dict[Expression, None]()
+    for node in itertools.chain.from_iterable(map(walk, parts)):
+        if isinstance(node, Call) and node.function not in _ARITHMETIC:
+            first, *others = node.arguments
+            is_compared = node.function in (*COMPARISONS, "max", "min")
+            own = [minus(first, each) for each in others] if is_compared else [first]
+            found |= dict.fromkeys(each for each in own if len(found) < _MOST_QUANTITIES)
+    names = sorted({name for each in found for name in states_in(each) if name[1:].isdigit()})
+    smooth = (each for each in found if is_continuous(each) and set() < states_in(each) <= {*names})
+    return tuple(dict.fromkeys([*map(Name, names), *smooth]))
+
+
+def noises_of(
+    quantities: tuple[Expression, ...],
+    coefficients: Coefficients,
+    x: Floats,
+    time: float,
+    horizon: float,
+) -> Floats:
+    """Return the slopes (m, d) of m quantities along each Brownian motion, at this point."""
+    step = math.sqrt(horizon) * INSTANT
+    moved = x + step * coefficients.diffusion(x[None], time)[0].T
+    change = values_at(quantities, moved, time) - values_at(quantities, x[None], time)
+    return np.asarray(change.T / step)
 
 
 def near_the_start(coefficients: Coefficients, x0: tuple[float, ...], horizon: float) -> Floats:
@@ -22,12 +61,12 @@ def drift_paths(
     level: int,
     pushes: Floats | None = None,
 ) -> Floats:
-    """Return Euler's paths (steps + 1, n, r) without noise, with each of n pushes as more drift."""
-    pushes = np.zeros((1, len(x0))) if pushes is None else pushes
-    h, paths = horizon / 2**level, [np.array(x0) + 0 * pushes]
+    """Return Euler's paths (steps + 1, n, r) without noise. `pushes` of that shape add drift."""
+    pushes = np.zeros((2**level, 1, len(x0))) if pushes is None else pushes
+    h, paths = horizon / 2**level, [np.array(x0) + 0 * pushes[0]]
     with np.errstate(all="ignore"):
         for k in range(2**level):
-            paths.append(paths[-1] + (coefficients.drift(paths[-1], k * h) + pushes) * h)
+            paths.append(paths[-1] + (coefficients.drift(paths[-1], k * h) + pushes[k]) * h)
     return np.array(paths)
 
 

@@ -231,11 +231,7 @@ def _warn_of_the_horizon(sampler: LevelSampler, tallies: Mapping[int, Tally]) ->
             stacklevel=4,
         )
         return
-    if (
-        finest.unstopped > 1
-        and share > _NOTICEABLE_SHARE
-        and sampler.traits.reads_the_stopping_time
-    ):
+    if finest.unstopped > 1 and share > _NOTICEABLE_SHARE and sampler.traits.feels_the_horizon:
         warnings.warn(
             f"{share:.1%} of the paths reach the horizon without stopping, and for them final(t) "
             "is the horizon. If f should read the stopping time itself, raise the horizon.",

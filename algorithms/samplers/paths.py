@@ -16,7 +16,7 @@ from algorithms.schemes.corrections import was_corrected
 from algorithms.schemes.scheme import Stepping
 from ibc.streams import Stream
 from problems.doubts import traits_of
-from problems.forms import states_in, vanishing_roots
+from problems.forms import KINKS, applies, states_in, vanishing_roots
 from problems.sde import SDEProblem
 from problems.traits import Traits
 
@@ -56,6 +56,7 @@ class PathSampler:
         if stepping is None:
             return attrs.evolve(traits_of(self._problem), strong_order=scheme.strong_order)
         chooses = len(stepping.margins) > max(1, stepping.uniforms)
+        chooses |= applies(KINKS, stepping.margins)
         traits = traits_of(self._problem, self._has_first_order, chooses)
         # The antithetic path makes up for the Lévy areas only in part, and not at all at a jump.
         # A chance of survival is steep near the barrier.

@@ -21,6 +21,7 @@ DATE = 0.0303
 EARLY = f"t < {DATE}"
 CLOCK = {"drift": [0, 1], "diffusion": [[1], [0]]}
 GROWTH = {"x0": [1, 0], "drift": ["3*x", 0], "diffusion": [["0.05*x", 0], [0, 1]]}
+SPREAD = {"x0": [1, 0], "drift": ["y - x", 0], "diffusion": [[0.5, 0.01], [0.5, 0]]}
 # name: (problem, value, tolerance, options)
 CASES = {
     "the drift ends": (scalar("final(x)", f"100*({EARLY})", 0.01), 100 * DATE, 0.01, {}),
@@ -82,6 +83,24 @@ CASES = {
         0.02,
         FAST,
     ),
+    "a rare knock-out that they do not reach": (
+        scalar("final(x)*(pathmax(x) < 300)", "0.05*x", "0.01*x", 100, horizon=20),
+        267.665,  # by reflection, under the measure that has x as its unit
+        0.5,
+        FAST,
+    ),
+    "a spread with little noise": (
+        pair(f="(final(x - y) > exp(-1)) + final(y)/5", **SPREAD),
+        0.5,
+        0.02,
+        FAST,
+    ),
+    "a barrier that runs away": (
+        scalar("stopped()", stop="x >= 0.05 + 10*t", horizon=50),
+        math.exp(-1),
+        0.005,
+        FAST,
+    ),
     "two barriers behind": (
         pair(f="stopped()", stop="x <= -1 or y <= -1", drift=[1, 1], horizon=1000),
         1 - (1 - math.exp(-2)) ** 2,
@@ -129,6 +148,29 @@ def test_weak_noise_is_a_doubt_only_where_f_bends():
 
     assert doubt("final(x) > 20", 0.01).level > doubt("exp(-final(x))", 0.1).level > 5
     assert doubt("final(x)^2", 0.01) is doubt("final(x) > 20", 1) is None
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_cost_limit_that_is_met_on_one_level_alone_gives_what_there_is(seed):
+    problem = scalar("final(x) - at(x, 0.5) > 0.75", "2*t", 0.002)
+    with warnings.catch_warnings(action="ignore"):
+        found = estimate(problem, 0.01, source=BitSource.from_seed(seed), max_cost=5e8, fast=True)
+    assert found.stopped_by == "max-cost" or abs(found.estimate - 0.5) < 0.05
+
+
+@pytest.mark.parametrize(
+    ("f", "matters"),
+    [
+        ("final(t) < 0.5", False),
+        ("exp(-final(t))*stopped()", False),
+        ("final(t) < 2", True),
+        ("final(exp(-t))", True),
+    ],
+)
+def test_the_horizon_is_warned_of_only_if_f_feels_it(f, matters):
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        estimate(scalar(f, stop="x >= 0.5"), 0.05, fast=True)
+    assert any("reach the horizon" in str(each.message) for each in caught) == matters
 
 
 def test_a_hidden_bias_past_the_last_level_is_not_called_converged():

@@ -51,8 +51,10 @@ def _of_the_tail(search: Search) -> Iterator[str]:
     is_extreme = kurtosis > policy.HEAVY_TAIL_KURTOSIS
     shape = tail_shape(seen.tail) or 0
     if shape > (policy.NEARLY_HEAVY_TAIL_SHAPE if is_extreme else policy.HEAVY_TAIL_SHAPE):
+        jumps = search.rounds.traits.jumps or search.rounds.traits.smoothed
         yield (
-            f"distrust the standard error and the interval: f has a heavy tail. About "
+            "distrust the standard error and the interval: "
+            f"f has a heavy tail{', or a rare jump' * jumps}. About "
             f"{max(1, round(seen.fine.count / kurtosis))} samples carry its variance, and its "
             f"largest values fall off like a power (Pareto shape {shape:.2g}). Larger ones that no "
             "sample met may move the estimate by many tolerances. Run again with a far smaller "

@@ -79,7 +79,9 @@ class DoublingSearch(Search):
         # The shifts show neither an event that all of them missed, nor a jump that all of them
         # placed between the same two points.
         variance += max(0, cautious - seen * (1 + min(own.variance_error, 1))) / own.count
-        if self.rounds.traits.may_jump and (own.kurtosis or 0) < points:
+        traits, kurtosis = self.rounds.traits, own.kurtosis or 0
+        is_steep = traits.smoothed and not coupled and kurtosis > policy.BARRIER_KURTOSIS
+        if is_steep or (traits.may_jump and kurtosis < points):
             variance = max(variance, (own.large_deviation / points) ** 2 / (12 * shifts))
         gained = max(1, seen / own.count / variance) if variance else 1
         rate = 1 + math.log(gained) / math.log(max(points, 4)) + policy.DOUBLING_OPTIMISM
@@ -188,10 +190,13 @@ class DoublingSearch(Search):
         staying = _cost_to(known, error)
         if _spent(known) < policy.WORK_TO_START_FINER * staying:
             return known
-        costs = {}
+        # A level that has missed the rare events of the others would look cheap.
+        seen = (*self.tallies.values(), *self.pilot.tallies.values())
+        rarity = max(each.fine.kurtosis or 0 for each in seen)
+        costs, least = {}, max(policy.SAMPLES_TO_START_FINER, policy.PILOT_EVENTS * rarity)
         for first in list(known)[1:]:
             fine = self.tallies[first].fine
-            if fine.count >= policy.SAMPLES_TO_START_FINER and fine.variance:
+            if fine.count >= least and fine.variance:
                 # Once its smooth part is gone, f converges no faster than its corrections do.
                 lone = self._level(first, False, fine.variance)
                 lone.fall = min(

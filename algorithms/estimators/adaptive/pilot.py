@@ -27,12 +27,14 @@ class Pilot:
     """Tallies on the levels from `first` up, all coupled but the lowest that was ever sampled.
 
     `seen_to_matter` is the finest level of a second look that found what coarse levels had missed.
+    A pilot that `is_thorough` takes many samples up to there, to meet events that are rare.
     """
 
     rounds: Rounds
     max_level: int
     first: int = 0
     seen_to_matter: int = 0
+    is_thorough: bool = False
     tallies: dict[int, Tally] = attrs.field(factory=dict)
     resolved: bool = True
     _saw_jumps: bool = False
@@ -55,6 +57,11 @@ class Pilot:
 
     def _scaled(self, count: int) -> int:
         return max(2, round(count * min(1, self.rounds.limit / policy.FULL_PILOT_COST)))
+
+    def thorough_count(self, level: int) -> int:
+        """The samples that would meet an event of a few in a thousand, where steps allow."""
+        count = min(policy.THOROUGH_SAMPLES, policy.THOROUGH_STEPS >> level)
+        return 2 if self.rounds.traits.deterministic else self._scaled(max(2, count))
 
     def find_stable_level(self) -> None:
         """Raise `first` until coarse paths follow fine ones on the two levels above it.
@@ -98,6 +105,7 @@ class Pilot:
                 max(
                     min(count, policy.FEWEST_SAMPLES),
                     count >> max(0, level - self.first - policy.PILOT_CORRECTIONS),
+                    self.thorough_count(level) * self.is_thorough * (level <= self.seen_to_matter),
                 ),
                 level > lowest,
             )

@@ -107,6 +107,11 @@ LOOK_RATES = (0.5, 1.0)
 LOOK_FALSE_ALARM = 0.01
 # Its means may together pass the share of the bias by so many standard errors.
 LOOK_MEAN_ERRORS = 3
+# Where noise is weak, each level up to the one that it needs gets this many samples or steps.
+THOROUGH_SAMPLES = 4096
+THOROUGH_STEPS = 1 << 22
+# Their variances may be this many times those that the search reckoned with.
+THOROUGH_VARIANCE_RATIO = 4
 # The bias from q is measured again on a fine level, with so many samples.
 LOOK_PROBE_SAMPLES = 256
 # Variances that clearly fall at less than these rates are a reason to look, and then to warn.

@@ -66,6 +66,7 @@ class Search:
     _doubted: bool = False
     # Whether the means alone would have ended the search on a level that hides a bias.
     _misled: bool = False
+    _must_be_thorough: bool = False
     # The first level on which a few paths were stable, and that on which all samples have been.
     _scouted: int = 0
     stable: int = 0
@@ -104,9 +105,10 @@ class Search:
                     raise still_not_finite(level, self.max_level) from None
                 self.stable = level + 1
             except _Missed as fault:
-                (finest,) = fault.args
-                self._misled |= bool(self.rounds.traits.weak_noise(max(self.tallies)))
-            self.pilot = Pilot(self.rounds, self.max_level, self.stable, finest)
+                finest = max(finest * self._must_be_thorough, *fault.args)
+            self.pilot = Pilot(
+                self.rounds, self.max_level, self.stable, finest, self._must_be_thorough
+            )
             self._lone_bias = {}
             self._keep([])
             self.rounds.forecast.expect(None)
@@ -166,7 +168,30 @@ class Search:
                 self._adopt_pilot()  # they are the evidence that f is constant, so are reported
             self._refine(pilot.levels[-1], self._first_stage(), fewest)
         if self.second_look and self.stopped_by is None:
+            self._look_past_the_drift()
             self._settle_doubts(fewest)
+
+    def _look_past_the_drift(self) -> None:
+        """Where noise is weak, the pilot's paths may all keep away from an event that matters."""
+        surveyed = self.pilot.first + policy.PILOT_CORRECTIONS
+        if self.pilot.is_thorough or not (doubt := self.rounds.traits.weak_noise(surveyed)):
+            return
+        if self.max_level < doubt.level:
+            self.unseen = doubt
+        levels = range(surveyed + 1, min(doubt.level, self.max_level) + 1)
+        before, finest = self.rounds.ledger, max(self.tallies)
+        batches = [Batch(level, self.pilot.thorough_count(level), True) for level in levels]
+        fine = {e.level: e.tally.samples for e in self.rounds.sample(batches, policy.PILOT_Q)}
+        self.pilot_cost = (self.pilot_cost or Ledger()) + self.rounds.ledger - before
+        if faulty := [level for level, each in fine.items() if each.variance is None]:
+            raise _Unstable(max(faulty), False)
+        reckoned = self._correction_variances(self._corrections())
+        beyond = {level: each for level, each in fine.items() if level > finest}
+        if second_look.exceeds(fine, reckoned, self._scale) or second_look.means_add_up(
+            beyond, policy.STEP_BIAS_SHARE * self.tolerance
+        ):
+            self._misled = self._must_be_thorough = True
+            raise _Missed(levels[-1])
 
     def _settle_doubts(self, fewest: int) -> None:
         """Reckon with a slower order if there is cause to, and check the answer on fine levels."""
@@ -181,8 +206,6 @@ class Search:
         slow = second_look.falls_slowly(traits, coarse, self._scale)
         if slow and not doubt:
             doubt = Doubt(reason="the variances of the levels hardly fall")
-        if (weak := traits.weak_noise(finest)) and not (doubt and doubt.level >= weak.level):
-            doubt = attrs.evolve(weak, least=doubt.least if doubt else 0)
         if traits.uses_time and self.max_level < policy.LEAST_LEVEL_WITH_TIME:
             self.unseen = Doubt(reason="the problem changes in time")
         if self.stopped_by or not doubt:
@@ -249,6 +272,7 @@ class Search:
     def _adopt_pilot(self) -> None:
         self._keep([each for each in self.pilot.sampled if each.level >= self.pilot.first])
         self.first, self.q, self.pilot.tallies = self.pilot.first, policy.PILOT_Q, {}
+        self._lone_bias = {}
 
     @property
     def _scale(self) -> float:

@@ -65,6 +65,15 @@ def variances_rise(
     )
 
 
+def exceeds(fine: Evidence, reckoned: Mapping[int, float], scale: float) -> bool:
+    """Say whether a level has far more variance than was reckoned with, there or on the last."""
+    ratio, last = policy.THOROUGH_VARIANCE_RATIO, reckoned[max(reckoned)] if reckoned else 0
+    return any(
+        (each.variance or 0) > max(ratio * reckoned.get(level, last), _noise(scale, level))
+        for level, each in fine.items()
+    )
+
+
 def peaks_at_the_end(corrections: Evidence, scale: float) -> bool:
     """Say whether one of the last two levels has the largest variance, so that more may follow."""
     variances = {level: moments.variance or 0 for level, moments in corrections.items()}
