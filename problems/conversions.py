@@ -6,6 +6,7 @@ from fractions import Fraction
 import numpy as np
 
 from ibc.errors import InputError
+from ibc.expressions.algebra import derivative, plus, times
 from ibc.expressions.resolving import fold_constants
 from ibc.expressions.tree import (
     JUMPS,
@@ -16,12 +17,17 @@ from ibc.expressions.tree import (
     call,
     names_in,
     substitute,
+    walk,
+    written_size,
 )
+from problems.forms import states_in
 from problems.formulas import Coefficients, Floats, state_name
 
 ZERO = Number(Fraction(0))
 
 _ROUNDING = 1e-12
+# A diffusion that grows more than this when its definitions are written out is not given to sympy.
+_MOST_REPEATS = 20
 
 
 def _sum(terms: list[Expression]) -> Expression:
@@ -37,7 +43,7 @@ def correlate(coefficients: Coefficients, correlation: Floats) -> Coefficients:
 
     numbers = [[Number(Fraction(c)) if c else None for c in line] for line in factor.tolist()]
 
-    def times(b: Expression, c: Number) -> Expression:
+    def scaled(b: Expression, c: Number) -> Expression:
         if c.value == 1:
             return b
         return fold_constants(call("*", b, c)) if isinstance(b, Number) else call("*", b, c)
@@ -45,7 +51,7 @@ def correlate(coefficients: Coefficients, correlation: Floats) -> Coefficients:
     def mixed(row: tuple[Expression, ...]) -> tuple[Expression, ...]:
         present = [(b, line) for b, line in zip(row, numbers, strict=True) if b != ZERO]
         return tuple(
-            _sum([times(b, c) for b, line in present if (c := line[j]) is not None])
+            _sum([scaled(b, c) for b, line in present if (c := line[j]) is not None])
             for j in range(len(row))
         )
 
@@ -76,8 +82,35 @@ def _cholesky(matrix: Floats) -> Floats:
     return factor
 
 
+def _check_has_no_jump(coefficients: Coefficients) -> None:
+    for node in walk(*coefficients.entries[len(coefficients.a) :]):
+        if isinstance(node, Call) and node.function in JUMPS and states_in(node):
+            raise InputError(
+                f"diffusion has a jump in the state ({node.function}), so it has no derivative and "
+                "the Stratonovich equation has no Itô form. Smooth it, or give the Itô equation."
+            )
+
+
+def _by_the_chain_rule(coefficients: Coefficients) -> Coefficients:
+    """sympy would write a chain of definitions out. This keeps it, but cancels nothing."""
+
+    def corrected(a: Expression, row: tuple[Expression, ...]) -> Expression:
+        terms = (
+            times(coefficients.b[int(name[1:])][j], derivative(entry, name))
+            for j, entry in enumerate(row)
+            for name in sorted(states_in(entry))
+        )
+        return plus(a, times(0.5, plus(*terms)))
+
+    return Coefficients(tuple(map(corrected, coefficients.a, coefficients.b)), coefficients.b)
+
+
 def from_stratonovich(coefficients: Coefficients) -> Coefficients:
     """Return the Itô coefficients: a_i + ½ Σ_j Σ_k b_kj·∂b_ij/∂x_k, with the same b."""
+    _check_has_no_jump(coefficients)
+    diffusion = coefficients.entries[len(coefficients.a) :]
+    if any(written_size(e) > _MOST_REPEATS * sum(1 for _ in walk(e)) for e in {*diffusion}):
+        return _by_the_chain_rule(coefficients)
     import sympy
 
     from ibc.expressions.symbolic import from_sympy, to_sympy
@@ -94,11 +127,6 @@ def from_stratonovich(coefficients: Coefficients) -> Coefficients:
             return Name(constants.setdefault(node, f"c{len(constants)}"))
         if not isinstance(node, Call):
             return node
-        if node.function in JUMPS:
-            raise InputError(
-                f"diffusion has a jump in the state ({node.function}), so it has no derivative and "
-                "the Stratonovich equation has no Itô form. Smooth it, or give the Itô equation."
-            )
         return Call(node.function, tuple(map(hide_constants, node.arguments)))
 
     hidden = [[hide_constants(entry) for entry in row] for row in coefficients.b]

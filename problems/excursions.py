@@ -10,6 +10,7 @@ import attrs
 import numpy as np
 
 from ibc.expressions.algebra import apply
+from ibc.expressions.numeric import Plan
 from problems.formulas import Floats, Formulas, values_at
 from problems.probes import INSTANT, drift_path, noises_of, quantities_in
 
@@ -58,7 +59,9 @@ def excursions_of(formulas: Formulas, x0: tuple[float, ...]) -> list[Excursion]:
     """Try both ends of the path, for each quantity that an extreme or the stop looks at."""
     coefficients, f, start = formulas.coefficients, formulas.functional, np.array(x0, dtype=float)
     extremes = [apply("abs", e.expression) for e in f.readings if e.combine in ("max", "min")]
-    quantities = quantities_in([*extremes, *([f.stop] if f.stop else [])])[:_MOST_TRIED]
+    if not (tried := quantities_in([*extremes, *([f.stop] if f.stop else [])])[:_MOST_TRIED]):
+        return []
+    quantities = Plan(tried)
 
     def dominated(x: Floats, time: float) -> list[tuple[float, Floats]]:
         """Return μ²T/σ² and the mean excursion, for each quantity on which the drift wins."""
@@ -81,7 +84,7 @@ def excursions_of(formulas: Formulas, x0: tuple[float, ...]) -> list[Excursion]:
         return Excursion(math.log2(ratio), float(effect), 1 / (2 * math.sqrt(ratio)))
 
     with np.errstate(all="ignore"):
-        if not quantities or not dominated(start, 0) + dominated(start, f.horizon):
+        if not dominated(start, 0) + dominated(start, f.horizon):
             return []
         end = drift_path(coefficients, x0, f.horizon)[-1]
         noise = coefficients.diffusion(start[None], 0)[0].sum(axis=1) * math.sqrt(f.horizon)

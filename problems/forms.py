@@ -1,9 +1,13 @@
 """What the form of an expression alone shows. False may only mean that it does not show."""
 
+import functools
 from collections.abc import Collection, Iterable
 
 from ibc.expressions.tree import COMPARISONS, JUMPS, Call, Expression, Number, names_in, walk
 from problems.formulas import TIME
+
+# A part that several others share is judged once.
+_remembered = functools.lru_cache(maxsize=4096)
 
 KINKS = ("max", "min", "abs")
 
@@ -20,6 +24,7 @@ def is_continuous(node: Expression) -> bool:
     return not any(isinstance(each, Call) and each.function in JUMPS for each in walk(node))
 
 
+@_remembered
 def is_condition(node: Expression) -> bool:
     """Say whether it is always 0 or 1."""
     match node:
@@ -34,12 +39,17 @@ def is_condition(node: Expression) -> bool:
 
 def is_affine(node: Expression, names: Collection[str]) -> bool:
     """Say whether it is a linear function of these names, plus something without them."""
+    return _is_affine(node, frozenset(names))
+
+
+@_remembered
+def _is_affine(node: Expression, names: frozenset[str]) -> bool:
     if not isinstance(node, Call):
         return True
     varying = [k for k, each in enumerate(node.arguments) if not names_in(each).isdisjoint(names)]
     allowed = {"+": varying, "neg": varying, "*": varying[:1], "/": [0]}.get(node.function, [])
     return len(varying) <= len(allowed) and all(
-        k == place and is_affine(node.arguments[k], names)
+        k == place and _is_affine(node.arguments[k], names)
         for k, place in zip(varying, allowed, strict=False)
     )
 
@@ -50,8 +60,7 @@ def applies(
     """Say whether one of the functions is applied to a name, `but` for these."""
     return any(
         isinstance(node, Call) and node.function in functions and names_in(node) - {*but}
-        for part in parts
-        for node in walk(part)
+        for node in walk(*parts)
     )
 
 
@@ -60,10 +69,11 @@ def has_no_hidden_peak(node: Expression, names: Collection[str], sign: int = 1) 
 
     Along a line it is then largest at an end, so a step cannot pass over a peak.
     """
-    return _is_convex(node, names, sign, may_rise=True)
+    return _is_convex(node, frozenset(names), sign, True)
 
 
-def _is_convex(node: Expression, names: Collection[str], sign: int, may_rise: bool) -> bool:
+@_remembered
+def _is_convex(node: Expression, names: frozenset[str], sign: int, may_rise: bool) -> bool:
     if not isinstance(node, Call) or is_affine(node, names):
         return True
     varying = [each for each in node.arguments if not names_in(each).isdisjoint(names)]
@@ -90,7 +100,7 @@ def _is_convex(node: Expression, names: Collection[str], sign: int, may_rise: bo
 def vanishing_roots(parts: Iterable[Expression]) -> set[str]:
     """Return the states under any root that is not seen to stay away from zero."""
     found = set[str]()
-    for node in (node for part in parts for node in walk(part)):
+    for node in walk(*parts):
         match node:
             case Call("sqrt", (base,)) if not is_positive(base):
                 found |= states_in(base)
@@ -99,6 +109,7 @@ def vanishing_roots(parts: Iterable[Expression]) -> set[str]:
     return found
 
 
+@_remembered
 def is_positive(node: Expression, strictly: bool = True) -> bool:
     """Say whether it is above 0, or at least 0, whatever its names are."""
     match node:

@@ -15,8 +15,18 @@ from numpy.typing import NDArray
 
 from ibc.expressions import ExpressionError
 from ibc.expressions.algebra import ONE, given
-from ibc.expressions.numeric import NUMPY, evaluate
-from ibc.expressions.tree import JUMPS, Call, Expression, Name, Number, names_in, substitute, walk
+from ibc.expressions.numeric import NUMPY, Plan, evaluate
+from ibc.expressions.tree import (
+    JUMPS,
+    Call,
+    Expression,
+    Name,
+    Number,
+    fold,
+    names_in,
+    substitute,
+    walk,
+)
 from problems.readings import AFTER, AHEAD, BEFORE, RUNNING, WEIGHT, At, Final, Reading, Stopped
 
 Floats = NDArray[np.float64]
@@ -71,11 +81,20 @@ class Coefficients:
 
     def drift(self, x: Floats, time: Any) -> Floats:
         """Map states (n, r) to drifts (n, r)."""
-        return values_at(self.a, x, time)
+        return values_at(self._plans[0], x, time)
 
     def diffusion(self, x: Floats, time: Any) -> Floats:
         """Map states (n, r) to matrices (n, r, d)."""
-        return values_at(self.entries[len(self.a) :], x, time).reshape(len(x), len(self.b), -1)
+        return values_at(self._plans[1], x, time).reshape(len(x), len(self.b), -1)
+
+    def both(self, x: Floats, time: float) -> tuple[Floats, Floats]:
+        """The drift and the diffusion, with what they share computed once."""
+        found, r = values_at(self._plans[2], x, time), len(self.a)
+        return found[:, :r], found[:, r:].reshape(len(x), r, -1)
+
+    @functools.cached_property
+    def _plans(self) -> list[Plan]:
+        return [Plan(self.a), Plan(self.entries[len(self.a) :]), Plan(self.entries)]
 
     def scales(self, x0: tuple[float, ...], horizon: float) -> Floats:
         """Return a size for each state, in its own units: its start, or how far it may move.
@@ -94,12 +113,12 @@ class Coefficients:
         return sizes
 
 
-def values_at(expressions: tuple[Expression, ...], x: Floats, time: Any) -> Floats:
-    """Map states (n, r), at one time or n, to the values (n, m) of m expressions."""
-    names = {TIME: time, **{state_name(i): column for i, column in enumerate(x.T)}}
-    out = np.empty((len(x), len(expressions)))
-    for index, expression in enumerate(expressions):
-        out[:, index] = evaluate(expression, names)
+def values_at(plan: Plan, x: Floats, time: Any) -> Floats:
+    """Map states (n, r), at one time or n, to the values (n, m) of the plan's m expressions."""
+    values = plan({TIME: time, **{state_name(i): column for i, column in enumerate(x.T)}})
+    out = np.empty((len(x), len(values)))
+    for index, value in enumerate(values):
+        out[:, index] = value
     return out
 
 
@@ -211,10 +230,12 @@ class Functional:
                     known[Name(reading_name(index))] = Number(Fraction(value))
             return given(self.expression, known)
 
+        if not self.reads_the_stopping_time:
+            return False
         finals = (each.expression for each in self.readings if isinstance(each, Final))
         is_wrapped = any(TIME in names_in(each) and each != Name(TIME) for each in finals)
         ends = {if_it_ends_at(self.horizon * factor) for factor in (1, 1e6)}
-        return self.reads_the_stopping_time and (is_wrapped or len(ends) > 1)
+        return is_wrapped or len(ends) > 1
 
     @property
     def ignores_where_it_stops(self) -> bool:
@@ -286,6 +307,7 @@ class Formulas:
         return not _depends(self.functional.expression, random)
 
 
+@functools.lru_cache(maxsize=4096)
 def is_zero(node: Expression) -> bool:
     """Say whether the expression is 0, or a product with a factor that is."""
     if isinstance(node, Call):
@@ -293,7 +315,8 @@ def is_zero(node: Expression) -> bool:
     return isinstance(node, Number) and node.value == 0
 
 
-def _depends(node: Expression, names: set[str]) -> bool:
-    if isinstance(node, Call):
-        return not is_zero(node) and any(_depends(each, names) for each in node.arguments)
-    return isinstance(node, Name) and node.name in names
+def _depends(expression: Expression, names: set[str]) -> bool:
+    def visit(node: Expression, inside: list[bool]) -> bool:
+        return node.name in names if isinstance(node, Name) else any(inside) and not is_zero(node)
+
+    return fold([expression], visit)[0]

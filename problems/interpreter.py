@@ -101,6 +101,7 @@ class Interpreter:
         horizon, stop = self.horizon(), self.stop()
         readings: dict[Reading, Name] = {}
 
+        @functools.cache
         def take_out(node: Expression) -> Expression:
             if isinstance(node, Name):
                 name = next(name for name, meaning in self._varying.items() if meaning == node)

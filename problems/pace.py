@@ -3,13 +3,13 @@
 import functools
 import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 
 import attrs
 import numpy as np
 
 from ibc.expressions.numeric import evaluate
-from ibc.expressions.tree import Call, Expression, Name, Number, names_in
+from ibc.expressions.tree import Expression, Name, Number, fold, names_in
 from problems.forms import is_affine
 from problems.formulas import TIME, Floats, Formulas, Functional, is_zero, state_name
 from problems.probes import near_the_start
@@ -37,14 +37,10 @@ class Pace:
 def parts_in_time(f: Functional) -> list[Expression]:
     """Return the largest parts of the stop and of f's conditions that depend on the time alone."""
 
-    def within(node: Expression) -> Iterator[Expression]:
-        if names_in(node) == {TIME}:
-            yield node
-        elif isinstance(node, Call):
-            for each in node.arguments:
-                yield from within(each)
+    def within(node: Expression, inside: list[list[Expression]]) -> list[Expression]:
+        return [node] if names_in(node) == {TIME} else [*dict.fromkeys(itertools.chain(*inside))]
 
-    found = (each for part in f.path_conditions for each in within(part))
+    found = itertools.chain(*fold(f.path_conditions, within))
     return [*dict.fromkeys(each for each in found if each != Name(TIME))]
 
 

@@ -1,13 +1,13 @@
 """Points and paths at which formulas are tried before any sample is taken. They draw no bits."""
 
 import functools
-import itertools
 import math
 from collections.abc import Iterable
 
 import numpy as np
 
 from ibc.expressions.algebra import minus
+from ibc.expressions.numeric import Plan
 from ibc.expressions.tree import COMPARISONS, Call, Expression, Name, walk
 from problems.forms import is_continuous, states_in
 from problems.formulas import Coefficients, Floats, values_at
@@ -23,7 +23,7 @@ INSTANT = 2.0**-20
 def quantities_in(parts: Iterable[Expression]) -> tuple[Expression, ...]:
     """Return what a threshold, a kink or another function is applied to, and the states in it."""
     found = dict[Expression, None]()
-    for node in itertools.chain.from_iterable(map(walk, parts)):
+    for node in walk(*parts):
         if isinstance(node, Call) and node.function not in _ARITHMETIC:
             first, *others = node.arguments
             is_compared = node.function in (*COMPARISONS, "max", "min")
@@ -35,7 +35,7 @@ def quantities_in(parts: Iterable[Expression]) -> tuple[Expression, ...]:
 
 
 def noises_of(
-    quantities: tuple[Expression, ...],
+    quantities: Plan,
     coefficients: Coefficients,
     x: Floats,
     time: float,

@@ -8,7 +8,8 @@ import math
 
 import numpy as np
 
-from ibc.expressions.tree import Expression, substitute
+from ibc.expressions.numeric import Plan
+from ibc.expressions.tree import substitute
 from problems.forms import KINKS, applies
 from problems.formulas import Floats, Formulas, Stop, reading_name, values_at
 from problems.probes import drift_paths, quantities_in
@@ -24,9 +25,7 @@ _ROUNDING = 1e-9
 _WHILE = 1 / 8
 
 
-def _error(
-    formulas: Formulas, x0: tuple[float, ...], quantities: tuple[Expression, ...], level: int
-) -> float:
+def _error(formulas: Formulas, x0: tuple[float, ...], quantities: Plan, level: int) -> float:
     """Return the largest error of Euler's path without noise, in deviations of a quantity."""
     coefficients, f = formulas.coefficients, formulas.functional
     times = np.linspace(0, f.horizon, 2 ** (level + 1) + 1)
@@ -65,7 +64,7 @@ def weak_noise_level(formulas: Formulas, x0: tuple[float, ...], coarse: int) -> 
     finest = _QUICK_LEVEL if is_large else _FINEST_TRIED_LEVEL
     for level in sorted({min(coarse, _QUICK_LEVEL), min(coarse, finest)}):
         with np.errstate(all="ignore"):
-            error = _error(formulas, x0, quantities, level) / _HARMLESS_ERROR
+            error = _error(formulas, x0, Plan(quantities), level) / _HARMLESS_ERROR
         if not error > 2 ** (coarse - level):
             return 0
     return math.ceil(min(level + math.log2(error) + 1, _DEEPEST_LEVEL))

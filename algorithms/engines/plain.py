@@ -17,7 +17,7 @@ from algorithms.noise.rows import Block, Words, leading, read_words
 from algorithms.schemes.choice import stepping_of
 from algorithms.schemes.scheme import STEP, Stepping, imbalance, increment, log_uniform
 from ibc.errors import InputError
-from ibc.expressions.numeric import NUMPY, evaluate
+from ibc.expressions.numeric import NUMPY, Plan, evaluate
 from ibc.expressions.tree import Name
 from ibc.ledger import Ledger
 from ibc.streams import Stream
@@ -144,10 +144,13 @@ class NumpyEngine:
 
     @staticmethod
     def _by_formulas(stepping: Stepping, coarse: bool) -> Step:
+        stages = stepping.coarse if coarse else stepping.fine
+        plans = [Plan(stage.values()) for stage in stages]
+
         def step(x: Floats, names: dict[str, Any]) -> Floats:
             names |= {state_name(i): x[:, i, None] for i in range(x.shape[1])}
-            for stage in stepping.coarse if coarse else stepping.fine:
-                names |= {name: evaluate(each, names) for name, each in stage.items()}
+            for stage, plan in zip(stages, plans, strict=True):
+                names |= zip(stage, plan(names), strict=True)
             states = (names[state_name(i)] for i in range(x.shape[1]))
             return np.hstack([np.broadcast_to(each, (len(x), 1)) for each in states])
 
@@ -160,7 +163,10 @@ class NumpyEngine:
         (stage,) = self.shape.scheme.step(Coefficients((Name("a"),), (tuple(map(Name, columns)),)))
 
         def step(x: Floats, names: dict[str, Any]) -> Any:
-            a, b = problem.drift(x, names[TIME]), problem.diffusion(x, names[TIME])
+            if problem.formulas:
+                a, b = problem.formulas.coefficients.both(x, names[TIME])
+            else:
+                a, b = problem.drift(x, names[TIME]), problem.diffusion(x, names[TIME])
             names |= zip(columns, b.transpose(2, 0, 1), strict=True)
             return evaluate(stage[state_name(0)], {**names, "a": a, state_name(0): x})
 

@@ -217,13 +217,13 @@ def no_spread(samples: int) -> str:
 
 def _warn_of_the_horizon(sampler: LevelSampler, tallies: Mapping[int, Tally]) -> None:
     """Judge by the finest levels, since coarse paths step over their stop."""
-    if sampler.traits.weighs_crossings:
-        return
     finest = Tally()
     for level in sorted(tallies, reverse=True):
         finest += tallies[level] if finest.fine.count < _PATHS_FOR_A_SHARE else Tally()
     share = finest.unstopped / finest.fine.count
     if all(each.unstopped == each.fine.count for each in tallies.values()):
+        if sampler.traits.weighs_crossings:
+            return
         warnings.warn(
             "no path met the stop. If it holds only on a narrow band, steps pass over it: write "
             "it from one side, as in x >= 1. If it is rare, take more samples or a longer horizon.",

@@ -2,9 +2,12 @@
 
 import functools
 
+import attrs
+
 from algorithms.schemes.euler import EULER
 from algorithms.schemes.milstein import MILSTEIN
 from algorithms.schemes.scheme import Scheme, Stepping
+from algorithms.schemes.sharing import with_shared_parts_first
 from algorithms.schemes.smoothed import SMOOTHED
 from ibc.errors import InputError
 from problems.sde import SDEProblem
@@ -20,4 +23,7 @@ def stepping_of(problem: SDEProblem, scheme: Scheme) -> Stepping:
             f"the scheme {scheme.name} needs formulas to differentiate, and Python callables have "
             "none. Give the problem as expressions, or use the scheme euler."
         )
-    return scheme.applied(formulas.coefficients, problem.x0, formulas.functional)
+    found = scheme.applied(formulas.coefficients, problem.x0, formulas.functional)
+    fine = with_shared_parts_first(found.fine)
+    coarse = fine if found.coarse is found.fine else with_shared_parts_first(found.coarse)
+    return attrs.evolve(found, fine=fine, coarse=coarse)

@@ -11,6 +11,7 @@ vanishes nor changes much within a step. The list is short on purpose:
 A constant factor, and a term in t alone, may stand around each of these.
 """
 
+import functools
 import math
 
 import attrs
@@ -77,6 +78,7 @@ def is_flat(node: Expression) -> bool:
 def _is_sloped(node: Expression) -> bool:
     """Say whether it is flat, with a slope that is 0 at no time after the start."""
 
+    @functools.cache
     def keeps_its_sign(factor: Expression) -> bool:
         if isinstance(factor, Call) and factor.function in ("*", "/", "neg"):
             return all(map(keeps_its_sign, factor.arguments))
@@ -100,6 +102,7 @@ def first_curve(node: Expression) -> Nested:
     return found
 
 
+@functools.lru_cache(maxsize=1024)
 def is_coordinate(node: Expression, sign: int) -> bool:
     """Say whether the maximum of sign·node is on the list."""
     if is_flat(node):

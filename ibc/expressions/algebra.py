@@ -1,5 +1,6 @@
 """Build expressions without needless zeros and ones, and differentiate them."""
 
+import functools
 import math
 from collections.abc import Callable, Mapping
 from fractions import Fraction
@@ -7,7 +8,17 @@ from fractions import Fraction
 import numpy as np
 
 from ibc.expressions.numeric import evaluate
-from ibc.expressions.tree import JUMPS, Call, Expression, Name, Number, call, names_in, rewrite
+from ibc.expressions.tree import (
+    JUMPS,
+    Call,
+    Expression,
+    Name,
+    Number,
+    call,
+    fold,
+    names_in,
+    with_arguments,
+)
 
 Operand = Expression | float
 ZERO, ONE = Number(Fraction(0)), Number(Fraction(1))
@@ -67,13 +78,10 @@ def given(expression: Expression, known: Mapping[Expression, Number]) -> Express
                 return {0.0: ZERO, 1.0: ONE}.get(constant_of(node), node)
         return node
 
-    return rewrite(_replaced(expression, known), settle)
+    def visit(node: Expression, arguments: list[Expression]) -> Expression:
+        return known[node] if node in known else settle(with_arguments(node, arguments))
 
-
-def _replaced(node: Expression, known: Mapping[Expression, Number]) -> Expression:
-    if node in known or not isinstance(node, Call):
-        return known.get(node, node)
-    return Call(node.function, tuple(_replaced(each, known) for each in node.arguments))
+    return fold([expression], visit)[0]
 
 
 def _over(a: Operand, b: Operand) -> Expression:
@@ -107,10 +115,13 @@ _SLOPES: dict[str, Callable[[Expression], Operand]] = {
 
 def derivative(node: Expression, name: str) -> Expression:
     """Return ∂node/∂name. A jump has the derivative 0."""
+    return fold([node], functools.partial(_by_the_chain_rule, name))[0]
+
+
+def _by_the_chain_rule(name: str, node: Expression, slopes: list[Expression]) -> Expression:
     if not isinstance(node, Call):
         return ONE if node == Name(name) else ZERO
     function, parts = node.function, node.arguments
-    slopes = [derivative(part, name) for part in parts]
     if all(slope == ZERO for slope in slopes):
         return ZERO
     match function:

@@ -7,14 +7,14 @@ that `where` does not take is ignored.
 import functools
 import importlib
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
 from ibc.expressions.tokens import ExpressionError
-from ibc.expressions.tree import CHAINS, UNARY_FUNCTIONS, Call, Expression, Name, Number
+from ibc.expressions.tree import CHAINS, UNARY_FUNCTIONS, Call, Expression, Number, numbered
 
 Operations = Mapping[str, Callable[..., Any]]
 
@@ -64,23 +64,65 @@ NUMPY: Operations = {
 }
 
 
+class Plan:
+    """Evaluates some expressions together, and each part that they share once."""
+
+    def __init__(self, expressions: Iterable[Expression]) -> None:
+        self._parts, self._roots = numbered(expressions)
+        calls = [(k, *part) for k, part in enumerate(self._parts) if isinstance(part[0], Call)]
+        last_uses = {operand: k for k, _, operands in calls for operand in operands}
+        last_uses |= dict.fromkeys(self._roots, -1)
+        # Each step has its place, its call, its operands, and those that no later step needs.
+        self._steps = [
+            (k, node, operands, [each for each in {*operands} if last_uses[each] == k])
+            for k, node, operands in calls
+            if isinstance(node, Call)
+        ]
+
+    def __call__(self, values: Mapping[str, Any], operations: Operations = NUMPY) -> list[Any]:
+        """Return the value of each expression, with `values` for the names."""
+        found: dict[int, Any] = {}
+
+        def value(place: int) -> Any:
+            if place in found:
+                return found[place]
+            return _leaf(self._parts[place][0], values, operations)
+
+        for place, node, operands, spent in self._steps:
+            power = node.arguments[1] if node.function == "^" else None
+            if isinstance(power, Number) and is_unrolled(power.value):
+                found[place] = _unrolled(value(operands[0]), power.value, operations)
+            elif node.function in CHAINS:
+                found[place] = functools.reduce(operations[node.function], map(value, operands))
+            else:
+                found[place] = operations[node.function](*map(value, operands))
+            for each in spent:
+                found.pop(each, None)
+        return [*map(value, self._roots)]
+
+
+def _leaf(node: Expression, values: Mapping[str, Any], operations: Operations) -> Any:
+    assert not isinstance(node, Call)
+    return operations["number"](node.value) if isinstance(node, Number) else values[node.name]
+
+
+def _unrolled(base: Any, power: Fraction, operations: Operations) -> Any:
+    if power.denominator == 2:
+        return operations["sqrt"](base)
+    product = functools.reduce(operations["*"], [base] * abs(power.numerator))
+    return product if power > 0 else operations["/"](operations["number"](1), product)
+
+
+@functools.lru_cache(maxsize=256)
+def _plan_of(node: Call) -> Plan:
+    return Plan([node])
+
+
 def evaluate(node: Expression, values: Mapping[str, Any], operations: Operations = NUMPY) -> Any:
     """Return the value of the expression, with `values` for its names."""
-    if isinstance(node, Number):
-        return operations["number"](node.value)
-    if isinstance(node, Name):
-        return values[node.name]
-    match node:
-        case Call("^", (base, Number(power))) if power == Fraction(1, 2):
-            return operations["sqrt"](evaluate(base, values, operations))
-        case Call("^", (base, Number(power))) if is_unrolled(power):
-            factors = [evaluate(base, values, operations)] * abs(int(power))
-            product = functools.reduce(operations["*"], factors)
-            return product if power > 0 else operations["/"](operations["number"](1), product)
-    arguments = [evaluate(argument, values, operations) for argument in node.arguments]
-    if node.function in CHAINS:
-        return functools.reduce(operations[node.function], arguments)
-    return operations[node.function](*arguments)
+    if isinstance(node, Call):
+        return _plan_of(node)(values, operations)[0]
+    return _leaf(node, values, operations)
 
 
 def is_unrolled(power: Fraction) -> bool:

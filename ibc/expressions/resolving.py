@@ -10,7 +10,7 @@ import numpy as np
 from ibc.errors import LimitError
 from ibc.expressions.numeric import NUMPY, as_float, evaluate
 from ibc.expressions.tokens import ExpressionError
-from ibc.expressions.tree import OVER_AN_INDEX, Call, Expression, Name, Number
+from ibc.expressions.tree import OVER_AN_INDEX, Call, Expression, Name, Number, fold, walk
 
 # What sums and named expressions may add to a problem, and how deep they may make an expression.
 MAX_ADDED_NODES = 1_000_000
@@ -55,12 +55,9 @@ def _applied(function: str, arguments: list[_Part]) -> _Part:
 
 
 def _extent(node: Expression) -> tuple[int, int]:
-    """The number of nodes, and the depth."""
-    size, depth, layer = 0, 0, [node]
-    while layer:
-        size, depth = size + len(layer), depth + 1
-        layer = [child for each in layer if isinstance(each, Call) for child in each.arguments]
-    return size, depth
+    """The number of nodes, of which a shared one counts once, and the depth."""
+    (depth,) = fold([node], lambda _, depths: 1 + max(depths, default=0))
+    return sum(1 for _ in walk(node)), depth
 
 
 class Resolver:

@@ -1,7 +1,12 @@
-"""The tree that an expression is read into. It is data, and nothing in it can run."""
+"""The tree that an expression is read into. It is data, and nothing in it can run.
 
-from collections.abc import Callable, Iterator, Mapping
+A definition that is used twice is one node with two parents. Written out, a chain of definitions
+would grow exponentially, so all that goes through a tree visits each node once.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from fractions import Fraction
+from typing import Any, TypeVar
 
 import attrs
 
@@ -47,7 +52,7 @@ class Name:
     name: str
 
 
-@attrs.frozen(cache_hash=True)
+@attrs.frozen(eq=False, unsafe_hash=True, cache_hash=True)
 class Call:
     """An operator or a function, applied.
 
@@ -58,8 +63,25 @@ class Call:
     function: str
     arguments: tuple["Expression", ...] = ()
 
+    def __eq__(self, other: object) -> bool:
+        pending, seen = list[tuple[object, object]]([(self, other)]), set[tuple[int, int]]()
+        while pending:
+            a, b = pending.pop()
+            if a is b or (id(a), id(b)) in seen:
+                continue
+            if not (isinstance(a, Call) and isinstance(b, Call)):
+                if isinstance(a, Call) or isinstance(b, Call) or a != b:
+                    return False
+            elif a.function != b.function or len(a.arguments) != len(b.arguments):
+                return False
+            else:
+                seen.add((id(a), id(b)))
+                pending += zip(a.arguments, b.arguments, strict=True)
+        return True
+
 
 Expression = Number | Name | Call
+Value = TypeVar("Value")
 
 
 def call(function: str, *arguments: Expression) -> Call:
@@ -67,14 +89,54 @@ def call(function: str, *arguments: Expression) -> Call:
     return Call(function, arguments)
 
 
-def walk(expression: Expression) -> Iterator[Expression]:
-    """Yield every node, parents first."""
-    pending = [expression]
+def walk(*expressions: Expression) -> Iterator[Expression]:
+    """Yield every node, parents first. A call with several parents comes once."""
+    pending, seen = list(reversed(expressions)), set[int]()
     while pending:
-        node = pending.pop()
-        yield node
-        if isinstance(node, Call):
+        if isinstance(node := pending.pop(), Call):
+            if id(node) in seen:
+                continue
+            seen.add(id(node))
             pending.extend(reversed(node.arguments))
+        yield node
+
+
+def fold(
+    expressions: Iterable[Expression], visit: Callable[[Expression, list[Value]], Value]
+) -> list[Value]:
+    """Give each expression a value. `visit` makes that of a node from those of its arguments."""
+    roots, known = list(expressions), dict[int, Value]()
+    pending = [(each, False) for each in reversed(roots)]
+    while pending:
+        node, is_ready = pending.pop()
+        arguments = node.arguments if isinstance(node, Call) else ()
+        if id(node) in known:
+            continue
+        if is_ready or not arguments:
+            known[id(node)] = visit(node, [known[id(each)] for each in arguments])
+        else:
+            pending += [(node, True), *((each, False) for each in reversed(arguments))]
+    return [known[id(each)] for each in roots]
+
+
+def numbered(
+    expressions: Iterable[Expression],
+) -> tuple[list[tuple[Expression, tuple[int, ...]]], list[int]]:
+    """List the unequal parts, each after the arguments whose places it gives; and the roots."""
+    parts, places = list[tuple[Expression, tuple[int, ...]]](), dict[Any, int]()
+
+    def place(node: Expression, operands: list[int]) -> int:
+        key = (node.function, *operands) if isinstance(node, Call) else node
+        if (found := places.setdefault(key, len(parts))) == len(parts):
+            parts.append((node, tuple(operands)))
+        return found
+
+    return parts, fold(expressions, place)
+
+
+def written_size(*expressions: Expression) -> int:
+    """Count the nodes, as if each had one parent."""
+    return sum(fold(expressions, lambda node, sizes: 1 + sum(sizes)))
 
 
 def names_in(expression: Expression) -> set[str]:
@@ -82,12 +144,18 @@ def names_in(expression: Expression) -> set[str]:
     return {node.name for node in walk(expression) if isinstance(node, Name)}
 
 
+def with_arguments(node: Expression, arguments: Iterable[Expression]) -> Expression:
+    """Return a call with other arguments, and any other node as it is."""
+    return Call(node.function, tuple(arguments)) if isinstance(node, Call) else node
+
+
 def rewrite(expression: Expression, rule: Callable[[Expression], Expression]) -> Expression:
     """Apply `rule` to every node, children first."""
-    if isinstance(expression, Call):
-        arguments = tuple(rewrite(argument, rule) for argument in expression.arguments)
-        expression = Call(expression.function, arguments)
-    return rule(expression)
+
+    def visit(node: Expression, arguments: list[Expression]) -> Expression:
+        return rule(with_arguments(node, arguments))
+
+    return fold([expression], visit)[0]
 
 
 def substitute(expression: Expression, values: Mapping[str, Expression]) -> Expression:

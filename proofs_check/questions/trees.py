@@ -12,7 +12,7 @@ from ibc.errors import InputError, LimitError, quoted
 from ibc.expressions import ExpressionError, read_expression
 from ibc.expressions.constants import check_constants
 from ibc.expressions.tokens import plain_name
-from ibc.expressions.tree import Call, Expression, Name, Number, substitute, walk
+from ibc.expressions.tree import Call, Expression, Name, Number, substitute, walk, written_size
 from proofs_check.failures import Undecided
 from proofs_check.questions.vocabulary import OPERATORS, OVER_AN_INDEX, WORDS, Word, index_of
 
@@ -72,7 +72,7 @@ class Definitions:
             tree = substitute(_tree(place, text, words, self.meanings), self.meanings)
         except RecursionError:
             raise LimitError(f"{place}, written out, nests too deeply. Flatten it.") from None
-        if any(count >= MAX_NODES for count, _ in enumerate(walk(tree))):
+        if written_size(tree) > MAX_NODES:
             raise LimitError(
                 f"{place}, written out, is past the limit of {MAX_NODES} parts. Shorten it."
             )

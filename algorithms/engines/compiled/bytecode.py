@@ -15,7 +15,7 @@ from numba.core import cgutils
 
 from algorithms.engines.compiled.functions import operations
 from algorithms.engines.compiled.lanes import INTEGER, Lanes, vector_at
-from ibc.expressions.numeric import evaluate
+from ibc.expressions.numeric import Plan
 from ibc.expressions.tree import Expression
 from problems.formulas import Floats
 
@@ -66,7 +66,8 @@ def assemble(
     `homes` names the state's first vectors, and `constants` gives places among the numbers.
     """
     recorder = _Recorder(homes, constants)
-    results = [recorder.record(_COPY, evaluate(e, recorder, recorder)) for _, e in assignments]
+    values = Plan(each for _, each in assignments)(recorder, recorder)
+    results = [recorder.record(_COPY, each) for each in values]
     steps, vector = recorder.steps, list(range(len(homes)))
     last_use = {v: i for i, (name, used) in enumerate(steps) if name != _CONSTANT for v in used}
     last_use |= dict.fromkeys([*results, *range(len(homes))], len(steps))

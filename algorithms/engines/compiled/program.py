@@ -14,7 +14,18 @@ import numpy as np
 from algorithms.engines.compiled.bytecode import Assignments, Bytecode, assemble
 from algorithms.schemes.scheme import STEP, Stages, Stepping, imbalance, increment, log_uniform
 from ibc.expressions.numeric import is_unrolled
-from ibc.expressions.tree import Call, Expression, Name, Number, call, substitute, walk
+from ibc.expressions.tree import (
+    Call,
+    Expression,
+    Name,
+    Number,
+    call,
+    fold,
+    numbered,
+    substitute,
+    walk,
+    with_arguments,
+)
 from problems.formulas import TIME, Floats, Functional, reading_name, state_name
 from problems.readings import AFTER, BEFORE, RUNNING, WEIGHT, At, Integral
 
@@ -55,6 +66,17 @@ class Program:
     first_date: int
     date_table: int
     state_size: int
+
+    @property
+    def fingerprint(self) -> str:
+        """A text that differs between programs. Their `repr` would write shared parts out."""
+
+        def described(value: object) -> object:
+            if isinstance(value, Call):
+                return [(getattr(e, "function", e), used) for e, used in numbered([value])[0]]
+            return [*map(described, value)] if isinstance(value, tuple) else value
+
+        return repr(described(attrs.astuple(self, recurse=False)))
 
 
 def _if_finite(value: Expression) -> Expression:
@@ -110,21 +132,26 @@ def _stopping(stop: Expression, *parts: dict[str, Expression]) -> list[dict[str,
     ]
 
 
-def _hoisted(node: Expression, names: dict[float, Name]) -> Expression:
+def _hoisted(stage: dict[str, Expression], names: dict[float, Name]) -> Assignments:
     """Replace each number by the name that it has, or gets, in `names`."""
-    if isinstance(node, Number):
+
+    def named(node: Expression) -> Expression:
+        if not isinstance(node, Number):
+            return node
         value = float(node.value)
         return names.get(value) or names.setdefault(value, Name(f"c{len(names)}"))
-    if not isinstance(node, Call):
-        return node
-    power = node.arguments[1] if node.function == "^" else None
-    if isinstance(power, Number) and is_unrolled(power.value):
-        return Call("^", (_hoisted(node.arguments[0], names), power))
-    return Call(node.function, tuple([_hoisted(each, names) for each in node.arguments]))
+
+    def visit(node: Expression, arguments: list[Expression]) -> Expression:
+        match node:
+            case Call("^", (_, Number(value) as power)) if is_unrolled(value):
+                return Call("^", (named(arguments[0]), power))
+        return with_arguments(node, map(named, arguments))
+
+    return tuple(zip(stage, map(named, fold(stage.values(), visit)), strict=True))
 
 
 def _is_small(assignments: Assignments, share: float) -> bool:
-    nodes = (node for _, expression in assignments for node in walk(expression))
+    nodes = walk(*(expression for _, expression in assignments))
     return not any(count > share * MAX_INLINE_NODES for count, _ in enumerate(nodes))
 
 
@@ -160,7 +187,7 @@ def split(stepping: Stepping, noises: int) -> tuple[Program, Floats]:
     constants: dict[float, Name] = {1.0: Name("c0")}
 
     def hoist(stages: Sequence[dict[str, Expression]]) -> list[Assignments]:
-        return [tuple((k, _hoisted(e, constants)) for k, e in stage.items()) for stage in stages]
+        return [_hoisted(stage, constants) for stage in stages]
 
     groups = [hoist([dated]), hoist([finish]), hoist([observe]), *map(hoist, moves)]
     read = dict.fromkeys(at[index].expression for index in dates)

@@ -20,7 +20,7 @@ from algorithms.engines.compiled.functions import operations
 from algorithms.engines.compiled.lanes import DOUBLE, DOUBLES, INTEGER, LANES, Lanes, vector_at
 from algorithms.engines.compiled.program import CURSOR, NANS, PATH, RESULT, VALUE, Code, Program
 from algorithms.schemes.scheme import STEP, imbalance, increment, log_uniform
-from ibc.expressions.numeric import evaluate
+from ibc.expressions.numeric import Plan, evaluate
 from ibc.expressions.tree import names_in
 from problems.formulas import TIME
 from problems.readings import AFTER, AHEAD, BEFORE, RUNNING, WEIGHT
@@ -96,7 +96,8 @@ class _Emitter:
             self.restore(code.writes)
             return
         names: Any = self
-        for name, value in [(k, evaluate(each, names, self.operations)) for k, each in code]:
+        values = Plan(each for _, each in code)(names, self.operations)
+        for (name, _), value in zip(code, values, strict=True):
             self[name] = value
 
     def emit(self) -> Any:
@@ -260,4 +261,4 @@ def stepper_for(program: Program) -> Any:
         return SIGNATURE, lambda _, builder, __, values: _Emitter(program, builder, values).emit()
 
     replaced = {"_body": intrinsic(typer)}
-    return compile_cached(_stepper, SIGNATURE, repr(program), replaced, as_c_function=True)
+    return compile_cached(_stepper, SIGNATURE, program.fingerprint, replaced, as_c_function=True)
