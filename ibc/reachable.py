@@ -8,11 +8,13 @@ import random
 import sys
 import types
 from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ibc.bits import BitSource
+from ibc.packages import OURS, ROOT
 
 _GENERATORS = (
     random.Random,
@@ -34,8 +36,13 @@ Named = Iterator[tuple[str, Any]]
 
 
 def is_ours(package: str) -> bool:
-    """Say whether a top-level package is one of ibc-sim's."""
-    return package in ("ibc", "ibc_cli", "algorithms", "problems", "proofs_check")
+    """Say whether a top-level module is one of ibc-sim's packages, and not a user's namesake."""
+    return package in OURS and _lies_with_us(getattr(sys.modules.get(package), "__file__", None))
+
+
+@functools.cache
+def _lies_with_us(file: str | None) -> bool:
+    return file is None or Path(file).resolve().parent.parent == ROOT
 
 
 @functools.cache

@@ -131,11 +131,26 @@ def _state(generator: Any) -> object:
         if isinstance(generator, np.random.RandomState):
             return pickle.dumps(generator.get_state(legacy=False))
         children = getattr(generator.seed_seq, "n_children_spawned", 0)
-        if isinstance(generator, np.random.MT19937):  # its `state` takes longer than a short run
-            return children, ctypes.string_at(generator.ctypes.state_address, _TWISTER_BYTES)
+        if isinstance(generator, np.random.MT19937) and _memory_is_the_state():
+            return children, _memory_of(generator)  # its `state` takes longer than a short run
         return children, pickle.dumps(generator.state)
     except (NotImplementedError, ValueError):  # the system's entropy, or one of ours
         return None
+
+
+def _memory_of(twister: Any) -> bytes:
+    return ctypes.string_at(twister.ctypes.state_address, _TWISTER_BYTES)
+
+
+@functools.cache
+def _memory_is_the_state() -> bool:
+    """NumPy does not promise how a twister lies in memory."""
+    twister = np.random.MT19937(0)
+    try:
+        state: Any = twister.state["state"]
+        return _memory_of(twister) == np.array([*state["key"], state["pos"]], np.uint32).tobytes()
+    except (AttributeError, LookupError):
+        return False
 
 
 def _asker(in_imports: bool = False) -> str | None:

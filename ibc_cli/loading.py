@@ -15,11 +15,11 @@ import click
 
 from ibc import IbcError, InputError, Oracle
 from ibc.errors import quoted, unknown
+from ibc.packages import OURS, ROOT
 from ibc.text import open_file
+from ibc_cli.neighbours import Neighbours
 from ibc_cli.options import together
 from ibc_cli.output import print_text
-
-_OUR_PACKAGES = ("ibc", "ibc_cli", "algorithms", "problems")
 
 oracle_option = click.option(
     "--oracle", metavar="FILE.py:NAME", help="f, as an Oracle or as a function of cost 1."
@@ -47,6 +47,7 @@ class UsersCode:
 
     def __init__(self) -> None:
         self._modules: dict[Path, ModuleType] = {}
+        self.neighbours = Neighbours()
 
     def load(self, argument: str) -> Any:
         """Return the object that FILE.py:NAME names. NAME may have dots."""
@@ -76,7 +77,10 @@ class UsersCode:
         with open_file(file, "Python file") as opened:
             text, path = opened.read(), Path(file).resolve()
         if path not in self._modules:
+            self.neighbours.look_in(path.parent)
             sys.path.insert(0, str(path.parent))  # as for a script
+            if path.stem in OURS and path.suffix == ".py" and path.parent != ROOT:
+                return self.neighbours.load(path.stem)
             # It keeps its own name, so that its neighbours import it and not a second copy.
             is_free = path.stem.isidentifier() and path.stem not in sys.modules
             name = path.stem if is_free else f"_users_file_{len(self._modules)}"
@@ -100,7 +104,7 @@ def users_code() -> Iterator[UsersCode]:
     """Run users' code. What it prints goes to standard error, and leaves the result alone."""
     code, folders, directory = UsersCode(), list(sys.path), os.getcwd()
     try:
-        with contextlib.redirect_stdout(sys.stderr):
+        with contextlib.redirect_stdout(sys.stderr), code.neighbours.leading_imports():
             yield code
     except (Exception, SystemExit) as error:
         shown = traceback.TracebackException.from_exception(error)
@@ -119,7 +123,7 @@ def users_code() -> Iterator[UsersCode]:
 
 def _keep_users_frames(shown: traceback.TracebackException) -> bool:
     """Take our own frames out of a traceback, and say whether any are left."""
-    folders = [os.path.join(each, "") for name in _OUR_PACKAGES for each in _folders_of(name)]
+    folders = [os.path.join(each, "") for name in OURS for each in _folders_of(name)]
     ours = (*folders, "<frozen ", "<attrs ", contextlib.__file__)
     shown.stack[:] = [frame for frame in shown.stack if not frame.filename.startswith(ours)]
     for earlier in (shown.__cause__, shown.__context__):

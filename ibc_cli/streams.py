@@ -5,6 +5,8 @@ import os
 import sys
 from typing import Any
 
+from ibc.showing.encodings import SPELLING
+
 
 class Forgiving(io.RawIOBase):
     """Writes to a raw stream until that fails, and then to nowhere. `fault` is how it failed."""
@@ -35,8 +37,6 @@ def forgive(name: str) -> Forgiving:
     stream = getattr(sys, name) or open(os.devnull, "w")  # noqa: SIM115 (it lives until the exit)
     raw = Forgiving(getattr(stream.buffer, "raw", stream.buffer))
     raw.owner = stream  # type: ignore[attr-defined]  # which would close the file if it were lost
-    text = io.TextIOWrapper(
-        io.BufferedWriter(raw), stream.encoding, "backslashreplace", line_buffering=True
-    )
+    text = io.TextIOWrapper(io.BufferedWriter(raw), stream.encoding, SPELLING, line_buffering=True)
     setattr(sys, name, text)
     return raw

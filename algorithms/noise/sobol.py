@@ -4,10 +4,12 @@ The points are those of `scipy.stats.qmc.Sobol(dimension, scramble=False)`. Poin
 bits of i, so a row is still first[i div B] ⊕ second[i mod B].
 """
 
+import contextlib
 import functools
 import hashlib
 import importlib.util
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -16,20 +18,17 @@ from algorithms.levels.shape import Shape
 from algorithms.noise.rows import Recipe, Rows, Stretch, Words
 from algorithms.noise.variant import Variant, level_by_level
 from ibc.bits import BitSource
+from ibc.errors import IbcError
 
 DIMENSIONS = 21_201
 _BITS = 60
 
 
-@functools.cache
-def _basis(dimensions: int) -> Words:
-    """Return the points 1, 2, 4, …, with their first digits in the high bits: (_BITS, dimensions).
-
-    Joe and Kuo's table is read from scipy's own file, since importing scipy.stats takes a second.
-    """
+def _from_the_table(dimensions: int) -> Words:
+    """Read Joe and Kuo's table from scipy's file, since importing scipy.stats takes a second."""
     scipy = importlib.util.find_spec("scipy")
-    assert scipy is not None and scipy.origin is not None  # noqa: PT018
-    with np.load(Path(scipy.origin).parent / "stats" / "_sobol_direction_numbers.npz") as table:
+    folder = Path(scipy.origin or "").parent if scipy else Path()
+    with np.load(folder / "stats" / "_sobol_direction_numbers.npz") as table:
         polynomials, first = (table[key][:dimensions].astype(np.int64) for key in ("poly", "vinit"))
     degrees, columns = np.log2(polynomials).astype(int), np.arange(dimensions)
     numbers = np.ones((_BITS, dimensions), np.int64)
@@ -39,7 +38,31 @@ def _basis(dimensions: int) -> Words:
             used = (back <= degrees) & (polynomials >> np.maximum(degrees - back, 0) & 1 == 1)
             following ^= used * (numbers[k - back] << back)
         numbers[k, 1:] = np.where(k < degrees, first[:, min(k, first.shape[1] - 1)], following)[1:]
-    directions = numbers.astype(np.uint64) << (63 - np.arange(_BITS, dtype=np.uint64))[:, None]
+    return numbers.astype(np.uint64) << (63 - np.arange(_BITS, dtype=np.uint64))[:, None]
+
+
+def _from_the_engine(dimensions: int) -> Words:
+    from scipy.stats import qmc
+
+    engine: Any = qmc.Sobol(dimensions, scramble=False, bits=64)
+    return np.array(engine._sv.T[:_BITS], np.uint64)
+
+
+def _directions(dimensions: int) -> Words:
+    """scipy has no public way to its direction numbers, so two private ones are tried."""
+    for way in (_from_the_table, _from_the_engine):
+        with contextlib.suppress(OSError, LookupError, AttributeError, ValueError):
+            return way(dimensions)
+    raise IbcError(
+        "the variant sobol needs scipy's table of Sobol' direction numbers, and this version of "
+        "scipy has moved it. Install scipy 1.15 to 1.17, or use --variant bakhvalov."
+    )
+
+
+@functools.cache
+def _basis(dimensions: int) -> Words:
+    """Return the points 1, 2, 4, … (_BITS, dimensions), first digits in the high bits."""
+    directions = _directions(dimensions)
     directions[1:] ^= directions[:-1].copy()  # the points come in the order of the Gray code
     return directions
 

@@ -122,11 +122,13 @@ def is_coordinate(node: Expression, sign: int) -> bool:
 
 def _is_a_square(node: Expression) -> bool:
     """Say whether it is a positive multiple of the square of an affine expression, or of a norm."""
+    if not is_positive(node, strictly=False):
+        return False
     curve = first_curve(node)
     match curve.inner:
         case Call("^", (Call("abs" | "sqrt" as length, (inner,)) as base, Number(2))):
             is_length = is_flat(inner) if length == "abs" else is_coordinate(base, 1)
-            return is_length and names_in(curve.outer) == {HOLE.name} and is_positive(node, False)
+            return is_length and names_in(curve.outer) == {HOLE.name}
     return False
 
 

@@ -175,6 +175,8 @@ class _BitGenerator(np.random.BitGenerator):
         self._supply, self.feed = supply, _Feed(supply)
         self._callbacks = [self.feed.callback(*callback) for callback in _CALLBACKS]
         fields = (ctypes.c_void_p * 5).from_address(_pointer_in(self.capsule, b"BitGenerator"))
+        # The callbacks ignore the state, but numba needs it to have an address.
+        fields[0] = id(self)
         fields[1:] = [ctypes.cast(each, ctypes.c_void_p).value for each in self._callbacks]
 
     @property

@@ -29,7 +29,7 @@ _TRIED_MOVES = 64
 _LEAST_ROUNDS = 10_100
 # These limits hold instead, while a real run stays so long with a chance above 2^−_RARE_BITS.
 _MOST_ROUNDS = 2_100_000
-_MOST_SECONDS = 20
+_MOST_SECONDS = 15
 _RARE_BITS = 64
 # An end is paired with the moves among so many nodes before it.
 _NEAREST = 400
@@ -142,7 +142,7 @@ class _Trials:
             if own
         }
         clock, start = self._graph.subject.clock, time.monotonic()
-        states = min(4, len({node.state for node in ways}))
+        states = min(2, len({node.state for node in ways}))
         visits, surprise, is_over = 0, 0.0, False
 
         def has_stayed_enough() -> bool:

@@ -1,11 +1,9 @@
 """What is walked, within which limits, and what comes of it: shared by the tree and the chain."""
 
 import contextlib
-import ctypes
 import itertools
 import math
 import numbers
-import threading
 import time
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from fractions import Fraction
@@ -15,6 +13,7 @@ import attrs
 
 from ibc.drawing.branches import Branch
 from ibc.errors import IbcError, InputError, LimitError, quoted
+from ibc.exact.interrupts import interrupting
 from ibc.ledger import Ledger
 from ibc.model import Context, Draws, Interruption, Program
 from ibc.values import Raised, as_outcome, lacks_equality, snapshot
@@ -24,7 +23,6 @@ Progress = Callable[[int, int], None]
 Item = TypeVar("Item")
 
 _PROGRESS_STEPS = 1000
-_SECONDS_OF_GRACE = 1.0
 _SECONDS_TO_REPEAT = 1.0
 
 
@@ -83,32 +81,28 @@ class Clock:
 
     @contextlib.contextmanager
     def watching_runs(self) -> Iterator[None]:
-        """Interrupt a run that goes on past the limit, as one does in a loop that draws nothing."""
+        """Interrupt a run that goes on past the limit, in a loop or in a call that waits."""
         if self.limit == math.inf:
             yield
             return
-        thread, done = ctypes.c_ulong(threading.get_ident()), threading.Event()
         overdue = LimitError(
             f"one run of the algorithm went on past the time limit of {self.limit:g} s. Look for a "
-            "loop that draws nothing, or raise time_limit (--time-limit)."
+            "loop that draws nothing or a call that waits, or raise time_limit (--time-limit)."
         )
+        seen = None
 
-        def watch() -> None:
-            seen = None
-            while not done.wait(_SECONDS_OF_GRACE):
-                if seen is not None and self.running is seen:
-                    seen.stop(overdue)
-                    ctypes.pythonapi.PyThreadState_SetAsyncExc(thread, ctypes.py_object(Stop))
-                seen = self.running if time.monotonic() - self._start > self.limit else None
+        def is_overdue() -> bool:
+            nonlocal seen
+            if seen is not None and self.running is seen:
+                seen.stop(overdue)
+                return True
+            seen = self.running if time.monotonic() - self._start > self.limit else None
+            return False
 
-        watcher = threading.Thread(target=watch, daemon=True)
-        watcher.start()
+        delay = self._start + self.limit - time.monotonic()
         try:
-            try:
+            with interrupting(delay, is_overdue, Stop):
                 yield
-            finally:
-                done.set()
-                watcher.join()
         except Stop:  # it came just after the run had ended
             raise overdue from None
 

@@ -115,7 +115,8 @@ _SLOPES: dict[str, Callable[[Expression], Operand]] = {
 
 def derivative(node: Expression, name: str) -> Expression:
     """Return ∂node/∂name. A jump has the derivative 0."""
-    return fold([node], functools.partial(_by_the_chain_rule, name))[0]
+    slopes: list[Expression] = fold([node], functools.partial(_by_the_chain_rule, name))
+    return slopes[0]
 
 
 def _by_the_chain_rule(name: str, node: Expression, slopes: list[Expression]) -> Expression:

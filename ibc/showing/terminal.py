@@ -1,6 +1,7 @@
 """A page as text. Importing this loads rich."""
 
 import io
+import sys
 from collections.abc import Sequence
 from typing import IO, Any
 
@@ -11,6 +12,7 @@ from rich.cells import cell_len
 from rich.text import Text
 
 from ibc.showing.cells import printable
+from ibc.showing.encodings import fit_for
 from ibc.showing.pages import Caution, Facts, Listing, Page, Part, Table, Title
 
 # The width of a table that goes anywhere but to a terminal.
@@ -36,8 +38,11 @@ def _widths(
 
 
 def _print_table(table: Table, file: IO[str], plain: bool) -> None:
-    headings, footer = [*map(printable, table.headings)], table.footer
-    body = [[printable(cell) for cell in row] for row in table.rows]
+    def shown(cell: str) -> str:
+        return fit_for(file, printable(cell))
+
+    headings, footer = [*map(shown, table.headings)], table.footer
+    body = [[*map(shown, row)] for row in table.rows]
     drawn = rich.table.Table(
         box=rich.box.SIMPLE_HEAD if footer is None else rich.box.SIMPLE,
         show_edge=False,
@@ -49,7 +54,7 @@ def _print_table(table: Table, file: IO[str], plain: bool) -> None:
         file=file, highlight=False, force_jupyter=False, force_terminal=False if plain else None
     )
     columns = [
-        [printable(footer[i]) if footer else "", *(row[i] for row in body)]
+        [shown(footer[i]) if footer else "", *(row[i] for row in body)]
         for i in range(len(headings))
     ]
     texts = [index in table.text_columns for index in range(len(headings))]
@@ -89,4 +94,5 @@ def page_as_text(page: Page) -> str:
     """Return what `print_page` writes to a file, without the blanks at the ends."""
     text = io.StringIO()
     print_page(page, text, plain=True)
-    return "\n".join(line.rstrip() for line in text.getvalue().splitlines()).strip("\n")
+    lines = fit_for(sys.stdout, text.getvalue()).splitlines()  # it is most often printed
+    return "\n".join(line.rstrip() for line in lines).strip("\n")

@@ -47,7 +47,7 @@ def as_text(value: Any) -> str:
 
 def is_plain_text(text: str) -> bool:
     """Say whether a text can be seen whole, on one line, without quotes."""
-    return bool(text) and text.isprintable() and text == " ".join(text.split())
+    return bool(text) and text == " ".join(text.split())
 
 
 def shortened(text: str, length: int) -> str:

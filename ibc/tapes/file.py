@@ -2,12 +2,10 @@
 
 import collections
 import hashlib
-import io
 import os
 import threading
 import weakref
 import zlib
-from typing import IO, Any
 
 import numpy as np
 
@@ -64,10 +62,6 @@ class TapeFile:
             self._sha256 = digest.hexdigest()
         return self._sha256
 
-    def reader(self) -> IO[bytes]:
-        """Return the same bytes as a file object."""
-        return io.BufferedReader(_Reader(self))
-
     def _fetch(self, index: int) -> bytes:
         with self._lock:
             self._file.seek(index * _BLOCK)
@@ -97,27 +91,3 @@ class TapeFile:
         if now.st_size > self._size:
             return all(self._checksums[i] == _SEEN | zlib.crc32(self._fetch(i)) for i in self._ends)
         return (now.st_size, now.st_mtime_ns) == (self._size, self._opened.st_mtime_ns)
-
-
-class _Reader(io.RawIOBase):
-    def __init__(self, tape: TapeFile) -> None:
-        self._tape, self._size, self._position = tape, tape.provide(0) // 8, 0
-
-    def readable(self) -> bool:
-        return True
-
-    def seekable(self) -> bool:
-        return True
-
-    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
-        position = offset + (0, self._position, self._size)[whence]
-        if position < 0:
-            raise OSError("a seek before the start of the file")
-        self._position = position
-        return position
-
-    def readinto(self, buffer: Any) -> int:
-        out = np.frombuffer(buffer, np.uint8)[: max(0, self._size - self._position)]
-        self._tape.read_into(self._position, out)
-        self._position += len(out)
-        return len(out)

@@ -4,23 +4,21 @@ A format names the wrappers from the outside in, and then the content, as in "gz
 store it, so a format that once read a file must always give the same bits for it.
 """
 
-import contextlib
 import os
-import shutil
-import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from typing import IO
 
 import attrs
 import numpy as np
 
-from ibc.errors import InputError, LimitError, quoted, unknown
-from ibc.streams import Bytes, FileStream, Stream
+from ibc.errors import InputError, quoted, unknown
+from ibc.streams import Bytes, Stream
 from ibc.tapes import arrays, digits, wrappers
 from ibc.tapes.bias import warn_of_bias
 from ibc.tapes.file import TapeFile
 from ibc.tapes.reading import UnreadableError
 from ibc.tapes.recognition import recognise
+from ibc.tapes.spool import ALL, Spool, as_file
 from ibc.text import FilePath
 
 # Each yields the bytes that a file wraps.
@@ -44,7 +42,8 @@ _CONTENTS: dict[str, Callable[[IO[bytes]], Iterator[Bytes]]] = {
 FORMATS = ("raw", *_CONTENTS, *_WRAPPERS)
 
 _MAX_WRAPPERS = 4
-_SPARE_DISK = 1 << 26
+# This many bits of a wrapper are unpacked and checked when it is opened, and the rest when needed.
+_UNPACKED_AT_ONCE = 1 << 27
 
 
 @attrs.frozen
@@ -61,42 +60,49 @@ def open_tape(path: FilePath, tape_format: str | None) -> Tape:
     given, name = _parts(tape_format), os.fspath(path)
     original = TapeFile(path)
     found: list[str] = []
+
+    def worded(error: BaseException, done: list[str]) -> BaseException:
+        if not isinstance(error, UnreadableError):
+            return error
+        inside = f", once unpacked from {'+'.join(done)}," if done else ""
+        return InputError(
+            f"the tape {name!r}{inside} {error} If its bytes themselves are the bits, set the "
+            f"tape format to {'+'.join([*done, 'raw'])}."
+        )
+
     try:
         stream = _unpack(original, given, found)
     except UnreadableError as error:
         original.close()
-        inside = f", once unpacked from {'+'.join(found)}," if found else ""
-        raise InputError(
-            f"the tape {name!r}{inside} {error} If its bytes themselves are the bits, set the "
-            f"tape format to {'+'.join([*found, 'raw'])}."
-        ) from None
-    if stream is not original:
-        original.sha256()  # from here on the file may change, or go
-        original.close()
+        raise worded(error, found) from None
+    if isinstance(stream, Spool):
+        stream.worded = lambda error: worded(error, [])
+        if stream.is_whole:
+            original.sha256()  # from here on the file may change, or go
+            original.close()
     warn_of_bias(stream, name)
     return Tape(stream, "+".join(found), original.sha256)
 
 
 def _unpack(original: TapeFile, given: Iterator[str], found: list[str]) -> Stream:
-    """Return the bits, and add each part of the format to `found` once it has been read."""
-    with contextlib.ExitStack() as files:
-        file = original.reader()
-        while (part := next(given, None) or recognise(file)) in _WRAPPERS:
-            if len(found) == _MAX_WRAPPERS:
-                raise UnreadableError(f"has over {_MAX_WRAPPERS} wrappers. Unpack it first.")
-            with file as wrapped:
-                file = files.enter_context(tempfile.TemporaryFile())
-                _write(_WRAPPERS[part](wrapped), file)
-            found.append(part)
-        stream: Stream
-        if part == "raw":
-            stream = FileStream(file, 8 * file.seek(0, os.SEEK_END)) if found else original
-        else:
-            spool = files.enter_context(tempfile.TemporaryFile())
-            with file:
-                stream = FileStream(spool, _pack(_CONTENTS[part](file), spool))
+    """Return the bits, and add each part of the format to `found` once its start has been read."""
+    stream: Stream = original
+    is_whole = True
+    while True:
+        part = next(given, None) or recognise(as_file(stream), stream.provide(0) // 8)
+        if part not in _WRAPPERS:
+            break
+        if len(found) == _MAX_WRAPPERS:
+            raise UnreadableError(f"has over {_MAX_WRAPPERS} wrappers. Unpack it first.")
+        read = wrappers.read_first_of_tar if part == "tar" and not is_whole else _WRAPPERS[part]
+        stream = Spool((piece, 8 * len(piece)) for piece in read(as_file(stream)))
+        stream.provide(_UNPACKED_AT_ONCE)
+        is_whole = stream.is_whole
         found.append(part)
-        files.pop_all()
+    if part != "raw":
+        stream = Spool(_packed(_CONTENTS[part](as_file(stream))))
+        stream.provide(ALL if is_whole else _UNPACKED_AT_ONCE // 16)
+    found.append(part)
     return stream
 
 
@@ -112,32 +118,12 @@ def _parts(tape_format: str | None) -> Iterator[str]:
     return iter(parts)
 
 
-def _write(pieces: Iterable[bytes], spool: IO[bytes]) -> None:
-    """Add to a temporary file, but never fill the disk: a small archive may hold any amount."""
+def _packed(pieces: Iterable[Bytes]) -> Iterator[tuple[bytes, int]]:
+    """Yield bits as raw bytes, each piece with its number of bits."""
+    waiting = np.empty(0, np.uint8)
     for piece in pieces:
-        if shutil.disk_usage(tempfile.gettempdir()).free < len(piece) + _SPARE_DISK:
-            raise LimitError(
-                "the tape's bits do not fit in the temporary folder. Point TMPDIR at a larger "
-                "disk, or give the tape as raw bytes, which are read where they lie."
-            )
-        spool.write(piece)
-    spool.seek(0)
-
-
-def _pack(pieces: Iterable[Bytes], spool: IO[bytes]) -> int:
-    """Write bits to `spool` as raw bytes, and return their number."""
-    length = 0
-
-    def packed() -> Iterator[bytes]:
-        nonlocal length
-        waiting = np.empty(0, np.uint8)
-        for piece in pieces:
-            length += len(piece)
-            bits = np.concatenate([waiting, piece])
-            whole = len(bits) // 8 * 8
-            yield np.packbits(bits[:whole]).tobytes()
-            waiting = bits[whole:]
-        yield np.packbits(waiting).tobytes()
-
-    _write(packed(), spool)
-    return length
+        bits = np.concatenate([waiting, piece])
+        whole = len(bits) // 8 * 8
+        yield np.packbits(bits[:whole]).tobytes(), whole
+        waiting = bits[whole:]
+    yield np.packbits(waiting).tobytes(), len(waiting)

@@ -62,9 +62,9 @@ _LINES_THAT_RISE = 12
 _LINES_THAT_NEVER_FALL = 40
 
 
-def recognise(file: IO[bytes]) -> str:
-    """Name the outermost format of a file."""
-    size, head = file.seek(0, os.SEEK_END), head_of(file)
+def recognise(file: IO[bytes], size: int | None = None) -> str:
+    """Name the outermost format of a file. If it is still growing, `size` says how far it is."""
+    size, head = file.seek(0, os.SEEK_END) if size is None else size, head_of(file)
     for signature, name in _SIGNATURES.items():
         if re.match(signature, head, re.DOTALL):
             return name

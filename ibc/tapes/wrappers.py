@@ -54,9 +54,13 @@ def read_xz(file: IO[bytes]) -> Iterator[bytes]:
     return _decompressed("xz", lzma, file)
 
 
+def _is_added_by_macos(name: str) -> bool:
+    return PurePosixPath(name).name.startswith(("._", ".DS_"))
+
+
 def _only_file(kind: str, names: Sequence[str]) -> str:
     """Return the name of an archive's one file. What macOS adds to an archive is left aside."""
-    names = [name for name in names if not PurePosixPath(name).name.startswith(("._", ".DS_"))]
+    names = [name for name in names if not _is_added_by_macos(name)]
     if "[Content_Types].xml" in names or "mimetype" in names:
         raise UnreadableError("is a spreadsheet or a document. Save its numbers as CSV.")
     if len(names) != 1:
@@ -81,6 +85,15 @@ def read_tar(file: IO[bytes]) -> Iterator[bytes]:
         inner = archive.extractfile(_only_file("tar", [m.name for m in archive if m.isfile()]))
         assert inner is not None
         yield from pieces_of(inner)
+
+
+def read_first_of_tar(file: IO[bytes]) -> Iterator[bytes]:
+    """The same, but look for other files only at the end, which saves unpacking all at once."""
+    with _unpacking("tar"), tarfile.open(fileobj=file, mode="r:") as archive:
+        first = next((m for m in archive if m.isfile() and not _is_added_by_macos(m.name)), None)
+        if first and (inner := archive.extractfile(first)):
+            yield from pieces_of(inner)
+        _only_file("tar", [member.name for member in archive if member.isfile()])
 
 
 def read_base64(file: IO[bytes]) -> Iterator[bytes]:

@@ -6,6 +6,7 @@ from ibc import analyse
 from ibc.exact.law_page import law_page
 from ibc.showing.progress import progress_bar
 from ibc_cli import options
+from ibc_cli.last_resort import ending_when_stuck
 from ibc_cli.loading import algorithm_options, time_limit_option, users_code
 from ibc_cli.output import UNDECIDED, print_json, show
 from ibc_cli.plots import check_plot_path, plot_option, save_figure
@@ -39,7 +40,7 @@ def command(
     given = {name: limit for name, limit in limits.items() if limit is not None}
     if plot is not None:
         check_plot_path(plot)
-    with progress_bar("walking") as progress, users_code() as code:
+    with progress_bar("walking") as progress, ending_when_stuck(time_limit), users_code() as code:
         loaded, f = code.load(algorithm), code.oracle(oracle)
         analysis = analyse(loaded, f, time_limit=time_limit, progress=progress, **given)
     if plot is not None:

@@ -10,6 +10,7 @@ from ibc import InputError
 from ibc.expressions import read_constant, read_rational
 from ibc.showing.progress import progress_bar
 from ibc_cli import options
+from ibc_cli.last_resort import ending_when_stuck
 from ibc_cli.loading import names_code, oracle_option, time_limit_option, users_code
 from ibc_cli.output import print_json, print_text, show
 from ibc_cli.own_derandomisation import as_document, print_both
@@ -38,7 +39,12 @@ def _own_algorithm(
 ) -> None:
     bound = None if cost_bound is None else read_rational("--cost-bound", cost_bound)
     solution = None if exact is None else _read_solution(exact)
-    with progress_bar("walking") as progress, users_code() as code:
+    # Each of the two walks has the time limit.
+    with (
+        progress_bar("walking") as progress,
+        ending_when_stuck(2 * time_limit),
+        users_code() as code,
+    ):
         algorithm, f = code.load(name), code.oracle(oracle)
         both = side_by_side(algorithm, f, bound, time_limit=time_limit, progress=progress)
     if as_json:

@@ -28,7 +28,7 @@ from algorithms.noise import sobol
 from algorithms.noise.bridges import BROWNIANS
 from algorithms.noise.rows import Block, read_words
 from algorithms.noise.variants import variant_named
-from ibc import BitSource, InputError
+from ibc import BitSource, IbcError, InputError
 from problems import load_problem
 from tests.known_values import GRADED_BITS, GRADED_ROWS, PATH_RUNS
 from tests.support import ENGINES, FALSE_ALARM, SIGMAS, dense, named, scalar
@@ -255,3 +255,16 @@ def test_reports_take_the_new_choices():
     assert (found.variants[2].ledger.bits, found.derandomised.of) == (494, "sobol, graded")
     report = diagnose(scalar("abs(final(x))"), finest_level=2, q=1, probes=[1], brownian="graded")
     assert abs(report.words[0].mismatch) < SIGMAS * report.words[0].mismatch_error
+
+
+def test_the_direction_numbers_have_a_second_way_and_then_a_clear_error(monkeypatch):
+    table = sobol._directions(200)
+
+    def moved(dimensions):
+        raise FileNotFoundError
+
+    monkeypatch.setattr(sobol, "_from_the_table", moved)
+    assert (sobol._directions(200) == table).all()
+    monkeypatch.setattr(sobol, "_from_the_engine", moved)
+    with pytest.raises(IbcError, match="scipy's table"):
+        sobol._directions(200)

@@ -47,6 +47,8 @@ pytestmark = pytest.mark.filterwarnings("error::ibc.IbcWarning")
 def few_trials(monkeypatch):
     """Where the promise is true, testing it at length only takes time."""
     monkeypatch.setattr(promises, "_MAX_STEPS", 5000)
+    monkeypatch.setattr(promises, "LONG_RUN", 10_000)
+    monkeypatch.setattr(promises, "_MOST_ROUNDS", 10_000)
 
 
 def test_knuth_and_yaos_die():
@@ -167,7 +169,7 @@ def test_exact_branches_and_states_lie_inside_the_bounds_of_the_plain_walk(table
     oracle = Oracle(lambda x: x * x % 7, cost=lambda x: x)
     with (
         warnings.catch_warnings(action="ignore"),
-        mock.patch.multiple(promises, LONG_RUN=20, _STEPS=0),
+        mock.patch.multiple(promises, LONG_RUN=20, _MOST_ROUNDS=20, _STEPS=0),
     ):
         exact = analyse(machine(table), oracle)
     bit_by_bit = {"evaluate": oracle.function, "price": oracle.price, "plain": True}
@@ -325,7 +327,7 @@ def test_a_loop_that_draws_nothing_meets_the_time_limit(monkeypatch):
                 pass
         return face
 
-    monkeypatch.setattr(subject, "_SECONDS_OF_GRACE", 0.01)
+    monkeypatch.setattr("ibc.exact.interrupts._SECONDS_BETWEEN_CHECKS", 0.01)
     with pytest.raises(LimitError, match="draws nothing"):
         analyse(stall, time_limit=0.01)
 
@@ -347,7 +349,9 @@ def test_a_chain_checks_f_and_its_cost():
 
 
 @pytest.mark.parametrize(("draws", "bits"), [(True, math.inf), (False, Fraction(8, 3))])
-def test_a_chain_that_may_never_stop_reports_that_mass(draws, bits):
+def test_a_chain_that_may_never_stop_reports_that_mass(draws, bits, monkeypatch):
+    monkeypatch.setattr(promises, "_MOST_ROUNDS", promises.LONG_RUN)
+
     def trap(source, f):
         if source.below(3):
             return "out"
@@ -488,3 +492,18 @@ def test_exact_bounds_are_numbers_and_others_decide_only_what_they_can():
     for undecided in (lambda: loose < 1.5, lambda: float(loose), lambda: loose + 1):
         with pytest.raises(IbcError, match="only bounds"):
             undecided()
+
+
+def test_the_check_in_integers_rejects_a_solution_that_is_one_off(monkeypatch):
+    half = fmpq(1, 2)
+    moves = [{k + step: half for step in (-1, 1) if 0 <= k + step < 9} for k in range(9)]
+    visits, scale = refinement.refined_visits(moves, lambda: None)
+    assert [each / scale for each in visits] == [fmpq(2 * (9 - k), 10) for k in range(9)]
+    true = refinement._System.numerators
+    for place in range(9):
+
+        def one_off(system, denominator, place=place):
+            return [each + (k == place) for k, each in enumerate(true(system, denominator))]
+
+        monkeypatch.setattr(refinement._System, "numerators", one_off)
+        assert refinement.refined_visits(moves, lambda: None) is None

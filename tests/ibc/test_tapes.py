@@ -334,3 +334,31 @@ def test_a_fixed_digit_or_a_counter_in_each_record_draws_a_warning(column, tmp_p
     (tmp_path / "tape").write_bytes(records.astype(np.uint8).tobytes())
     with pytest.warns(IbcWarning, match="looks biased"):
         BitSource.from_tape(tmp_path / "tape")
+
+
+@pytest.mark.parametrize("tape_format", ["gzip+raw", "gzip+hex", "gzip+tar+raw"])
+def test_a_large_packed_tape_is_unpacked_only_as_far_as_it_is_read(
+    tape_format, tmp_path, monkeypatch
+):
+    monkeypatch.setattr("ibc.tapes.opening._UNPACKED_AT_ONCE", 1 << 23)
+    data = np.random.default_rng(0).bytes(6 << 20)
+    inside = data.hex().encode() if "hex" in tape_format else data
+    if "tar" in tape_format:
+        member = tarfile.TarInfo("bits")
+        member.size = len(data)
+        inside = member.tobuf() + data + bytes(1024)
+    packed = gzip.compress(inside, 1)
+    (path := tmp_path / "tape").write_bytes(packed)
+    source = BitSource.from_tape(path)
+    assert source.describe()["format"] == tape_format
+    assert source.word(24) == int.from_bytes(data[:3])
+    assert source.stream.provide(0) <= 8 * len(data) / 2
+    source.take(8 * (len(data) - 6))
+    assert source.word(24) == int.from_bytes(data[-3:])
+    with pytest.raises(TapeTooShortError):
+        source.bit()
+    path.write_bytes(packed[:-5000])
+    cut = BitSource.from_tape(path)
+    for _ in range(2):
+        with pytest.raises(InputError, match="cannot be unpacked as gzip"):
+            cut.take(8 * len(data))

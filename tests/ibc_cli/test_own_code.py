@@ -34,10 +34,10 @@ def pair(source, f):
 
 first_one = Algorithm(lambda b, v: 1 / len(b), lambda b, v: b[-1] == 1, lambda b, v: v[-1])
 identity = Oracle(lambda x: x)
-hidden = [[np.random.default_rng(0)]]
+hidden = iter(np.random.default_rng(0).random(9))
 
 def leaky(source):
-    return hidden[0][0].random()
+    return next(hidden)
 
 def words(source):
     return ["$\\\\frac{", "[red]\\x1b[0m", 1, "1"][source.word(2)]

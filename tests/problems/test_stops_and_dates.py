@@ -180,7 +180,7 @@ def test_a_parameter_t_without_a_horizon_draws_a_warning():
         scalar("exp(-T)*final(x)", parameters={"T": 5}, horizon=1)
 
 
-DOUBLING = {f"a{k}": f"a{k + 1} + a{k + 1}" for k in range(40)} | {"a40": "x"}
+DOUBLING = {f"a{k}": f"a{k + 1} + a{k + 1}" for k in range(300)} | {"a300": "x"}
 DEEP = {f"a{k}": f"sin(a{k + 1})" for k in range(900)} | {"a900": "x"}
 
 
@@ -205,7 +205,7 @@ DEEP = {f"a{k}": f"sin(a{k + 1})" for k in range(900)} | {"a900": "x"}
         ({"definitions": {"a": "b", "b": "c*x", "c": "a"}}, "define each other .a → b → c → a"),
         ({"definitions": {"x": "1"}}, "both a definition and a state"),
         ({"definitions": {"m": "mean(x)"}, "drift": "m"}, "only f reads the path"),
-        ({"definitions": DOUBLING}, "past the limit"),
+        ({"definitions": DOUBLING}, "deeper than the limit"),
         ({"definitions": DEEP}, "deeper than the limit"),
         ({"f": "stopped()"}, "needs a line stop"),
         ({"stop": "x"}, "must be a condition"),

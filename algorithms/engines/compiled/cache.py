@@ -53,42 +53,48 @@ def compile_cached(
     digest = hashlib.sha256(_toolchain() + key.encode()).hexdigest()[:32]
     name = f"{function.__name__.strip('_')}_{digest}"
 
-    def build(filename: str, cache: bool) -> Any:
+    def standing_in(filename: str) -> Any:
         # The name is part of the machine code's symbols, which must differ between problems.
         code = function.__code__.replace(co_filename=filename, co_name=name, co_qualname=name)
-        copy = types.FunctionType(code, {**function.__globals__, **(replaced or {})})
+        return types.FunctionType(code, {**function.__globals__, **(replaced or {})})
+
+    def build(filename: str, cache: bool) -> Any:
+        copy = standing_in(filename)
         if as_c_function:
             return numba.cfunc(signature, cache=cache, error_model="numpy")(copy)
         return numba.njit(signature, cache=cache, nogil=True, error_model="numpy")(copy)
 
-    folder = cache_folder()
+    source = cache_folder() / f"{name}.py"
+    store = source.parent / "__pycache__"
     for _ in range(2):
         try:
-            (folder / "__pycache__").mkdir(parents=True, exist_ok=True)
+            store.mkdir(parents=True, exist_ok=True)
             with contextlib.suppress(FileExistsError):
-                (folder / f"{name}.py").touch(exist_ok=False)
-            if not (seals := _seals(folder, name)) or not all(map(Path.exists, seals)):
-                _discard(folder, name)
+                source.touch(exist_ok=False)
+            # NUMBA_CACHE_DIR moves numba's files, so it is asked where they are.
+            store = Path(numba.njit(cache=True)(standing_in(str(source))).stats.cache_path)
+            if not (seals := _seals(source, store)) or not all(map(Path.exists, seals)):
+                _discard(source, store)
                 logging.getLogger("algorithms").info(_COMPILING)
-            compiled = build(str(folder / f"{name}.py"), cache=True)
+            compiled = build(str(source), cache=True)
         except Exception:  # a damaged cache fails in many ways; a real fault recurs below
-            _discard(folder, name)
+            _discard(source, store)
             continue
         with contextlib.suppress(OSError):
-            for seal in _seals(folder, name):
+            for seal in _seals(source, store):
                 seal.touch()
         return compiled
     logging.getLogger("algorithms").info(_COMPILING)
     return build(function.__code__.co_filename, cache=False)
 
 
-def _seals(folder: Path, name: str) -> list[Path]:
+def _seals(source: Path, store: Path) -> list[Path]:
     """Name an empty file after the content of each of numba's files, which it loads unchecked."""
-    files = folder.glob(f"__pycache__/{name}.*.nb[ic]")
-    return [folder / f"{name}.{hashlib.sha256(f.read_bytes()).hexdigest()[:32]}" for f in files]
+    contents = (file.read_bytes() for file in store.glob(f"{source.stem}.*.nb[ic]"))
+    return [source.with_suffix(f".{hashlib.sha256(each).hexdigest()[:32]}") for each in contents]
 
 
-def _discard(folder: Path, name: str) -> None:
+def _discard(source: Path, store: Path) -> None:
     with contextlib.suppress(OSError):
-        for file in folder.glob(f"__pycache__/{name}.*.nb[ic]"):
+        for file in store.glob(f"{source.stem}.*.nb[ic]"):
             file.unlink()
