@@ -2,10 +2,13 @@
 
 import collections
 import contextlib
+import contextvars
 import functools
+import gc
 import itertools
 import random
 import sys
+import threading
 import types
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
@@ -21,9 +24,11 @@ _GENERATORS = (
     np.random.Generator,
     np.random.RandomState,
     np.random.BitGenerator,
+    np.random.SeedSequence,
     BitSource,
 )
 _ATOMS = frozenset({int, float, complex, bool, str, bytes, type(None), np.ndarray, np.ufunc})
+_OPAQUE = (types.BuiltinFunctionType, types.CodeType, types.FrameType)
 _METHODS = (types.BuiltinMethodType, types.MethodType)
 # The search looks into this many objects, and at this many entries of a container.
 _MOST_OBJECTS = 300
@@ -123,7 +128,13 @@ def _inside(value: Any, words: set[str], homes: set[int]) -> Iterable[tuple[Any,
         return [pair for each in own for pair in vars(each).items()]
     if kind in (staticmethod, classmethod):
         return [("", value.__func__)]
-    return ("", kind), *_attributes(value).items(), *_slots(value)
+    if kind is contextvars.ContextVar:
+        return [("", value.get(None))]
+    if issubclass(kind, threading.local):
+        return ("", kind), *vars(value).items()
+    # A cache or an iterator shows what it holds only to the garbage collector.
+    hidden = [] if kind in _OPAQUE else gc.get_referents(value)[:_MOST_ENTRIES]
+    return ("", kind), *_attributes(value).items(), *_slots(value), *(("…", x) for x in hidden)
 
 
 def _attributes(value: Any) -> Mapping[str, Any]:

@@ -17,6 +17,7 @@ import pickle
 import random
 import sys
 import threading
+import types
 import warnings
 import weakref
 from collections.abc import Callable, Iterable, Iterator
@@ -82,6 +83,8 @@ def watching(*functions: Any, but: BitSource | None = None) -> Iterator[list[str
         "the global generator of `random`": getattr(random.random, "__self__", None),
         "the global generator of `numpy.random`": getattr(np.random.rand, "__self__", None),
     }
+    if helpers := sys.modules.get("numba._helperlib"):
+        named["numba's own generator"] = helpers
     known = {id(but), *map(id, named.values())}
     for name, generator in itertools.chain(generators_of(functions), generators_of_modules()):
         if id(generator) not in known:
@@ -122,6 +125,11 @@ def _state(generator: Any) -> object:
     if generator is None or isinstance(generator, BitSource):
         return getattr(generator, "position", None)
     try:
+        if isinstance(generator, types.ModuleType):  # numba has no public way to its two twisters
+            places = generator.rnd_get_np_state_ptr(), generator.rnd_get_py_state_ptr()
+            return [*map(generator.rnd_get_state, places)]
+        if isinstance(generator, np.random.SeedSequence):
+            return generator.n_children_spawned
         if isinstance(generator, random.Random):
             return generator.getstate()
         if isinstance(generator, np.random.Generator):
@@ -134,7 +142,7 @@ def _state(generator: Any) -> object:
         if isinstance(generator, np.random.MT19937) and _memory_is_the_state():
             return children, _memory_of(generator)  # its `state` takes longer than a short run
         return children, pickle.dumps(generator.state)
-    except (NotImplementedError, ValueError):  # the system's entropy, or one of ours
+    except (NotImplementedError, ValueError, AttributeError):  # entropy, one of ours, or unknown
         return None
 
 

@@ -113,8 +113,8 @@ class _Items(_Members):
 class _Copy:
     """A container with an equality of its own, as a key. Its frozen `entries` give the hash."""
 
-    value: Any = attrs.field(hash=False)
     entries: Hashable
+    value: Any = attrs.field(hash=False)
 
     def __repr__(self) -> str:
         return repr(self.value)
@@ -128,19 +128,36 @@ def _frozen(value: Any, what: str) -> Hashable:
             value = {key: count for key, count in value.items() if count}
         items = tuple((key, hashable(item, what)) for key, item in value.items())
         if equality is collections.OrderedDict.__eq__:
-            return _Copy(collections.OrderedDict(items), items)
+            return _Copy(items, collections.OrderedDict(items))
         plain: Hashable = _Items(items)
     elif isinstance(value, Set):
         plain = _Members(hashable(item, what) for item in value)
     else:
         plain = getattr(value, "_make", tuple)([hashable(item, what) for item in value])
-    return plain if equality in _USUAL_EQUALITIES else _Copy(copy.deepcopy(value), plain)
+    if equality in _USUAL_EQUALITIES:
+        return plain
+    if not isinstance(value == (kept := copy.deepcopy(value)), bool | np.bool_):
+        raise InputError(f"{what}, {quoted(value)}, has no plain ==. Give a tuple.")
+    return _Copy(plain, kept)
+
+
+def _is_a_bare_time(value: Any) -> bool:
+    """Say whether it holds NumPy's times, in a unit that Python would turn into plain numbers."""
+    if not isinstance(value, np.generic | np.ndarray) or value.dtype.kind not in "mM":
+        return False
+    return isinstance(np.ones((), value.dtype).item(), int)
 
 
 def hashable(value: Any, what: str) -> Any:
     """Return a value that can be a key: lists and arrays become tuples, and sets frozen ones."""
     if type(value) in _PLAIN:
         return value
+    if _is_a_bare_time(value):
+        return (
+            hashable([*value], what)
+            if value.ndim
+            else _Copy((value.dtype, value.item()), value[()])
+        )
     if isinstance(value, np.generic | np.ndarray):
         value = value.tolist()
     if type(value) is tuple or type(value) is list:
@@ -162,7 +179,8 @@ def hashable(value: Any, what: str) -> Any:
 
 def as_outcome(output: Any) -> Hashable:
     """Return an output as a key of a law. A finite real number becomes the fraction that it is."""
-    rational = None if isinstance(output, (list, tuple)) else rational_or_none(output)
+    is_no_number = isinstance(output, (list, tuple)) or _is_a_bare_time(output)
+    rational = None if is_no_number else rational_or_none(output)
     return hashable(output, "an output") if rational is None else rational
 
 

@@ -3,8 +3,10 @@
 import gc
 import importlib
 import logging
+import os
 import re
 import sys
+import threading
 import warnings
 from collections.abc import Sequence
 from typing import Any
@@ -138,5 +140,9 @@ def main() -> None:
     if out.fault and not isinstance(out.fault, BrokenPipeError):
         _say("error", f"cannot write to standard output: {out.fault.strerror}.")
         code = FAILED
+    # Python would wait for the threads of users' code that met its time limit.
+    if code == FAILED and sum(not each.daemon for each in threading.enumerate()) > 1:
+        sys.stderr.flush()
+        os._exit(code)
     gc.freeze()
     sys.exit(code)

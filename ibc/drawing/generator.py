@@ -7,7 +7,10 @@ caller has seen a value.
 
 import copy
 import ctypes
+import functools
+import itertools
 import math
+import operator
 import random
 import threading
 import warnings
@@ -109,6 +112,14 @@ class _Cursor:
         return word
 
 
+class _PerThread(threading.local):
+    """numba's parallel loops call from many threads, and a generator runs in one at a time."""
+
+    def __init__(self, make: Callable[[], Generator[float, Any, None]]) -> None:
+        self.values = make()
+        next(self.values)
+
+
 class _Feed:
     """Serves NumPy's C code, and is the lock that NumPy holds meanwhile."""
 
@@ -118,9 +129,11 @@ class _Feed:
         self._holders = 0
 
     def callback(self, result: Any, bits: int) -> Any:
-        values = self._values(bits, 2.0**-bits if result is ctypes.c_double else 1)
-        next(values)
-        return ctypes.CFUNCTYPE(result, ctypes.c_void_p)(values.send)
+        unit = 2.0**-bits if result is ctypes.c_double else 1
+        each_thread = _PerThread(functools.partial(self._values, bits, unit))
+        # This is next(each_thread.values), without a function of Python's on the way.
+        values = map(next, map(operator.attrgetter("values"), itertools.repeat(each_thread)))
+        return ctypes.CFUNCTYPE(result, ctypes.c_void_p)(functools.partial(next, values))
 
     def _values(self, bits: int, unit: float) -> Generator[float, Any, None]:
         """A generator resumes inside its `try`. A function would lose a Ctrl-C on its way in."""

@@ -28,7 +28,7 @@ _OUR_LABEL = re.compile(r"\((unexplored|never stops|.* more)\)")
 def legible(analysis: Analysis) -> list[str]:
     """The labels of the outputs, each on one line. Texts are quoted if one of them needs it."""
     labels = analysis.labels()
-    texts = [i for i, output in enumerate(analysis.law) if labels[i] == output]
+    texts = [i for i, x in enumerate(analysis.law) if isinstance(x, str) and labels[i] == str(x)]
     if not all(is_plain_text(labels[i]) and not _OUR_LABEL.fullmatch(labels[i]) for i in texts):
         for i in texts:
             labels[i] = repr(labels[i])
@@ -39,6 +39,11 @@ def _law(analysis: Analysis) -> Table:
     masses, labels = list(analysis.law.values()), legible(analysis)
     shown = sorted(heapq.nlargest(_ROWS, range(len(masses)), key=masses.__getitem__))
     rows = [(shortened(labels[i], _LONGEST_LABEL), masses[i]) for i in shown]
+    if len(dict(rows)) < len(rows):  # they start alike
+        half = _LONGEST_LABEL // 2
+        whole = (labels[i] for i in shown)
+        ends = (x if len(x) <= 2 * half else f"{x[:half]}…{x[-half:]}" for x in whole)
+        rows = [(f"{end} #{i + 1}", masses[i]) for i, end in zip(shown, ends, strict=True)]
     rest = 1 - analysis.unexplored - analysis.never_stops - sum(mass for _, mass in rows)
     others = {
         f"({count(len(masses) - len(shown))} more)": rest,

@@ -42,8 +42,10 @@ _CONTENTS: dict[str, Callable[[IO[bytes]], Iterator[Bytes]]] = {
 FORMATS = ("raw", *_CONTENTS, *_WRAPPERS)
 
 _MAX_WRAPPERS = 4
-# This many bits of a wrapper are unpacked and checked when it is opened, and the rest when needed.
+# This many bits of a wrapper are unpacked when it is opened, and the rest when needed.
 _UNPACKED_AT_ONCE = 1 << 27
+# Random bits do not grow this many times when they are unpacked, even as text.
+_MOST_GROWTH = 32
 
 
 @attrs.frozen
@@ -87,23 +89,32 @@ def open_tape(path: FilePath, tape_format: str | None) -> Tape:
 def _unpack(original: TapeFile, given: Iterator[str], found: list[str]) -> Stream:
     """Return the bits, and add each part of the format to `found` once its start has been read."""
     stream: Stream = original
-    is_whole = True
+    is_whole, is_checked = True, False
     while True:
         part = next(given, None) or recognise(as_file(stream), stream.provide(0) // 8)
         if part not in _WRAPPERS:
             break
         if len(found) == _MAX_WRAPPERS:
             raise UnreadableError(f"has over {_MAX_WRAPPERS} wrappers. Unpack it first.")
+        if part == "tar" and is_checked and found in (["gzip"], ["bz2"], ["xz"]):
+            wrappers.check_packed_tar(as_file(original))
         read = wrappers.read_first_of_tar if part == "tar" and not is_whole else _WRAPPERS[part]
         stream = Spool((piece, 8 * len(piece)) for piece in read(as_file(stream)))
         stream.provide(_UNPACKED_AT_ONCE)
-        is_whole = stream.is_whole
+        if not (is_whole := stream.is_whole) and not found:
+            is_checked = _is_intact(original, part)
         found.append(part)
     if part != "raw":
         stream = Spool(_packed(_CONTENTS[part](as_file(stream))))
         stream.provide(ALL if is_whole else _UNPACKED_AT_ONCE // 16)
     found.append(part)
     return stream
+
+
+def _is_intact(original: TapeFile, wrapper: str) -> bool:
+    """Go through a wrapper for its checksum, keeping nothing, unless it holds far too much."""
+    left = _MOST_GROWTH * original.provide(0) // 8
+    return all((left := left - len(e)) > 0 for e in _WRAPPERS[wrapper](as_file(original)))
 
 
 def _parts(tape_format: str | None) -> Iterator[str]:

@@ -87,6 +87,12 @@ def read_tar(file: IO[bytes]) -> Iterator[bytes]:
         yield from pieces_of(inner)
 
 
+def check_packed_tar(file: IO[bytes]) -> None:
+    """Refuse a compressed tar archive of several files."""
+    with _unpacking("tar"), tarfile.open(fileobj=file, mode="r:*") as archive:
+        _only_file("tar", [member.name for member in archive if member.isfile()])
+
+
 def read_first_of_tar(file: IO[bytes]) -> Iterator[bytes]:
     """The same, but look for other files only at the end, which saves unpacking all at once."""
     with _unpacking("tar"), tarfile.open(fileobj=file, mode="r:") as archive:

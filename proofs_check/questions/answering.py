@@ -4,7 +4,7 @@ import math
 import numbers
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
 from typing import Any
 
@@ -106,7 +106,7 @@ def _written_up(question: Question, parts: Sequence[Part]) -> Finding:
                 argument.append(
                     writer.step("Suppose {}.", writer.alternatives(described([part], parts)))
                 )
-            notes = (each for each in part.outcome.notes if not _is_idle(each, question, writer))
+            notes = _without_idle_steps(part.outcome.notes, question, writer)
             argument += dict.fromkeys(writer.step(*note) for note in notes)
     if len({case.verdict for case in cases}) > 1:
         argument.append(writer.step(_CONCLUSIONS[verdict]))
@@ -125,15 +125,17 @@ def _written_up(question: Question, parts: Sequence[Part]) -> Finding:
     )
 
 
-def _is_idle(note: Note, question: Question, writer: Writer) -> bool:
-    """Say whether a step only concludes that a formula is itself."""
-    if note[0] == RESULT:
-        sides = question.expression, note[1]
-    elif note[0].endswith("{} = {}."):
-        sides = note[-2:]
-    else:
-        return False
-    return writer.formula(sides[0]).text == writer.formula(sides[1]).text
+def _without_idle_steps(notes: list[Note], question: Question, writer: Writer) -> Iterator[Note]:
+    """Leave out the steps that equate a formula with itself, or with what it has been equated."""
+    said = set[tuple[str, ...]]()
+    for note in notes:
+        if note[0] == RESULT or note[0].endswith("{} = {}."):
+            formulas = (question.expression, note[1]) if note[0] == RESULT else note[-2:]
+            sides = tuple(writer.formula(each).text for each in formulas)
+            if sides[0] == sides[1] or sides in said:
+                continue
+            said.add(sides)
+        yield note
 
 
 def _order_fields(order: Monomial | None, question: Question, writer: Writer) -> dict[str, Any]:

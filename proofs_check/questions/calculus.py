@@ -15,7 +15,7 @@ from proofs_check.constants.regions import Condition
 from proofs_check.questions.answering import DEFAULT_TIME_LIMIT, answer
 from proofs_check.questions.assumptions import COMPARISONS
 from proofs_check.questions.findings import Finding
-from proofs_check.questions.question import RELATIONS, Question, only_constants
+from proofs_check.questions.question import ONLY_CONVERGENCE, RELATIONS, Question, only_constants
 from proofs_check.questions.vocabulary import from_sympy
 from proofs_check.recurrences.rules import solution_of
 from proofs_check.series.monomials import EPS
@@ -117,16 +117,21 @@ def order(
     variable = sympy.Dummy(eps.name, integer=True, positive=True) if is_whole else EPS
     symbols = {eps: variable, **constants}
     used = set[Any]().union(*(each.free_symbols for each in given))
-    if used and eps not in used and not any(each.has(sympy.oo) for each in given):
+    # Whether an endless sum converges is a question even if nothing grows.
+    is_endless = given[0].has(sympy.oo) and (claim is None or not given[-1].free_symbols)
+    if used and eps not in used and not is_endless:
         way_out = f"Pass the one that grows in the place of {eps}, declared with integer=True."
         raise only_constants(map(str, used), way_out)
-    remarks = []
+    remarks = [ONLY_CONVERGENCE] if used and eps not in used else []
+    if any(each.name == eps.name for each in others):
+        remarks.append(f"two symbols are named {eps}, and one is a constant. Use one for both.")
+        warnings.warn(remarks[-1], IbcWarning, stacklevel=2)
     if not is_whole and eps in used and not _SMALL.fullmatch(eps.name):
         remarks.append(
             f"{eps} tends to 0. For {eps} → ∞, declare it as Symbol({eps.name!r}, integer=True). "
             "If 0 is meant, call it eps."
         )
-        warnings.warn(remarks[0], IbcWarning, stacklevel=2)
+        warnings.warn(remarks[-1], IbcWarning, stacklevel=2)
     if len(sides) == 2 and not isinstance(sides[0], AppliedUndef):
         raise InputError("an equation must be a recurrence, with T(n) alone on its left.")
     sequence = {sides[0].func: None} if len(sides) == 2 else {}

@@ -20,6 +20,8 @@ RELATIONS = {
     "~": "~ {}",
 }
 
+ONLY_CONVERGENCE = "Nothing here grows, so the order 1 says only that the sum converges."
+
 
 def only_constants(names: Iterable[str], way_out: str) -> InputError:
     """Word the error for a question in which nothing grows, so that any order is 1."""

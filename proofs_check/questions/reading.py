@@ -13,7 +13,7 @@ from proofs_check.formulas import Log
 from proofs_check.questions.answering import DEFAULT_TIME_LIMIT, answer
 from proofs_check.questions.assumptions import COMPARISONS
 from proofs_check.questions.findings import Finding
-from proofs_check.questions.question import Question, only_constants
+from proofs_check.questions.question import ONLY_CONVERGENCE, Question, only_constants
 from proofs_check.questions.trees import Builder, Definitions, free_names
 from proofs_check.questions.vocabulary import WORDS, Word
 from proofs_check.recurrences.equations import OToll, ThetaToll, Value
@@ -28,7 +28,7 @@ _TOLLS = {"Theta": Word(ThetaToll.new), "Θ": Word(ThetaToll.new), "O": Word(OTo
 _RELATIONS = {"Theta": "Theta", "theta": "Theta", "Θ": "Theta", "θ": "Theta", "O": "O", "o": "o"}
 _RELATIONS |= {"Omega": "Omega", "Ω": "Omega", "omega": "omega", "ω": "omega"}
 _EQUALS = re.compile(r"(?<![<>=!])=(?!=)")
-_BOUNDED = re.compile(r"(\s*(\w+)\s*\([^()]*\)\s*)(<=|≤)")
+_BOUNDED = re.compile(r"(\s*(\w+)\s*\([^()]*\)\s*)(<=|≤|>=|≥)")
 
 
 def order_of_text(
@@ -81,6 +81,8 @@ def order_of_text(
     """
     definitions = Definitions.of(let or {})
     bounded = _BOUNDED.match(expression) if isinstance(expression, str) else None
+    if bounded and bounded[2] not in WORDS and bounded[3] in (">=", "≥"):
+        raise InputError("a recurrence has = or <=. For a lower bound, ask about the equation.")
     if bounded and bounded[2] not in WORDS:
         expression = f"{bounded[1]}={expression[bounded.end() :]}"
     sequence, words, sides = _sides(expression, definitions)
@@ -113,8 +115,10 @@ def order_of_text(
             f"{unknown('name', stranger, known)} Define it with --let, make it a constant with "
             f"--assume '{stranger} > 0', or let it tend to infinity with --var {stranger}."
         )
+    fixed = used & constants.keys()
+    nothing_grows = fixed and not used & (built_in.keys() - fixed)
     # Whether an endless sum converges is a question even so.
-    if (fixed := used & constants.keys()) and not used & (built_in.keys() - fixed | _ENDLESS):
+    if nothing_grows and (not used & _ENDLESS or _names(claims) & fixed):
         grows = min(fixed)
         way_out = f"To let {grows} tend to infinity, use --var {grows}, and assume nothing of it."
         raise only_constants(fixed, way_out)
@@ -123,6 +127,7 @@ def order_of_text(
         for word in sorted(used & _LAMBDAS - constants.keys())
         if name is None
     ]
+    remarks += [ONLY_CONVERGENCE] if nothing_grows else []
     if name not in (None, "n") and not sequence:
         remarks.append(
             f"{name} tends to infinity. For {name} → 0, use --let {name}=eps and no --var."

@@ -85,9 +85,9 @@ def balanced(
     if side < 0:
         return toll, True, [(f"{ratio}. That is below 1, so the first level leads.", *shown)]
     levels = order_of_partial_sums(toll / grown(rate) / (ONE if scale == INDEX else INDEX), width)
-    message = f"{ratio}, so all levels count. They add up to the order {{}} times {{}}."
+    message = f"{ratio}, so the levels are added up. Together they have the order {{}}."
     return (
         grown(rate) * levels,
         levels != ONE,
-        [(message, *shown, grown(rate).formula, levels.formula)],
+        [(message, *shown, (grown(rate) * levels).formula)],
     )

@@ -52,9 +52,10 @@ def by_powers(r: Recurrence) -> Series | None:
         toll = expander.order((toll / INDEX**q).formula_in(power(S.Exp1, n)))
     order, toll_leads, notes = balanced(pairs, _LOG, toll, expander.effort.width, is_order)
     m = sympy.Symbol("m", positive=True)
+    if q != 0:
+        expander.note("Divide the recurrence by {}.", (INDEX**q).formula)
     expander.note(
-        "Divide by {} and put {} = {}. Then each argument is a fixed share of {} up to O(1).",
-        *((INDEX**q).formula, m, Log(n), m),
+        "Put {} = {}. Then each argument is a fixed share of {} up to O(1).", m, Log(n), m
     )
     expander.notes += [(text, *(with_variable(x, m) for x in rest)) for text, *rest in notes]
     return r.solution(INDEX**q * expander.order(order.formula_in(Log(n))), toll_leads)

@@ -63,10 +63,11 @@ def _unrolled(r: Recurrence, a: Any) -> Series:
         raise Undecided("The product of the factors {} is not known up to a constant.", a)
     shares = antidifference(expander.series(r.toll) * product**-S.One)
     sums = shares.series + expander.zero.term(ONE).bound
+    if a != 1:
+        divide = "The product of the factors {} is a constant times {}. Divide by that."
+        expander.note(divide, a, product.shortened(1).formula)
     expander.note(
-        "The product of the factors {} is a constant times {}. Divided by that, the recurrence "
-        "adds up terms whose partial sums are {}.",
-        *(a, product.shortened(1).formula, sums.shortened(1).formula),
+        "The recurrence adds up terms whose partial sums are {}.", sums.shortened(1).formula
     )
     if shares.converges:
         return r.solution(product.size, toll_leads=False)

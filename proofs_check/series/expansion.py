@@ -233,11 +233,15 @@ class Expander:
         up = self.zero.constant(e.direction)
         u = self.series(argument) * up
         if u.settles_to is not None:
-            result = _bounded_ceiling(u) * up
-            self.note(
-                "The argument of {} is bounded, and in the end rounds to {}.", e, result.formula
-            )
-            return result
+            low, high = _ends_of_ceiling(u)
+            least, most = (low, high) if e.direction > 0 else (-high, -low)
+            whole = least if least == most else bounded("Z", least, most)
+            known = "The argument of {} is bounded, and in the end rounds to {}"
+            if least == most or least is -oo:
+                self.note(f"{known}.", e, whole)
+            else:
+                self.note(f"{known}, which is at least {{}}.", e, whole, least)
+            return u.constant(whole)
         is_continuous = self.variable == EPS and not argument.has(Rounding, Sum, Bounded, FAR)
         if is_continuous and u.sign and u.size and not u.size.swings and u.tends_to_infinity:
             self.pinnable.append(e)
@@ -263,8 +267,8 @@ class Expander:
         return result
 
 
-def _bounded_ceiling(u: Series) -> Series:
-    """The ceiling of c + o(1) is one of a few integers."""
+def _ends_of_ceiling(u: Series) -> tuple[Any, Any]:
+    """The ceiling of c + o(1) is one of a few integers. Return the least and the greatest."""
     low, high = span(u.settles_to)
     low, high = rational_bounds(low)[0], rational_bounds(high)[1]
     least = -oo if low is -oo else Ceil(low)
@@ -273,7 +277,7 @@ def _bounded_ceiling(u: Series) -> Series:
         least += 1
     if most is not oo and least < most and (u - u.constant(most - 1)).sign in (0, -1):
         most -= 1
-    return u.constant(least if least == most else bounded("Z", least, most))
+    return least, most
 
 
 def _larger(a: Series, b: Series) -> Series:

@@ -60,10 +60,13 @@ def test_an_interrupted_run_goes_on_to_the_identical_result(run, workers, tmp_pa
 def test_the_same_command_goes_on_after_a_signal(how, code, tmp_path, ibc):
     path = tmp_path / "progress"
     arguments = ["run", "lookback", "--samples", "9," * 12 + "60000", "--q", "20", "--json"]
-    saving_often = (
-        "import algorithms.running.checkpoints as c, ibc_cli.main as m;"
-        "c._SECONDS_BETWEEN_SAVES = 0.01; m.main()"
-    )
+    # The run waits for its signal after a few saves, so that it cannot end before that comes.
+    saving_often = """
+import algorithms.running.checkpoints as c, ibc_cli.main as m, itertools, time
+calls = itertools.count()
+c.Checkpoint.save_if_due = lambda self: (self.save(), next(calls) == 15 and time.sleep(600))
+m.main()
+"""
     command = [
         sys.executable,
         "-c",

@@ -35,6 +35,8 @@ from ibc.values import as_outcome
 
 PYTHONS, NUMPYS = random.Random(), np.random.default_rng()
 DEEP = {"a": [[types.SimpleNamespace(rng=np.random.default_rng())]]}
+DRAWS = (rng.random() for rng in itertools.repeat(np.random.default_rng()))
+SEEDS, MINE, CROWD = np.random.SeedSequence(), threading.local(), [*range(99), random.Random(1)]
 
 
 def signs_of(algorithm):
@@ -70,7 +72,11 @@ def library(monkeypatch):
     [
         (lambda s: sympy.randprime(2, 1000), "sympy.core.random.rng"),
         (lambda s: DEEP["a"][0][0].rng.random(), "`DEEP.a.0.0.rng` was used"),
-        (lambda s: out_of_sight().randrange(9), "older than the run"),
+        (lambda s: out_of_sight().randrange(9), "`out_of_sight.*` was used"),
+        (lambda s: next(DRAWS), "`DRAWS.*` was used"),
+        (lambda s: SEEDS.spawn(1), "`SEEDS` was used"),
+        (lambda s: MINE.rng.random(), "`MINE.rng` was used"),
+        (lambda s: CROWD[-1].randrange(9), "older than the run"),
         (lambda s: in_a_thread(lambda: np.random.default_rng().random()), "entropy"),
         (lambda s: in_a_thread(lambda: random.Random().random()), "entropy"),
         (lambda s: np.random.RandomState().rand(), "entropy"),
@@ -81,6 +87,7 @@ def library(monkeypatch):
 )
 def test_a_run_notices_a_generator_wherever_it_is(algorithm, sign):
     out_of_sight()
+    MINE.rng = np.random.default_rng()
     with pytest.warns(IbcWarning, match=sign):
         run(algorithm, Oracle(abs), BitSource.from_seed(0))
     assert "random" not in vars(random.Random)
@@ -129,7 +136,8 @@ def test_python_without_its_private_names_is_still_watched(monkeypatch):
 
 
 @pytest.mark.parametrize("with_a_state", [False, True])
-def test_a_small_tree_is_run_often_enough_to_meet_a_rare_difference(with_a_state):
+def test_a_small_tree_is_run_often_enough_to_meet_a_rare_difference(with_a_state, monkeypatch):
+    monkeypatch.setattr("ibc.exact.subject._SECONDS_TO_REPEAT", 600)
     calls = itertools.count()
 
     def algorithm(source):
@@ -203,6 +211,7 @@ def waiting(source):
 )
 def test_a_limit_on_the_rounds_that_the_key_leaves_out_is_met(algorithm, monkeypatch):
     monkeypatch.setattr("ibc.exact.promises._SECONDS", 600)
+    monkeypatch.setattr("ibc.exact.promises._MOST_SECONDS", 600)
     with pytest.raises(NotDeterministicError, match="promise of state"):
         analyse(algorithm)
 
@@ -253,6 +262,26 @@ def test_the_order_of_an_ordered_dict_counts_in_outputs_and_in_keys():
         frozenset(zip("abc", (1, 2, 3), strict=True)): 1
     }
     assert len(analyse(lambda s: [{}, set()][s.bit()]).law) == 2
+
+
+def test_numpys_times_keep_their_units():
+    times = [np.timedelta64(1, "ns"), np.timedelta64(1, "Y"), 1, np.array([1], "m8[ns]")]
+    assert len(analyse(lambda source: times[source.word(2)]).law) == 4
+
+
+def test_a_table_tells_long_outputs_apart_and_compares_none_with_text():
+    class Card:
+        def __eq__(self, other):
+            return other.is_a_card
+
+        def __hash__(self):
+            return 1
+
+        is_a_card = True
+
+    assert str(analyse(lambda source: Card())).startswith("analysis: exact")
+    rows = str(analyse(lambda source: "x" * 300 + str(source.bit()))).splitlines()[4:6]
+    assert [row.split()[0][-2:] for row in rows] == ["x0", "x1"]
 
 
 def test_any_text_stays_on_its_row():

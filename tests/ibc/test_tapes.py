@@ -358,6 +358,14 @@ def test_a_large_packed_tape_is_unpacked_only_as_far_as_it_is_read(
     with pytest.raises(TapeTooShortError):
         source.bit()
     path.write_bytes(packed[:-5000])
+    with pytest.raises(InputError, match="cannot be unpacked as gzip"):
+        BitSource.from_tape(path)
+    if "tar" in tape_format:
+        path.write_bytes(gzip.compress(inside[:-1024] + inside, 1))
+        with pytest.raises(InputError, match="archive of 2 files"):
+            BitSource.from_tape(path)
+    path.write_bytes(packed[:-5000])
+    monkeypatch.setattr("ibc.tapes.opening._MOST_GROWTH", 0)
     cut = BitSource.from_tape(path)
     for _ in range(2):
         with pytest.raises(InputError, match="cannot be unpacked as gzip"):

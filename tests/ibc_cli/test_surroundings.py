@@ -99,6 +99,31 @@ def test_a_damaged_cache_is_noticed_where_numba_keeps_it(python, tmp_path):
     assert b"compiling" in again.stderr
 
 
+def test_numbas_parallel_loops_are_counted_and_its_own_generator_is_noticed(python):
+    code = """
+import numba, numpy as np
+from ibc import BitSource, run
+@numba.njit(parallel=True)
+def total(rng):
+    found = 0.0
+    for _ in numba.prange(30_000):
+        found += rng.random()
+    return found
+print(run(lambda source: total(source.as_generator()), BitSource.from_seed(0)).ledger.bits)
+own = numba.njit(lambda: np.random.random())
+own()
+print(*run(lambda source: own()).uncounted)
+"""
+    done = python("-c", code, NUMBA_NUM_THREADS="4")
+    assert done.stdout.decode().splitlines() == [str(53 * 30_000), "numba's own generator was used"]
+
+
+def test_a_thread_that_is_left_behind_does_not_keep_the_command(python, tmp_path):
+    waits = "f = lambda s: concurrent.futures.ThreadPoolExecutor().submit(time.sleep, 900).result()"
+    write(tmp_path, {"main.py": f"import concurrent.futures, time\n{waits}"})
+    assert python("-m", "ibc_cli", "analyse", "main.py:f", "--time-limit", 0.1).returncode == 2
+
+
 def test_numba_takes_our_generator_after_one_of_numpys(python):
     code = """
 import numba, numpy as np

@@ -1,4 +1,4 @@
-import time
+import threading
 
 import pytest
 import sympy
@@ -233,10 +233,10 @@ def test_sympy_expressions_with_the_users_own_symbols():
 
 
 def test_the_time_limit_ends_in_undecided(monkeypatch):
-    monkeypatch.setattr(
-        "proofs_check.questions.judging.expand_sum", lambda *arguments: time.sleep(2)
-    )
+    answered = threading.Event()
+    monkeypatch.setattr("proofs_check.questions.judging.expand_sum", lambda *_: answered.wait())
     finding = order_of_text("sum(1/l, l, 1, L)", LET, time_limit=0.05)
+    answered.set()
     assert finding.verdict == "undecided"
     assert "time limit" in finding.steps[-1].text
 

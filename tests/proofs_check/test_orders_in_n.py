@@ -261,7 +261,10 @@ def test_a_question_in_which_nothing_grows_is_refused(text):
 
 
 def test_whether_an_endless_sum_converges_is_a_question():
-    assert order_of_text("sum(k^-a, k, 1, inf)", assume=["a > 1"]).order_text == "1"
+    found = order_of_text("sum(k^-a, k, 1, inf)", assume=["a > 1"])
+    assert (found.order_text, "only that the sum converges" in found.remarks[0]) == ("1", True)
+    with pytest.raises(InputError, match="nothing in this question grows"):
+        order_of_text("sum(k^-a, k, 1, inf)", claim="a^2", assume=["a > 1"])
 
 
 @pytest.mark.parametrize("n", [sympy.Symbol("n"), sympy.Symbol("x", positive=True)])
@@ -314,6 +317,8 @@ def test_a_claim_is_refuted_only_if_a_solution_exists(toll, verdict):
         ("sin(1/n) - 1/n + 1/(6*n^3)", "+ 1/(120*n^5) + O(", "O(1/n^5)"),
         ("T(n) = n + 2/n*sum(T(k), k, 0, n - 1)", "(1 + 2/n) times", "O(1/n) + O(1)"),
         ("exp(n*log(n)^2)", "the order is", "so exp"),
+        ("n*sum(2^-k, k, 0, inf)", "In closed form", "Hence"),
+        ("n*floor(3 + sin(n))", "Z₁, which is at least", "-Z"),
         ("T(n) = 4*T(n/3) + n", "n^(log(4)/log(3))", "log₂"),
     ],
 )
