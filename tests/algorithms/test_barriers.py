@@ -12,7 +12,9 @@ from scipy.stats import chi2, multivariate_normal, norm
 from algorithms import Schedule, diagnose, estimate, multilevel, plan
 from algorithms.schemes import survival
 from algorithms.schemes.barriers import barriers_of
+from algorithms.schemes.choice import stepping_of
 from algorithms.schemes.coordinates import coordinate_of
+from algorithms.schemes.milstein import MILSTEIN
 from ibc import BitSource, read_expression
 from ibc.expressions.numeric import evaluate
 from problems import SDEProblem
@@ -164,6 +166,19 @@ def test_a_path_that_is_beyond_the_barrier_when_its_window_opens_is_not_put_on_i
     assert found.estimate == pytest.approx(0.5 + 1 / 64, abs=0.002)
 
 
+@pytest.mark.parametrize(
+    ("f", "stop", "is_smoothed"),
+    [
+        ("final(x)*(1 - stopped())", "x > 1", True),
+        ("final(x)*(1 - pathmax(x > 1))", None, True),
+        ("mean(x > 0)*(1 - stopped())", "x > 1", False),
+        ("1 - stopped()", "x > 1 or (x < -1 and t > 0.5)", False),
+    ],
+)
+def test_a_knock_out_loses_its_jump_only_if_it_has_no_other(f, stop, is_smoothed):
+    assert stepping_of(scalar(f, stop=stop), MILSTEIN).lost_its_jump == is_smoothed
+
+
 def value_on_fixed_bits(problem):
     return multilevel(problem, SMALL, "bit", engine="numpy", scheme="milstein").estimate
 
@@ -252,6 +267,7 @@ def test_a_condition_holds_just_where_one_of_its_barriers_is_crossed(seed, holds
         ("x > (1 if t < 2 else 3)", 2),
         *((text, 1) for text in ("(1 - t)*x > 1", "x/sqrt(t) > 1 + t", "-x*(1 + t^2) > t")),
         *((text, 0) for text in ("(1 - t)*x > 1 - t", "max(0.5 - t, 0)*(x - 1) > 0")),
+        ("2*(1 - t)*(x - 1) > 0", 0),
         *((text, 0) for text in ("x > 1 and y > 1", "1 < x < 2", "abs(x) < 1", "x*x < 1")),
         *((text, 0) for text in ("x*y > 1", "x/x > 2", "x^2 + y^2 < 1", "x^2 - y^2 > 1")),
         *((text, 0) for text in ("sin(x) > 0.5", "floor(x) > 1", "log(x) - x > -2", "t > 1")),

@@ -258,7 +258,7 @@ def test_reports_take_the_new_choices():
 
 
 def test_the_direction_numbers_have_a_second_way_and_then_a_clear_error(monkeypatch):
-    table = sobol._directions(200)
+    table = sobol._from_the_table(200)
 
     def moved(dimensions):
         raise FileNotFoundError

@@ -26,6 +26,7 @@ from ibc import (
     run,
     worst_case,
 )
+from ibc.drawing import branches
 from problems import binary_sequences, one_random_number
 from tests.support import first_one
 
@@ -215,3 +216,36 @@ def test_a_bare_except_does_not_turn_a_cut_into_an_output():
 
     analysis = analyse(careless, IDENTITY, max_bits=3)
     assert (analysis.law, analysis.unexplored) == ({1: 0.5}, 0.5)
+
+
+def test_the_distance_counts_an_output_that_the_other_law_lacks():
+    assert analyse(lambda source: source.below(3)).distance([0, 1]) == Fraction(1, 3)
+
+
+def test_only_numbers_have_a_mean():
+    assert analyse(lambda source: source.bit()).to_dict()["mean"] == "1/2"
+    assert not analyse(lambda source: "HT"[source.bit()]).has_mean
+
+
+def test_the_error_of_a_cut_tree_is_bounded_by_the_ends_of_the_range():
+    with pytest.warns(IbcWarning, match="cut"):
+        cut = analyse(lambda source: 3 + (source.bit() and source.bit()), max_bits=1)
+    bounds = cut.squared_error(2, outputs=(3, 5))
+    assert (bounds.low, bounds.high) == (1, Fraction(1 + 9, 2))
+
+
+def test_a_branch_that_is_made_anew_is_the_same_step():
+    def algorithm(source):
+        branches.dice_roller.cache_clear()
+        return source.below(3)
+
+    assert analyse(algorithm).probability(0) == Fraction(1, 3)
+
+
+def test_the_limit_on_evaluations_starts_again_at_a_state():
+    def algorithm(source, f):
+        first = f(1)
+        source.state(first)
+        return first + f(2)
+
+    assert analyse(algorithm, Oracle(abs), max_evaluations=1).law == {3: 1}

@@ -8,6 +8,13 @@ from hypothesis import strategies as st
 
 from ibc import IbcWarning, InputError, LimitError
 from proofs_check import order, order_of_text
+from proofs_check.failures import Undecided
+from proofs_check.formulas import power
+from proofs_check.series.expansion import Effort, Expander
+from proofs_check.sums import dominance
+from proofs_check.sums.rules import expand_sum
+from proofs_check.sums.terms import Range
+from proofs_check.sums.uniform import Uniform
 from tests.proofs_check.high_precision import mp, value
 
 L = {"L": "ceil(log2(1/eps))"}
@@ -333,3 +340,39 @@ def test_a_printed_exponent_has_its_value(calls, parts, share):
     finding = order_of_text(f"T(n) = {calls}*T({share}*n/{parts + share}) + 1")
     true = math.log(calls) / math.log((parts + share) / share)
     assert float(mp.log(value(finding.order_text, n=2), 2)) == pytest.approx(true)
+
+
+@pytest.mark.parametrize(
+    ("text", "equivalent"),
+    [
+        ("sum((3*k + 5)*binomial(n, k), k, 0, n)", "3*n*2^n/2"),
+        ("sum(sum(1, j, i + 3, n), i, 1, n) - (n - 2)*(n - 3)/2 + 1", "1"),
+        ("n*max(cos(1) - 0.6, 0) + 1", "1"),
+        ("n*max(cos(1) - 0.5, 0)", "n*(cos(1) - 0.5)"),
+    ],
+)
+def test_constant_factors_and_split_ends_are_kept(text, equivalent):
+    assert order_of_text(text, claim=f"~{equivalent}").verdict == "proved"
+
+
+def test_a_large_negative_part_outweighs_what_is_added_to_it():
+    assert order_of_text("sum(ceil(max(k - n^2, 1)), k, 1, n)").order_text == "n"
+
+
+def test_what_roundings_add_up_to_may_be_nothing():
+    """It is 0 for every even n."""
+    assert order_of_text("sum(ceil(n*k/2) - n*k/2, k, 1, n)").verdict == "undecided"
+
+
+def test_a_polynomial_in_the_constants_is_factored():
+    found = order_of_text("n^(a^2 - b^2) + 1", assume=["a > b", "b > 0"])
+    assert (found.order_text, found.cases) == ("n^(a^2 - b^2)", ())
+
+
+def test_the_rules_on_a_range_know_where_it_starts():
+    n, k = sympy.Dummy("n", integer=True, positive=True), sympy.Dummy("k", integer=True)
+    expander = Expander(expand_sum, Effort(4), n)
+    assert Uniform(Range(expander, k, sympy.S(1), n))._lower(power(k + 3, sympy.S.Half)) == 2
+    for low, high in ((-n, n), (2 * n, n)):
+        with pytest.raises(Undecided, match="positive and non-empty"):
+            dominance._order_of_sum(expander, k**2, k, low, high, [], 1)
