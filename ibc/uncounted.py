@@ -47,8 +47,9 @@ class _Watch:
         self.signs: dict[str, None] = {}
         # By the id of a `random.Random`: the sign that a draw from it is, or None for no sign.
         self.verdicts: dict[int, str | None] = dict.fromkeys(map(id, named.values()))
-        # NumPy's bit generators that were made from entropy, with that entropy and the sign.
-        self.unjudged: list[tuple[Any, int, str]] = []
+        # NumPy's bit generators that were made from entropy, with that entropy, the sign, and
+        # whether an import made them.
+        self.unjudged: list[tuple[Any, int, str, bool]] = []
 
     def note(self, sign: str | None) -> None:
         if sign:
@@ -57,8 +58,10 @@ class _Watch:
     def judge(self, keep: int = 0) -> None:
         """NumPy makes a copy, and a seeded `RandomState`, from entropy that it then throws away."""
         while len(self.unjudged) > keep:
-            generator, entropy, sign = self.unjudged.pop(0)
-            if getattr(generator.seed_seq, "entropy", None) == entropy:
+            generator, entropy, sign, is_imported = self.unjudged.pop(0)
+            if getattr(generator.seed_seq, "entropy", None) != entropy:
+                continue
+            if not is_imported or _has_moved(generator):
                 self.note(sign)
 
 
@@ -146,6 +149,11 @@ def _state(generator: Any) -> object:
         return None
 
 
+def _has_moved(generator: Any) -> bool:
+    seeds = np.random.SeedSequence(generator.seed_seq.entropy)
+    return _state(generator) != _state(type(generator)(seeds))
+
+
 def _memory_of(twister: Any) -> bytes:
     return ctypes.string_at(twister.ctypes.state_address, _TWISTER_BYTES)
 
@@ -201,7 +209,7 @@ def _entropy(watch: _Watch, original: Door, *arguments: Any, **more: Any) -> Any
     found = original(*arguments, **more)
     if (asker := _asker(in_imports=True)) and (sign := _ASKED.format(asker)) not in watch.signs:
         if arguments == (_NUMPY_SEED_BYTES,) and (generator := _being_seeded()) is not None:
-            watch.unjudged.append((generator, int.from_bytes(found), sign))
+            watch.unjudged.append((generator, int.from_bytes(found), sign, not _asker()))
             watch.judge(keep=_MOST_UNJUDGED)
         elif _asker():
             watch.note(sign)

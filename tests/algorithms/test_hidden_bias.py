@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import chi2, norm
 
-from algorithms import estimate
+from algorithms import estimate, replay
 from ibc import BitSource, IbcWarning
 from problems.doubts import traits_of
 from problems.switches import switches_of
@@ -171,6 +171,15 @@ def test_the_horizon_is_warned_of_only_if_f_feels_it(f, matters):
     with warnings.catch_warnings(record=True, action="always") as caught:
         estimate(scalar(f, stop="x >= 0.5"), 0.05, fast=True)
     assert any("reach the horizon" in str(each.message) for each in caught) == matters
+
+
+@pytest.mark.parametrize("max_level", [3, 24])
+def test_a_search_with_weak_noise_replays(max_level, tmp_path):
+    problem, _, tol, _ = CASES["a kink that coarse paths do not reach"]
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        estimate(problem, 10 * tol, max_level=max_level, record=tmp_path / "record")
+    assert any("outweighs the noise" in str(each.message) for each in caught) == (max_level == 3)
+    assert replay(tmp_path / "record").matches
 
 
 def test_a_hidden_bias_past_the_last_level_is_not_called_converged():

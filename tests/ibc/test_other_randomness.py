@@ -98,6 +98,14 @@ def test_a_librarys_generator_is_a_sign_and_its_unique_names_are_none(library):
     assert signs_of(lambda s: library.name()) == ""
 
 
+@pytest.mark.parametrize("draws", [False, True])
+def test_a_generator_that_an_import_makes_is_a_sign_once_it_is_used(draws, tmp_path, monkeypatch):
+    name = f"late_{uuid.uuid4().hex}"
+    (tmp_path / f"{name}.py").write_text("import numpy\nrng = numpy.random.default_rng()")
+    monkeypatch.syspath_prepend(tmp_path)
+    assert bool(signs_of(lambda s: __import__(name).rng.random(int(draws)))) == draws
+
+
 def test_a_job_in_an_old_pool_belongs_to_the_run_and_a_bystander_does_not():
     def draw():
         return np.random.default_rng().random()

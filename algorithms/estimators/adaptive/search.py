@@ -178,7 +178,8 @@ class Search:
             return
         if self.max_level < doubt.level:
             self.unseen = doubt
-        levels = range(surveyed + 1, min(doubt.level, self.max_level) + 1)
+        if not (levels := range(surveyed + 1, min(doubt.level, self.max_level) + 1)):
+            return
         before, finest = self.rounds.ledger, max(self.tallies)
         batches = [Batch(level, self.pilot.thorough_count(level), True) for level in levels]
         fine = {e.level: e.tally.samples for e in self.rounds.sample(batches, policy.PILOT_Q)}
