@@ -104,9 +104,9 @@ def traits_of(problem: SDEProblem, watched: bool = False, chooses: bool = False)
         return max(of_dates, missed_by(excursions, level, spread))
 
     @functools.cache
-    def weak_noise(finest: int) -> Doubt | None:
+    def weak_noise(finest: int, harmless: float) -> Doubt | None:
         assert problem.formulas is not None
-        level = weak_noise_level(problem.formulas, problem.x0, finest)
+        level = weak_noise_level(problem.formulas, problem.x0, finest, harmless)
         reason = "a coarse step's drift outweighs the noise"
         return Doubt(reason=reason, level=level) if finest < level else None
 

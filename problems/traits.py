@@ -49,7 +49,7 @@ class Traits:
     stop within their first step. A scheme that `weighs_crossings` counts them though no path stops,
     and one that has `smoothed` a jump of f leaves it steep.
 
-    `weak_noise(L)` is a doubt about a pilot that has surveyed the levels up to L.
+    `weak_noise(L, e)` is a doubt about level L, if its drift errs by more than e deviations.
     `hidden_bias(L, s, m, wary)` is a bias that the means up to L do not show, or if `wary` may not
     show, where f has the standard deviation s and the mean m.
     `mean_beyond(z, L)` is the part of E f on paths over z deviations out, if level L is stable.
@@ -66,7 +66,7 @@ class Traits:
     extremes: bool = False
     uses_time: bool = False
     feels_the_horizon: bool = False
-    weak_noise: Callable[[int], Doubt | None] = lambda finest: None
+    weak_noise: Callable[[int, float], Doubt | None] = lambda finest, harmless: None
     hidden_bias: Callable[[int, float, float, bool], float] = lambda *arguments: 0.0
     mean_beyond: Callable[[float, int], float] = lambda deviations, stable: 0.0
     weighs_crossings: bool = False

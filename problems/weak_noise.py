@@ -14,8 +14,6 @@ from problems.forms import KINKS, applies
 from problems.formulas import Floats, Formulas, Stop, reading_name, values_at
 from problems.probes import drift_paths, quantities_in
 
-# An error of up to this many deviations shows in the means of the levels.
-_HARMLESS_ERROR = 0.5
 _QUICK_LEVEL = 3
 _FINEST_TRIED_LEVEL = 8
 _MANY_ENTRIES = 10_000
@@ -52,8 +50,10 @@ def _error(formulas: Formulas, x0: tuple[float, ...], quantities: Plan, level: i
     return float(np.where(errors > _ROUNDING * abs(true).max(axis=0), errors / noise, 0).max())
 
 
-def weak_noise_level(formulas: Formulas, x0: tuple[float, ...], coarse: int) -> int:
-    """Return the level that is needed, if the level `coarse` errs too much; and else 0."""
+def weak_noise_level(
+    formulas: Formulas, x0: tuple[float, ...], coarse: int, harmless: float
+) -> int:
+    """Return the level that is needed, or 0 if `coarse` errs by at most `harmless` deviations."""
     f = formulas.functional
     inner = {reading_name(k): each.expression for k, each in enumerate(f.readings)}
     kinked = (each for each in formulas.coefficients.entries if applies(KINKS, [each]))
@@ -64,7 +64,7 @@ def weak_noise_level(formulas: Formulas, x0: tuple[float, ...], coarse: int) -> 
     finest = _QUICK_LEVEL if is_large else _FINEST_TRIED_LEVEL
     for level in sorted({min(coarse, _QUICK_LEVEL), min(coarse, finest)}):
         with np.errstate(all="ignore"):
-            error = _error(formulas, x0, Plan(quantities), level) / _HARMLESS_ERROR
+            error = _error(formulas, x0, Plan(quantities), level) / harmless
         if not error > 2 ** (coarse - level):
             return 0
     return math.ceil(min(level + math.log2(error) + 1, _DEEPEST_LEVEL))

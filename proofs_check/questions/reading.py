@@ -121,6 +121,8 @@ def order_of_text(
     if nothing_grows and (not used & _ENDLESS or _names(claims) & fixed):
         grows = min(fixed)
         way_out = f"To let {grows} tend to infinity, use --var {grows}, and assume nothing of it."
+        if used & _ENDLESS:
+            way_out = f"To ask if the sum converges, leave out the claim. {way_out}"
         raise only_constants(fixed, way_out)
     remarks = [
         f"{word} was read as log(1/eps). For a constant, add --assume '{word} > 0'."

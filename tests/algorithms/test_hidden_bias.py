@@ -89,6 +89,12 @@ CASES = {
         0.5,
         FAST,
     ),
+    "a rare knock-out that they seldom reach": (
+        scalar("final(x)*(pathmax(x) < 370)", "0.05*x", "0.03*x", 100, horizon=20),
+        267.819,
+        0.5,
+        FAST,
+    ),
     "a spread with little noise": (
         pair(f="(final(x - y) > exp(-1)) + final(y)/5", **SPREAD),
         0.5,
@@ -144,7 +150,7 @@ def test_a_short_window_hides_the_root_of_its_length():
 
 def test_weak_noise_is_a_doubt_only_where_f_bends():
     def doubt(f, noise):
-        return traits_of(scalar(f, "3*x", f"{noise}*x", 1)).weak_noise(5)
+        return traits_of(scalar(f, "3*x", f"{noise}*x", 1)).weak_noise(5, 0.5)
 
     assert doubt("final(x) > 20", 0.01).level > doubt("exp(-final(x))", 0.1).level > 5
     assert doubt("final(x)^2", 0.01) is doubt("final(x) > 20", 1) is None

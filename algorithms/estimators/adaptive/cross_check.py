@@ -40,7 +40,8 @@ def cross_check(
     level = max(stable + 3, policy.CHECK_LEVEL if traits.extremes else 0)
     doubt = traits.doubt(level)
     level = max(level, min(doubt.least + 1 if doubt else 0, finest + policy.LOOK_DEPTH))
-    level = max(level, weak.level if (weak := traits.weak_noise(level)) else 0)
+    if weak := traits.weak_noise(level, policy.WEAK_NOISE_ERROR):
+        level = weak.level
     least = policy.CHECK_STEPS if traits.extremes else policy.CHECK_STEPS // 8
     least = min(least, rounds.limit // policy.LOOK_LIMIT_RATIO)
     steps, found = max(least, policy.CHECK_SHARE * rounds.ledger.quantile_calls), None

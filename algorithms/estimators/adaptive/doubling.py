@@ -196,7 +196,8 @@ class DoublingSearch(Search):
         costs, least = {}, max(policy.SAMPLES_TO_START_FINER, policy.PILOT_EVENTS * rarity)
         for first in list(known)[1:]:
             fine = self.tallies[first].fine
-            if fine.count >= least and fine.variance:
+            has_met_them = 2 * (fine.kurtosis or 0) > (self.tallies[min(known)].fine.kurtosis or 0)
+            if fine.count >= least * (1 if has_met_them else policy.PILOT_EVENTS) and fine.variance:
                 # Once its smooth part is gone, f converges no faster than its corrections do.
                 lone = self._level(first, False, fine.variance)
                 lone.fall = min(

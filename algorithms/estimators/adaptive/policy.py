@@ -107,6 +107,10 @@ LOOK_RATES = (0.5, 1.0)
 LOOK_FALSE_ALARM = 0.01
 # Its means may together pass the share of the bias by so many standard errors.
 LOOK_MEAN_ERRORS = 3
+# Noise is weak if the drift's error is above this many deviations. An error of 0.4 already makes an
+# event in the tail three times as rare, so a search that is wary of rare events takes the second.
+WEAK_NOISE_ERROR = 0.5
+WEAK_NOISE_ERROR_IF_WARY = 0.15
 # Where noise is weak, each level up to the one that it needs gets this many samples or steps.
 THOROUGH_SAMPLES = 4096
 THOROUGH_STEPS = 1 << 22

@@ -174,7 +174,8 @@ class Search:
     def _look_past_the_drift(self) -> None:
         """Where noise is weak, the pilot's paths may all keep away from an event that matters."""
         surveyed = self.pilot.first + policy.PILOT_CORRECTIONS
-        if self.pilot.is_thorough or not (doubt := self.rounds.traits.weak_noise(surveyed)):
+        error = policy.WEAK_NOISE_ERROR_IF_WARY if self._is_wary else policy.WEAK_NOISE_ERROR
+        if self.pilot.is_thorough or not (doubt := self.rounds.traits.weak_noise(surveyed, error)):
             return
         if self.max_level < doubt.level:
             self.unseen = doubt
