@@ -6,7 +6,7 @@ from fractions import Fraction
 import numpy as np
 
 from ibc.errors import InputError
-from ibc.expressions.algebra import derivative, plus, times
+from ibc.expressions.algebra import ZERO, derivative, plus, times
 from ibc.expressions.resolving import fold_constants
 from ibc.expressions.tree import (
     JUMPS,
@@ -22,8 +22,6 @@ from ibc.expressions.tree import (
 )
 from problems.forms import states_in
 from problems.formulas import Coefficients, Floats, state_name
-
-ZERO = Number(Fraction(0))
 
 _ROUNDING = 1e-12
 # A diffusion that grows more than this when its definitions are written out is not given to sympy.

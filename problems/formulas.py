@@ -81,20 +81,28 @@ class Coefficients:
 
     def drift(self, x: Floats, time: Any) -> Floats:
         """Map states (n, r) to drifts (n, r)."""
-        return values_at(self._plans[0], x, time)
+        return values_at(self._drift_plan, x, time)
 
     def diffusion(self, x: Floats, time: Any) -> Floats:
         """Map states (n, r) to matrices (n, r, d)."""
-        return values_at(self._plans[1], x, time).reshape(len(x), len(self.b), -1)
+        return values_at(self._diffusion_plan, x, time).reshape(len(x), len(self.b), -1)
 
     def both(self, x: Floats, time: float) -> tuple[Floats, Floats]:
         """The drift and the diffusion, with what they share computed once."""
-        found, r = values_at(self._plans[2], x, time), len(self.a)
+        found, r = values_at(self._joint_plan, x, time), len(self.a)
         return found[:, :r], found[:, r:].reshape(len(x), r, -1)
 
     @functools.cached_property
-    def _plans(self) -> list[Plan]:
-        return [Plan(self.a), Plan(self.entries[len(self.a) :]), Plan(self.entries)]
+    def _drift_plan(self) -> Plan:
+        return Plan(self.a)
+
+    @functools.cached_property
+    def _diffusion_plan(self) -> Plan:
+        return Plan(self.entries[len(self.a) :])
+
+    @functools.cached_property
+    def _joint_plan(self) -> Plan:
+        return Plan(self.entries)
 
     def scales(self, x0: tuple[float, ...], horizon: float) -> Floats:
         """Return a size for each state, in its own units: its start, or how far it may move.

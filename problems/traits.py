@@ -77,3 +77,8 @@ class Traits:
     def may_jump(self) -> bool:
         """Whether f holds a jump, or is a Python function, which might."""
         return self.jumps or self.in_python
+
+    @property
+    def had_a_jump(self) -> bool:
+        """Whether f's formula holds a jump, or did until the scheme smoothed it."""
+        return self.jumps or self.smoothed

@@ -51,7 +51,7 @@ def _of_the_tail(search: Search) -> Iterator[str]:
     is_extreme = kurtosis > policy.HEAVY_TAIL_KURTOSIS
     shape = tail_shape(seen.tail) or 0
     if shape > (policy.NEARLY_HEAVY_TAIL_SHAPE if is_extreme else policy.HEAVY_TAIL_SHAPE):
-        jumps = search.rounds.traits.jumps or search.rounds.traits.smoothed
+        jumps = search.rounds.traits.had_a_jump
         yield (
             "distrust the standard error and the interval: "
             f"f has a heavy tail{', or a rare jump' * jumps}. About "

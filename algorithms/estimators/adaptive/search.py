@@ -333,7 +333,7 @@ class Search:
     def _is_wary(self) -> bool:
         """Whether corrections may be rare. Other searches keep the digits of earlier releases."""
         traits = self.rounds.traits
-        is_rare = traits.strong_order > 0.5 and (traits.jumps or traits.smoothed)
+        is_rare = traits.strong_order > 0.5 and traits.had_a_jump
         return self.second_look and (self.fast or self._misled or is_rare)
 
     def _hidden_bias(self, level: int) -> float:

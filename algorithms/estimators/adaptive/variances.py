@@ -37,7 +37,7 @@ def emerging_variances(
     It may come as rare events, which a few samples miss and no coarser level foretells. They are
     jumps of f, whose `values` these are, or excursions a few times as large as the bias.
     """
-    found, may_jump = {}, traits.jumps or traits.smoothed
+    found, may_jump = {}, traits.had_a_jump
     for level, own in evidence.items():
         bias = hidden(level - 1) - hidden(level + policy.EMERGING_LEVELS * traits.extremes)
         if bias > policy.NOTICEABLE_BIAS_SHARE * tolerance:
