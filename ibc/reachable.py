@@ -27,7 +27,7 @@ _GENERATORS = (
     np.random.SeedSequence,
     BitSource,
 )
-_ATOMS = frozenset({int, float, complex, bool, str, bytes, type(None), np.ndarray, np.ufunc})
+_ATOMS = frozenset({int, float, complex, bool, str, bytes, type(None), np.ufunc})
 _OPAQUE = (types.BuiltinFunctionType, types.CodeType, types.FrameType)
 _METHODS = (types.BuiltinMethodType, types.MethodType)
 # The search looks into this many objects, and at this many entries of a container.
@@ -101,8 +101,13 @@ def generators_of(functions: Iterable[Any]) -> Named:
             seen[id(value)] = value
             # A function's variables go by their own names.
             prefix = f"{path}." if path and type(value) is not types.FunctionType else ""
-            inside = ((key, x) for key, x in _inside(value, words, homes) if type(x) not in _ATOMS)
+            inside = ((key, x) for key, x in _inside(value, words, homes) if not _is_atom(x))
             waiting += ((f"{prefix}{key}" if key != "" else path, x) for key, x in inside)
+
+
+def _is_atom(value: Any) -> bool:
+    """Say whether it can hold no other object."""
+    return type(value) in _ATOMS or (type(value) is np.ndarray and not value.dtype.hasobject)
 
 
 def _inside(value: Any, words: set[str], homes: set[int]) -> Iterable[tuple[Any, Any]]:
@@ -132,9 +137,19 @@ def _inside(value: Any, words: set[str], homes: set[int]) -> Iterable[tuple[Any,
         return [("", value.get(None))]
     if issubclass(kind, threading.local):
         return ("", kind), *vars(value).items()
-    # A cache or an iterator shows what it holds only to the garbage collector.
-    hidden = [] if kind in _OPAQUE else gc.get_referents(value)[:_MOST_ENTRIES]
-    return ("", kind), *_attributes(value).items(), *_slots(value), *(("…", x) for x in hidden)
+    return ("", kind), *_attributes(value).items(), *_slots(value), *_hidden(value)
+
+
+def _hidden(value: Any) -> Iterable[tuple[Any, Any]]:
+    """Return an array's objects, or what a cache or an iterator shows the garbage collector."""
+    if type(value) is np.flatiter:
+        return [("", value.base)]
+    if issubclass(type(value), np.ndarray | np.void) and value.dtype.hasobject:
+        array = np.asarray(value)
+        entries = ((k, array.item(k)) for k in range(min(array.size, _MOST_ENTRIES)))
+        return *entries, ("base", value.base)
+    held = [] if type(value) in _OPAQUE else gc.get_referents(value)[:_MOST_ENTRIES]
+    return (("…", each) for each in held)
 
 
 def _attributes(value: Any) -> Mapping[str, Any]:

@@ -37,6 +37,9 @@ PYTHONS, NUMPYS = random.Random(), np.random.default_rng()
 DEEP = {"a": [[types.SimpleNamespace(rng=np.random.default_rng())]]}
 DRAWS = (rng.random() for rng in itertools.repeat(np.random.default_rng()))
 SEEDS, MINE, CROWD = np.random.SeedSequence(), threading.local(), [*range(99), random.Random(1)]
+CELLS = np.array([[None, np.random.default_rng()]])
+FIELDS = np.rec.array([(1, np.random.default_rng())], [("size", int), ("rng", object)])
+ROW, VIEW, FLAT = FIELDS[0], CELLS[:, :1], CELLS.flat
 
 
 def signs_of(algorithm):
@@ -73,6 +76,11 @@ def library(monkeypatch):
         (lambda s: sympy.randprime(2, 1000), "sympy.core.random.rng"),
         (lambda s: DEEP["a"][0][0].rng.random(), "`DEEP.a.0.0.rng` was used"),
         (lambda s: out_of_sight().randrange(9), "`out_of_sight.*` was used"),
+        (lambda s: CELLS[0, 1].random(), "`CELLS.1` was used"),
+        (lambda s: FIELDS.rng[0].random(), "`FIELDS.0.1` was used"),
+        (lambda s: ROW.rng.random(), "`ROW.0.1` was used"),
+        (lambda s: VIEW.base[0, 1].random(), "`VIEW.base.1` was used"),
+        (lambda s: FLAT[1].random(), "`FLAT.1` was used"),
         (lambda s: next(DRAWS), "`DRAWS.*` was used"),
         (lambda s: SEEDS.spawn(1), "`SEEDS` was used"),
         (lambda s: MINE.rng.random(), "`MINE.rng` was used"),
@@ -136,6 +144,12 @@ def seeded_late(source):
 )
 def test_reproducible_code_is_not_accused(algorithm):
     assert signs_of(algorithm) == ""
+
+
+def test_an_array_of_the_most_dimensions_is_searched():
+    dimensions = 64 if int(np.__version__.partition(".")[0]) > 1 else 32
+    cells = np.full((1,) * dimensions, np.random.default_rng())
+    assert "`cells.0` was used" in signs_of(lambda s: cells.item().random())
 
 
 def test_python_without_its_private_names_is_still_watched(monkeypatch):
