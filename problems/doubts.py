@@ -23,6 +23,7 @@ from problems.formulas import (
     state_name,
 )
 from problems.pace import TRIED_PARTS, pace_of, parts_in_time
+from problems.rare_events import rare_events
 from problems.readings import At, Final, Integral, Mean
 from problems.sde import SDEProblem
 from problems.stopping import stopping_level
@@ -33,8 +34,10 @@ from problems.traits import (
     SURELY_FIRST_ORDER,
     UNKNOWN_ORDER,
     Doubt,
+    RareEvent,
     Traits,
 )
+from problems.trial_paths import trial_paths
 from problems.weak_noise import weak_noise_level
 
 # Dates are resolved by so many steps between the closest two. Closer than this, two are one.
@@ -110,6 +113,16 @@ def traits_of(problem: SDEProblem, watched: bool = False, chooses: bool = False)
         reason = "a coarse step's drift outweighs the noise"
         return Doubt(reason=reason, level=level) if finest < level else None
 
+    @functools.cache
+    def events(first: int) -> tuple[RareEvent, ...]:
+        assert problem.formulas is not None
+        doubts = _time(problem, first), weak_noise(first + 3, 0.5)
+        needed = min(max((each.level for each in doubts if each), default=0), _LEVEL_FOR_ANY_DATE)
+        with np.errstate(all="ignore"):
+            level = max(needed, stop_level + 2)
+            paths = trial_paths(problem.formulas, problem.x0, first, level, watched)
+            return rare_events(f, paths) if paths else ()
+
     return Traits(
         order=HALF_ORDER if extremes else FIRST_ORDER,
         doubt=doubt,
@@ -122,6 +135,7 @@ def traits_of(problem: SDEProblem, watched: bool = False, chooses: bool = False)
         hidden_bias=hidden_bias,
         weak_noise=weak_noise,
         mean_beyond=functools.partial(mean_beyond, problem.formulas, problem.x0),
+        rare_events=events,
         stop_level=stop_level,
     )
 

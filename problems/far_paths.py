@@ -11,7 +11,7 @@ import numpy as np
 from ibc.expressions.tree import Call, Expression, Number, walk
 from problems.forms import applies
 from problems.formulas import Floats, Formulas
-from problems.probes import directions_of, near_the_start
+from problems.probes import directions_of, euler_paths, near_the_start
 
 _MOST_STATES = 16
 _LEAST_LEVEL = 4
@@ -29,16 +29,12 @@ def _grows_fast(part: Expression) -> bool:
 
 def _values(formulas: Formulas, x0: tuple[float, ...], ends: Floats, level: int) -> Floats:
     """f on Euler's paths, for Brownian motions that zigzag to these ends, in deviations."""
-    coefficients, steps = formulas.coefficients, 2**level
-    h = formulas.functional.horizon / steps
+    f, steps = formulas.functional, 2**level
     # Each pair of steps goes out and back, which gives a path the variation that Itô's rule needs.
-    out = np.sign(np.sin(np.outer(np.arange(1, steps + 1) ** 2, np.arange(ends.shape[1]) + 1.0)))
-    path = [np.tile(np.array(x0, dtype=float), (len(ends), 1))]
-    for k in range(steps):
-        increments = (ends / math.sqrt(steps) + out[k // 2] * (-1) ** k) * math.sqrt(h)
-        noise = (coefficients.diffusion(path[-1], k * h) @ increments[:, :, None])[..., 0]
-        path.append(path[-1] + coefficients.drift(path[-1], k * h) * h + noise)
-    return formulas.functional(np.stack(path, axis=1))
+    out = np.sign(np.sin(np.outer(np.arange(1, steps // 2 + 1) ** 2, np.arange(ends.shape[1]) + 1)))
+    zigzag = np.stack([out, -out], axis=1).reshape(steps, 1, 1, -1)
+    increments = (ends / math.sqrt(steps) + zigzag) * math.sqrt(f.horizon / steps)
+    return f(euler_paths(formulas.coefficients, x0, f.horizon, increments))
 
 
 def mean_beyond(formulas: Formulas, x0: tuple[float, ...], deviations: float, stable: int) -> float:

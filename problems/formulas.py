@@ -211,6 +211,20 @@ class Functional:
         return attrs.evolve(self, readings=tuple(readings), horizon=horizon)
 
     @property
+    def parts(self) -> list[Expression]:
+        """The expression, those that the readings read, and the stop."""
+        read = dict.fromkeys(each.expression for each in self.readings)
+        return [self.expression, *read, *([self.stop] if self.stop else [])]
+
+    def with_parts(self, changed: Callable[[Expression], Expression]) -> "Functional":
+        """The same f, with a function applied to each of its `parts`."""
+        new = {part: changed(part) for part in self.parts}
+        readings = tuple(attrs.evolve(e, expression=new[e.expression]) for e in self.readings)
+        return Functional(
+            new[self.expression], readings, self.horizon, self.stop and new[self.stop]
+        )
+
+    @property
     def reads_extremes(self) -> bool:
         """Whether f reads an extreme or a stopped path, for which Euler's weak order is only ½."""
         return self.stops_at_a_state or any(e.combine in ("max", "min") for e in self.readings)
@@ -275,6 +289,10 @@ class Functional:
         size = max(1, _READ_AT_ONCE // max(1, len(self.readings)))
         if len(paths) > size:
             return np.concatenate([self(paths[k : k + size]) for k in range(0, len(paths), size)])
+        return np.broadcast_to(evaluate(self.expression, self.read(paths)), len(paths))
+
+    def read(self, paths: Floats) -> dict[str, Floats]:
+        """Map paths (n, steps + 1, r) to the values (n,) of each reading, by its name."""
         points = np.arange(paths.shape[1])
         ends: Any = len(points)
         if self.stop is not None:
@@ -284,7 +302,7 @@ class Functional:
         stopped, names = _Paths(paths, self.horizon, ends), dict[str, Floats]()
         for group in self._groups:
             names |= zip(group, stopped.read([*group.values()]), strict=True)
-        return np.broadcast_to(evaluate(self.expression, names), len(paths))
+        return names
 
     @functools.cached_property
     def _groups(self) -> list[dict[str, Reading]]:

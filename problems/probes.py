@@ -54,6 +54,24 @@ def near_the_start(coefficients: Coefficients, x0: tuple[float, ...], horizon: f
     return np.asarray(1.1 * np.array(x0) + shifts)
 
 
+def euler_paths(
+    coefficients: Coefficients, x0: tuple[float, ...], horizon: float, increments: Floats
+) -> Floats:
+    """Return Euler's paths (n, steps·m + 1, r) for Brownian increments (steps, m, n, d).
+
+    A step has m parts, over all of which the coefficients keep their values.
+    """
+    steps, m, count, _ = increments.shape
+    h, points = horizon / steps, np.empty((steps * m + 1, count, len(x0)))
+    points[0] = x0
+    for k, each in enumerate(increments):
+        a, b = coefficients.both(points[k * m], k * h)
+        moves = a * (h / m) + np.einsum("nrd,mnd->mnr", b, each)
+        for j in range(k * m, (k + 1) * m):
+            np.add(points[j], moves[j % m], out=points[j + 1])
+    return points.swapaxes(0, 1)
+
+
 def drift_paths(
     coefficients: Coefficients,
     x0: tuple[float, ...],

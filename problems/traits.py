@@ -40,6 +40,21 @@ class Doubt:
     order: WeakOrder | None = None
 
 
+@attrs.frozen
+class RareEvent:
+    """An event that changes f by about `size`. Its chance is thought to lie between two bounds.
+
+    Grids below `level` meet it far too seldom or too often. Unless it `feels_the_grid`, it is the
+    same on all levels.
+    """
+
+    size: float
+    least_chance: float
+    most_chance: float
+    level: int
+    feels_the_grid: bool
+
+
 @attrs.frozen(kw_only=True)
 class Traits:
     """What is known of a problem. `doubt(L)` says why levels up to L may mislead, or gives None.
@@ -53,6 +68,7 @@ class Traits:
     `hidden_bias(L, s, m, wary)` is a bias that the means up to L do not show, or if `wary` may not
     show, where f has the standard deviation s and the mean m.
     `mean_beyond(z, L)` is the part of E f on paths over z deviations out, if level L is stable.
+    `rare_events(L)` are the events that a search from level L has to meet.
     """
 
     order: WeakOrder
@@ -69,6 +85,7 @@ class Traits:
     weak_noise: Callable[[int, float], Doubt | None] = lambda finest, harmless: None
     hidden_bias: Callable[[int, float, float, bool], float] = lambda *arguments: 0.0
     mean_beyond: Callable[[float, int], float] = lambda deviations, stable: 0.0
+    rare_events: Callable[[int], tuple[RareEvent, ...]] = lambda first: ()
     weighs_crossings: bool = False
     smoothed: bool = False
     stop_level: int = 0

@@ -30,6 +30,8 @@ _WAYS_OUT = {
     "loosen --tol",
     "no-spread": "no two samples differ, so nothing bounds the error. A smaller --tol takes more "
     "samples",
+    "rare-event": "a rare event may move the answer, and meeting it would pass a limit. The "
+    "warning says which",
     "cross-check": "the plain grid contradicts the estimate, so looking between breakpoints may "
     "have failed on this problem. Run it with --scheme euler",
 }

@@ -158,6 +158,15 @@ def rewrite(expression: Expression, rule: Callable[[Expression], Expression]) ->
     return fold([expression], visit)[0]
 
 
+def replace(expression: Expression, changes: Mapping[Expression, Expression]) -> Expression:
+    """Replace whole parts. What is put in is left as it is."""
+
+    def visit(node: Expression, arguments: list[Expression]) -> Expression:
+        return changes[node] if node in changes else with_arguments(node, arguments)
+
+    return fold([expression], visit)[0]
+
+
 def substitute(expression: Expression, values: Mapping[str, Expression]) -> Expression:
     """Replace names by expressions."""
     return rewrite(

@@ -5,6 +5,7 @@ import math
 import statistics
 from collections.abc import Iterator
 
+from algorithms.costs.limits import HIGHEST_COST
 from algorithms.estimators.adaptive import policy
 from algorithms.estimators.adaptive.search import Search
 from algorithms.estimators.results import no_spread
@@ -28,6 +29,7 @@ def cautions(search: Search) -> Iterator[str]:
             "distrust the Euler bias: the variances of the levels hardly fall, so coarse paths do "
             f"not follow fine ones, and finer steps may still change the estimate. {check}"
         )
+    yield from _of_missed_events(search)
     if doubt := search.unseen:
         yield (
             f"distrust the Euler bias: {doubt.reason}, so coarse levels may agree on a wrong "
@@ -39,6 +41,22 @@ def cautions(search: Search) -> Iterator[str]:
     else:
         found = _of_the_tail(search), _of_far_paths(search), _of_rare_samples(search)
         yield from itertools.islice(itertools.chain(*found), 1)
+
+
+def _of_missed_events(search: Search) -> Iterator[str]:
+    if search.stopped_by != "rare-event" or not (missed := search.missed):
+        return
+    cost = 2 * sum(map(search.rounds.work, missed.pilot)) / policy.RARE_EVENT_LIMIT_SHARE
+    if missed.first > search.max_level:
+        way_out = f"Raise --max-level to {missed.first + policy.PILOT_CORRECTIONS}"
+    else:
+        way_out = f"Raise --max-cost to {cost:.0e}" if cost < HIGHEST_COST else "Loosen --tol"
+    yield (
+        f"distrust the estimate and the interval: f changes by about {missed.size:.1g} on rare "
+        "paths, which the samples may all have missed. To meet them, or to show that they are too "
+        f"rare to matter, takes {missed.samples:.1g} samples on level {missed.first}. {way_out}, "
+        "or find what those paths add to E f by another way."
+    )
 
 
 def _of_the_tail(search: Search) -> Iterator[str]:

@@ -60,9 +60,9 @@ class Estimate(Result):
     Attributes
     ----------
     tolerance : float
-    stopped_by : {None, "max-level", "max-cost", "max-q", "no-spread", "cross-check"}
-        Why the run has not `converged`: it reached a limit, no two of its samples differ, or the
-        plain grid contradicts it.
+    stopped_by : {None, "max-level", "max-cost", "max-q", "no-spread", "rare-event", "cross-check"}
+        Why the run has not `converged`: it reached a limit, no two of its samples differ, it cannot
+        afford to meet a rare event that may matter, or the plain grid contradicts it.
     sampling, euler_bias, quantisation_bias : object
         Each has its `estimate`, None if unknown, and the part of the tolerance that it is
         `allowed`. The second is the bias from the steps, whatever the scheme.

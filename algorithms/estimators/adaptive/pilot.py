@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 from algorithms.estimators.adaptive import policy
+from algorithms.estimators.adaptive.missed_events import MissedEvents
 from algorithms.estimators.adaptive.rounds import Rounds, Sampled
 from algorithms.estimators.adaptive.variances import correction_variances, fine_variances
 from algorithms.levels.schedule import MAX_Q, Batch
@@ -28,6 +29,7 @@ class Pilot:
 
     `seen_to_matter` is the finest level of a second look that found what coarse levels had missed.
     A pilot that `is_thorough` takes many samples up to there, to meet events that are rare.
+    One that follows `missed` events takes the samples to meet them, and keeps its first level.
     """
 
     rounds: Rounds
@@ -35,6 +37,7 @@ class Pilot:
     first: int = 0
     seen_to_matter: int = 0
     is_thorough: bool = False
+    missed: MissedEvents | None = None
     tallies: dict[int, Tally] = attrs.field(factory=dict)
     resolved: bool = True
     _saw_jumps: bool = False
@@ -106,6 +109,9 @@ class Pilot:
                     min(count, policy.FEWEST_SAMPLES),
                     count >> max(0, level - self.first - policy.PILOT_CORRECTIONS),
                     self.thorough_count(level) * self.is_thorough * (level <= self.seen_to_matter),
+                    self.missed.samples_on(level)
+                    if self.missed and level not in self.tallies
+                    else 0,
                 ),
                 level > lowest,
             )
@@ -193,7 +199,7 @@ class Pilot:
             # What was rare while all paths stopped at once need not be so on finer levels.
             count = min(count, policy.PILOT_SAMPLES)
         for _ in range(policy.MOST_MOVES_OF_FIRST_LEVEL):
-            if self.first >= last or not self.is_finite:
+            if self.first >= last or self.missed or not self.is_finite:
                 return
             starts = range(self.first, min(last, self.levels.stop - policy.PILOT_CORRECTIONS) + 1)
             if (best := min(starts, key=effort)) == self.first:
@@ -224,7 +230,8 @@ class Pilot:
         if not math.isfinite(bias):
             return math.inf
         seen = least_sensitivity(self.rounds.traits, [self.tallies[k] for k in self.levels])
-        return max(bias / quantised_moments(policy.PROBE_Q)[0], seen)
+        known = policy.SENSITIVITY_OF_A_JUMP * self.missed.size if self.missed else 0
+        return max(bias / quantised_moments(policy.PROBE_Q)[0], seen, known)
 
 
 def least_sensitivity(traits: Traits, tallies: Iterable[Tally]) -> float:

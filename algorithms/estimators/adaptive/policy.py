@@ -122,6 +122,17 @@ LOOK_PROBE_SAMPLES = 256
 SLOWEST_VARIANCE_RATE = 0.6
 SLOWEST_VARIANCE_RATE_IF_ROUGH = 0.2
 
+# --- Rare events, which trial paths have found in the formulas.
+
+# An event that moves the answer by a tolerance must be met this many times.
+EVENTS_AT_A_TOLERANCE = 5
+# A search that has this share of the samples which that takes does not start again.
+MEETING_SLACK = 0.6
+# A level has met an event if its large deviations have this share of the size.
+SEEN_SHARE = 0.3
+# The pilot that meets them may cost RESTART_COST, or this share of the cost limit.
+RARE_EVENT_LIMIT_SHARE = 0.01
+
 # --- The cross-check on the plain grid, where the scheme looked between breakpoints.
 
 # Its finest level is at least this one, if f reads extremes.

@@ -8,6 +8,7 @@ import attrs
 from algorithms.estimators.adaptive import one_level, policy, second_look
 from algorithms.estimators.adaptive.bias import EulerBias, euler_bias
 from algorithms.estimators.adaptive.cross_check import CrossCheck, cross_check
+from algorithms.estimators.adaptive.missed_events import MissedEvents, missed_events
 from algorithms.estimators.adaptive.pilot import (
     Pilot,
     least_sensitivity,
@@ -42,7 +43,8 @@ class Search:
 
     Without `second_look` it searches as the records of format version 1 did. Only a `fast`
     search may take other rounds than in earlier releases. `unseen` is a doubt that `max_level`
-    kept it from settling, and `checked` what the plain grid says of the answer.
+    kept it from settling, `missed` the rare events that its first answer may have missed, and
+    `checked` what the plain grid says of the answer.
     """
 
     rounds: Rounds
@@ -57,6 +59,7 @@ class Search:
     stopped_by: str | None = None
     pilot_cost: Ledger | None = None
     unseen: Doubt | None = None
+    missed: MissedEvents | None = None
     checked: CrossCheck | None = None
     paths_converge: bool = True
     first: int = 0
@@ -67,6 +70,7 @@ class Search:
     # Whether the means alone would have ended the search on a level that hides a bias.
     _misled: bool = False
     _must_be_thorough: bool = False
+    _seen_to_matter: int = 0
     # The first level on which a few paths were stable, and that on which all samples have been.
     _scouted: int = 0
     stable: int = 0
@@ -84,6 +88,8 @@ class Search:
             self.pilot.find_stable_level()
             self._scouted = self.stable = self.pilot.first
             self._from_a_sound_start()
+            if self.second_look and self.stopped_by is None:
+                self._meet_rare_events()
             if self.max_level < self.rounds.traits.stop_level:
                 self.unseen, self.stopped_by = self.rounds.traits.doubt(self.max_level), "max-level"
             if self.second_look and self.stopped_by is None:
@@ -95,7 +101,6 @@ class Search:
 
     def _from_a_sound_start(self) -> None:
         """Whole levels are given up, never single samples: that would bias the estimate."""
-        finest = 0
         while True:
             try:
                 return self._attempt()
@@ -105,23 +110,54 @@ class Search:
                     raise still_not_finite(level, self.max_level) from None
                 self.stable = level + 1
             except _Missed as fault:
-                finest = max(finest * self._must_be_thorough, *fault.args)
-            self.pilot = Pilot(
-                self.rounds, self.max_level, self.stable, finest, self._must_be_thorough
-            )
-            self._lone_bias = {}
-            self._keep([])
-            self.rounds.forecast.expect(None)
+                earlier = self._seen_to_matter * self._must_be_thorough
+                self._seen_to_matter = max(earlier, *fault.args)
+            self._start_again()
+
+    def _meet_rare_events(self) -> None:
+        """Start again, on a level that shows them, if the samples may have missed rare events."""
+        first = min(self.first, self.stable + policy.PILOT_CORRECTIONS)
+        events = self.rounds.traits.rare_events(first)
+        words = 2**self.q if self.rounds.variant.uses_bits else math.inf
+        self.missed = missed_events(events, self.evidence(), words, self.tolerance)
+        if self.missed is None:
+            return
+        cost = sum(map(self.rounds.work, self.missed.pilot))
+        most = max(self._restart_cost, policy.RARE_EVENT_LIMIT_SHARE * self.rounds.limit)
+        is_in_reach = cost <= most and self.missed.first <= self.max_level
+        if is_in_reach and self.rounds.affords(self.missed.pilot, policy.PILOT_Q):
+            self._start_again()
+            self._from_a_sound_start()
+        else:
+            self.stopped_by = "rare-event"
+
+    def _start_again(self) -> None:
+        self.pilot = Pilot(
+            self.rounds,
+            self.max_level,
+            max(self.stable, self.missed.first if self.missed else 0),
+            self._seen_to_matter,
+            self._must_be_thorough,
+            self.missed,
+        )
+        self._lone_bias = {}
+        self._keep([])
+        self.rounds.forecast.expect(None)
 
     @property
     def _coarse_until(self) -> int:
         """The level below which any outlier is put down to steps that are too long."""
         return max(policy.FINEST_RESTART_LEVEL, self._scouted + policy.RESTART_LEVELS)
 
-    def _finer_may_cure(self, level: int, blew_up: bool) -> bool:
+    @property
+    def _restart_cost(self) -> float:
+        """What a new start may cost, if it is not sure to help."""
         is_compiled = self.rounds.runner.sampler.engine == "numba"
-        most = policy.RESTART_COST if is_compiled else policy.RESTART_COST_ON_NUMPY
-        return level < self._coarse_until or (blew_up and self.rounds.ledger.total < most)
+        return policy.RESTART_COST if is_compiled else policy.RESTART_COST_ON_NUMPY
+
+    def _finer_may_cure(self, level: int, blew_up: bool) -> bool:
+        may_go_on = blew_up and self.rounds.ledger.total < self._restart_cost
+        return level < self._coarse_until or may_go_on
 
     def _check_stable(self, tallies: dict[int, Tally]) -> None:
         """Raise for the highest level that is not finite, or coarse and all but so."""
@@ -286,12 +322,14 @@ class Search:
     def _jump(self) -> float:
         """The size of a jump of f, where its corrections may be too rare for the pilot to meet.
 
-        That is so if paths are close from the start, or if a level gets very few samples.
+        That is so if paths are close from the start, if a level gets very few samples, or if the
+        jump itself is rare.
         """
-        traits = self.rounds.traits
+        traits, known = self.rounds.traits, self.missed.size if self.missed else 0
         if not (traits.jumps and (traits.strong_order > 0.5 or self.rounds.variant.quasi_random)):
-            return 0
-        return max(t.fine.large_deviation for t in (self.pilot.tallies or self.tallies).values())
+            return known
+        seen = (self.pilot.tallies or self.tallies).values()
+        return max(known, *(each.fine.large_deviation for each in seen))
 
     def _corrections(self) -> dict[int, Moments]:
         """All that is known of each coupled level: the pilot's samples and the estimate's."""
@@ -334,7 +372,7 @@ class Search:
         """Whether corrections may be rare. Other searches keep the digits of earlier releases."""
         traits = self.rounds.traits
         is_rare = traits.strong_order > 0.5 and traits.had_a_jump
-        return self.second_look and (self.fast or self._misled or is_rare)
+        return self.second_look and (self.fast or self._misled or is_rare or bool(self.missed))
 
     def _hidden_bias(self, level: int) -> float:
         values = self.tallies.get(self.first, Tally()).samples

@@ -1,0 +1,77 @@
+"""Say which of a problem's rare events the samples may have missed, though they move the answer.
+
+An event of size s that moves E f by a tolerance has the chance tolerance/s. So a few times
+s/tolerance samples meet it, however rare it is, if their grid is fine enough to show it.
+"""
+
+import math
+from collections.abc import Iterable, Mapping
+
+import attrs
+
+from algorithms.estimators.adaptive import policy
+from algorithms.levels.schedule import Batch
+from algorithms.stats.moments import Moments
+from problems.traits import RareEvent
+
+
+@attrs.frozen
+class MissedEvents:
+    """A pilot meets them with so many `samples` on the level `first`. The worst has this `size`."""
+
+    first: int
+    samples: int
+    size: float
+
+    def samples_on(self, level: int) -> int:
+        """The pilot's samples on a level. Each further one has half as many."""
+        return self.samples >> max(0, level - self.first)
+
+    @property
+    def pilot(self) -> list[Batch]:
+        """The least batches of that pilot."""
+        levels = range(self.first, self.first + policy.PILOT_CORRECTIONS + 1)
+        return [Batch(k, max(1, self.samples_on(k)), k > self.first) for k in levels]
+
+
+def _samples_to_meet(event: RareEvent, tolerance: float, levels: int = 1) -> int:
+    """An event that comes to light over several `levels` is split among their corrections."""
+    by_size = levels * policy.EVENTS_AT_A_TOLERANCE * event.size / tolerance
+    by_chance = policy.PILOT_EVENTS / event.least_chance if event.least_chance else math.inf
+    return math.ceil(min(by_size, by_chance, 1e17))
+
+
+def missed_events(
+    events: Iterable[RareEvent], evidence: Mapping[int, Moments], words: float, tolerance: float
+) -> MissedEvents | None:
+    """Judge an estimate by the samples of its levels, which were made of so many different `words`.
+
+    None means that they suffice.
+    """
+    first = min(evidence)
+
+    def was_met(event: RareEvent) -> bool:
+        shown = max(first, event.level)
+        needed = policy.MEETING_SLACK * _samples_to_meet(event, tolerance)
+        if words * policy.EVENTS_AT_A_TOLERANCE < needed:
+            return False  # short words cut the tail off
+        # The next levels must find what is still wrong with the event's chance.
+        finer = [each for level, each in evidence.items() if level > shown]
+        if event.feels_the_grid and not any(
+            each.count >= needed or each.large_deviation > policy.SEEN_SHARE * event.size
+            for each in finer
+        ):
+            return False
+        needed = policy.MEETING_SLACK * _samples_to_meet(event, tolerance, shown + 1 - first)
+        return all(evidence.get(k, Moments()).count >= needed for k in range(first, shown + 1))
+
+    noticeable = policy.NOTICEABLE_BIAS_SHARE * tolerance
+    if not (
+        missed := [e for e in events if e.size * e.most_chance > noticeable and not was_met(e)]
+    ):
+        return None
+    return MissedEvents(
+        first=max(each.level for each in missed),
+        samples=max(_samples_to_meet(each, tolerance) for each in missed),
+        size=max(missed, key=lambda each: each.size * each.most_chance).size,
+    )

@@ -1,0 +1,177 @@
+"""Events that move the answer, though the samples of a plain search would not meet them."""
+
+import math
+import warnings
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.stats import chi2, kstest, norm
+
+from algorithms import estimate, replay
+from algorithms.estimators.adaptive.missed_events import missed_events
+from algorithms.stats.moments import Moments
+from ibc import BitSource, IbcWarning
+from problems import SDEProblem, load_problem
+from problems.doubts import traits_of
+from problems.traits import RareEvent
+from problems.trial_paths import trial_paths
+from tests.rare_problems import rare_problem
+from tests.support import FALSE_ALARM, dense, pair, scalar
+
+FAST = {"fast": True}
+# The standard deviation at the horizon 6, under the drift x/2.
+GROWN = math.sqrt(math.exp(6) - 1)
+# name: (problem, value, tolerance, options)
+CASES = {
+    "coarse paths spread too little": (
+        scalar("final(x)/10 + 100*(final(x) > 50)", "x/2", horizon=6),
+        100 * norm.sf(50 / GROWN),
+        0.1,
+        FAST,
+    ),
+    "f falls back to a usual value": (
+        scalar("final(x)*(final(x) < 45)", "x/2", horizon=6),
+        -GROWN * norm.pdf(45 / GROWN),
+        0.15,
+        {},
+    ),
+    "a far barrier": (
+        scalar("final(x) + 1e4*(pathmin(x) < -4)"),
+        2e4 * norm.sf(4),
+        0.15,
+        {"scheme": "milstein"},
+    ),
+    "a thin band": (
+        scalar("final(x) + 1e4*((final(x) > 2.5) - (final(x) > 2.502))"),
+        1e4 * (norm.sf(2.5) - norm.sf(2.502)),
+        0.1,
+        FAST,
+    ),
+    "two conditions at once": (
+        pair(f="final(x) + 1e4*(final(x) > 2.4 and final(y) > 2.4)"),
+        1e4 * norm.sf(2.4) ** 2,
+        0.15,
+        {},
+    ),
+    "a smooth step no larger than the tail": (
+        scalar("final(x)^2 - 40*normcdf(20*(final(x) - 3.4))"),
+        1 - 40 * norm.sf(3.4 / math.sqrt(1 + 1 / 400)),
+        0.003,
+        FAST,
+    ),
+    "a step that no branch shows": (
+        scalar("final(x) + 1e4*(1/2 + atan(1e9*(final(x) - 4))/pi)"),
+        1e4 * norm.sf(4),
+        0.1,
+        {},
+    ),
+    "the first level alone meets it, too often": (
+        scalar("final(x) + 1000*(final(x) < 35)", 0, "0.2*x", 100),
+        100 + 1000 * norm.cdf((math.log(0.35) + 0.02) / 0.2),
+        0.15,
+        {},
+    ),
+}
+
+
+def _squares(runs):
+    """Each run is (problem, value, tolerance, options). Errors count up to three tolerances."""
+    for seed, (problem, value, tol, options) in enumerate(runs):
+        with warnings.catch_warnings(action="ignore", category=IbcWarning):
+            found = estimate(problem, tol, source=BitSource.from_seed(seed), **options)
+        assert found.converged
+        yield min(9, ((found.estimate - value) / tol) ** 2)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_the_error_is_within_the_tolerance(name):
+    assert sum(_squares([CASES[name]] * 8)) < chi2.isf(FALSE_ALARM, 8) < 8 * 9
+
+
+def test_generated_rare_events_are_within_the_tolerance():
+    drawn = [rare_problem(seed, rarest=1e-3) for seed in range(12)]
+    runs = [(SDEProblem.from_expressions(**keys), value, tol, FAST) for keys, value, tol in drawn]
+    assert sum(_squares(runs)) < chi2.isf(FALSE_ALARM, 12) < 12 * 9
+
+
+@pytest.mark.parametrize(
+    ("f", "drift", "options", "way_out"),
+    [
+        ("final(x) + 1e15*(final(x) > 7)", 0, {}, "Loosen --tol"),
+        ("final(x) + 1e4*(final(x) > 4)", 0, {"max_cost": 1e6}, "Raise --max-cost"),
+        ("final(x)/99 + 100*(final(x) > 50)", "3*x", {"max_level": 4}, "Raise --max-level"),
+    ],
+)
+def test_an_event_that_is_out_of_reach_withholds_convergence(f, drift, options, way_out, tmp_path):
+    with pytest.warns(IbcWarning, match=f"on rare paths.*{way_out}"):
+        found = estimate(scalar(f, drift, 2 if drift else 1), 0.1, record=tmp_path / "r", **options)
+    assert found.stopped_by == "rare-event"
+    assert "not converged: a rare event" in str(found)
+    assert replay(tmp_path / "r").matches
+
+
+def test_an_event_that_is_too_rare_to_matter_changes_nothing():
+    plain, wary = (estimate(scalar(f"final(x) + 1e4*(final(x) > {c})"), 0.1) for c in (1e9, 8))
+    assert (wary.estimate, wary.ledger) == (plain.estimate, plain.ledger)
+
+
+@pytest.mark.parametrize("name", ["call", "asian", "lookback", "geometric-asian"])
+def test_a_tail_that_thins_out_steadily_is_no_event(name):
+    events = traits_of(load_problem(name)).rare_events(0)
+    assert sum(each.size * each.most_chance for each in events) < 1e-3
+
+
+@settings(max_examples=25)
+@given(st.floats(2.2, 5), st.sampled_from([1, -1]), st.sampled_from([1e-3, 1, 1e4]))
+def test_a_threshold_has_its_size_and_its_chance_in_any_units(deviations, side, unit):
+    f = f"final(x)/{unit} + 7*({side}*final(x) > {deviations * unit})"
+    event = traits_of(scalar(f, 0, unit)).rare_events(0)[-1]
+    assert (event.size, event.level, event.feels_the_grid) == (pytest.approx(7), 0, False)
+    assert event.least_chance < norm.sf(deviations) < 2 * event.most_chance
+
+
+def test_the_level_of_an_event_is_one_on_which_euler_has_half_of_its_chance():
+    def share(level):
+        h = 6 / 2**level
+        spread = math.sqrt(h * sum((1 + h / 2) ** (2 * k) for k in range(2**level)))
+        return norm.sf(50 / spread) / norm.sf(50 / GROWN)
+
+    event = traits_of(CASES["coarse paths spread too little"][0]).rare_events(2)[-1]
+    assert share(event.level - 2) < 0.4 < share(event.level)
+
+
+@pytest.mark.parametrize("is_bridged", [False, True])
+def test_the_first_trial_paths_have_the_true_law_on_every_level(is_bridged):
+    problem = pair(f="final(x)", drift=[1, 0], diffusion=[[3, 4], [0, 1]], horizon=4)
+    paths = trial_paths(problem.formulas, problem.x0, 0, 0, is_bridged)
+    ends = [each[: paths.true_count : 2, -1, 0] for each in paths.by_level.values()]
+    assert np.allclose(ends, ends[0])
+    assert kstest(ends[0], norm(4, 10).cdf).pvalue > FALSE_ALARM
+    assert paths.by_level[0].shape[1] == (33 if is_bridged else 2)
+
+
+def test_a_large_problem_gets_fewer_levels_of_trial_paths():
+    problem = dense(40, 40)
+    assert trial_paths(problem.formulas, problem.x0, 4, 0, False).finest == 6
+    assert trial_paths(problem.formulas, problem.x0, 5, 0, False) is None
+
+
+@pytest.mark.parametrize(
+    ("counts", "words", "seen", "is_met"),
+    [
+        ([9000, 9000, 3000], 2**10, 0, True),
+        ([9000, 9000, 3000], 2**9, 0, False),
+        ([5000, 9000, 3000], 2**10, 0, False),
+        ([9000, 5000, 3000], 2**10, 0, False),
+        ([9000, 9000, 2000], 2**10, 0, False),
+        ([9000, 9000, 2000], 2**10, 100, True),
+        ([9000, 9000], 2**10, 0, False),
+    ],
+)
+def test_each_level_and_the_words_must_suffice_to_meet_an_event(counts, words, seen, is_met):
+    event = RareEvent(size=100, least_chance=0, most_chance=0.01, level=1, feels_the_grid=True)
+    evidence = {k: Moments(n, 0, seen**2, 0, seen**4) for k, n in enumerate(counts)}
+    missed = missed_events([event], evidence, words, tolerance=0.1)
+    assert (missed is None) if is_met else (missed.first, missed.samples) == (1, 5000)
