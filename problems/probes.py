@@ -61,12 +61,12 @@ def euler_paths(
 
     A step has m parts, over all of which the coefficients keep their values.
     """
-    steps, m, count, _ = increments.shape
+    steps, m, count, noises = increments.shape
     h, points = horizon / steps, np.empty((steps * m + 1, count, len(x0)))
     points[0] = x0
     for k, each in enumerate(increments):
         a, b = coefficients.both(points[k * m], k * h)
-        moves = a * (h / m) + np.einsum("nrd,mnd->mnr", b, each)
+        moves = sum((b[..., j] * each[..., j, None] for j in range(noises)), a * (h / m))
         for j in range(k * m, (k + 1) * m):
             np.add(points[j], moves[j % m], out=points[j + 1])
     return points.swapaxes(0, 1)

@@ -25,8 +25,6 @@ _RARE_SHARE = 0.05
 _MOST_BRANCHES = 12
 # A count of this many paths is more than luck.
 _FEW_PATHS = 4
-# A chance that is guessed from scaled noise may be this many times too high.
-_MOST_OVERSTATED = 100
 # A level shows an event if it gives it about this share of its chance. That is judged by a count
 # of the paths that meet it, which goes on to stronger noise until it has this many.
 _SHOWN_SHARE = 0.6
@@ -78,10 +76,13 @@ class _Trial:
 
 
 def _chance_between(paths: TrialPaths, happens: Flags) -> tuple[float, float]:
-    """Return a low and a high guess of an event's chance, given the paths that meet it."""
+    """Return a low and a high guess of an event's chance, given the paths that meet it.
+
+    The low one rests on paths with the true law alone, since scaled noise can overstate any chance.
+    """
     count = int(happens[: paths.true_count].sum())
     high = min(float(paths.chances(happens).max()), (count + _FEW_PATHS) / paths.true_count)
-    return max((count - _FEW_PATHS + 1) / paths.true_count / 2, high / _MOST_OVERSTATED), high
+    return max(0, count - _FEW_PATHS + 1) / paths.true_count / 2, high
 
 
 def _first_level_to_show(paths: TrialPaths, sizes: Sizes, happens: Flags, least: float) -> int:
