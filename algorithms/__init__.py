@@ -2,7 +2,7 @@
 
 import lazy_loader
 
-from ibc.packages import check_not_hidden
+from ibc.core.package_shadowing import check_not_hidden
 
 check_not_hidden("problems")
 

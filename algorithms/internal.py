@@ -1,18 +1,18 @@
 """What the command uses of this package beyond its public names. It may change with any release."""
 
+from algorithms.adversary.figure import adversary_figure
+from algorithms.adversary.fooling import FRESH_RUNS
+from algorithms.adversary.page import adversary_page
 from algorithms.costs.limits import DEFAULT_MAX_COST
+from algorithms.derandomising.side_by_side import SideBySide, side_by_side
 from algorithms.engines.choice import ENGINES
 from algorithms.estimators.adaptive.estimation import DEFAULT_MAX_LEVEL
-from algorithms.exact.adversary import FRESH_RUNS
-from algorithms.exact.adversary_figure import adversary_figure
-from algorithms.exact.adversary_page import adversary_page
-from algorithms.exact.enumeration import check_uses_bits
-from algorithms.exact.row_independence import METHODS
-from algorithms.exact.side_by_side import SideBySide, side_by_side
 from algorithms.noise.bridges import BROWNIANS
 from algorithms.noise.variants import ALL_VARIANTS, DEFAULT_VARIANT, variant_named
 from algorithms.reports.adversary import check_foolable
 from algorithms.reports.comparison import COMPARED_MAX_COST, DEFAULT_REPLICATES
+from algorithms.row_checks.enumeration import check_uses_bits
+from algorithms.row_checks.independence import METHODS
 from algorithms.running.cluster import connect
 from algorithms.running.writing import check_writable, write_atomically
 from algorithms.schemes.choice import SCHEMES

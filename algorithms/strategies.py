@@ -1,13 +1,13 @@
 """Hypothesis strategies for bit strings, schedules and constructions. Only this file needs it."""
 
 from algorithms.costs.planning import plan
-from algorithms.exact.enumeration import check_uses_bits
-from algorithms.exact.row_independence import Sample, row_construction
 from algorithms.levels.schedule import MAX_Q, Schedule
 from algorithms.noise.variants import VARIANTS, variant_named
-from ibc.constructions import Construction
-from ibc.errors import InputError
-from ibc.independence import can_enumerate
+from algorithms.row_checks.enumeration import check_uses_bits
+from algorithms.row_checks.independence import Sample, row_construction
+from ibc.core.errors import InputError
+from ibc.independence.by_enumeration import can_enumerate
+from ibc.independence.constructions import Construction
 
 try:
     from hypothesis import strategies as st

@@ -1,4 +1,4 @@
-"""`estimate` on some hundreds of generated problems, against a plain simulation or an exact value."""
+"""`estimate` on some hundreds of generated problems, against simulated or exact values."""
 
 import collections
 import itertools

@@ -1,9 +1,5 @@
-from .affine import check_affine
-from .audit import Audit, BudgetError, Draw, Evaluation, InfiniteCostError, RunStoppedError, run
-from .bits import BitSource
-from .collisions import Collision, worst_collision
-from .constructions import Construction
-from .errors import (
+from .core.bounds import Bounds
+from .core.errors import (
     IbcError,
     IbcWarning,
     InputError,
@@ -11,17 +7,29 @@ from .errors import (
     NonFiniteError,
     TapeTooShortError,
 )
-from .exact.analysis import Instance, WorstCase, analyse, worst_case
-from .exact.bounds import Bounds
-from .exact.law import Analysis
-from .exact.subject import NotDeterministicError
 from .expressions import ExpressionError, read_expression
-from .independence import Independence, Witness, check_independence
+from .independence.by_enumeration import Independence, Witness, check_independence
+from .independence.by_rank import check_affine
+from .independence.constructions import Construction
+from .independence.hash_collisions import Collision, worst_collision
+from .laws.analysis import Instance, WorstCase, analyse, worst_case
+from .laws.law import Analysis
+from .laws.walk_setup import NotDeterministicError
 from .ledger import Ledger, Prices
-from .model import Algorithm
-from .oracle import Oracle
-from .reals import RandomReal
-from .refined import RefinedAlgorithm
+from .model.audit import (
+    Audit,
+    BudgetError,
+    Draw,
+    Evaluation,
+    InfiniteCostError,
+    RunStoppedError,
+    run,
+)
+from .model.oracle import Oracle
+from .model.psi_tau_phi import Algorithm
+from .model.refined_model import RefinedAlgorithm
+from .sources.bit_source import BitSource
+from .sources.random_reals import RandomReal
 
 __all__ = [
     "Algorithm",

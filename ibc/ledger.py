@@ -8,7 +8,7 @@ from typing import Any
 
 import attrs
 
-from ibc.errors import InputError, quoted, whole_number
+from ibc.core.errors import InputError, quoted, whole_number
 from ibc.showing.pages import Page, Shown, Table
 
 

@@ -9,7 +9,7 @@ import traceback
 from collections.abc import Iterator
 from types import FrameType
 
-from ibc.reachable import is_users
+from ibc.uncounted.reachable_generators import is_users
 from ibc_cli.output import FAILED
 
 # A call that goes on for this long past the limit is taken to be stuck.

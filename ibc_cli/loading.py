@@ -14,9 +14,9 @@ from typing import Any
 import click
 
 from ibc import IbcError, InputError, Oracle
-from ibc.errors import quoted, unknown
-from ibc.packages import OURS, ROOT
-from ibc.text import open_file
+from ibc.core.errors import quoted, unknown
+from ibc.core.package_shadowing import OURS, ROOT
+from ibc.core.text_encodings import open_file
 from ibc_cli.neighbours import Neighbours
 from ibc_cli.options import together
 from ibc_cli.output import print_text

@@ -14,7 +14,7 @@ from typing import Any
 import click
 
 import algorithms
-from ibc.errors import ABSOLUTE, IbcError, IbcWarning, InputError, unknown
+from ibc.core.errors import ABSOLUTE, IbcError, IbcWarning, InputError, unknown
 from ibc.showing.cells import printable
 from ibc_cli.output import FAILED, INTERRUPTED, show
 from ibc_cli.streams import forgive

@@ -17,7 +17,7 @@ from types import ModuleType
 from typing import Any
 
 from ibc import IbcWarning
-from ibc.packages import OURS, ROOT
+from ibc.core.package_shadowing import OURS, ROOT
 
 _PREFIX = "_users_"
 

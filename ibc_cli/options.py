@@ -10,9 +10,9 @@ import problems
 from algorithms import Schedule
 from algorithms.internal import ALL_VARIANTS, BROWNIANS, DEFAULT_VARIANT, SCHEMES, variant_named
 from ibc import BitSource, InputError
-from ibc.errors import quoted
+from ibc.core.errors import quoted
 from ibc.expressions import read_constant, read_rational
-from ibc.tapes import FORMATS
+from ibc.sources.tapes import FORMATS
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

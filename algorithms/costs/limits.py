@@ -6,7 +6,7 @@ from typing import Any
 
 from algorithms.costs.planning import Plan
 from algorithms.levels.schedule import MAX_Q
-from ibc.errors import InputError, LimitError, approximately, quoted
+from ibc.core.errors import InputError, LimitError, approximately, quoted
 
 DEFAULT_MAX_COST = 1e12
 # Positions and counts inside a kernel are 64-bit integers.

@@ -11,7 +11,7 @@ from algorithms.levels.schedule import Schedule, batches_of
 from algorithms.levels.shape import LevelSize, Shape
 from algorithms.noise.variant import Variant
 from algorithms.noise.variants import DEFAULT_VARIANT, variant_named, word_bits
-from ibc.errors import InputError, approximately, quoted, whole_number
+from ibc.core.errors import InputError, approximately, quoted, whole_number
 from ibc.ledger import COUNTS, Ledger, ledger_table
 from ibc.showing.cells import count
 from ibc.showing.pages import Page, Shown, Table, Title, summary

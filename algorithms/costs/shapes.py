@@ -14,9 +14,9 @@ from algorithms.noise.variants import variant_named
 from algorithms.schemes.choice import SCHEMES, stepping_of
 from algorithms.schemes.euler import EULER
 from algorithms.schemes.scheme import Scheme
-from ibc.errors import InputError, quoted, unknown
-from problems.levels import LevelProblem
-from problems.sde import SDEProblem
+from ibc.core.errors import InputError, quoted, unknown
+from problems.sde.level_problem import LevelProblem
+from problems.sde.problem import SDEProblem
 
 Problem = SDEProblem | LevelProblem
 Chosen = TypeVar("Chosen")

@@ -6,8 +6,8 @@ import warnings
 from algorithms.costs.shapes import PathShape
 from algorithms.engines.engine import Engine
 from algorithms.engines.plain import NumpyEngine
-from ibc.errors import IbcWarning, InputError, unknown
-from problems.sde import SDEProblem
+from ibc.core.errors import IbcWarning, InputError, unknown
+from problems.sde.problem import SDEProblem
 
 ENGINES = ("numba", "numpy")
 

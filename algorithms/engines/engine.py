@@ -7,10 +7,10 @@ import attrs
 import numpy as np
 
 from algorithms.noise.rows import Block
-from ibc.errors import NonFiniteError
+from ibc.core.errors import NonFiniteError
 from ibc.ledger import Ledger
-from ibc.streams import Stream
-from problems.formulas import Floats
+from ibc.sources.byte_streams import Stream
+from problems.formulas.names import Floats
 
 # `tick(n)` is told of every n fine steps, and may raise to end the work. n may be 0.
 Tick = Callable[[int], None]

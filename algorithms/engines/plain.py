@@ -16,13 +16,15 @@ from algorithms.noise.increments import with_coarse
 from algorithms.noise.rows import Block, Words, leading, read_words
 from algorithms.schemes.choice import stepping_of
 from algorithms.schemes.scheme import STEP, Stepping, imbalance, increment, log_uniform
-from ibc.errors import InputError
+from ibc.core.errors import InputError
 from ibc.expressions.numeric import NUMPY, Plan, evaluate
 from ibc.expressions.tree import Name
 from ibc.ledger import Ledger
-from ibc.streams import Stream
-from problems.formulas import TIME, Coefficients, Floats, Stop, state_name
-from problems.sde import SDEProblem, check_problem
+from ibc.sources.byte_streams import Stream
+from problems.formulas.coefficients import Coefficients
+from problems.formulas.functional import Stop
+from problems.formulas.names import TIME, Floats, state_name
+from problems.sde.problem import SDEProblem, check_problem
 
 # Whole paths, or whole rows, must fit in memory.
 MAX_FLOATS = 1 << 27

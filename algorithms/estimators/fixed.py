@@ -14,10 +14,10 @@ from algorithms.noise.variants import DEFAULT_VARIANT, variant_named, word_bits
 from algorithms.running.runner import Progress, Runner
 from algorithms.samplers.choice import sampler_for
 from algorithms.stats.intervals import check_confidence
-from ibc.bits import BitSource, source_or_default
+from ibc.core.text_encodings import FilePath
 from ibc.showing.progress import reporting
-from ibc.text import FilePath
-from problems.captions import caption_of
+from ibc.sources.bit_source import BitSource, source_or_default
+from problems.sde.captions import caption_of
 
 
 def multilevel(

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from algorithms.costs.wording import drawn, drawn_heading, settings_of
-from ibc.errors import quoted
+from ibc.core.errors import quoted
 from ibc.ledger import Ledger, ledger_table
 from ibc.showing.cells import count, number
 from ibc.showing.pages import Caution, Facts, Page, Table

@@ -9,9 +9,9 @@ from algorithms.running.checkpoints import Checkpoint
 from algorithms.running.stored import RECORD, versions
 from algorithms.running.writing import check_writable
 from algorithms.samplers.sampler import LevelSampler
-from ibc.bits import BitSource
-from ibc.errors import InputError
-from ibc.text import FilePath
+from ibc.core.errors import InputError
+from ibc.core.text_encodings import FilePath
+from ibc.sources.bit_source import BitSource
 
 
 class Paperwork:

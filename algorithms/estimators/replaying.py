@@ -22,13 +22,13 @@ from algorithms.running.runner import Progress, Runner
 from algorithms.running.stored import RECORD, Document, versions
 from algorithms.samplers.choice import described_problem, sampler_for
 from algorithms.stats.intervals import check_confidence
-from ibc.bits import BitSource
-from ibc.errors import IbcWarning, InputError, LimitError, quoted
+from ibc.core.errors import IbcWarning, InputError, LimitError, quoted
+from ibc.core.text_encodings import FilePath
 from ibc.showing.cells import number
 from ibc.showing.pages import Page, Shown, summary
 from ibc.showing.progress import reporting
-from ibc.text import FilePath
-from problems.captions import caption_of
+from ibc.sources.bit_source import BitSource
+from problems.sde.captions import caption_of
 
 # Values match "to rounding" within this share of their size, or of the largest level's.
 TOLERANCE = 1e-11

@@ -15,11 +15,11 @@ from algorithms.noise.variant import Variant
 from algorithms.samplers.sampler import LevelSampler
 from algorithms.stats.intervals import AGREEING_SHIFTS, Interval, half_width, method_for
 from algorithms.stats.moments import Moments, Tally
-from ibc.errors import IbcWarning
+from ibc.core.errors import IbcWarning
 from ibc.ledger import Ledger
 from ibc.showing.cells import number
 from ibc.showing.pages import Page, Shown, summary
-from problems.captions import Caption
+from problems.sde.captions import Caption
 
 # Fewer samples than this that all agree say too little to report even a zero.
 _SAMPLES_FOR_A_ZERO = 30

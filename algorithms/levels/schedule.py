@@ -7,12 +7,12 @@ from typing import Any
 import attrs
 
 from algorithms.levels.arithmetic import EXACT, Arithmetic
-from ibc.bits import NUMBER_BITS
-from ibc.errors import InputError, LimitError, quoted, whole_number
+from ibc.core.errors import InputError, LimitError, quoted, whole_number
 from ibc.expressions import read_rational
 from ibc.showing import cells
 from ibc.showing.pages import Page, Shown, Table, Title
 from ibc.showing.values import decimal
+from ibc.sources.bit_source import NUMBER_BITS
 
 MAX_Q = NUMBER_BITS
 MAX_LEVELS = 4000

@@ -13,7 +13,7 @@ from algorithms.levels.schedule import MAX_Q
 from algorithms.noise.increments import STEPS, Increments, Part, Steps
 from algorithms.noise.normal import quantised_moments, quantised_normal
 from algorithms.noise.rows import Words, leading
-from problems.formulas import Floats
+from problems.formulas.names import Floats
 
 _BITS_A_SCALE = 2
 

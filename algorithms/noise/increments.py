@@ -7,7 +7,7 @@ import attrs
 
 from algorithms.noise.normal import quantised_normal
 from algorithms.noise.rows import Words, leading
-from problems.formulas import Floats
+from problems.formulas.names import Floats
 
 
 @attrs.frozen

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from algorithms.levels.schedule import MAX_Q
-from ibc.errors import InputError, whole_number
-from problems.formulas import Floats
+from ibc.core.errors import InputError, whole_number
+from problems.formulas.names import Floats
 
 # `quantised_moments` sums this many cells at each end one by one, and integrates the rest.
 _SUMMED_CELLS = 1 << 16

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from algorithms.levels.schedule import Batch
 from algorithms.levels.shape import RowFormat, Segment
 from ibc.ledger import Ledger
-from ibc.streams import Bytes, Stream
+from ibc.sources.byte_streams import Bytes, Stream
 
 Words = NDArray[np.uint64]
 Indices = NDArray[np.int64]

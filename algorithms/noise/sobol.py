@@ -17,8 +17,8 @@ from algorithms.levels.schedule import Batch
 from algorithms.levels.shape import Shape
 from algorithms.noise.rows import Recipe, Rows, Stretch, Words
 from algorithms.noise.variant import Variant, level_by_level
-from ibc.bits import BitSource
-from ibc.errors import IbcError
+from ibc.core.errors import IbcError
+from ibc.sources.bit_source import BitSource
 
 DIMENSIONS = 21_201
 _BITS = 60

@@ -14,7 +14,7 @@ from algorithms.levels.arithmetic import Arithmetic
 from algorithms.levels.schedule import Batch
 from algorithms.levels.shape import LevelSize, Shape
 from algorithms.noise.rows import Recipe, Rows
-from ibc.bits import BitSource
+from ibc.sources.bit_source import BitSource
 
 Draw = Callable[[BitSource, Sequence[Batch], int, Shape], list[Rows]]
 

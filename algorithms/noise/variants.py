@@ -13,9 +13,9 @@ from algorithms.levels.shape import LevelSize, RowFormat, Segment, Shape
 from algorithms.noise.rows import ABSENT, Indices, Recipe, Rows, Stretch
 from algorithms.noise.sobol import SOBOL
 from algorithms.noise.variant import Variant, level_by_level
-from ibc.bits import NUMBER_BITS, NUMBER_WIDTH, BitSource
-from ibc.errors import InputError, unknown
+from ibc.core.errors import InputError, unknown
 from ibc.ledger import Ledger
+from ibc.sources.bit_source import NUMBER_BITS, NUMBER_WIDTH, BitSource
 
 
 def _column(start: int, count: int) -> Indices:

@@ -5,18 +5,18 @@ import warnings
 
 import attrs
 
+from algorithms.adversary.fooling import FRESH_RUNS, Batched, Fooled, as_sde, check_size, confront
 from algorithms.costs.limits import DEFAULT_MAX_COST, check_runnable
 from algorithms.costs.planning import plan
 from algorithms.costs.shapes import Problem
 from algorithms.estimators.fixed import multilevel
-from algorithms.exact.adversary import FRESH_RUNS, Batched, Fooled, as_sde, check_size, confront
 from algorithms.levels.schedule import Schedule
 from algorithms.noise.variants import DEFAULT_VARIANT
 from algorithms.running.runner import Progress
-from ibc.bits import BitSource, source_or_default
-from ibc.errors import IbcWarning, NonFiniteError
+from ibc.core.errors import IbcWarning, NonFiniteError
 from ibc.ledger import Ledger
 from ibc.showing.progress import reporting
+from ibc.sources.bit_source import BitSource, source_or_default
 
 
 def check_foolable(

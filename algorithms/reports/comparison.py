@@ -13,20 +13,20 @@ import attrs
 from algorithms.costs.limits import cost_limit
 from algorithms.costs.planning import Plan, plan_for
 from algorithms.costs.shapes import Problem, checked_problem, shape_of, unusual
+from algorithms.derandomising.multilevel import can_derandomise, derandomise_multilevel
 from algorithms.estimators.fixed import multilevel
-from algorithms.exact.in_the_model import can_derandomise, derandomise_multilevel
 from algorithms.levels.schedule import MAX_Q, Schedule
 from algorithms.levels.shape import Shape
 from algorithms.noise.variants import VARIANTS, variant_named
 from algorithms.reports.comparison_page import comparison_page
 from algorithms.running.runner import Progress
-from ibc.bits import BitSource
-from ibc.errors import IbcWarning, InputError, whole_number
+from ibc.core.errors import IbcWarning, InputError, whole_number
 from ibc.ledger import COUNTS, Ledger, Prices
 from ibc.showing.cells import number
 from ibc.showing.pages import Page, Shown, summary
 from ibc.showing.progress import reporting
-from problems.captions import Caption, caption_of
+from ibc.sources.bit_source import BitSource
+from problems.sde.captions import Caption, caption_of
 
 if TYPE_CHECKING:
     from ibc.showing.figures import Figure

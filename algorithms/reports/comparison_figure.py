@@ -11,10 +11,10 @@ import numpy as np
 
 from algorithms.costs.orders import INFORMATION_COST, Growth, randomness_of, total_of
 from algorithms.noise.variants import ALL_VARIANTS
-from ibc.bits import NUMBER_BITS
-from ibc.errors import InputError
+from ibc.core.errors import InputError
 from ibc.ledger import Prices
 from ibc.showing.figures import COLOURS, MARKERS, Figure, LogLocator, drawing, scale_logarithmically
+from ibc.sources.bit_source import NUMBER_BITS
 
 if TYPE_CHECKING:
     from algorithms.reports.comparison import Comparison, VariantCost

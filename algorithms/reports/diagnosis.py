@@ -20,14 +20,14 @@ from algorithms.samplers.choice import sampler_for
 from algorithms.samplers.sampler import LevelSampler
 from algorithms.stats.moments import Tally
 from algorithms.stats.rates import Rate, fit_rate, fit_variance_rate
-from ibc.bits import BitSource
-from ibc.errors import whole_number
+from ibc.core.errors import whole_number
 from ibc.showing.cells import number
 from ibc.showing.pages import Page, Shown, summary
 from ibc.showing.progress import reporting
-from ibc.streams import Stream
-from problems.captions import Caption, caption_of
-from problems.formulas import Floats
+from ibc.sources.bit_source import BitSource
+from ibc.sources.byte_streams import Stream
+from problems.formulas.names import Floats
+from problems.sde.captions import Caption, caption_of
 
 if TYPE_CHECKING:
     from ibc.showing.figures import Figure

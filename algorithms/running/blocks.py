@@ -15,7 +15,7 @@ from algorithms.noise.rows import Block, Rows
 from algorithms.samplers.sampler import LevelSampler
 from algorithms.stats.moments import Tally
 from ibc.ledger import Ledger
-from ibc.streams import Stream
+from ibc.sources.byte_streams import Stream
 
 # Other sizes would merge moments in another order, and so change the last digits of results.
 _BLOCK_STEPS = 1 << 22

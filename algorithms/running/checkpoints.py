@@ -19,8 +19,8 @@ from algorithms.noise.rows import Rows
 from algorithms.running.stored import CHECKPOINT, versions
 from algorithms.running.writing import check_writable
 from algorithms.stats.moments import Tally
-from ibc.errors import IbcWarning, InputError, quoted
-from ibc.text import FilePath
+from ibc.core.errors import IbcWarning, InputError, quoted
+from ibc.core.text_encodings import FilePath
 
 _SECONDS_BETWEEN_SAVES = 0.5
 # However slow saving is, it takes at most about this share of the time.

@@ -5,7 +5,7 @@ import logging
 from collections.abc import Iterator
 from typing import Any
 
-from ibc.errors import IbcError, InputError
+from ibc.core.errors import IbcError, InputError
 
 _SECONDS_TO_CONNECT = 4
 _SECONDS_FOR_A_WORKER = 10

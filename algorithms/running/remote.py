@@ -15,8 +15,8 @@ from algorithms.noise.rows import Block, byte_ranges
 from algorithms.running.blocks import tally
 from algorithms.samplers.sampler import LevelSampler
 from algorithms.stats.moments import Tally
-from ibc.errors import IbcError, IbcWarning, InputError, quoted
-from ibc.streams import Stream, portable
+from ibc.core.errors import IbcError, IbcWarning, InputError, quoted
+from ibc.sources.byte_streams import Stream, portable
 
 _SECONDS_BETWEEN_COUNTS = 2
 _WAY_OUT = "Install the same ibc-sim there as here, and start that worker again."

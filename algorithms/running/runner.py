@@ -17,8 +17,8 @@ from algorithms.running.checkpoints import Checkpoint
 from algorithms.running.remote import Remote, Task, all_cores, remote_for
 from algorithms.samplers.sampler import LevelSampler
 from algorithms.stats.moments import Tally
-from ibc.errors import IbcError, LimitError, NonFiniteError, whole_number
-from ibc.streams import Stream
+from ibc.core.errors import IbcError, LimitError, NonFiniteError, whole_number
+from ibc.sources.byte_streams import Stream
 
 MAX_WORKERS = 1024
 

@@ -10,8 +10,8 @@ from typing import Any
 import attrs
 
 from algorithms.running.writing import write_atomically
-from ibc.errors import InputError, quoted
-from ibc.text import FilePath, read_text
+from ibc.core.errors import InputError, quoted
+from ibc.core.text_encodings import FilePath, read_text
 
 _MAX_BYTES = 1 << 29
 

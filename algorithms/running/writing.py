@@ -8,8 +8,8 @@ import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from ibc.errors import InputError
-from ibc.text import FilePath
+from ibc.core.errors import InputError
+from ibc.core.text_encodings import FilePath
 
 _DRAFTS = f".ibc-{'[0-9a-f]' * 12}.tmp"
 _SECONDS_FOR_THE_LOCK = 2

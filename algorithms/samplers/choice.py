@@ -8,8 +8,8 @@ from algorithms.noise.variants import DEFAULT_VARIANT
 from algorithms.samplers.own import OwnSampler
 from algorithms.samplers.paths import PathSampler
 from algorithms.samplers.sampler import LevelSampler
-from problems.definition import define
-from problems.sde import SDEProblem, interpret
+from problems.parsing.definition import define
+from problems.sde.problem import SDEProblem, interpret
 
 
 def described_problem(request: dict[str, Any]) -> Problem:

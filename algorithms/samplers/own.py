@@ -6,9 +6,9 @@ from algorithms.engines.plain import MAX_FLOATS, in_parts
 from algorithms.levels.schedule import Batch
 from algorithms.noise.rows import Block, Words, leading
 from ibc.ledger import Ledger
-from ibc.streams import Stream
-from problems.formulas import Floats
-from problems.traits import ANY_ORDER, Traits
+from ibc.sources.byte_streams import Stream
+from problems.convergence.traits import ANY_ORDER, Traits
+from problems.formulas.names import Floats
 
 
 class OwnSampler:

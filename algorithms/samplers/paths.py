@@ -14,11 +14,11 @@ from algorithms.noise.rows import Block
 from algorithms.schemes.choice import stepping_of
 from algorithms.schemes.corrections import was_corrected
 from algorithms.schemes.scheme import Stepping
-from ibc.streams import Stream
-from problems.doubts import traits_of
-from problems.forms import KINKS, applies, states_in, vanishing_roots
-from problems.sde import SDEProblem
-from problems.traits import Traits
+from ibc.sources.byte_streams import Stream
+from problems.convergence.coarse_grid_risks import traits_of
+from problems.convergence.traits import Traits
+from problems.formulas.properties import KINKS, applies, states_in, vanishing_roots
+from problems.sde.problem import SDEProblem
 
 # The compiled engine counts steps in 64-bit integers.
 _FINEST_COMPILED_LEVEL = 62

@@ -7,8 +7,8 @@ from algorithms.schemes.euler import EULER
 from algorithms.schemes.milstein import MILSTEIN
 from algorithms.schemes.smoothed import SMOOTHED, jump_at_the_end
 from ibc.expressions.tree import JUMPS
-from problems.forms import KINKS, applies, states_in, vanishing_roots
-from problems.sde import SDEProblem
+from problems.formulas.properties import KINKS, applies, states_in, vanishing_roots
+from problems.sde.problem import SDEProblem
 
 # Derivatives cost too much beyond so many for each entry of the diffusion, or so many in all.
 _DERIVATIVES_AN_ENTRY = 3

@@ -14,8 +14,8 @@ import numpy as np
 from algorithms.engines.plain import coupled_paths
 from algorithms.stats.intervals import half_width
 from algorithms.stats.moments import Moments
-from problems.formulas import Floats
-from problems.sde import SDEProblem
+from problems.formulas.names import Floats
+from problems.sde.problem import SDEProblem
 
 CONFIDENCE = 0.95
 LEVELS = 7

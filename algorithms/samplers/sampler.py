@@ -7,8 +7,8 @@ from algorithms.levels.schedule import Batch
 from algorithms.levels.shape import Shape
 from algorithms.noise.rows import Words
 from ibc.ledger import Ledger
-from problems.formulas import Floats
-from problems.traits import Traits
+from problems.convergence.traits import Traits
+from problems.formulas.names import Floats
 
 
 class LevelSampler(Engine, Protocol):

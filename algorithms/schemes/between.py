@@ -17,8 +17,9 @@ from algorithms.schemes.scheme import Rarely, Stages, Stepping, log_uniform
 from algorithms.schemes.watches import Watch, after_the_step, with_stages_between
 from ibc.expressions.algebra import ZERO, apply, constant_of, minus, plus, square, times
 from ibc.expressions.tree import Expression, Name, substitute
-from problems.forms import is_affine, is_condition, states_in
-from problems.formulas import TIME, Coefficients, reading_name, state_name
+from problems.formulas.coefficients import Coefficients
+from problems.formulas.names import TIME, reading_name, state_name
+from problems.formulas.properties import is_affine, is_condition, states_in
 
 # A stopped state is put this many deviations of a step beyond the boundary, so that it meets it.
 _BEYOND = 1e-7

@@ -9,8 +9,8 @@ from algorithms.schemes.milstein import MILSTEIN
 from algorithms.schemes.scheme import Scheme, Stepping
 from algorithms.schemes.sharing import with_shared_parts_first
 from algorithms.schemes.smoothed import SMOOTHED
-from ibc.errors import InputError
-from problems.sde import SDEProblem
+from ibc.core.errors import InputError
+from problems.sde.problem import SDEProblem
 
 SCHEMES = {scheme.name: scheme for scheme in (EULER, MILSTEIN, SMOOTHED)}
 

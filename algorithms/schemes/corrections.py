@@ -9,7 +9,7 @@ from algorithms.schemes.coordinates import is_flat
 from algorithms.schemes.milstein import MILSTEIN
 from algorithms.schemes.scheme import Scheme, Stepping
 from ibc.expressions.tree import Call, Expression, Name, Number, names_in
-from problems.formulas import Formulas
+from problems.formulas.sde_formulas import Formulas
 
 
 def _is_unchanged(node: Expression) -> bool:

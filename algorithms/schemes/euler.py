@@ -2,7 +2,8 @@
 
 from algorithms.schemes.scheme import STEP, Scheme, Stages, increment
 from ibc.expressions.tree import Expression, Name, Number, call
-from problems.formulas import Coefficients, state_name
+from problems.formulas.coefficients import Coefficients
+from problems.formulas.names import state_name
 
 
 def euler_step(coefficients: Coefficients) -> Stages:

@@ -12,11 +12,12 @@ import numpy as np
 from algorithms.schemes.between import watching_between_breakpoints
 from algorithms.schemes.scheme import STEP, Scheme, Stages, Stepping, increment
 from algorithms.schemes.survival import weighing_survival
-from ibc.errors import LimitError
+from ibc.core.errors import LimitError
 from ibc.expressions.algebra import ZERO, derivative, minus, plus, times
 from ibc.expressions.numeric import evaluate
 from ibc.expressions.tree import Expression, Name, names_in
-from problems.formulas import TIME, Coefficients, state_name
+from problems.formulas.coefficients import Coefficients
+from problems.formulas.names import TIME, state_name
 
 MAX_DERIVATIVES = 50_000
 

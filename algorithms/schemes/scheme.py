@@ -5,7 +5,8 @@ from collections.abc import Callable
 import attrs
 
 from ibc.expressions.tree import Expression, Name
-from problems.formulas import Coefficients, Functional
+from problems.formulas.coefficients import Coefficients
+from problems.formulas.functional import Functional
 
 STEP = Name("h")
 

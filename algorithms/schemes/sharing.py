@@ -4,7 +4,7 @@ import re
 
 from algorithms.schemes.scheme import Rarely, Stages
 from ibc.expressions.tree import Call, Expression, Name, numbered
-from problems.formulas import TIME
+from problems.formulas.names import TIME
 
 # Fewer shared operations than this are not worth a stage of their own.
 _FEW = 16

@@ -13,8 +13,10 @@ from algorithms.schemes.scheme import STEP, Stages, Stepping, imbalance, increme
 from algorithms.schemes.watches import slopes_of
 from ibc.expressions.algebra import ONE, ZERO, apply, given, minus, plus, square, times
 from ibc.expressions.tree import Call, Expression, Name, names_in, substitute, walk
-from problems.formulas import TIME, Coefficients, Functional, reading_name, state_name
-from problems.readings import Final
+from problems.formulas.coefficients import Coefficients
+from problems.formulas.functional import Functional
+from problems.formulas.names import TIME, reading_name, state_name
+from problems.formulas.path_readings import Final
 
 
 def jump_at_the_end(

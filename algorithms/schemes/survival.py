@@ -13,9 +13,11 @@ from algorithms.schemes.scheme import Stages, Stepping
 from algorithms.schemes.watches import Watch, slopes_of, with_stages_between
 from ibc.expressions.algebra import ONE, ZERO, apply, given, minus, plus, times
 from ibc.expressions.tree import Call, Expression, Name, Number, names_in, substitute, walk
-from problems.forms import is_condition, is_continuous, states_in
-from problems.formulas import Coefficients, Functional, reading_name, state_name
-from problems.readings import Final, Reading, Stopped
+from problems.formulas.coefficients import Coefficients
+from problems.formulas.functional import Functional
+from problems.formulas.names import reading_name, state_name
+from problems.formulas.path_readings import Final, Reading, Stopped
+from problems.formulas.properties import is_condition, is_continuous, states_in
 
 # 1 − e^x is 1 from here down.
 _LEAST_EXPONENT = -50

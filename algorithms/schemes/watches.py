@@ -19,8 +19,9 @@ from algorithms.schemes.barriers import TIE, Barrier
 from algorithms.schemes.scheme import STEP, Stages, imbalance
 from ibc.expressions.algebra import ONE, ZERO, apply, derivative, plus, square, times
 from ibc.expressions.tree import Expression, Name, substitute
-from problems.forms import states_in
-from problems.formulas import TIME, Coefficients, state_name
+from problems.formulas.coefficients import Coefficients
+from problems.formulas.names import TIME, state_name
+from problems.formulas.properties import states_in
 
 # The distance to a barrier that does not count in this step.
 _FAR = 1e300

@@ -10,7 +10,7 @@ from typing import Any
 
 import attrs
 
-from ibc.errors import InputError, quoted
+from ibc.core.errors import InputError, quoted
 
 COVERS = "sampling error, not bias"
 # Shifts whose spread is below this share of that of independent samples differ by rounding alone.

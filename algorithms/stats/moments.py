@@ -9,7 +9,7 @@ import numpy as np
 
 from algorithms.stats.tails import TAIL_SIZE, largest_deviations
 from ibc.ledger import Ledger
-from problems.formulas import Floats
+from problems.formulas.names import Floats
 
 _NOTHING = Ledger()
 

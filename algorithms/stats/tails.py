@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from problems.formulas import Floats
+from problems.formulas.names import Floats
 
 TAIL_SIZE = 128
 _FEWEST_EXCESSES = 24

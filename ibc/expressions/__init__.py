@@ -4,7 +4,7 @@ import numbers
 from decimal import Decimal
 from fractions import Fraction
 
-from ibc.errors import ABSOLUTE, InputError, quoted
+from ibc.core.errors import ABSOLUTE, InputError, quoted
 from ibc.expressions.constants import rational_value
 from ibc.expressions.numeric import evaluate
 from ibc.expressions.reader import read_expression

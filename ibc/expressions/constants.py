@@ -6,7 +6,7 @@ import numbers
 from decimal import Decimal
 from fractions import Fraction
 
-from ibc.errors import quoted
+from ibc.core.errors import quoted
 from ibc.expressions.tokens import ExpressionError
 from ibc.expressions.tree import Call, Expression, Number
 

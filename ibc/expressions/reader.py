@@ -20,7 +20,7 @@ import re
 from collections.abc import Collection, Mapping
 from fractions import Fraction
 
-from ibc.errors import quoted, unknown
+from ibc.core.errors import quoted, unknown
 from ibc.expressions.constants import MAX_DIGITS, check_constants
 from ibc.expressions.tokens import ExpressionError, Token, error_at, tokenise
 from ibc.expressions.tree import (

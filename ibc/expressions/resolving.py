@@ -7,7 +7,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from ibc.errors import LimitError
+from ibc.core.errors import LimitError
 from ibc.expressions.numeric import NUMPY, as_float, evaluate
 from ibc.expressions.tokens import ExpressionError
 from ibc.expressions.tree import OVER_AN_INDEX, Call, Expression, Name, Number, fold, walk

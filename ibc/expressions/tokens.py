@@ -8,7 +8,7 @@ from typing import Literal
 
 import attrs
 
-from ibc.errors import InputError
+from ibc.core.errors import InputError
 
 
 class ExpressionError(InputError):

@@ -2,7 +2,7 @@
 
 import math
 
-from ibc.errors import approximately
+from ibc.core.errors import approximately
 
 
 def printable(text: str) -> str:

@@ -6,7 +6,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 
-from ibc.errors import InputError, quoted
+from ibc.core.errors import InputError, quoted
 from ibc.showing.notebook import NO_MATH, escaped
 
 Progress = Callable[[int, int], None]

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ibc.rationals import brief, in_full
+from ibc.core.rationals import brief, in_full
 from ibc.showing.cells import number
 
 if TYPE_CHECKING:
-    from ibc.exact.bounds import Bounds
+    from ibc.core.bounds import Bounds
 
 _LONGEST_FRACTION = 30
 _LONGEST_TEXT = 2000

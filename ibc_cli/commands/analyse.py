@@ -3,7 +3,7 @@
 import click
 
 from ibc import analyse
-from ibc.exact.law_page import law_page
+from ibc.laws.law_page import law_page
 from ibc.showing.progress import progress_bar
 from ibc_cli import options
 from ibc_cli.last_resort import ending_when_stuck
@@ -44,7 +44,7 @@ def command(
         loaded, f = code.load(algorithm), code.oracle(oracle)
         analysis = analyse(loaded, f, time_limit=time_limit, progress=progress, **given)
     if plot is not None:
-        from ibc.exact.law_figure import law_figure
+        from ibc.laws.law_figure import law_figure
 
         save_figure(law_figure(analysis, algorithm), plot)
     if as_json:

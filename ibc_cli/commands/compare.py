@@ -7,7 +7,7 @@ import click
 from algorithms import VARIANTS, Schedule, compare
 from algorithms.internal import COMPARED_MAX_COST, DEFAULT_REPLICATES
 from ibc import InputError, Prices
-from ibc.errors import unknown
+from ibc.core.errors import unknown
 from ibc.expressions import read_rational
 from ibc.ledger import COUNTS
 from ibc.showing.progress import progress_bar

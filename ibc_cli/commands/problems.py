@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from ibc import InputError
-from ibc.errors import unknown
+from ibc.core.errors import unknown
 from ibc.showing.cells import number
 from ibc_cli import options
 from ibc_cli.output import print_json, print_table, print_text

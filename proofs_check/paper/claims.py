@@ -15,7 +15,7 @@ from algorithms.costs.orders import (
     Growth,
     randomness_of,
 )
-from algorithms.exact.derandomisation import lower_bound_constants
+from algorithms.derandomising.lemma import lower_bound_constants
 from proofs_check.formulas import Floor, Max, substitute
 from proofs_check.paper.computations import Computation, computations
 from proofs_check.paper.costs import LEVEL, SYMBOLIC, D, L, cost, over_levels, samples, size_of

@@ -6,7 +6,7 @@ import attrs
 import sympy
 from sympy import S, exp, log
 
-from algorithms.exact.derandomisation import lower_bound_constants
+from algorithms.derandomising.lemma import lower_bound_constants
 from proofs_check.formulas import Log
 from proofs_check.paper.inequalities import Fact, prove_facts
 from proofs_check.questions.answering import DEFAULT_TIME_LIMIT

@@ -10,7 +10,7 @@ from typing import Any
 
 import sympy
 
-from ibc.errors import InputError, quoted
+from ibc.core.errors import InputError, quoted
 from proofs_check.constants.regions import in_symbols
 from proofs_check.failures import NotReal, OutOfTime, Undecided, deadline
 from proofs_check.formulas import Log, substitute

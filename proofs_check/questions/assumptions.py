@@ -5,7 +5,7 @@ from typing import Any
 
 import sympy
 
-from ibc.errors import InputError, LimitError
+from ibc.core.errors import InputError, LimitError
 from proofs_check.constants.coefficients import tidy
 from proofs_check.constants.linear import factors_of
 from proofs_check.constants.regions import Condition, Region

@@ -10,7 +10,7 @@ import sympy
 from sympy.core.function import AppliedUndef
 from sympy.core.relational import Relational
 
-from ibc.errors import IbcWarning, InputError, quoted, unknown
+from ibc.core.errors import IbcWarning, InputError, quoted, unknown
 from proofs_check.constants.regions import Condition
 from proofs_check.questions.answering import DEFAULT_TIME_LIMIT, answer
 from proofs_check.questions.assumptions import COMPARISONS

@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 import attrs
 
-from ibc.errors import quoted
+from ibc.core.errors import quoted
 from ibc.showing.pages import Page, Shown, summary
 from proofs_check.questions import showing
 

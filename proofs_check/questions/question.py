@@ -5,7 +5,7 @@ from typing import Any
 
 import attrs
 
-from ibc.errors import InputError
+from ibc.core.errors import InputError
 from proofs_check.constants.regions import Condition
 from proofs_check.formulas import substitute
 from proofs_check.series.monomials import EPS

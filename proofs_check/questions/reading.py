@@ -6,7 +6,7 @@ from typing import Any
 
 import sympy
 
-from ibc.errors import InputError, quoted, unknown
+from ibc.core.errors import InputError, quoted, unknown
 from ibc.expressions.tokens import plain_name
 from ibc.expressions.tree import Call, Expression
 from proofs_check.formulas import Log

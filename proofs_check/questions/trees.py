@@ -8,7 +8,7 @@ from typing import Any
 import attrs
 import sympy
 
-from ibc.errors import InputError, LimitError, quoted
+from ibc.core.errors import InputError, LimitError, quoted
 from ibc.expressions import ExpressionError, read_expression
 from ibc.expressions.constants import check_constants
 from ibc.expressions.tokens import plain_name

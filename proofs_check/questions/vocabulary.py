@@ -10,7 +10,7 @@ import sympy
 from sympy import S, exp
 from sympy.core.function import AppliedUndef
 
-from ibc.errors import InputError, LimitError
+from ibc.core.errors import InputError, LimitError
 from ibc.expressions.reader import Arity
 from proofs_check import formulas
 from proofs_check.failures import NotReal, Undecided

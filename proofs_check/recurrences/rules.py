@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from ibc.errors import InputError
+from ibc.core.errors import InputError
 from proofs_check.failures import NoOrder, Undecided
 from proofs_check.formulas import substitute
 from proofs_check.recurrences import dividing, stepping

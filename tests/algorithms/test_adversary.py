@@ -16,8 +16,8 @@ from algorithms import (
     multilevel_algorithm,
     plan,
 )
-from algorithms.exact.adversary import fool
-from algorithms.exact.nearest_path import NearestPath
+from algorithms.adversary.fooling import fool
+from algorithms.adversary.nearest_path import NearestPath
 from algorithms.reports.adversary import fool_multilevel
 from ibc import (
     Algorithm,
@@ -30,7 +30,7 @@ from ibc import (
     run,
 )
 from problems import LevelProblem, SDEProblem, load_problem
-from problems.paths import grid_cost
+from problems.sde.path_oracle import grid_cost
 from tests.support import SIGMAS, named, scalar
 
 BROWNIAN = load_problem("brownian-max")
@@ -206,7 +206,7 @@ def test_an_algorithm_that_never_stops_on_zero_meets_the_limit(monkeypatch):
         while not f([0, 0]):
             pass
 
-    monkeypatch.setattr("algorithms.exact.adversary.MAX_NODES", 50)
+    monkeypatch.setattr("algorithms.adversary.fooling.MAX_NODES", 50)
     with pytest.raises(LimitError, match="would reach 51"):
         fool(until_positive, BROWNIAN)
 

@@ -22,10 +22,10 @@ from algorithms.schemes.euler import EULER, euler_step
 from algorithms.schemes.scheme import STEP
 from ibc import BitSource, InputError, Ledger, NonFiniteError, TapeTooShortError
 from ibc.expressions.tree import Number, call
-from ibc.streams import SeededStream, read_bytes
+from ibc.sources.byte_streams import SeededStream, read_bytes
 from problems import SDEProblem
-from problems.formulas import Coefficients
-from problems.readings import READINGS, Reading
+from problems.formulas.coefficients import Coefficients
+from problems.formulas.path_readings import READINGS, Reading
 from tests.known_values import ROWS, RUNS
 from tests.literal import literal_rows
 from tests.support import BIT_VARIANTS, ENGINES, dense, named, scalar

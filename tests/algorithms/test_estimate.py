@@ -13,7 +13,7 @@ from algorithms.noise.normal import quantised_moments
 from algorithms.stats.tails import largest_deviations, tail_shape
 from ibc import BitSource, IbcWarning, InputError, Ledger, LimitError, NonFiniteError
 from problems import SDEProblem, load_problem
-from problems.traits import HALF_ORDER
+from problems.convergence.traits import HALF_ORDER
 from tests.hard_problems import HARD, MISLEADING
 from tests.support import FALSE_ALARM, SIGMAS, scalar
 

@@ -11,8 +11,8 @@ from scipy.stats import chi2, norm
 
 from algorithms import estimate, replay
 from ibc import BitSource, IbcWarning
-from problems.doubts import traits_of
-from problems.switches import switches_of
+from problems.convergence.coarse_grid_risks import traits_of
+from problems.convergence.jump_dates import switches_of
 from tests.support import FALSE_ALARM, pair, scalar
 
 FAST = {"fast": True}

@@ -26,7 +26,7 @@ from ibc import (
     run,
     worst_case,
 )
-from ibc.drawing import branches
+from ibc.sources import exact_choices
 from problems import binary_sequences, one_random_number
 from tests.support import first_one
 
@@ -236,7 +236,7 @@ def test_the_error_of_a_cut_tree_is_bounded_by_the_ends_of_the_range():
 
 def test_a_branch_that_is_made_anew_is_the_same_step():
     def algorithm(source):
-        branches.dice_roller.cache_clear()
+        exact_choices.dice_roller.cache_clear()
         return source.below(3)
 
     assert analyse(algorithm).probability(0) == Fraction(1, 3)

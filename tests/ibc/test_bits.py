@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ibc import BitSource, InputError, Ledger, TapeTooShortError
-from ibc.streams import SeededStream, portable, read_bytes
+from ibc.sources.byte_streams import SeededStream, portable, read_bytes
 from tests.known_values import FIRST_BITS
 
 FAIR = np.random.default_rng(0).bytes(200)

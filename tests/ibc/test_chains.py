@@ -31,11 +31,11 @@ from ibc import (
     analyse,
     run,
 )
-from ibc.exact import promises, refinement, subject
-from ibc.exact.markov import expected_visits
-from ibc.exact.subject import Clock, Subject
-from ibc.exact.walk import Tree
-from ibc.refined import program_of
+from ibc.laws import iterative_refinement, state_promises, walk_setup
+from ibc.laws.expected_visits import expected_visits
+from ibc.laws.tree_walk import Tree
+from ibc.laws.walk_setup import Clock, Subject
+from ibc.model.refined_model import program_of
 from tests.ibc import loops
 
 HALF = Fraction(1, 2)
@@ -46,9 +46,9 @@ pytestmark = pytest.mark.filterwarnings("error::ibc.IbcWarning")
 @pytest.fixture
 def few_trials(monkeypatch):
     """Where the promise is true, testing it at length only takes time."""
-    monkeypatch.setattr(promises, "_MAX_STEPS", 5000)
-    monkeypatch.setattr(promises, "LONG_RUN", 10_000)
-    monkeypatch.setattr(promises, "_MOST_ROUNDS", 10_000)
+    monkeypatch.setattr(state_promises, "_MAX_STEPS", 5000)
+    monkeypatch.setattr(state_promises, "LONG_RUN", 10_000)
+    monkeypatch.setattr(state_promises, "_MOST_ROUNDS", 10_000)
 
 
 def test_knuth_and_yaos_die():
@@ -110,9 +110,9 @@ def test_gamblers_ruin():
 @pytest.mark.usefixtures("few_trials")
 def test_a_walk_in_a_square_obeys_optional_stopping(monkeypatch):
     solved = []
-    solve = refinement.refined_visits
+    solve = iterative_refinement.refined_visits
     monkeypatch.setattr(
-        refinement, "refined_visits", lambda *a: solved.append(solve(*a)) or solved[0]
+        iterative_refinement, "refined_visits", lambda *a: solved.append(solve(*a)) or solved[0]
     )
     found = analyse(loops.in_a_square(16))
     assert solved[0] is not None
@@ -169,7 +169,7 @@ def test_exact_branches_and_states_lie_inside_the_bounds_of_the_plain_walk(table
     oracle = Oracle(lambda x: x * x % 7, cost=lambda x: x)
     with (
         warnings.catch_warnings(action="ignore"),
-        mock.patch.multiple(promises, LONG_RUN=20, _MOST_ROUNDS=20, _STEPS=0),
+        mock.patch.multiple(state_promises, LONG_RUN=20, _MOST_ROUNDS=20, _STEPS=0),
     ):
         exact = analyse(machine(table), oracle)
     bit_by_bit = {"evaluate": oracle.function, "price": oracle.price, "plain": True}
@@ -327,7 +327,7 @@ def test_a_loop_that_draws_nothing_meets_the_time_limit(monkeypatch):
                 pass
         return face
 
-    monkeypatch.setattr("ibc.exact.interrupts._SECONDS_BETWEEN_CHECKS", 0.01)
+    monkeypatch.setattr("ibc.laws.time_limit._SECONDS_BETWEEN_CHECKS", 0.01)
     with pytest.raises(LimitError, match="draws nothing"):
         analyse(stall, time_limit=0.01)
 
@@ -350,7 +350,7 @@ def test_a_chain_checks_f_and_its_cost():
 
 @pytest.mark.parametrize(("draws", "bits"), [(True, math.inf), (False, Fraction(8, 3))])
 def test_a_chain_that_may_never_stop_reports_that_mass(draws, bits, monkeypatch):
-    monkeypatch.setattr(promises, "_MOST_ROUNDS", promises.LONG_RUN)
+    monkeypatch.setattr(state_promises, "_MOST_ROUNDS", state_promises.LONG_RUN)
 
     def trap(source, f):
         if source.below(3):
@@ -400,7 +400,7 @@ def test_a_counter_in_the_key_ends_the_walk_early_only_if_it_has_no_end(last, ex
 @pytest.mark.usefixtures("few_trials")
 def test_a_walk_reports_its_progress_and_keeps_its_time_limit(algorithm, most_seconds, monkeypatch):
     shares = []
-    monkeypatch.setattr(subject.time, "monotonic", lambda: min(len(shares), most_seconds))
+    monkeypatch.setattr(walk_setup.time, "monotonic", lambda: min(len(shares), most_seconds))
     with pytest.warns(IbcWarning, match="Raise time_limit"):
         found = analyse(algorithm, time_limit=500, progress=lambda a, b: shares.append(a / b))
     assert (found.exact, found.cut_by) == (False, ("time_limit",))
@@ -409,7 +409,7 @@ def test_a_walk_reports_its_progress_and_keeps_its_time_limit(algorithm, most_se
 
 
 def test_solving_keeps_the_time_limit_too(monkeypatch):
-    monkeypatch.setattr(subject.time, "monotonic", itertools.count().__next__)
+    monkeypatch.setattr(walk_setup.time, "monotonic", itertools.count().__next__)
     with pytest.raises(LimitError, match="time limit"):
         expected_visits([{state + 1: fmpq(1)} for state in range(9)] + [{}], Clock(5))
 
@@ -497,13 +497,13 @@ def test_exact_bounds_are_numbers_and_others_decide_only_what_they_can():
 def test_the_check_in_integers_rejects_a_solution_that_is_one_off(monkeypatch):
     half = fmpq(1, 2)
     moves = [{k + step: half for step in (-1, 1) if 0 <= k + step < 9} for k in range(9)]
-    visits, scale = refinement.refined_visits(moves, lambda: None)
+    visits, scale = iterative_refinement.refined_visits(moves, lambda: None)
     assert [each / scale for each in visits] == [fmpq(2 * (9 - k), 10) for k in range(9)]
-    true = refinement._System.numerators
+    true = iterative_refinement._System.numerators
     for place in range(9):
 
         def one_off(system, denominator, place=place):
             return [each + (k == place) for k, each in enumerate(true(system, denominator))]
 
-        monkeypatch.setattr(refinement._System, "numerators", one_off)
-        assert refinement.refined_visits(moves, lambda: None) is None
+        monkeypatch.setattr(iterative_refinement._System, "numerators", one_off)
+        assert iterative_refinement.refined_visits(moves, lambda: None) is None

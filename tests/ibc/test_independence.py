@@ -13,9 +13,9 @@ from hypothesis import strategies as st
 
 from algorithms import VARIANTS, Schedule, check_pair, check_rows, row_construction, strategies
 from algorithms.costs.shapes import PathShape
-from algorithms.exact.enumeration import Layout
 from algorithms.noise.rows import Stretch
 from algorithms.noise.variants import variant_named
+from algorithms.row_checks.enumeration import Layout
 from ibc import BitSource, Construction, InputError, LimitError, check_affine, check_independence
 from tests.literal import literal_rows
 from tests.support import BIT_VARIANTS, PAIRWISE_VARIANTS

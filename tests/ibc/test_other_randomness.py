@@ -31,7 +31,7 @@ from ibc import (
     analyse,
     run,
 )
-from ibc.values import as_outcome
+from ibc.core.user_values import as_outcome
 
 PYTHONS, NUMPYS = random.Random(), np.random.default_rng()
 DEEP = {"a": [[types.SimpleNamespace(rng=np.random.default_rng())]]}
@@ -159,7 +159,7 @@ def test_python_without_its_private_names_is_still_watched(monkeypatch):
 
 @pytest.mark.parametrize("with_a_state", [False, True])
 def test_a_small_tree_is_run_often_enough_to_meet_a_rare_difference(with_a_state, monkeypatch):
-    monkeypatch.setattr("ibc.exact.subject._SECONDS_TO_REPEAT", 600)
+    monkeypatch.setattr("ibc.laws.walk_setup._SECONDS_TO_REPEAT", 600)
     calls = itertools.count()
 
     def algorithm(source):
@@ -232,8 +232,8 @@ def waiting(source):
     ],
 )
 def test_a_limit_on_the_rounds_that_the_key_leaves_out_is_met(algorithm, monkeypatch):
-    monkeypatch.setattr("ibc.exact.promises._SECONDS", 600)
-    monkeypatch.setattr("ibc.exact.promises._MOST_SECONDS", 600)
+    monkeypatch.setattr("ibc.laws.state_promises._SECONDS", 600)
+    monkeypatch.setattr("ibc.laws.state_promises._MOST_SECONDS", 600)
     with pytest.raises(NotDeterministicError, match="promise of state"):
         analyse(algorithm)
 

@@ -19,10 +19,9 @@ from hypothesis import strategies as st
 
 from algorithms import Schedule, multilevel
 from ibc import BitSource, IbcError, IbcWarning, InputError, TapeTooShortError
-from ibc.streams import read_bytes
-from ibc.tapes import file as tape_file
-from ibc.tapes import reading
-from ibc.tapes.recognition import recognise
+from ibc.sources.byte_streams import read_bytes
+from ibc.sources.tapes import chunked_reading, unchanged_file
+from ibc.sources.tapes.format_detection import recognise
 from problems import load_problem
 
 FAIR = np.random.default_rng(0).bytes(400)
@@ -117,7 +116,7 @@ SAVED_AS = [
 @pytest.mark.parametrize(("form", "content"), SAVED_AS, ids=[form for form, _ in SAVED_AS])
 def test_every_form_of_a_tape_gives_the_same_bits(form, content, tape, monkeypatch):
     for chunk, given_format in ((1 << 20, None), (61, form), (3, form.split("+")[0])):
-        monkeypatch.setattr(reading, "CHUNK", chunk)
+        monkeypatch.setattr(chunked_reading, "CHUNK", chunk)
         with warnings.catch_warnings(action="error"):
             source = tape(content, given_format)
         assert source.describe()["format"] == form
@@ -271,7 +270,7 @@ CHANGES = {
 
 @pytest.fixture
 def long_tape(tmp_path, monkeypatch):
-    monkeypatch.setattr(tape_file, "_BLOCKS_KEPT", 2)
+    monkeypatch.setattr(unchanged_file, "_BLOCKS_KEPT", 2)
     (tmp_path / "tape").write_bytes(LONG)
     os.utime(tmp_path / "tape", (0, 0))
     return tmp_path / "tape"
@@ -340,7 +339,7 @@ def test_a_fixed_digit_or_a_counter_in_each_record_draws_a_warning(column, tmp_p
 def test_a_large_packed_tape_is_unpacked_only_as_far_as_it_is_read(
     tape_format, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr("ibc.tapes.opening._UNPACKED_AT_ONCE", 1 << 23)
+    monkeypatch.setattr("ibc.sources.tapes.opening._UNPACKED_AT_ONCE", 1 << 23)
     data = np.random.default_rng(0).bytes(6 << 20)
     inside = data.hex().encode() if "hex" in tape_format else data
     if "tar" in tape_format:
@@ -365,7 +364,7 @@ def test_a_large_packed_tape_is_unpacked_only_as_far_as_it_is_read(
         with pytest.raises(InputError, match="archive of 2 files"):
             BitSource.from_tape(path)
     path.write_bytes(packed[:-5000])
-    monkeypatch.setattr("ibc.tapes.opening._MOST_GROWTH", 0)
+    monkeypatch.setattr("ibc.sources.tapes.opening._MOST_GROWTH", 0)
     cut = BitSource.from_tape(path)
     for _ in range(2):
         with pytest.raises(InputError, match="cannot be unpacked as gzip"):

@@ -17,7 +17,7 @@ from algorithms.engines.compiled.functions import operations
 from algorithms.engines.compiled.lanes import INTEGER, Lanes, vector_at
 from ibc.expressions.numeric import Plan
 from ibc.expressions.tree import Expression
-from problems.formulas import Floats
+from problems.formulas.names import Floats
 
 # All right-hand sides are evaluated before any name is assigned.
 Assignments = tuple[tuple[str, Expression], ...]

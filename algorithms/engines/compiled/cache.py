@@ -22,7 +22,7 @@ import platformdirs
 
 from algorithms.schemes import scheme
 from ibc.expressions import numeric
-from problems import formulas, readings
+from problems import formulas
 
 _COMPILING = "compiling for this problem, which takes a few seconds the first time"
 
@@ -35,8 +35,9 @@ def cache_folder() -> Path:
 @functools.cache
 def _toolchain() -> bytes:
     # Schemes and readings reach the stepper as expressions, which are in its key.
-    others = (Path(str(module.__file__)) for module in (numeric, scheme, formulas, readings))
-    sources = [*sorted(Path(__file__).parent.glob("*.py")), *others]
+    folders = Path(__file__).parent, Path(formulas.__file__).parent
+    sources = [file for folder in folders for file in sorted(folder.glob("*.py"))]
+    sources += [Path(module.__file__ or "") for module in (numeric, scheme)]
     versions = f"{numba.__version__} {llvmlite.binding.get_host_cpu_name()}"
     return b"".join(source.read_bytes() for source in sources) + versions.encode()
 

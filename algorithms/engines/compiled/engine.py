@@ -21,11 +21,11 @@ from algorithms.noise.normal import quantised_normal
 from algorithms.noise.rows import Block, Recipe, fetch
 from algorithms.schemes.choice import stepping_of
 from algorithms.schemes.scheme import Scheme
-from ibc.errors import InputError
+from ibc.core.errors import InputError
 from ibc.ledger import Ledger
-from ibc.streams import SeededStream, Stream
-from problems.formulas import Floats
-from problems.sde import SDEProblem
+from ibc.sources.byte_streams import SeededStream, Stream
+from problems.formulas.names import Floats
+from problems.sde.problem import SDEProblem
 
 _HUGE_PAGE = 1 << 21
 _TILE_WORDS = 128

@@ -16,7 +16,7 @@ from algorithms.costs.shapes import PathShape
 from algorithms.engines.compiled.words import OCTET
 from algorithms.levels.shape import RowFormat
 from algorithms.noise.bridges import unit_scale, weight_of
-from problems.formulas import Floats
+from problems.formulas.names import Floats
 
 # The columns of a span. Tile p has WORDS of its words if 2^SHIFT divides p. They have BITS bits,
 # lie WIDTH apart from bit BIT and word WORD of the row on, and go to PLACE in the buffers. The

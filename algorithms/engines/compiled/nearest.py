@@ -1,6 +1,6 @@
 """The search for the nearest of many piecewise linear paths, in the supremum norm.
 
-All distances here are squared. `algorithms.exact.nearest_path` builds the tree and describes it.
+All distances here are squared. `algorithms.adversary.nearest_path` builds and describes the tree.
 """
 
 import functools

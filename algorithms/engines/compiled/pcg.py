@@ -17,7 +17,7 @@ from numba.extending import intrinsic
 from algorithms.engines.compiled.cache import compile_cached
 from algorithms.engines.compiled.lanes import INTEGER, splat, vector_at
 from algorithms.engines.compiled.words import OCTET, OCTETS, byte_swapped, gather
-from ibc.streams import Bytes, SeededStream
+from ibc.sources.byte_streams import Bytes, SeededStream
 
 _MULTIPLIER = 0xDA942042E4DD58B5
 _WIDE = ir.IntType(128)

@@ -26,8 +26,9 @@ from ibc.expressions.tree import (
     walk,
     with_arguments,
 )
-from problems.formulas import TIME, Floats, Functional, reading_name, state_name
-from problems.readings import AFTER, BEFORE, RUNNING, WEIGHT, At, Integral
+from problems.formulas.functional import Functional
+from problems.formulas.names import TIME, Floats, reading_name, state_name
+from problems.formulas.path_readings import AFTER, BEFORE, RUNNING, WEIGHT, At, Integral
 
 # LLVM's time grows faster than the code. Assignments of more nodes than this become bytecode.
 MAX_INLINE_NODES = 2000

@@ -22,8 +22,8 @@ from algorithms.engines.compiled.program import CURSOR, NANS, PATH, RESULT, VALU
 from algorithms.schemes.scheme import STEP, imbalance, increment, log_uniform
 from ibc.expressions.numeric import Plan, evaluate
 from ibc.expressions.tree import names_in
-from problems.formulas import TIME
-from problems.readings import AFTER, AHEAD, BEFORE, RUNNING, WEIGHT
+from problems.formulas.names import TIME
+from problems.formulas.path_readings import AFTER, AHEAD, BEFORE, RUNNING, WEIGHT
 
 _FLOATS = types.CPointer(types.float64)
 # (increments, uniforms, numbers, state, out, begin, steps, total, kind) → the steps charged

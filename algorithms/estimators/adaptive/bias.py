@@ -11,7 +11,7 @@ import attrs
 
 from algorithms.estimators.adaptive import policy
 from algorithms.stats.rates import fit_rate
-from problems.traits import WeakOrder
+from problems.convergence.traits import WeakOrder
 
 Means = Mapping[int, tuple[float, float]]
 

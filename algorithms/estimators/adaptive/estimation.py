@@ -25,14 +25,14 @@ from algorithms.running.runner import Progress, Runner
 from algorithms.samplers.choice import sampler_for
 from algorithms.samplers.quickest import quickest
 from algorithms.stats.intervals import Interval, check_confidence, half_width
-from ibc.bits import BitSource, source_or_default
-from ibc.errors import IbcWarning, InputError, LimitError, quoted, whole_number
+from ibc.core.errors import IbcWarning, InputError, LimitError, quoted, whole_number
+from ibc.core.text_encodings import FilePath
 from ibc.expressions import read_rational
 from ibc.ledger import Ledger
 from ibc.showing.pages import Page
 from ibc.showing.progress import reporting
-from ibc.text import FilePath
-from problems.captions import caption_of
+from ibc.sources.bit_source import BitSource, source_or_default
+from problems.sde.captions import caption_of
 
 DEFAULT_MAX_LEVEL = 24
 

@@ -12,7 +12,7 @@ import attrs
 from algorithms.estimators.adaptive import policy
 from algorithms.levels.schedule import Batch
 from algorithms.stats.moments import Moments
-from problems.traits import RareEvent
+from problems.convergence.traits import RareEvent
 
 
 @attrs.frozen

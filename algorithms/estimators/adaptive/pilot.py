@@ -13,9 +13,9 @@ from algorithms.estimators.adaptive.variances import correction_variances, fine_
 from algorithms.levels.schedule import MAX_Q, Batch
 from algorithms.noise.normal import quantised_moments
 from algorithms.stats.moments import Moments, Tally
-from ibc.errors import NonFiniteError
-from problems.formulas import Floats
-from problems.traits import Traits
+from ibc.core.errors import NonFiniteError
+from problems.convergence.traits import Traits
+from problems.formulas.names import Floats
 
 # From this level on, paths that move about as far count as following each other.
 _ALIKE_FROM_LEVEL = 7

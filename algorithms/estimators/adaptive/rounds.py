@@ -18,11 +18,11 @@ from algorithms.running.blocks import steps_of
 from algorithms.running.checkpoints import Checkpoint
 from algorithms.running.runner import Runner
 from algorithms.stats.moments import Tally
-from ibc.bits import BitSource
-from ibc.errors import whole_number
+from ibc.core.errors import whole_number
 from ibc.ledger import Ledger
-from problems.formulas import Floats
-from problems.traits import Traits
+from ibc.sources.bit_source import BitSource
+from problems.convergence.traits import Traits
+from problems.formulas.names import Floats
 
 
 class OutOfBudget(Exception):

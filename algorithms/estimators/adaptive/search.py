@@ -26,7 +26,7 @@ from algorithms.levels.schedule import MAX_Q, Batch
 from algorithms.noise.normal import quantised_moments
 from algorithms.stats.moments import Moments, Tally
 from ibc.ledger import Ledger
-from problems.traits import UNKNOWN_ORDER, Doubt, WeakOrder
+from problems.convergence.traits import UNKNOWN_ORDER, Doubt, WeakOrder
 
 
 class _Unstable(Exception):

@@ -9,7 +9,7 @@ from algorithms.levels.schedule import Batch
 from algorithms.noise.normal import quantised_moments
 from algorithms.stats.moments import Moments
 from algorithms.stats.rates import Rate, fit_variance_rate
-from problems.traits import Traits
+from problems.convergence.traits import Traits
 
 Evidence = Mapping[int, Moments]
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 
 from algorithms.estimators.adaptive import policy
 from algorithms.stats.moments import Moments
-from problems.traits import Traits
+from problems.convergence.traits import Traits
 
 
 def correction_variances(

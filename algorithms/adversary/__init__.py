@@ -1,0 +1,1 @@
+"""The adversary of Theorem 15, which fools any deterministic algorithm."""

@@ -1,0 +1,1 @@
+"""The derandomisation lemma, applied to users' algorithms and to the multilevel ones."""

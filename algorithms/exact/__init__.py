@@ -1,1 +1,0 @@
-"""What is decided without sampling: derandomisation, and the independence of rows."""

@@ -1,0 +1,1 @@
+"""Exact checks that a variant's rows are uniform and independent."""

@@ -1,0 +1,1 @@
+"""What all other parts use: errors, exact numbers, and users' values and text."""

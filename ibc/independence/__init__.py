@@ -1,0 +1,1 @@
+"""Exact checks of uniformity, independence and collisions, for any construction."""

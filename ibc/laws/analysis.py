@@ -1,0 +1,277 @@
+"""The exact law of an algorithm's output, and its expected cost, from its tree or its chain."""
+
+import functools
+import warnings
+from collections.abc import Iterable
+from typing import Any
+
+import attrs
+
+from ibc.core.bounds import Bounds
+from ibc.core.errors import IbcWarning, InputError, unknown, whole_number
+from ibc.core.rationals import brief
+from ibc.laws.law import ANY_OUTPUT, Analysis, Range
+from ibc.laws.tree_walk import HasStatesError, Tree
+from ibc.laws.walk_setup import Clock, Progress, Subject, Totals
+from ibc.model.oracle import NO_ORACLE, Oracle, oracle_or_none, value_at
+from ibc.model.refined_model import AnyAlgorithm, functions_of, program_of
+from ibc.showing.pages import Facts, Page, Shown, summary
+from ibc.showing.progress import part_of, reporting
+from ibc.showing.values import as_json, as_text, bounds_as_text
+from ibc.uncounted.detection import warn_of, watching
+
+# Two runs of a path would often agree by luck, where other randomness is rarely felt.
+_LEAST_RUNS = 1000
+_LEAST_LIMITS = {"max_bits": 0, "max_evaluations": 0, "max_runs": 1, "max_states": 1}
+
+
+def totals_of(subject: Subject) -> Totals:
+    """Walk a subject as a tree, or as a chain if it turns out to have states."""
+    try:
+        return Tree(subject).totals()
+    except HasStatesError:
+        pass
+    from ibc.laws.chain_walk import chain_totals
+
+    return chain_totals(subject)
+
+
+def _analyse(
+    algorithm: AnyAlgorithm,
+    oracle: Oracle | None,
+    time_limit: float | None = None,
+    progress: Progress | None = None,
+    least_runs: int = _LEAST_RUNS,
+    /,
+    **limits: Any,
+) -> Analysis:
+    oracle = oracle_or_none(oracle)
+    for name, limit in limits.items():
+        if name not in _LEAST_LIMITS:
+            raise InputError(unknown("limit", name, [*_LEAST_LIMITS, "time_limit"]))
+        limits[name] = whole_number(name, limit, _LEAST_LIMITS[name])
+    subject = Subject(
+        program=program_of(algorithm),
+        evaluate=functools.partial(value_at, oracle),
+        price=oracle.price,
+        has_oracle=oracle is not NO_ORACLE,
+        least_runs=least_runs,
+        clock=Clock(time_limit, progress),
+        **limits,
+    )
+    with (
+        watching(*functions_of(algorithm), oracle.function) as signs,
+        subject.clock.watching_runs(),
+    ):
+        totals = totals_of(subject)
+    return Analysis.of(totals, signs)
+
+
+def analyse(
+    algorithm: AnyAlgorithm,
+    oracle: Oracle | None = None,
+    *,
+    max_bits: int = 64,
+    max_evaluations: int = 10_000,
+    max_runs: int = 2**17,
+    max_states: int = 2**14,
+    time_limit: float | None = None,
+    progress: Progress | bool | None = None,
+) -> Analysis:
+    """Find the exact law and expected cost of a deterministic or random-bit algorithm.
+
+    It walks the tree of the algorithm's choices, likeliest first. Paths that reach one key of
+    `source.state` are merged into a Markov chain, which is solved in rationals.
+
+    Parameters
+    ----------
+    algorithm : Algorithm, RefinedAlgorithm or function
+        A function takes (source) or (source, f).
+    oracle : Oracle, optional
+        f and its cost. An algorithm that evaluates nothing needs none.
+    max_bits, max_evaluations : int, optional
+        A path is cut after so many of these since its last state. An exact branch, such as
+        `below(n)`, counts as one bit here.
+    max_runs, max_states : int, optional
+        The walk ends after so many paths, or states.
+    time_limit : float, optional
+        The walk ends after so many seconds, with bounds from what it has seen.
+    progress : bool or callable, optional
+        True shows a bar. A function is called with (done, total) as the walk goes on. Both
+        tell how near it is to its limits, so it may end long before they are full.
+
+    Returns
+    -------
+    Analysis
+
+    Raises
+    ------
+    NotDeterministicError
+        If a second run of a path differs, or a promise of `state` is found to be false.
+    InputError
+        If the algorithm draws floats, random numbers or from `as_generator()`.
+    LimitError
+        If a chain was found but not solved within the time limit.
+
+    Warns
+    -----
+    IbcWarning
+        If the walk was cut, if the algorithm may never stop, or if it uses other randomness.
+
+    Examples
+    --------
+    >>> from ibc import analyse
+    >>> two_dice = analyse(lambda source: source.below(6) + source.below(6) + 2)
+    >>> print(two_dice.probability(7), two_dice.expected_bits)
+    1/6 22/3
+    """
+    limits = {"max_bits": max_bits, "max_evaluations": max_evaluations}
+    limits |= {"max_runs": max_runs, "max_states": max_states}
+    with reporting(progress, "walking") as report:
+        analysis = _analyse(algorithm, oracle, time_limit, report, **limits)
+    warn_of(analysis.uncounted, "the law may be wrong")
+    for doubt in _doubts(analysis):
+        warnings.warn(doubt, IbcWarning, stacklevel=2)
+    return analysis
+
+
+def _doubts(analysis: Analysis) -> Iterable[str]:
+    if analysis.unexplored:
+        way_out = f"Raise {' and '.join(analysis.cut_by)}"
+        way_out += "." if analysis.states else ", or mark a loop's state with source.state(key)."
+        yield (
+            "the tree was cut, so the law is not whole: paths of probability "
+            f"{brief(analysis.unexplored)} are missing from it. {way_out}"
+            if analysis.law
+            else f"no path stopped within the limits. {way_out}"
+        )
+    if analysis.never_stops:
+        yield f"the algorithm never stops with the probability {brief(analysis.never_stops)}."
+
+
+@attrs.frozen
+class Instance:
+    """A member f of a class, with its solution S(f).
+
+    Parameters
+    ----------
+    oracle : Oracle
+    solution : real number
+
+    Examples
+    --------
+    >>> from ibc import Instance, Oracle
+    >>> Instance(Oracle(lambda x: 2 * x), solution=1).solution
+    1
+    """
+
+    oracle: Oracle
+    solution: Any
+
+
+@attrs.frozen(kw_only=True, repr=False)
+class WorstCase(Shown):
+    """The suprema over a class, as `worst_case` returns them.
+
+    Attributes
+    ----------
+    squared_error, error : Bounds
+        The largest E|S(f) − Ŝ|², and its root in floats.
+    cost : Bounds
+        The largest expected information cost.
+    hardest : Instance
+        The member with the largest error that the walk could show.
+
+    Examples
+    --------
+    >>> from ibc import Instance, Oracle, worst_case
+    >>> worst = worst_case(lambda source, f: f(0), [Instance(Oracle(abs), 3)])
+    >>> print(worst.error, worst.cost)
+    3.0 1
+    """
+
+    squared_error: Bounds
+    cost: Bounds
+    hardest: Instance
+
+    @property
+    def error(self) -> Bounds:
+        """e(A), in floats."""
+        return self.squared_error.root()
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return JSON: the `low` and the `high` of each answer, as text with all digits."""
+        answers = {"squared_error": self.squared_error, "error": self.error, "cost": self.cost}
+        ends = {name: bounds.to_dict() for name, bounds in answers.items()}
+        return {**ends, "hardest_solution": as_json(self.hardest.solution)}
+
+    def __repr__(self) -> str:
+        return summary(self, error=bounds_as_text(self.error), cost=bounds_as_text(self.cost))
+
+    def _page(self) -> Page:
+        rows = [
+            ("worst error", bounds_as_text(self.error)),
+            ("its square", bounds_as_text(self.squared_error)),
+            ("worst expected cost", bounds_as_text(self.cost)),
+            ("solution of the hardest f", as_text(self.hardest.solution)),
+        ]
+        return [Facts(rows)]
+
+
+def worst_case(
+    algorithm: AnyAlgorithm,
+    instances: Iterable[Instance],
+    *,
+    outputs: Range = ANY_OUTPUT,
+    progress: Progress | bool | None = None,
+    **limits: Any,
+) -> WorstCase:
+    """Find the worst error and the worst expected cost over a finite class.
+
+    Parameters
+    ----------
+    algorithm : Algorithm, RefinedAlgorithm or function
+    instances : iterable of Instance
+    outputs : (low, high), optional
+        Your promise about every output, which makes the bounds finite where a tree is cut.
+    progress : bool or callable, optional
+        As for `analyse`, over all instances.
+    **limits
+        Those of `analyse`, for each instance.
+
+    Returns
+    -------
+    WorstCase
+
+    Raises
+    ------
+    InputError
+        If the class is empty, or an output is no number.
+
+    Examples
+    --------
+    >>> from ibc import Instance, Oracle, worst_case
+    >>> pairs = [(0, 0), (0, 1), (1, 1)]
+    >>> means = [Instance(Oracle(pair.__getitem__), sum(pair) / 2) for pair in pairs]
+    >>> print(worst_case(lambda source, f: f(source.bit()), means).squared_error)
+    1/4
+    """
+    members = list(instances)
+    if not members or not all(isinstance(member, Instance) for member in members):
+        raise InputError("a class is one or more of Instance(oracle, solution).")
+    time_limit = limits.pop("time_limit", None)
+    errors, costs, all_signs = [], [], set[str]()
+    with reporting(progress, "walking") as report:
+        for index, member in enumerate(members):
+            own = part_of(report, index, len(members))
+            runs = _LEAST_RUNS // len(members)
+            analysis = _analyse(algorithm, member.oracle, time_limit, own, runs, **limits)
+            errors.append(analysis.squared_error(member.solution, outputs))
+            costs.append(analysis.expected_cost)
+            all_signs.update(analysis.uncounted)
+    warn_of(sorted(all_signs), "the worst case may be wrong")
+    error, cost = (
+        Bounds(max(b.low for b in bs), max(b.high for b in bs)) for bs in (errors, costs)
+    )
+    hardest = members[[each.low for each in errors].index(error.low)]
+    return WorstCase(squared_error=error, cost=cost, hardest=hardest)

@@ -1,0 +1,132 @@
+"""Walk an algorithm with states as a Markov chain: find its states, test them, and solve it."""
+
+import math
+from collections.abc import Callable, Hashable, Iterable
+from fractions import Fraction
+
+import attrs
+from flint import fmpq
+
+from ibc.core.rationals import Number
+from ibc.laws.expected_visits import closed_states, expected_visits
+from ibc.laws.state_graph import Graph, Node, State
+from ibc.laws.state_limit import has_too_many_states
+from ibc.laws.state_promises import try_promises
+from ibc.laws.walk_setup import Subject, Totals
+from ibc.sources.exact_choices import Branch
+
+# A run looks among so many nodes for a way not yet taken, before a new run starts from the root.
+_NEARBY = 48
+# After so many steps for each state that is allowed, a scout looks whether there are too many.
+_STEPS_FOR_A_STATE = 32
+# Finding the states may take this share of a time limit. The rest is for testing and solving.
+_SHARE_OF_TIME = 0.5
+
+
+def chain_totals(subject: Subject) -> Totals:
+    """Return the exact law and expected counts of as much of the chain as the limits allow."""
+    graph = Graph(subject)
+    _Explorer(graph).explore()
+    is_proved = try_promises(graph)
+    return attrs.evolve(_solve(graph), rests_on_promises=not is_proved)
+
+
+class _Explorer:
+    """Steers runs to the ways not yet taken, so that one run finds many states.
+
+    It keeps within a horizon of rarity, which grows when all inside it is known. So if the chain
+    has to be cut, what is left out is its unlikely part.
+    """
+
+    def __init__(self, graph: Graph) -> None:
+        self._graph, self._horizon = graph, 8.0
+        self._plan: list[int] = []
+
+    def explore(self) -> None:
+        graph = self._graph
+        patience: float = _STEPS_FOR_A_STATE * graph.subject.max_states
+        graph.run(graph.root, self._steer)
+        while node := graph.likeliest_open():
+            limit = self._limit()
+            if patience < 0:
+                # All further work would only narrow the bounds, and slowly.
+                patience = math.inf
+                limit = "max_states" if has_too_many_states(graph.subject, node) else limit
+            if limit:
+                graph.cut_by.add(limit)
+                return
+            if node.rarity > self._horizon:
+                self._horizon = 1.25 * node.rarity + 2
+            self._plan = []
+            patience -= graph.run(node, self._steer)
+
+    def _limit(self) -> str | None:
+        graph, subject = self._graph, self._graph.subject
+        done = max(len(graph.ends) / subject.max_runs, len(graph.states) / subject.max_states)
+        if len(graph.ends) >= subject.max_runs:
+            return "max_runs"
+        return "time_limit" if subject.clock.used(done / 2) >= _SHARE_OF_TIME else None
+
+    def _is_wanted(self, node: Node) -> bool:
+        return node.rarity <= self._horizon and node.is_open
+
+    def _steer(self, node: Node) -> int | None:
+        if self._plan:
+            return self._plan.pop()
+        if self._is_wanted(node):
+            return None if self._graph.ends and self._limit() else len(node.children)
+        # Look for the nearest way not taken. A plan has the answers that lead there, last first.
+        found, seen = [(node, list[int]())], {node}
+        for place, plan in found:
+            if self._is_wanted(place):
+                self._plan = plan
+                return plan.pop()
+            for answer, child in enumerate(place.children[: _NEARBY - len(found)]):
+                if child not in seen:
+                    seen.add(child)
+                    found.append((child, [answer] * isinstance(place.step, Branch) + plan))
+        return None
+
+
+def _exact(fraction: Fraction) -> fmpq:
+    return fmpq(fraction.numerator, fraction.denominator)
+
+
+def _solve(graph: Graph) -> Totals:
+    states = graph.states
+    moves = [{to: _exact(p) for to, p in state.moves.items()} for state in states]
+    closed = closed_states(moves)
+    for index in closed:  # a run that enters one never stops, and is counted there once
+        moves[index] = {}
+    visits, scale = expected_visits(moves, graph.subject.clock)
+
+    def fraction(scaled: fmpq) -> Fraction:
+        number = scaled / scale
+        return Fraction(int(number.p), int(number.q))
+
+    def total(terms: Iterable[tuple[int, Fraction]]) -> Fraction:
+        return fraction(sum((visits[index] * _exact(x) for index, x in terms if x), fmpq()))
+
+    def expected(count: Callable[[State], Fraction]) -> Number:
+        if any(count(states[index]) for index in closed):
+            return math.inf
+        return total((state.index, count(state)) for state in states)
+
+    terms: dict[Hashable, list[tuple[int, Fraction]]] = {}
+    for state in states:
+        for output, probability in state.outputs.items():
+            terms.setdefault(output, []).append((state.index, probability))
+    unknown = (
+        (state.index, 1 - sum([*state.moves.values(), *state.outputs.values()], Fraction(0)))
+        for state in states
+    )
+    return Totals(
+        law={output: total(each) for output, each in terms.items()},
+        unexplored=total(unknown),
+        never_stops=total((index, Fraction(1)) for index in closed),
+        bits=expected(lambda state: state.bits),
+        evaluations=expected(lambda state: state.evaluations),
+        cost=expected(lambda state: state.cost),
+        cut_by=frozenset(graph.cut_by),
+        states=len(states) - 1,
+    )

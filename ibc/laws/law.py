@@ -1,0 +1,368 @@
+"""What an analysis has found, and the answers that follow from it.
+
+Probabilities are rational, and a float is taken as the rational that it is. Where the walk was cut
+every answer is a pair of bounds.
+"""
+
+import collections
+import math
+import warnings
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any
+
+import attrs
+
+from ibc.core.bounds import Bounds
+from ibc.core.errors import IbcError, IbcWarning, InputError, quoted, whole_number
+from ibc.core.rationals import Number, as_fraction, brief, in_full
+from ibc.core.user_values import as_outcome
+from ibc.laws.law_page import law_page
+from ibc.laws.walk_setup import Totals
+from ibc.showing.pages import Page, Shown, summary
+from ibc.showing.values import bounds_as_text
+
+if TYPE_CHECKING:
+    from ibc.showing.figures import Figure
+
+Range = tuple[float, float]
+
+ANY_OUTPUT = (-math.inf, math.inf)
+
+# A law given in floats may miss 1 by so much.
+_ROUNDING = Fraction(1, 10**9)
+
+
+@attrs.frozen(kw_only=True, repr=False)
+class Analysis(Shown):
+    """What an algorithm does on one f, as `analyse` returns it. It prints as a table.
+
+    Attributes
+    ----------
+    law : mapping
+        Each output's probability, over the paths that were followed to their end. A real number
+        is a `Fraction` here, and a list or an array is a tuple.
+    unexplored : Fraction
+        The probability of the paths that were cut. `exact` says that it is 0.
+    never_stops : Fraction
+        The probability of entering states from which no output can be reached.
+    expected_bits, expected_evaluations, expected_cost : Bounds
+        The cost is the information cost.
+    states : int
+        The number of keys that `source.state` was given.
+    rests_on_promises : bool
+        Whether the answers hold only if the promises of `source.state` do. Those were tested, but
+        not on all paths, as there are too many.
+    cut_by : tuple of str
+        The limits of `analyse` that were reached.
+    uncounted : tuple of str
+        The signs of randomness that went round the source. If there are any, the answers hold only
+        if it has no effect.
+
+    Examples
+    --------
+    >>> from ibc import analyse
+    >>> print(analyse(lambda source: "HT"[source.below(3) // 2]))
+    analysis: exact
+    <BLANKLINE>
+    output  probability   rounded
+    ─────────────────────────────
+    H               2/3  0.666667
+    T               1/3  0.333333
+    <BLANKLINE>
+    expected bits                   8/3 ≈ 2.66667
+    entropy, their floor            ≈ 0.918296
+    distance to uniform on these 2  1/6 ≈ 0.166667
+    <BLANKLINE>
+    This assumes that the source is the only randomness. Repeated runs showed no other.
+    """
+
+    law: Mapping[Any, Fraction]
+    unexplored: Fraction
+    expected_cost: Bounds
+    expected_evaluations: Bounds
+    expected_bits: Bounds
+    never_stops: Fraction = Fraction(0)
+    states: int = 0
+    rests_on_promises: bool = False
+    cut_by: tuple[str, ...] = ()
+    uncounted: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, totals: Totals, uncounted: Iterable[str] = ()) -> "Analysis":
+        """Put a walk's totals in order, and bound what it did not see."""
+
+        def bounds(low: Number) -> Bounds:
+            return Bounds(low, math.inf if totals.unexplored else low)
+
+        try:
+            outputs = sorted(totals.law)
+        except TypeError:
+            outputs = sorted(totals.law, key=_by_kind)
+        return cls(
+            law={output: totals.law[output] for output in outputs},
+            unexplored=totals.unexplored,
+            expected_cost=bounds(totals.cost),
+            expected_evaluations=bounds(totals.evaluations),
+            expected_bits=bounds(totals.bits),
+            never_stops=totals.never_stops,
+            states=totals.states,
+            rests_on_promises=totals.rests_on_promises,
+            cut_by=tuple(sorted(totals.cut_by)),
+            uncounted=tuple(uncounted),
+        )
+
+    @property
+    def exact(self) -> bool:
+        """Whether nothing was cut, so that every answer is a number."""
+        return not self.unexplored
+
+    @property
+    def has_mean(self) -> bool:
+        """Whether, as far as was seen, every run ends in a real number."""
+        return not self.never_stops and all(isinstance(x, Fraction) for x in self.law)
+
+    def probability(self, output: Any) -> Bounds:
+        """P(Ŝ = output).
+
+        Parameters
+        ----------
+        output : object
+            A list or an array stands for its tuple.
+
+        Returns
+        -------
+        Bounds
+        """
+        known = self.law.get(as_outcome(output), Fraction(0))
+        return Bounds(known, known + self.unexplored)
+
+    def distance(self, law: Mapping[Any, Any] | Iterable[Any]) -> Bounds:
+        """The total variation distance to a law: the most that an event's probabilities differ.
+
+        Parameters
+        ----------
+        law : mapping or iterable
+            Outputs with their probabilities, or outputs that are equally likely.
+
+        Returns
+        -------
+        Bounds
+
+        Raises
+        ------
+        InputError
+            If the probabilities are negative, or do not sum to 1.
+
+        Examples
+        --------
+        >>> from ibc import analyse
+        >>> print(analyse(lambda source: source.word(3) % 6).distance(range(6)))
+        1/6
+        """
+        theirs = _as_law(law)
+        if self.exact and self.law and theirs.keys().isdisjoint(self.law):
+            warnings.warn(
+                "the two laws have no output in common. A list is taken as outputs that are "
+                "equally likely: give probabilities as a mapping from the outputs.",
+                IbcWarning,
+                stacklevel=2,
+            )
+        gaps = (p - theirs.get(output, 0) for output, p in self.law.items())
+        low = sum((gap for gap in gaps if gap > 0), self.never_stops)
+        return Bounds(low, low + self.unexplored)
+
+    def entropy(self) -> Bounds:
+        """The entropy of the output in bits, in floats. No algorithm draws fewer on average.
+
+        Never to stop counts as one more output.
+        """
+        from flint import arb, ctx, fmpq
+
+        masses = collections.Counter([*self.law.values(), self.never_stops])
+        # It is least if all that is unexplored goes to the likeliest output.
+        largest = max(masses)
+        masses[largest] -= 1
+        masses[largest + self.unexplored] += 1
+        with ctx.workprec(128):
+            total = arb(0)
+            for mass, count in masses.items():
+                if mass and count:
+                    p, rest = (arb(fmpq(*x.as_integer_ratio())) for x in (mass, mass - 1))
+                    total -= count * p * (p.log() if 2 * mass < 1 else rest.log1p())
+            entropy = float(total / arb(2).log())
+        return (
+            Bounds(entropy, entropy) if self.exact else Bounds(math.nextafter(entropy, 0), math.inf)
+        )
+
+    def mean(self, outputs: Range = ANY_OUTPUT) -> Bounds:
+        """E Ŝ.
+
+        Parameters
+        ----------
+        outputs : (low, high), optional
+            Your promise about every output. It makes the bounds finite where the tree was cut.
+
+        Returns
+        -------
+        Bounds
+
+        Raises
+        ------
+        IbcError
+            If an output is no number or breaks the promise, or the algorithm may never stop.
+        """
+        return self._expectation(lambda output: output, *self._range(outputs))
+
+    def central_moment(self, order: int = 2) -> Bounds:
+        """E(Ŝ − E Ŝ)^order. Where the tree was cut, no more is known than its sign.
+
+        Parameters
+        ----------
+        order : int, optional
+
+        Returns
+        -------
+        Bounds
+        """
+        order, mean = whole_number("the order", order, 1), self.mean()
+        if self.unexplored:
+            return Bounds(-math.inf if order % 2 else Fraction(0), math.inf)
+        return self._expectation(lambda output: (output - mean.value) ** order, 0, 0)
+
+    def squared_error(self, solution: Any, outputs: Range = ANY_OUTPUT) -> Bounds:
+        """E|S(f) − Ŝ|², for the solution S(f).
+
+        Parameters
+        ----------
+        solution : real number
+        outputs : (low, high), optional
+            As for `mean`.
+
+        Returns
+        -------
+        Bounds
+        """
+        true = as_fraction("the solution", solution)
+        low, high = (x if x in ANY_OUTPUT else x - true for x in self._range(outputs))
+        nearest, farthest = max(low, -high, 0), max(-low, high)
+        return self._expectation(lambda output: (output - true) ** 2, nearest**2, farthest**2)
+
+    def error(self, solution: Any, outputs: Range = ANY_OUTPUT) -> Bounds:
+        """e(A, f), the root of `squared_error`, in floats.
+
+        Parameters
+        ----------
+        solution, outputs
+            As for `squared_error`.
+
+        Returns
+        -------
+        Bounds
+        """
+        return self.squared_error(solution, outputs).root()
+
+    def labels(self) -> list[str]:
+        """The outputs as text, in the order of `law`. No two are alike."""
+        labels = [_label(output) for output in self.law]
+        if len(set(labels)) < len(labels):
+            labels = [in_full(x) if isinstance(x, Fraction) else repr(x) for x in self.law]
+        if len(set(labels)) < len(labels):
+            labels = [f"{label} #{number}" for number, label in enumerate(labels, 1)]
+        return labels
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the JSON of `ibc analyse`: fractions as text, and None for what is not exact."""
+        counts = ("expected_bits", "expected_evaluations", "expected_cost")
+        answers = {name: getattr(self, name) for name in counts}
+        answers |= {"mean": self.mean()} if self.has_mean else {}
+        entropy = self.entropy()
+        return {
+            "exact": self.exact,
+            "law": dict(zip(self.labels(), map(in_full, self.law.values()), strict=True)),
+            "mean": None,
+            **{name: in_full(x.low) if self.exact else None for name, x in answers.items()},
+            "entropy": entropy.low if self.exact else None,
+            "unexplored": in_full(self.unexplored),
+            "never_stops": in_full(self.never_stops),
+            "states": self.states,
+            "rests_on_promises": self.rests_on_promises,
+            "cut_by": list(self.cut_by),
+            "uncounted": list(self.uncounted),
+            "at_least": {name: in_full(answers[name].low) for name in counts}
+            | {"entropy": entropy.low},
+        }
+
+    def plot(self) -> "Figure":
+        """Return a matplotlib figure of the law."""
+        from ibc.laws.law_figure import law_figure
+
+        return law_figure(self)
+
+    def __repr__(self) -> str:
+        bits = bounds_as_text(self.expected_bits)
+        conditions = {"rests_on_promises": self.rests_on_promises, "uncounted": len(self.uncounted)}
+        held = {name: value for name, value in conditions.items() if value}
+        return summary(self, exact=self.exact, **held, outputs=len(self.law), expected_bits=bits)
+
+    def _page(self) -> Page:
+        return law_page(self)
+
+    def _range(self, outputs: Range) -> tuple[Number, Number]:
+        if self.never_stops:
+            raise IbcError(
+                f"the algorithm never stops with the probability {brief(self.never_stops)}, so its "
+                "output has no mean and no error. Use law or probability."
+            )
+        for output in self.law:
+            as_fraction("for a mean or an error, an output", output)
+        if not (isinstance(outputs, tuple | list) and len(outputs) == 2):
+            raise InputError(f"outputs must be a pair (low, high), not {quoted(outputs)}.")
+        low, high = (x if x in ANY_OUTPUT else as_fraction("a bound", x) for x in outputs)
+        if low > high or not all(low <= output <= high for output in self.law):
+            raise InputError(f"the outputs do not all lie in {outputs}. Widen that range.")
+        return low, high
+
+    def _expectation(self, of: Callable[[Fraction], Number], least: Number, most: Number) -> Bounds:
+        known = sum((p * of(output) for output, p in self.law.items()), Fraction(0))
+        if not self.unexplored:
+            return Bounds(known, known)
+        return Bounds(
+            *(x if abs(x) == math.inf else known + self.unexplored * x for x in (least, most))
+        )
+
+
+def _by_kind(output: Hashable) -> tuple[Any, ...]:
+    return (0, output) if isinstance(output, Fraction | float) else (1, repr(output))
+
+
+def _label(output: Hashable) -> str:
+    """Write an output. A float is written as one, and not as the long fraction that it is."""
+    if isinstance(output, tuple):
+        items = [repr(x) if isinstance(x, str) else _label(x) for x in output]
+        return f"({', '.join(items)}{',' * (len(items) == 1)})"
+    if not isinstance(output, Fraction):
+        return str(output)
+    is_float = output.denominator > 2**20 and abs(output) < 2**53 and float(output) == output
+    return repr(float(output)) if is_float else in_full(output)
+
+
+def _as_law(law: Any) -> dict[Hashable, Fraction]:
+    if not isinstance(law, Iterable):
+        raise InputError(
+            f"a law maps outputs to probabilities, or lists outputs: not {quoted(law)}."
+        )
+    if isinstance(law, Mapping):
+        pairs = [(output, as_fraction("a probability", p)) for output, p in law.items()]
+    else:
+        outputs = list(law)
+        pairs = [(output, Fraction(1, len(outputs))) for output in outputs]
+    total = sum((p for _, p in pairs), Fraction(0))
+    if abs(total - 1) > _ROUNDING or any(p < 0 for _, p in pairs):
+        raise InputError(
+            f"a law's probabilities are at least 0 and sum to 1, and these sum to {quoted(total)}."
+        )
+    merged: dict[Hashable, Fraction] = collections.defaultdict(Fraction)
+    for output, probability in pairs:
+        merged[as_outcome(output)] += probability / total
+    return merged

@@ -1,0 +1,99 @@
+"""The page of an `Analysis`."""
+
+from __future__ import annotations
+
+import heapq
+import re
+from typing import TYPE_CHECKING
+
+from ibc.showing.cells import count
+from ibc.showing.pages import Facts, Page, Table, Title
+from ibc.showing.values import (
+    bounds_as_text,
+    decimal,
+    fraction_and_decimal,
+    is_plain_text,
+    short_fraction,
+    shortened,
+)
+
+if TYPE_CHECKING:
+    from ibc.laws.law import Analysis
+
+_ROWS = 40
+_LONGEST_LABEL = 60
+_OUR_LABEL = re.compile(r"\((unexplored|never stops|.* more)\)")
+
+
+def legible(analysis: Analysis) -> list[str]:
+    """The labels of the outputs, each on one line. Texts are quoted if one of them needs it."""
+    labels = analysis.labels()
+    texts = [i for i, x in enumerate(analysis.law) if isinstance(x, str) and labels[i] == str(x)]
+    if not all(is_plain_text(labels[i]) and not _OUR_LABEL.fullmatch(labels[i]) for i in texts):
+        for i in texts:
+            labels[i] = repr(labels[i])
+    return [label.replace("\n", "\\n") for label in labels]
+
+
+def _law(analysis: Analysis) -> Table:
+    masses, labels = list(analysis.law.values()), legible(analysis)
+    shown = sorted(heapq.nlargest(_ROWS, range(len(masses)), key=masses.__getitem__))
+    rows = [(shortened(labels[i], _LONGEST_LABEL), masses[i]) for i in shown]
+    if len(dict(rows)) < len(rows):  # they start alike
+        half = _LONGEST_LABEL // 2
+        whole = (labels[i] for i in shown)
+        ends = (x if len(x) <= 2 * half else f"{x[:half]}…{x[-half:]}" for x in whole)
+        rows = [(f"{end} #{i + 1}", masses[i]) for i, end in zip(shown, ends, strict=True)]
+    rest = 1 - analysis.unexplored - analysis.never_stops - sum(mass for _, mass in rows)
+    others = {
+        f"({count(len(masses) - len(shown))} more)": rest,
+        "(unexplored)": analysis.unexplored,
+        "(never stops)": analysis.never_stops,
+    }
+    rows += [(label, mass) for label, mass in others.items() if mass]
+    heading = "probability" if analysis.exact else "probability, at least"
+    cells = [[label, short_fraction(mass), decimal(mass)] for label, mass in rows]
+    if any(fraction for _, fraction, _ in cells):
+        return Table(["output", heading, "rounded"], cells)
+    return Table(["output", f"{heading}, rounded"], [row[::2] for row in cells])
+
+
+def _answers(analysis: Analysis) -> Facts:
+    answers = {"expected bits": analysis.expected_bits, "entropy, their floor": analysis.entropy()}
+    if analysis.expected_evaluations.low:
+        answers["expected evaluations"] = analysis.expected_evaluations
+        answers["expected information cost"] = analysis.expected_cost
+    lines = {name: bounds_as_text(bounds) for name, bounds in answers.items()}
+    if analysis.exact and analysis.has_mean:
+        lines["mean"] = bounds_as_text(analysis.mean())
+        lines["variance"] = bounds_as_text(analysis.central_moment(2))
+    if analysis.exact and len(analysis.law) > 1:
+        distance = analysis.distance(list(analysis.law)).value
+        lines[f"distance to uniform on these {count(len(analysis.law))}"] = fraction_and_decimal(
+            distance
+        )
+    return Facts(list(lines.items()))
+
+
+def verdict_of(analysis: Analysis) -> str:
+    """Say whether the answers are exact, and on what condition."""
+    conditions = ["the promises of source.state hold"] * analysis.rests_on_promises
+    conditions += ["other randomness has no effect"] * bool(analysis.uncounted)
+    condition = f" only if {' and '.join(conditions)}" if conditions else ""
+    if analysis.exact:
+        return f"exact{condition}"
+    return f"cut by {' and '.join(analysis.cut_by)}{condition and ', and right'}{condition}"
+
+
+def law_page(analysis: Analysis, name: str = "analysis") -> Page:
+    """Show the law of the algorithm with this name, and the answers that follow from it."""
+    verdict = verdict_of(analysis)
+    if analysis.states:
+        verdict += f", {count(analysis.states)} state{'s' * (analysis.states > 1)}"
+    yield from (Title(f"{name}: {verdict}"), "", _law(analysis), "", _answers(analysis), "")
+    if analysis.rests_on_promises:
+        yield "The promises of source.state passed their tests, which could not try every path."
+    if analysis.uncounted:
+        yield f"Randomness went round the source: {'; '.join(analysis.uncounted)}."
+    else:
+        yield "This assumes that the source is the only randomness. Repeated runs showed no other."

@@ -1,0 +1,66 @@
+"""Find out quickly that a chain has too many states, as one does whose key holds a counter."""
+
+import itertools
+import math
+from collections.abc import Hashable
+from typing import Any
+
+from ibc.core.user_values import answer_from, hashable
+from ibc.laws.state_graph import Node, State
+from ibc.laws.walk_setup import Subject, Walker
+from ibc.sources.exact_choices import BIT, Branch
+
+# The answers since so many states are repeated, which suits a loop of 1, 2, 3, 4 or 6 states.
+_PERIOD = 12
+
+
+def has_too_many_states(subject: Subject, frontier: Node) -> bool:
+    """Run to `frontier`, go on as the last states on the way there did, and count the keys."""
+    answers, marks, node = list[int](), list[int](), frontier
+    while node.parent:
+        if isinstance(node.parent.step, State):
+            marks.append(len(answers))
+        elif isinstance(node.parent.step, Branch):
+            answers.append(node.answer)
+        node = node.parent
+    if len(marks) <= _PERIOD:
+        return False
+    scout = _Scout(subject, answers[marks[0] :][::-1], answers[marks[0] : marks[_PERIOD]][::-1])
+    scout.carry_out()
+    return len(scout.keys) > subject.max_states
+
+
+class _Scout(Walker):
+    def __init__(self, subject: Subject, start: list[int], loop: list[int]) -> None:
+        super().__init__(subject)
+        self._answers = itertools.chain(start, *[loop] * (subject.max_states // _PERIOD + 1))
+        self.keys: set[Hashable] = set()
+        self._steps = 0  # since the last new key
+
+    def _step(self) -> None:
+        self._steps += 1
+        if self.stopped or self._steps > self.subject.max_states:
+            raise self.stop()
+
+    def bit(self) -> int:
+        return self.choose(BIT)
+
+    def choose(self, branch: Branch) -> int:
+        if self.stopped or (answer := next(self._answers, None)) is None:
+            raise self.stop()
+        return answer % branch.ways
+
+    def state(self, key: Any) -> None:
+        self._step()
+        if (key := hashable(key, "a state's key")) not in self.keys:
+            self._steps = 0
+            self.keys.add(key)
+        if len(self.keys) > self.subject.max_states:
+            raise self.stop()
+
+    def evaluate(self, point: Any) -> Any:
+        self._step()
+        # Under a budget, each evaluation is paid for.
+        if self.subject.budget != math.inf or self.price(point) == math.inf:
+            raise self.stop()
+        return answer_from(self.ask(point))

@@ -1,0 +1,260 @@
+"""Test the promises of `state(key)`, by reaching each key in other ways and going on to an output.
+
+Every step of these runs is checked against the graph. Where all paths can be run, that proves the
+promises. Otherwise it is a test: a difference that needs a rare path, or a longer one, is missed.
+"""
+
+import collections
+import itertools
+import math
+import random
+import time
+from collections.abc import Iterable, Iterator
+
+from ibc.laws.state_graph import LONG_RUN, Graph, Node, Output, State, Steer
+from ibc.sources.exact_choices import Branch
+
+# The steps spent on random runs: for any graph, and for each end of a state's tree.
+_STEPS = 4000
+_STEPS_FOR_AN_END = 100
+# Each kind of test stops after so many steps, or when this share of a time limit has gone.
+_MAX_STEPS = 500_000
+_SHARE_OF_TIME = 0.75
+# This many loops are each followed for LONG_RUN rounds, or for their share of this time.
+_LOOPS = 4
+_SECONDS = 3
+# They are sought among this many moves to an earlier state.
+_TRIED_MOVES = 64
+# However slow they are, they share this many rounds.
+_LEAST_ROUNDS = 10_100
+# These limits hold instead, while a real run stays so long with a chance above 2^−_RARE_BITS.
+_MOST_ROUNDS = 2_100_000
+_MOST_SECONDS = 15
+_RARE_BITS = 64
+# An end is paired with the moves among so many nodes before it.
+_NEAREST = 400
+
+# A run to make: to this node by its first way, and on as the function steers.
+Trial = tuple[Node, Steer]
+# For each choice, some of its answers.
+Ways = dict[Node, list[int]]
+
+
+def try_promises(graph: Graph) -> bool:
+    """Raise `NotDeterministicError` if a run contradicts the graph. Say whether all were made."""
+    trials = _Trials(graph)
+    if trials.steps_of_all_paths() <= _MAX_STEPS:
+        for trial in trials.all_paths():
+            graph.run(*trial)
+            if graph.subject.clock.used() >= _SHARE_OF_TIME:
+                return False
+        again = itertools.chain.from_iterable(trials.all_paths() for _ in itertools.count())
+        runs = max(0, graph.subject.least_runs - len(graph.ends))
+        for trial in graph.subject.clock.for_a_while(itertools.islice(again, runs)):
+            graph.run(*trial)
+        return True
+    random_steps = min(_MAX_STEPS, _STEPS + _STEPS_FOR_AN_END * len(graph.ends))
+    # A sum that is forgotten over n states has some n values, each of which needs runs of n steps.
+    loaded_steps = min(_MAX_STEPS, random_steps + 50 * len(graph.states) ** 2)
+    for kind, steps in (
+        (trials.at_random(), random_steps),
+        (trials.with_loaded_dice(), loaded_steps),
+        (trials.long(), math.inf),
+        (trials.in_pairs(), _MAX_STEPS),
+    ):
+        for trial in kind:
+            steps -= 1 + graph.run(*trial)
+            if steps < 0 or graph.subject.clock.used() >= _SHARE_OF_TIME:
+                break
+    return False
+
+
+class _Trials:
+    def __init__(self, graph: Graph) -> None:
+        self._graph, self._coin, self._parents = graph, random.Random(0), _parents(graph)
+        self._ends = [end for end in graph.ends if isinstance(end.step, Output | State)]
+        self._coin.shuffle(self._ends)
+        self._homeward = self._towards(end for end in self._ends if isinstance(end.step, Output))
+        self._finite = _finite(graph, self._parents)
+        # For each choice that has a way to a loop, the answers that keep such a way.
+        self._lingering = _ways_within({node for node in graph.nodes if node not in self._finite})
+
+    def steps_of_all_paths(self) -> float:
+        """Return the work of `all_paths`, which is infinite if there is a loop."""
+        return self._finite.get(self._graph.root, (0, math.inf))[1]
+
+    def all_paths(self) -> Iterator[Trial]:
+        """Run every path from the root."""
+        waiting = [(self._graph.root, tuple[int, ...]())]
+        while waiting:
+            node, answers = waiting.pop()
+            if not node.children:
+                yield self._graph.root, _following(answers)
+            for answer, child in enumerate(node.children):
+                is_choice = isinstance(node.step, Branch)
+                waiting.append((child, (*answers, answer) if is_choice else answers))
+
+    def with_loaded_dice(self) -> Iterator[Trial]:
+        """From the root, favour one answer, so that a forgotten sum takes its rare values too."""
+        coin = self._coin
+        while True:
+            favourite, share = coin.choice([0, -1, coin.randrange(720)]), coin.random()
+            choices = 4 * len(self._graph.states) + 64
+            yield self._graph.root, self._wandering(choices, {}, favourite, share)
+
+    def at_random(self) -> Iterator[Trial]:
+        """From each end in turn, wander for a while."""
+        for end in itertools.cycle(self._ends):
+            choices = int(2 ** self._coin.uniform(0, len(self._graph.states).bit_length() + 4))
+            yield end, self._wandering(choices, self._coin.choice([{}, self._lingering]))
+
+    def long(self) -> Iterator[Trial]:
+        """Stay in each of the first few loops, to meet a limit on the number of its rounds."""
+        loops = list(itertools.islice(self._loops(), _LOOPS))
+        return ((move, self._staying(ways, len(loops))) for move, ways in loops)
+
+    def _loops(self) -> Iterator[tuple[Node, Ways]]:
+        """Yield a move in each loop, with the answers that keep a run in that loop.
+
+        Those of states that all lead to each other come first, and then those of one state alone.
+        """
+        moves = [end for end in self._graph.ends if isinstance(end.step, State)]
+        back = [move for move in moves if move.step.index <= move.state.index]
+        tried, looping = 0, set[Node]()
+        for move in back:
+            if move in looping or move in self._finite or (tried := tried + 1) > _TRIED_MOVES:
+                continue
+            if move.children[0] in (ancestors := {move, *self._towards([move])}):
+                looping |= (inside := _descendants(move, ancestors))
+                yield move, _ways_within(inside)
+        for move in {move.state: move for move in back if move.step is move.state}.values():
+            if any(each.state is move.state is not each.step for each in moves if each in looping):
+                own = [each for each in back if each.state is each.step is move.state]
+                nodes = {node for node in self._towards(own) if node.state is move.state}
+                others = {each for each in moves if each.step is not move.state}
+                yield move, _ways_within((nodes | {*own}) - others)
+
+    def _staying(self, ways: Ways, loops: int) -> Steer:
+        """Keep within `ways` for many rounds, and then head home."""
+        surprises = {
+            node: math.log2(node.step.total) - math.log2(sum(map(node.step.weight, own)))
+            for node, own in ways.items()
+            if own
+        }
+        clock, start = self._graph.subject.clock, time.monotonic()
+        states = min(2, len({node.state for node in ways}))
+        visits, surprise, is_over = 0, 0.0, False
+
+        def has_stayed_enough() -> bool:
+            is_rare, rounds = surprise > _RARE_BITS, visits / states
+            most, seconds = (LONG_RUN, _SECONDS) if is_rare else (_MOST_ROUNDS, _MOST_SECONDS)
+            is_late = rounds > _LEAST_ROUNDS / loops and time.monotonic() - start > seconds / loops
+            return rounds > most or is_late or clock.used() >= _SHARE_OF_TIME
+
+        def steer(node: Node) -> int | None:
+            nonlocal visits, surprise, is_over
+            if is_over or not (own := ways.get(node)):
+                is_over = True
+                return self._homeward.get(node)
+            surprise += surprises[node]
+            if not node.choices:  # the first choice since a state
+                visits += 1
+                is_over = visits % 256 == 0 and has_stayed_enough()
+            return own[int(self._coin.random() * len(own))]
+
+        return steer
+
+    def in_pairs(self) -> Iterator[Trial]:
+        """Go from each move to each end: what one leaves behind may matter only at the other."""
+        for target in self._ends:
+            towards = self._towards([target], _NEAREST)
+            for move in towards:
+                if isinstance(move.step, State):
+                    yield move, self._heading(towards)
+
+    def _wandering(self, choices: int, ways: Ways, favourite: int = 0, share: float = 0) -> Steer:
+        """Make so many choices at random, within `ways` where there are any. Then head home."""
+        made = itertools.count()
+
+        def steer(node: Node) -> int | None:
+            if next(made) >= choices:
+                return self._homeward.get(node)
+            known = ways.get(node) or range(len(node.children))
+            if known and share and self._coin.random() < share:
+                return known[favourite % len(known)]
+            return self._coin.choice(known) if known else None
+
+        return steer
+
+    def _heading(self, towards: dict[Node, int]) -> Steer:
+        """Go where `towards` leads, and then home."""
+        seen: set[Node] = set()
+
+        def steer(node: Node) -> int | None:
+            nonlocal towards
+            if node in seen or node not in towards:  # it has been there
+                towards = self._homeward
+            seen.add(node)
+            return towards.get(node)
+
+        return steer
+
+    def _towards(self, targets: Iterable[Node], most: float = math.inf) -> dict[Node, int]:
+        """Return, for each node with a way to a target, the first answer on a shortest one."""
+        reached, answers = list(targets), dict[Node, int]()
+        for node in reached:
+            for parent, answer in self._parents[node]:
+                if parent not in answers and len(answers) < most:
+                    answers[parent] = answer
+                    reached.append(parent)
+        return answers
+
+
+def _ways_within(nodes: set[Node]) -> Ways:
+    return {
+        node: [way for way, child in enumerate(node.children) if child in nodes]
+        for node in nodes
+        if isinstance(node.step, Branch)
+    }
+
+
+def _descendants(start: Node, within: set[Node]) -> set[Node]:
+    found, waiting = {start}, [start]
+    for node in waiting:
+        new = {child for child in node.children if child in within} - found
+        found |= new
+        waiting += new
+    return found
+
+
+def _parents(graph: Graph) -> dict[Node, list[tuple[Node, int]]]:
+    parents = collections.defaultdict(list)
+    for node in graph.nodes:
+        for answer, child in enumerate(node.children):
+            parents[child].append((node, answer))
+    return parents
+
+
+def _finite(
+    graph: Graph, parents: dict[Node, list[tuple[Node, int]]]
+) -> dict[Node, tuple[int, int]]:
+    """Return, for each node with no way to a loop, the number of paths from it and their steps."""
+    pending = {node: len(node.children) for node in graph.nodes}
+    ready, counts = (
+        [node for node in graph.nodes if not node.children],
+        dict[Node, tuple[int, int]](),
+    )
+    for node in ready:
+        paths = sum(counts[child][0] for child in node.children) or 1
+        steps = paths + sum(counts[child][1] for child in node.children)
+        counts[node] = min(paths, _MAX_STEPS + 1), min(steps, _MAX_STEPS + 1)
+        for parent, _ in parents[node]:
+            pending[parent] -= 1
+            if not pending[parent]:
+                ready.append(parent)
+    return counts
+
+
+def _following(answers: Iterable[int]) -> Steer:
+    rest = iter(answers)
+    return lambda node: next(rest, None)

@@ -1,0 +1,249 @@
+"""What is walked, within which limits, and what comes of it: shared by the tree and the chain."""
+
+import contextlib
+import itertools
+import math
+import numbers
+import time
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from fractions import Fraction
+from typing import Any, TypeVar
+
+import attrs
+
+from ibc.core.errors import IbcError, InputError, LimitError, quoted
+from ibc.core.rationals import Number
+from ibc.core.user_values import Raised, as_outcome, lacks_equality, snapshot
+from ibc.laws.time_limit import interrupting
+from ibc.ledger import Ledger
+from ibc.model.psi_tau_phi import Context, Draws, Interruption, Program
+from ibc.sources.exact_choices import Branch
+
+Progress = Callable[[int, int], None]
+Item = TypeVar("Item")
+
+_PROGRESS_STEPS = 1000
+_SECONDS_TO_REPEAT = 1.0
+
+
+class NotDeterministicError(IbcError):
+    """The algorithm or f differed on the same bits, or a promise of `state(key)` was false.
+
+    Examples
+    --------
+    >>> from ibc import NotDeterministicError, analyse
+    >>> def tries(source):
+    ...     count = 0
+    ...     while source.state("no count in this key") or source.bit():
+    ...         count += 1
+    ...     return count
+    >>> try:
+    ...     analyse(tries)
+    ... except NotDeterministicError as error:
+    ...     print(str(error).split(":")[0])
+    the promise of state('no count in this key') is false
+    """
+
+    @classmethod
+    def on(cls, answers: list[int], what: str) -> "NotDeterministicError":
+        """Word the error for a path with these bits, or answers to its choices."""
+        path = ("" if max(answers, default=0) < 2 else " ").join(map(str, answers))
+        return cls(
+            f"on the same bits, {quoted(path)}, the algorithm {what}. It and f must be "
+            "deterministic but for the bits: look for other randomness, or for state kept between "
+            "calls."
+        )
+
+
+class Clock:
+    """Keeps a walk's time limit, and reports its progress."""
+
+    def __init__(self, limit: Any = None, progress: Progress | None = None) -> None:
+        is_number = isinstance(limit, numbers.Real) and not isinstance(limit, bool)
+        if limit is not None and not (is_number and limit > 0):
+            raise InputError(f"the time limit must be a positive number, not {quoted(limit)}.")
+        self.limit = math.inf if limit is None else float(limit)
+        self.running: Walker | None = None
+        self._start, self._progress, self._done = time.monotonic(), progress, 0.0
+
+    def used(self, done: float = 0) -> float:
+        """Return the share of the time that has gone. `done` is the share of the work, if known."""
+        used = (time.monotonic() - self._start) / self.limit
+        if self._progress:
+            self._done = min(1, max(self._done, done, used))
+            self._progress(int(self._done * _PROGRESS_STEPS), _PROGRESS_STEPS)
+        return used
+
+    def for_a_while(self, items: Iterable[Item]) -> Iterator[Item]:
+        """Yield items for a check that may be cut short, until a second or the limit has gone."""
+        end = min(time.monotonic() + _SECONDS_TO_REPEAT, self._start + self.limit)
+        return itertools.takewhile(lambda _: time.monotonic() < end, items)
+
+    @contextlib.contextmanager
+    def watching_runs(self) -> Iterator[None]:
+        """Interrupt a run that goes on past the limit, in a loop or in a call that waits."""
+        if self.limit == math.inf:
+            yield
+            return
+        overdue = LimitError(
+            f"one run of the algorithm went on past the time limit of {self.limit:g} s. Look for a "
+            "loop that draws nothing or a call that waits, or raise time_limit (--time-limit)."
+        )
+        seen = None
+
+        def is_overdue() -> bool:
+            nonlocal seen
+            if seen is not None and self.running is seen:
+                seen.stop(overdue)
+                return True
+            seen = self.running if time.monotonic() - self._start > self.limit else None
+            return False
+
+        delay = self._start + self.limit - time.monotonic()
+        try:
+            with interrupting(delay, is_overdue, Stop):
+                yield
+        except Stop:  # it came just after the run had ended
+            raise overdue from None
+
+
+def _ignore(work: Ledger) -> None:
+    pass
+
+
+@attrs.frozen(kw_only=True)
+class Subject:
+    """A program with one f. A path is cut before any step that would pass one of the limits.
+
+    `outcome` turns an output into what is compared and counted. A `plain` walk follows every choice
+    bit by bit, and ignores states. If `recheck`, steps and values are tried twice, and the paths
+    of a small tree again and again, for `least_runs` in all.
+    """
+
+    program: Program
+    evaluate: Callable[[Any], Any]
+    price: Callable[[Any], int | float]
+    note: Callable[[Ledger], None] = _ignore
+    has_oracle: bool = True
+    outcome: Callable[[Any], Hashable] = as_outcome
+    plain: bool = False
+    recheck: bool = True
+    least_runs: int = 0
+    budget: float = math.inf
+    max_bits: float = 64
+    max_evaluations: float = 10_000
+    max_runs: int = 2**17
+    max_states: int = 2**14
+    clock: Clock = attrs.field(factory=Clock)
+
+    def limit_on_choice(self, branch: Branch, choices: int) -> str | None:
+        """Name the limit that forbids this choice, after so many others."""
+        if choices >= self.max_bits:
+            return "max_bits"
+        return "max_runs" if branch.ways > max(2, self.max_runs) else None
+
+    def limit_on_evaluation(self, cost: float, evaluations: int, spent: int) -> str | None:
+        """Name the limit that forbids an evaluation, after so many others."""
+        if cost == math.inf or spent + cost > self.budget:
+            return "budget"
+        return "max_evaluations" if evaluations >= self.max_evaluations else None
+
+
+@attrs.frozen(kw_only=True)
+class Totals:
+    """The law of the outputs that were reached, and the expected counts of the steps followed.
+
+    `cut_by` names the limits that left some probability `unexplored`.
+    """
+
+    law: dict[Any, Fraction]
+    unexplored: Fraction
+    bits: Number
+    evaluations: Number
+    cost: Number
+    cut_by: frozenset[str]
+    never_stops: Fraction = Fraction(0)
+    states: int = 0
+    rests_on_promises: bool = False
+
+
+class Stop(Interruption):
+    """A walk has no use for the rest of this run."""
+
+
+class Walker(Context):
+    """A context that stops runs. Once it has, all that the program does is void.
+
+    That holds even if the program catches the `Stop`, or the error that the walker raises.
+    """
+
+    def __init__(self, subject: Subject) -> None:
+        self.subject, self.has_oracle = subject, subject.has_oracle
+        self.stopped: BaseException | None = None
+
+    def carry_out(self) -> Any:
+        """Run the program, and return its output. That means nothing if it was `stopped`."""
+        output, self.subject.clock.running = None, self
+        try:
+            output = self.subject.program(self)
+        except (Stop, Exception):
+            if self.stopped is None:
+                raise
+        finally:
+            self.subject.clock.running = None
+        if isinstance(self.stopped, Exception):
+            raise self.stopped
+        return output
+
+    def stop(self, error: Exception | None = None) -> Stop:
+        """Return what to raise. `carry_out` will raise `error`, if there is one."""
+        if self.stopped is None or isinstance(error, LimitError):
+            self.stopped = error or Stop()
+        return Stop()
+
+    def draw(self, kind: Draws) -> int:
+        if kind != "bits":
+            raise self.stop(
+                InputError(
+                    f"the algorithm draws random {kind}, so it has no tree of bit strings. Only "
+                    "deterministic and random-bit algorithms can be walked."
+                )
+            )
+        return self.bit()
+
+    def allow_inexact(self, what: str) -> None:
+        if not self.subject.plain:
+            raise self.stop(
+                InputError(
+                    f"{what} draws 32 bits or more at a time, which are too many ways to follow. "
+                    "Use source.below(n), source.bernoulli(p) or the integer methods of "
+                    "source.as_random(), or audit the algorithm with run (ibc audit) instead."
+                )
+            )
+
+    def ask(self, point: Any) -> Any:
+        """Evaluate f, and return what `answer_from` can give on any later run."""
+        try:
+            return snapshot(self.subject.evaluate(point))
+        except IbcError as error:  # the run that this walk is a part of has had to stop
+            raise self.stop(error) from None
+        except Exception as error:
+            return Raised(error)
+
+    def price(self, point: Any) -> int | float:
+        return self.subject.price(point)
+
+    def note(self, work: Ledger) -> None:
+        self.subject.note(work)
+
+
+def check_comparable(one: Any, other: Any, what: str) -> None:
+    """Two values differ. Raise if that is only because their class has no equality."""
+    if isinstance(one, tuple) and isinstance(other, tuple):
+        for pair in zip(one, other, strict=False):
+            check_comparable(*pair, what)
+    elif one is not other and type(one) is type(other) and lacks_equality(one):
+        raise InputError(
+            f"{what} is a new {type(one).__name__} on each run, and two of those are never equal. "
+            "Use a tuple, or a frozen dataclass."
+        )

@@ -1,0 +1,1 @@
+"""Algorithms as (ψ, τ, φ) or as functions, their oracles, and their counted runs."""

@@ -1,0 +1,1 @@
+"""Where random bits come from, and the draws that are made of them."""

@@ -1,0 +1,175 @@
+"""The methods that a `BitSource` and the source of a refined algorithm have in common."""
+
+from __future__ import annotations
+
+import random
+from collections.abc import Callable, Hashable
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any, NoReturn
+
+from ibc.core.errors import InputError, quoted, whole_number
+from ibc.core.rationals import as_fraction
+from ibc.sources.exact_choices import Branch, coin, dice_roller, rejection
+
+if TYPE_CHECKING:
+    import numpy as np
+
+_DOUBLE_BITS = 53
+
+
+class Drawing:
+    """All that can be drawn from counted words."""
+
+    def word(self, bits: int) -> int:
+        """Draw `bits` bits, and return them as an integer, the first the most significant."""
+        raise NotImplementedError
+
+    def below(self, n: int) -> int:
+        """Draw a uniform whole number in 0..n − 1, with the fewest bits that are possible.
+
+        This is Lumbroso's fast dice roller. `analyse` takes it as one branch with n ways.
+
+        Parameters
+        ----------
+        n : int
+            At least 1.
+
+        Returns
+        -------
+        int
+
+        Examples
+        --------
+        >>> from ibc import BitSource
+        >>> source = BitSource.from_bits("110 1")
+        >>> source.below(5), source.ledger.bits
+        (3, 4)
+        """
+        if type(n) is not int or n < 1:
+            n = whole_number("the n of below(n)", n, 1)
+        return self._choose(dice_roller(n))
+
+    def bernoulli(self, p: Any) -> int:
+        """Draw 1 with the probability p, and else 0, with at most two bits on average.
+
+        Bits are compared with the binary digits of p. `analyse` takes it as one branch.
+
+        Parameters
+        ----------
+        p : Fraction or float
+            In [0, 1]. A float is the rational that it is, so write a third as `Fraction(1, 3)`.
+
+        Returns
+        -------
+        int
+
+        Examples
+        --------
+        >>> from fractions import Fraction
+        >>> from ibc import BitSource
+        >>> source = BitSource.from_bits("00")
+        >>> source.bernoulli(Fraction(1, 3)), source.ledger.bits
+        (1, 2)
+        """
+        exact = p if type(p) is Fraction else as_fraction("the p of bernoulli(p)", p)
+        numerator, denominator = exact.as_integer_ratio()
+        if not 0 <= numerator <= denominator:
+            raise InputError(f"the p of bernoulli(p) must lie in [0, 1], not {quoted(p)}.")
+        return numerator if denominator == 1 else self._choose(coin(numerator, denominator))
+
+    def state(self, key: Hashable) -> None:
+        """Promise that all that follows, the output too, depends on `key` alone.
+
+        A run ignores it. `analyse` merges the paths that reach one key, and so gets exact answers
+        for a loop.
+
+        Parameters
+        ----------
+        key : hashable, list or array
+            All the variables that still matter, and the place in the code if there are several.
+
+        Examples
+        --------
+        >>> from ibc import analyse
+        >>> def die(source):
+        ...     while True:
+        ...         source.state("again")
+        ...         if (face := source.word(3)) < 6:
+        ...             return face
+        >>> print(analyse(die).expected_bits)
+        4
+        """
+
+    def as_random(self) -> random.Random:
+        """Return a `random.Random` that draws its bits here.
+
+        Its methods are CPython's own, and `random()` takes 53 bits. `analyse` takes each uniform
+        integer as one exact branch, and refuses the methods that draw floats.
+
+        Examples
+        --------
+        >>> from ibc import BitSource
+        >>> source, cards = BitSource.from_bits("01 10 00"), [1, 2, 3]
+        >>> source.as_random().shuffle(cards)
+        >>> cards, source.ledger.bits
+        ([3, 1, 2], 6)
+        """
+        return _CountedRandom(self)
+
+    def as_generator(self) -> np.random.Generator:
+        """Return a `numpy.random.Generator` that draws its bits here.
+
+        It takes 32 bits for a uint32, 64 for a uint64 and 53 for a double. Generators spawned from
+        it draw here too, and a deep copy reads the same bits again for free. It cannot be pickled,
+        and `analyse` refuses it.
+
+        Examples
+        --------
+        >>> from ibc import BitSource
+        >>> source = BitSource.from_seed(1)
+        >>> source.as_generator().random(10).shape, source.ledger.bits
+        ((10,), 530)
+        """
+        from ibc.sources.numpy_generator import generator_on
+
+        self._allow_inexact("as_generator()")
+        return generator_on(self.word, self._failed_in_numpy)
+
+    def _choose(self, branch: Branch) -> int:
+        return branch.draw(self.word)
+
+    def _allow_inexact(self, what: str) -> None:
+        """Raise if this is an analysis, which cannot follow `what`."""
+
+    def _failed_in_numpy(self, error: BaseException) -> None:
+        """Hear of a draw that failed under NumPy's C code, which cannot stop at once."""
+
+
+def _refusal(what: str) -> Callable[..., NoReturn]:
+    def refuse(*_: Any, **__: Any) -> NoReturn:
+        raise InputError(
+            f"as_random() draws from a bit source, so it cannot be {what}. Remove that call, and "
+            "choose the bits with the source: BitSource.from_seed, or --seed."
+        )
+
+    return refuse
+
+
+class _CountedRandom(random.Random):
+    def __init__(self, source: Drawing) -> None:
+        self._source = source
+        self.gauss_next = None
+
+    def getrandbits(self, k: int, /) -> int:
+        return self._source.word(k)
+
+    def random(self) -> float:
+        self._source._allow_inexact("a float from as_random(), as in random() or choices(),")
+        return self._source.word(_DOUBLE_BITS) / (1 << _DOUBLE_BITS)
+
+    def _randbelow(self, n: int) -> int:
+        return self._source._choose(rejection(n))
+
+    seed = _refusal("seeded")
+    getstate = _refusal("saved, copied or sent to another process")
+    setstate = _refusal("restored")

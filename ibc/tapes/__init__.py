@@ -1,5 +1,0 @@
-"""Tapes: files of random bits, as people keep them. None has to fit in memory."""
-
-from ibc.tapes.opening import FORMATS, open_tape
-
-__all__ = ["FORMATS", "open_tape"]

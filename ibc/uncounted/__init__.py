@@ -1,0 +1,1 @@
+"""Randomness that goes round the source: how it is noticed, and named."""

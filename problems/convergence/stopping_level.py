@@ -1,0 +1,48 @@
+"""How fine a grid must be to resolve the time that paths take to meet their stop."""
+
+import math
+
+import numpy as np
+
+from ibc.expressions.tree import Expression
+from problems.convergence.probing import directions_of
+from problems.formulas.coefficients import Coefficients
+from problems.formulas.functional import Stop
+
+# A stop is resolved if no path meets it in so many steps, even one so many deviations out.
+_STEPS = 4
+_DEVIATIONS = 3
+# So many levels earlier, a few paths in a hundred stop in their first step. That is fine enough.
+_LEVELS_TO_SPARE = 3
+# A path that stops even on this level starts on the boundary, and is served by the second.
+_DEEPEST_LEVEL = 60
+_LEVEL_ON_THE_BOUNDARY = 16
+
+
+def stopping_level(
+    coefficients: Coefficients, stop: Expression, x0: tuple[float, ...], horizon: float
+) -> int:
+    """Return the level from which on nearly all paths take several steps to stop.
+
+    On coarser grids they may all stop at the first breakpoint, level after level. No bits are
+    drawn for this: Euler's steps follow some straight Brownian paths.
+    """
+    with np.errstate(all="ignore"):
+        directions = directions_of(coefficients.diffusion(np.array([x0]), 0)[0])
+
+        def is_resolved(level: int) -> bool:
+            h, x = horizon / 2**level, np.tile(x0, (len(directions), 1))
+            increments = directions[:, :, None] * _DEVIATIONS * math.sqrt(h / _STEPS)
+            for k in range(min(_STEPS, 2**level)):
+                noise = (coefficients.diffusion(x, k * h) @ increments)[..., 0]
+                x = x + coefficients.drift(x, k * h) * h + noise
+                if (Stop(stop)(x, (k + 1) * h) == 1).any():
+                    return False
+            return True
+
+        # Coarse steps may jump over the stop, so the levels are tried from the finest.
+        level = _DEEPEST_LEVEL
+        for stride in (6, 1):
+            while level >= stride and is_resolved(level - stride):
+                level -= stride
+    return _LEVEL_ON_THE_BOUNDARY if level == _DEEPEST_LEVEL else max(0, level - _LEVELS_TO_SPARE)

@@ -1,0 +1,1 @@
+"""Problems by name: files, and the catalogue."""

@@ -1,0 +1,1 @@
+"""From the text that a user wrote to formulas in Itô form."""

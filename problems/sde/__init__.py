@@ -1,0 +1,1 @@
+"""The problems that the multilevel algorithms take: an SDE, or a level function."""

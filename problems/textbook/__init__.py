@@ -1,0 +1,1 @@
+"""Small problems whose worst case is known exactly."""
