@@ -4,7 +4,8 @@ from .costs.planning import Plan, plan
 from .derandomising.lemma import CostBoundError, derandomise, random_bit_lower_bound
 from .derandomising.multilevel import Derandomised, derandomise_multilevel, multilevel_algorithm
 from .engines.plain import coupled_paths
-from .estimators.adaptive.estimation import Estimate, estimate
+from .estimators.adaptive.estimation import estimate
+from .estimators.adaptive.result import Estimate
 from .estimators.fixed import multilevel
 from .estimators.replaying import Replay, replay
 from .estimators.results import LevelResult, Result

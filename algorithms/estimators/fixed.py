@@ -7,8 +7,9 @@ import attrs
 from algorithms.costs.limits import DEFAULT_MAX_COST, check_runnable
 from algorithms.costs.planning import plan_for
 from algorithms.costs.shapes import Problem
-from algorithms.estimators.records import Paperwork
-from algorithms.estimators.results import Result, summarise
+from algorithms.estimators.records import Recorder, RunFiles
+from algorithms.estimators.results import Result
+from algorithms.estimators.summarising import summarise
 from algorithms.levels.schedule import Schedule, batches_of
 from algorithms.noise.variants import DEFAULT_VARIANT, variant_named, word_bits
 from algorithms.running.runner import Progress, Runner
@@ -114,18 +115,16 @@ def multilevel(
             "replicates": planned.replicates,
             "confidence": confidence,
         }
-        paperwork = Paperwork(
-            sampler, source, settings, checkpoint=checkpoint, record=record, overwrite=overwrite
-        )
+        recorder = Recorder(RunFiles(checkpoint, record, overwrite), sampler, source, settings)
         source.require(planned.ledger.bits)
 
         batches, q = batches_of(schedule), word_bits(chosen, planned.schedule.q)
         work = [
             r for _ in range(replicates) for r in chosen.draw(source, batches, q, sampler.shape)
         ]
-        tallies = iter(runner.run(work, paperwork.checkpoint))
+        tallies = iter(runner.run(work, recorder.checkpoint))
     by_replicate = [{batch.level: next(tallies) for batch in batches} for _ in range(replicates)]
     result = summarise(sampler, chosen, by_replicate, q=q, confidence=confidence)
     result = attrs.evolve(result, predicted=planned.levels, caption=caption_of(problem))
-    paperwork.finish(result)
+    recorder.finish(result)
     return result

@@ -4,6 +4,8 @@ import datetime
 import os
 from typing import Any
 
+import attrs
+
 from algorithms.estimators.results import Result
 from algorithms.running.checkpoints import Checkpoint
 from algorithms.running.stored import RECORD, versions
@@ -14,25 +16,30 @@ from ibc.core.text_encodings import FilePath
 from ibc.sources.bit_source import BitSource
 
 
-class Paperwork:
+@attrs.frozen
+class RunFiles:
+    """A run's checkpoint and record, and whether the record may replace another kind of file."""
+
+    checkpoint: FilePath | None
+    record: FilePath | None
+    overwrite: bool
+
+    def __attrs_post_init__(self) -> None:
+        if self.overwrite and self.record is None:
+            raise InputError("overwrite would have no effect: there is no record. Leave it out.")
+
+
+class Recorder:
     """Checks both files before any work is done, and writes the record afterwards.
 
     `settings` is the part of the request that the algorithm adds: enough to run it again.
     """
 
     def __init__(
-        self,
-        sampler: LevelSampler,
-        source: BitSource,
-        settings: dict[str, Any],
-        *,
-        checkpoint: FilePath | None,
-        record: FilePath | None,
-        overwrite: bool,
+        self, files: RunFiles, sampler: LevelSampler, source: BitSource, settings: dict[str, Any]
     ) -> None:
+        checkpoint, record = files.checkpoint, files.record
         self._record, self._name = record, sampler.name
-        if overwrite and record is None:
-            raise InputError("overwrite would have no effect: there is no record. Leave it out.")
         wanted = record is not None or checkpoint is not None
         self._request = _request(sampler, source, settings) if wanted else {}
         if record is not None:
@@ -40,7 +47,7 @@ class Paperwork:
             if os.path.realpath(record) in map(os.path.realpath, others):
                 raise InputError("the record would replace the checkpoint or the tape. Rename it.")
             check_writable(record, RECORD.kind)
-            if os.path.exists(record) and os.path.getsize(record) and not overwrite:
+            if os.path.exists(record) and os.path.getsize(record) and not files.overwrite:
                 _check_is_record(record)
         self.checkpoint = None
         if checkpoint is not None:

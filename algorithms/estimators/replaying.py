@@ -10,22 +10,23 @@ import attrs
 import numpy as np
 
 from algorithms.costs.limits import DEFAULT_MAX_COST, cost_limit
-from algorithms.estimators.adaptive.estimation import estimate_of, judged_as, searched, summary_of
+from algorithms.estimators.adaptive.estimation import searched
 from algorithms.estimators.adaptive.progress import Forecast
 from algorithms.estimators.adaptive.rounds import OutOfBudget, Rounds
+from algorithms.estimators.adaptive.summarising import estimate_of, summary_of, with_recorded_budget
+from algorithms.estimators.adaptive.target import Target
 from algorithms.estimators.fixed import multilevel
-from algorithms.estimators.pages import replay_page
 from algorithms.estimators.results import Result
 from algorithms.levels.schedule import Schedule
 from algorithms.noise.variants import variant_named
 from algorithms.running.runner import Progress, Runner
 from algorithms.running.stored import RECORD, Document, versions
 from algorithms.samplers.choice import described_problem, sampler_for
-from algorithms.stats.intervals import check_confidence
 from ibc.core.errors import IbcWarning, InputError, LimitError, quoted
 from ibc.core.text_encodings import FilePath
+from ibc.ledger import ledger_table
 from ibc.showing.cells import number
-from ibc.showing.pages import Page, Shown, summary
+from ibc.showing.pages import Facts, Page, Shown, Table, summary
 from ibc.showing.progress import reporting
 from ibc.sources.bit_source import BitSource
 from problems.sde.captions import caption_of
@@ -85,7 +86,16 @@ class Replay(Shown):
         )
 
     def _page(self) -> Page:
-        return replay_page(self)
+        width = len("recorded estimate")
+        yield from (ledger_table({"replayed": self.result.ledger}), "")
+        estimates = {"recorded": self.recorded_estimate, "replayed": self.result.estimate}
+        yield Facts([(f"{which} estimate", repr(value)) for which, value in estimates.items()])
+        for package, (then, now) in self.changed_versions.items():
+            yield f"{package} was {then} and is {now}"
+        yield Facts([("matches", "yes" if self.matches else "no")], width)
+        if not self.matches:
+            rows = [[key, quoted(old), quoted(new)] for key, old, new in self.differences]
+            yield from ("", Table(["differs", "recorded", "replayed"], rows))
 
 
 def replay(
@@ -216,17 +226,13 @@ def _estimate_again(
     problem = described_problem(request)
     caption = caption_of(problem)
     sampler = sampler_for(problem, request["engine"], request["variant"], **_choices(request))
-    rounds = Rounds(
-        runner=Runner(sampler, source.stream, workers=workers, progress=forecast.report),
-        variant=variant_named(request["variant"]),
-        source=source,
-        checkpoint=None,
-        limit=cost_limit(request["max_cost"] if search is None else max_cost),
-        forecast=forecast,
-    )
-    confidence = check_confidence(request["confidence"])
+    target = Target(**{key: request[key] for key in attrs.fields_dict(Target)})
+    runner = Runner(sampler, source.stream, workers=workers, progress=forecast.report)
+    # A record without rounds is searched for again, and its own limit steered that search.
+    limit = target.max_cost if search is None else cost_limit(max_cost)
+    rounds = Rounds(runner, variant_named(request["variant"]), source, limit, forecast)
     if search is None:
-        found = estimate_of(searched(rounds, request, second_look=False), confidence)
+        found = estimate_of(searched(rounds, target, second_look=False), target.confidence)
         return attrs.evolve(found, caption=caption)
     batches = [batch for entry in search["rounds"] for batch in entry.get("batches", ())]
     forecast.expect(sum(each["samples"] << min(each["level"], 50) for each in batches))
@@ -234,8 +240,8 @@ def _estimate_again(
         rounds.repeat(entry)
     forecast.finish()
     kept = [rounds.sampled[number] for number in search["kept"]]
-    plain = attrs.evolve(summary_of(rounds, kept, confidence), caption=caption)
-    return judged_as(document["result"] | {"tol": float(request["tol"])}, plain)
+    plain = attrs.evolve(summary_of(rounds, kept, target.confidence), caption=caption)
+    return with_recorded_budget(document["result"] | {"tol": target.tol}, plain)
 
 
 def _source(described: dict[str, Any], folder: str, tape: FilePath | None) -> BitSource:

@@ -5,8 +5,8 @@ from decimal import Decimal
 from fractions import Fraction
 
 from ibc.core.errors import ABSOLUTE, InputError, quoted
+from ibc.expressions.algebra import constant_of
 from ibc.expressions.constants import rational_value
-from ibc.expressions.numeric import evaluate
 from ibc.expressions.reader import read_expression
 from ibc.expressions.resolving import fold_constants
 from ibc.expressions.tokens import ExpressionError
@@ -34,6 +34,6 @@ def read_rational(name: str, value: object) -> Fraction:
 def read_constant(name: str, text: str) -> float:
     """Return the value of a constant expression, such as sqrt(2/pi), as a float."""
     try:
-        return float(evaluate(fold_constants(read_expression(text, names=())), {}))
+        return constant_of(fold_constants(read_expression(text, names=())))
     except ExpressionError as error:
         raise ExpressionError(f"{name}: {error}") from None

@@ -17,7 +17,7 @@ from ibc.expressions.tree import (
     call,
     fold,
     names_in,
-    with_arguments,
+    rewrite,
 )
 
 Operand = Expression | float
@@ -78,10 +78,7 @@ def given(expression: Expression, known: Mapping[Expression, Number]) -> Express
                 return {0.0: ZERO, 1.0: ONE}.get(constant_of(node), node)
         return node
 
-    def visit(node: Expression, arguments: list[Expression]) -> Expression:
-        return known[node] if node in known else settle(with_arguments(node, arguments))
-
-    return fold([expression], visit)[0]
+    return rewrite(expression, settle, known)
 
 
 def _over(a: Operand, b: Operand) -> Expression:

@@ -5,10 +5,9 @@ import operator
 from collections.abc import Callable, Mapping
 from fractions import Fraction
 
-import numpy as np
-
 from ibc.core.errors import LimitError
-from ibc.expressions.numeric import NUMPY, as_float, evaluate
+from ibc.expressions.algebra import constant_of
+from ibc.expressions.numeric import NUMPY, as_float
 from ibc.expressions.tokens import ExpressionError
 from ibc.expressions.tree import OVER_AN_INDEX, Call, Expression, Name, Number, fold, walk
 
@@ -44,8 +43,7 @@ def _applied(function: str, arguments: list[_Part]) -> _Part:
     elif function == "neg":
         value = -numbers[0]
     else:
-        with np.errstate(all="ignore"):
-            value = float(evaluate(Call(function, tuple(map(_node, numbers))), {}))
+        value = constant_of(Call(function, tuple(map(_node, numbers))))
     if not math.isfinite(value):
         raise _NotFinite(
             f"a constant part is {value}, not a finite number. Look for a division by zero, "

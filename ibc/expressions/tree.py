@@ -149,20 +149,17 @@ def with_arguments(node: Expression, arguments: Iterable[Expression]) -> Express
     return Call(node.function, tuple(arguments)) if isinstance(node, Call) else node
 
 
-def rewrite(expression: Expression, rule: Callable[[Expression], Expression]) -> Expression:
-    """Apply `rule` to every node, children first."""
+def rewrite(
+    expression: Expression,
+    rule: Callable[[Expression], Expression] = lambda node: node,
+    replaced: Mapping[Expression, Expression] = {},
+) -> Expression:
+    """Apply `rule` to every node, children first. A part that is `replaced` is not looked into."""
 
     def visit(node: Expression, arguments: list[Expression]) -> Expression:
+        if replaced and node in replaced:
+            return replaced[node]
         return rule(with_arguments(node, arguments))
-
-    return fold([expression], visit)[0]
-
-
-def replace(expression: Expression, changes: Mapping[Expression, Expression]) -> Expression:
-    """Replace whole parts. What is put in is left as it is."""
-
-    def visit(node: Expression, arguments: list[Expression]) -> Expression:
-        return changes[node] if node in changes else with_arguments(node, arguments)
 
     return fold([expression], visit)[0]
 

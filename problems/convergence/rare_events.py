@@ -13,7 +13,7 @@ import numpy as np
 
 from ibc.expressions.algebra import ONE, ZERO, apply, minus
 from ibc.expressions.numeric import Plan, evaluate
-from ibc.expressions.tree import Call, Expression, Number, names_in, replace, walk
+from ibc.expressions.tree import Call, Expression, Number, names_in, rewrite, walk
 from problems.convergence.traits import RareEvent
 from problems.convergence.trial_paths import POWERS, Flags, TrialPaths
 from problems.formulas.functional import Functional
@@ -56,7 +56,7 @@ class _Trial:
 
     def values(self, changes: Changes, level: int) -> Floats:
         """Return f on each path of a level, with some parts of its formulas replaced."""
-        f = self.f.with_parts(lambda part: replace(part, changes)) if changes else self.f
+        f = self.f.with_parts(lambda part: rewrite(part, replaced=changes)) if changes else self.f
         found = evaluate(f.expression, self._read(f, level))
         return np.broadcast_to(found, len(self.paths.by_level[level])).astype(float)
 

@@ -1,11 +1,13 @@
 """Bring correlated noise and Stratonovich equations to the Itô form with independent noise."""
 
+import contextlib
 import math
 from fractions import Fraction
 
 import numpy as np
 
 from ibc.core.errors import InputError
+from ibc.expressions import ExpressionError
 from ibc.expressions.algebra import ZERO, derivative, plus, times
 from ibc.expressions.resolving import fold_constants
 from ibc.expressions.tree import (
@@ -91,7 +93,7 @@ def _check_has_no_jump(coefficients: Coefficients) -> None:
 
 
 def _by_the_chain_rule(coefficients: Coefficients) -> Coefficients:
-    """sympy would write a chain of definitions out. This keeps it, but cancels nothing."""
+    """Use the derivatives of Milstein's scheme. They take any formula, but cancel nothing."""
 
     def corrected(a: Expression, row: tuple[Expression, ...]) -> Expression:
         terms = (
@@ -108,8 +110,15 @@ def from_stratonovich(coefficients: Coefficients) -> Coefficients:
     """Return the Itô coefficients: a_i + ½ Σ_j Σ_k b_kj·∂b_ij/∂x_k, with the same b."""
     _check_has_no_jump(coefficients)
     diffusion = coefficients.entries[len(coefficients.a) :]
-    if any(written_size(e) > _MOST_REPEATS * sum(1 for _ in walk(e)) for e in {*diffusion}):
-        return _by_the_chain_rule(coefficients)
+    if all(written_size(e) <= _MOST_REPEATS * sum(1 for _ in walk(e)) for e in {*diffusion}):
+        # sympy may refuse a formula, or answer in terms that ours lack, such as a complex argument.
+        with contextlib.suppress(ExpressionError, TypeError, ValueError):
+            return _simplified_by_sympy(coefficients)
+    return _by_the_chain_rule(coefficients)
+
+
+def _simplified_by_sympy(coefficients: Coefficients) -> Coefficients:
+    """Cancel factors in the correction, so that b = √x gives 1/4 at x = 0 too."""
     import sympy
 
     from ibc.expressions.symbolic import from_sympy, to_sympy

@@ -193,6 +193,8 @@ def test_what_is_no_correlation_matrix_is_refused(matrix, message):
         ("x^0.7", 0, 0),
         ("abs(x)*(t > 0.5)", -3, -1.5),
         ("sin(x) + log2(x)", 2, (math.sin(2) + 1) * (math.cos(2) + 0.5 / math.log(2)) / 2),
+        ("abs(sqrt(x) - 1)", 4, 1 / 8),
+        ("0.3*sqrt(x)", 0, 0.09 / 4),
         ("2", 1, 0),
     ],
 )

@@ -53,7 +53,7 @@ def telescope(sampled: Iterable[Sampled], earlier: Mapping[int, Tally] = {}) -> 
     return dict(sorted(tallies.items()))
 
 
-@attrs.define(kw_only=True)
+@attrs.define
 class Rounds:
     """Each round draws new rows, sized before they are drawn and independent of all earlier ones.
 
@@ -64,9 +64,9 @@ class Rounds:
     runner: Runner
     variant: Variant
     source: BitSource
-    checkpoint: Checkpoint | None
     limit: int
     forecast: Forecast
+    checkpoint: Checkpoint | None = None
     spent: dict[int, Ledger] = attrs.field(factory=lambda: collections.defaultdict(Ledger))
     sampled: list[Sampled] = attrs.field(factory=list)
     log: list[dict[str, Any]] = attrs.field(factory=list)

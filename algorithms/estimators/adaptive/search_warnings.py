@@ -8,12 +8,12 @@ from collections.abc import Iterator
 from algorithms.costs.limits import HIGHEST_COST
 from algorithms.estimators.adaptive import policy
 from algorithms.estimators.adaptive.search import Search
-from algorithms.estimators.results import no_spread
+from algorithms.estimators.summarising import no_spread
 from algorithms.stats.moments import Tally
 from algorithms.stats.tails import tail_shape
 
 
-def cautions(search: Search) -> Iterator[str]:
+def warnings_of(search: Search) -> Iterator[str]:
     """Yield what the user should know about the search's answer."""
     finest = max(search.tallies)
     check = f"To check it, see if the mean of f still moves in diagnose, up to level {finest + 4}."
