@@ -61,7 +61,7 @@ def constant_of(node: Expression) -> float:
         return float(evaluate(node, {}))
 
 
-def given(expression: Expression, known: Mapping[Expression, Number]) -> Expression:
+def given(expression: Expression, known: Mapping[Expression, Expression]) -> Expression:
     """Put in the parts that are known, and drop the branches and the products that they settle."""
 
     def settle(node: Expression) -> Expression:

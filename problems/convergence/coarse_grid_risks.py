@@ -122,7 +122,8 @@ def traits_of(problem: SDEProblem, watched: bool = False, chooses: bool = False)
         with np.errstate(all="ignore"):
             level = max(needed, stop_level + 2)
             paths = trial_paths(problem.formulas, problem.x0, first, level, watched)
-            return rare_events(f, paths) if paths else ()
+            dates = pace_of(problem.formulas, problem.x0).level * bool(f.stop)
+            return tuple(rare_events(f, paths, dates)) if paths else ()
 
     return Traits(
         order=HALF_ORDER if extremes else FIRST_ORDER,

@@ -11,14 +11,21 @@ from collections.abc import Iterator, Mapping
 import attrs
 import numpy as np
 
-from ibc.expressions.algebra import ONE, ZERO, apply, minus
+from ibc.expressions.algebra import ZERO, apply, given
 from ibc.expressions.numeric import Plan, evaluate
-from ibc.expressions.tree import Call, Expression, Number, names_in, rewrite, walk
+from ibc.expressions.tree import Call, Expression, rewrite, walk
+from problems.convergence.branches import (
+    is_a_smooth_step,
+    margin_of,
+    other_branch,
+    single_branches,
+    varies,
+)
 from problems.convergence.traits import RareEvent
 from problems.convergence.trial_paths import POWERS, Flags, TrialPaths
 from problems.formulas.functional import Functional
 from problems.formulas.names import TIME, Floats, state_name
-from problems.formulas.properties import applies
+from problems.formulas.path_readings import Final
 
 # An event is rare if at most this share of the paths meets it.
 _RARE_SHARE = 0.05
@@ -30,8 +37,8 @@ _FEW_PATHS = 4
 # of the paths that meet it, which goes on to stronger noise until it has this many.
 _SHOWN_SHARE = 0.6
 _COUNTED_PATHS = 30
-# A band too thin for any path is found by moving its edges by this many standard deviations.
-_WIDENING = 0.1
+# The number of paths nearest to a threshold from which its chance is extrapolated.
+_TAIL_PATHS = 32
 # A smooth step has not begun while it is this near to one of its ends.
 _FLAT = 0.05
 _ROUNDING = 1e-9
@@ -43,10 +50,11 @@ Sizes = Mapping[int, Floats]
 
 @attrs.define
 class _Trial:
-    """f and its parts on the trial paths."""
+    """f and its parts on the trial paths. An event that they do not show gets `level_if_unseen`."""
 
     f: Functional
     paths: TrialPaths
+    level_if_unseen: int
     _readings: dict[tuple[object, ...], dict[str, Floats]] = attrs.field(factory=dict)
 
     def _read(self, f: Functional, level: int) -> dict[str, Floats]:
@@ -127,41 +135,19 @@ def _clusters(trial: _Trial) -> Iterator[RareEvent]:
             yield _event(paths, sizes, sure, least, min(2 * least, np.median(sure[far])))
 
 
-def _is_a_smooth_step(node: Expression) -> bool:
-    """Say whether it may be a threshold that was smoothed, and so has no units."""
-    match node:
-        case Call("normcdf" | "erf" | "tanh" | "exp", _):
-            return True
-        case Call("/", (Number(1), below)):
-            return applies(["exp"], [below])
-    return False
-
-
-def _simpler_forms(node: Expression) -> list[Expression]:
-    """Return what a part may come to, if paths take just one of its branches."""
-    match node:
-        case Call("max" | "min", arguments):
-            return [*arguments]
-        case Call("abs", (inner,)):
-            return [inner, apply("neg", inner)]
-        case Call("sign" | "erf" | "tanh", _):
-            return [ONE, apply("neg", ONE)]
-    return [ZERO, ONE]
-
-
-def _rare_branches(trial: _Trial) -> list[tuple[Expression, Expression]]:
-    """Return each part that has a rare branch, on coarse paths or fine ones, and its usual form."""
+def _rare_branches(trial: _Trial) -> Changes:
+    """Map each part that has a rare branch, on coarse paths or fine ones, to its usual form."""
     pairs = [
         (node, form)
         for node in dict.fromkeys(walk(*trial.f.parts))
-        if any(name[1:].isdigit() for name in names_in(node))  # it holds a state or a reading
-        for form in _simpler_forms(node)
+        if varies(node)
+        for form in single_branches(node)
     ]
     usual: dict[Expression, Expression] = {}
     for level in (trial.paths.coarsest, trial.paths.finest):
         values = trial.parts([*itertools.chain(*pairs)], level)
         for (node, form), own, simple in zip(pairs, values[::2], values[1::2], strict=True):
-            differs = abs(own - simple) > _FLAT * _is_a_smooth_step(node)
+            differs = abs(own - simple) > _FLAT * is_a_smooth_step(node)
             if differs.any(axis=1).mean() <= _RARE_SHARE:
                 usual.setdefault(node, form)
 
@@ -169,48 +155,88 @@ def _rare_branches(trial: _Trial) -> list[tuple[Expression, Expression]]:
         is_product = isinstance(node, Call) and node.function in ("*", "/", "neg")
         return isinstance(node, Call) and is_product and ZERO in map(usual.get, node.arguments)
 
-    return [(node, form) for node, form in usual.items() if not repeats_a_factor(node)]
+    return {node: form for node, form in usual.items() if not repeats_a_factor(node)}
 
 
 def _of_a_branch(trial: _Trial, usual: Changes) -> Iterator[RareEvent]:
     """Yield the event that fine paths take the branch, and that coarse ones do if more do so."""
     paths = trial.paths
     sharp = {
-        node: apply("where", apply(">", apply("abs", minus(node, form)), 0.5), node, form)
+        node: apply("where", apply(">", margin_of(node, form), 0), node, form)
         for node, form in usual.items()
-        if _is_a_smooth_step(node)
+        if is_a_smooth_step(node)
     }
     sizes = {level: trial.effect(sharp, usual, level) for level in paths.by_level}
     fine, coarse = sizes[paths.finest], sizes[paths.coarsest]
-    is_false_alarm = np.count_nonzero(coarse) >= 2 * np.count_nonzero(fine) + _FEW_PATHS
-    for own in [fine] * bool(fine.any()) + [coarse] * bool(is_false_alarm):
+    only_coarse = np.count_nonzero(coarse) >= 2 * np.count_nonzero(fine) + _FEW_PATHS
+    for own in [fine] * bool(fine.any()) + [coarse] * bool(only_coarse):
         likeliest = paths.grouped(own)[paths.chances(own > 0).argmax()]
         yield _event(paths, sizes, own, 0, likeliest[likeliest > 0].mean())
-    if len(usual) == 1 and np.count_nonzero(fine[: paths.true_count]) < _FEW_PATHS:
-        for changes in _widenings(trial, *usual):
-            wider = trial.effect(changes, usual, paths.finest)
-            if np.count_nonzero(wider) >= 2 * np.count_nonzero(fine) + _FEW_PATHS:
-                high = min(_FEW_PATHS / paths.true_count, _chance_between(paths, wider > 0)[1])
-                yield RareEvent(float(wider[wider > 0].mean()), 0, high, paths.coarsest, True)
 
 
-def _widenings(trial: _Trial, node: Expression) -> Iterator[Changes]:
-    """Move the thresholds in a part: all one way, and both ways by turns."""
-    calls = (each for each in dict.fromkeys(walk(node)) if isinstance(each, Call))
-    margins = {e: minus(*e.arguments) for e in calls if e.function in ("<", "<=", ">", ">=")}
-    spreads = [
-        each.std(axis=0).mean() for each in trial.parts([*margins.values()], trial.paths.finest)
-    ]
-    shifts = _WIDENING * np.nan_to_num(spreads, posinf=0)
-    for signs in itertools.product((1, -1), repeat=min(2, len(margins))):
-        moved = zip(margins.items(), shifts, itertools.cycle(signs), strict=False)
-        yield {e: apply(e.function, margin, float(by * sign)) for (e, margin), by, sign in moved}
+def _switched(trial: _Trial, node: Expression, distances: Floats) -> tuple[float, Floats]:
+    """Force a part to take its other branch, on true paths at these `distances` from doing so.
+
+    Return the change of f on the nearest ones, and the distances, infinite where f does not change.
+    """
+    effects = trial.effect({node: other_branch(node)}, {}, trial.paths.finest)[: len(distances)]
+    distances = np.where(effects > 0, distances, np.inf)
+    nearest = effects[np.argsort(distances)[: min(_FEW_PATHS, np.count_nonzero(effects))]]
+    return float(np.median(nearest)) if nearest.size else 0, distances
 
 
-def rare_events(f: Functional, paths: TrialPaths) -> tuple[RareEvent, ...]:
-    """Return the events that a search has to meet, if it starts on the paths' coarsest level."""
-    trial = _Trial(f, paths)
-    usual = _rare_branches(trial)
-    branches = [dict([each]) for each in usual[:_MOST_BRANCHES]] + [dict(usual[_MOST_BRANCHES:])]
-    of_branches = (_of_a_branch(trial, each) for each in branches if each)
-    return tuple(itertools.chain(_clusters(trial), *of_branches))
+def _chance_to_reach(distances: Floats) -> float:
+    """Extrapolate the chance of the distance 0 from the least distances, by an exponential tail."""
+    nearest, further = np.sort(distances)[[_FEW_PATHS - 1, _TAIL_PATHS - 1]]
+    steps = nearest / (further - nearest) if further > nearest else 0
+    return float(_FEW_PATHS / len(distances) * (_FEW_PATHS / _TAIL_PATHS) ** steps)
+
+
+def _of_a_seldom_met_branch(
+    trial: _Trial, node: Expression, form: Expression, met: list[RareEvent]
+) -> Iterator[RareEvent]:
+    """Scaled noise seldom finds a thin band, a small target or many conditions at once.
+
+    So only its distance can show such a branch to be too rare to matter.
+    """
+    paths, (margins,) = trial.paths, trial.parts([margin_of(node, form)], trial.paths.finest)
+    distances = np.broadcast_to(abs(margins).min(axis=1), paths.true_count)
+    size, if_it_matters = _switched(trial, node, distances)
+    chance = min(_chance_to_reach(distances), _chance_to_reach(if_it_matters))
+    if met:
+        yield attrs.evolve(met[0], most_chance=max(met[0].most_chance, chance))
+    else:
+        yield RareEvent(size, 0, chance, trial.level_if_unseen, True)
+
+
+def _of_common_branches(trial: _Trial, rare: Changes) -> Iterator[RareEvent]:
+    """Yield each jump or kink that many paths pass.
+
+    If the samples show no change of its size, two of them cancel but for a thin band.
+    """
+    paths, f = trial.paths, trial.f
+    finals = (each.expression for each in f.readings if isinstance(each, Final))
+    nodes = (e for e in dict.fromkeys(walk(f.expression, *finals)) if e not in rare and varies(e))
+    switching = (each for each in nodes if margin_of(each) != ZERO and not is_a_smooth_step(each))
+    for node in itertools.islice(switching, _MOST_BRANCHES):
+        (margins,) = trial.parts([margin_of(node)], paths.finest)
+        size, _ = _switched(trial, node, abs(margins[:, -1]))
+        yield RareEvent(size, _RARE_SHARE, _RARE_SHARE, trial.level_if_unseen, False)
+
+
+def rare_events(f: Functional, paths: TrialPaths, level_of_dates: int) -> list[RareEvent]:
+    """Return the events that a search has to meet, if it starts on the paths' coarsest level.
+
+    From the `level_of_dates` on, grids have breakpoints between any two dates of f's conditions.
+    """
+    trial = _Trial(f, paths, level_of_dates if level_of_dates > paths.finest else paths.coarsest)
+    rare = _rare_branches(trial)
+    found, listed = [*_clusters(trial), *_of_common_branches(trial, rare)], [*rare.items()]
+    for node, form in listed[:_MOST_BRANCHES]:
+        found += (met := [*_of_a_branch(trial, {node: form})])
+        inner = {each: value for each, value in rare.items() if each != node}
+        if not any(each.least_chance for each in met) and given(node, inner) != form:
+            found += _of_a_seldom_met_branch(trial, node, form, met)
+    if others := dict(listed[_MOST_BRANCHES:]):
+        found += _of_a_branch(trial, others)
+    return found

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.stats import chi2, kstest, norm
+from scipy.stats import chi2, kstest, ncx2, norm
 
 from algorithms import estimate, replay
 from algorithms.estimators.adaptive.missed_events import missed_events
@@ -67,6 +67,36 @@ CASES = {
         0.1,
         {},
     ),
+    "a small target": (
+        pair(f="final(x) + 1e4*(final(sqrt((x - 1)^2 + (y - 1)^2)) < 0.016)"),
+        1e4 * ncx2.cdf(0.016**2, 2, 2),
+        0.12,
+        FAST,
+    ),
+    "many likely things at once": (
+        scalar("final(x) + 3e3*(sum(at(x, i/16) < at(x, (i - 1)/16), i, 1, 12) == 12)"),
+        3e3 / 2**12,
+        0.2,
+        FAST,
+    ),
+    "common on the grid, and rare between breakpoints": (
+        scalar("final(x) + 3e3*(pathmax(x) - final(x) < 3e-4)"),
+        3e3 * (2 * norm.cdf(3e-4) - 1),
+        0.15,
+        FAST,
+    ),
+    "two jumps that nearly cancel": (
+        scalar("final(x) + 1e4*(final(x) > 1) - 1e4*(final(x) > 1.0002)"),
+        2 * norm.pdf(1.0001),
+        0.12,
+        {},
+    ),
+    "a butterfly": (
+        scalar("final(x) + 1e5*(abs(final(x) - 0.005) + abs(final(x) + 0.005) - 2*abs(final(x)))"),
+        5 * norm.pdf(0),
+        0.4,
+        {},
+    ),
     "the first level alone meets it, too often": (
         scalar("final(x) + 1000*(final(x) < 35)", 0, "0.2*x", 100),
         100 + 1000 * norm.cdf((math.log(0.35) + 0.02) / 0.2),
@@ -112,6 +142,18 @@ def test_an_event_that_is_out_of_reach_withholds_convergence(f, drift, options, 
     assert replay(tmp_path / "r").matches
 
 
+def test_a_window_on_the_stopping_time_that_no_grid_so_far_resolves_withholds_convergence():
+    problem = scalar("final(x) + 1e3*(0.5 < final(t) < 0.5008)", stop="x >= 1")
+    with pytest.warns(IbcWarning, match="on rare paths.* on level 13"):
+        assert estimate(problem, 0.05, max_cost=1e9, fast=True).stopped_by == "rare-event"
+
+
+def test_a_band_that_no_sample_meets_leaves_the_error_unknown():
+    with pytest.warns(IbcWarning, match="no level's samples show any spread"):
+        found = estimate(scalar("1e3*(final(x) > 1 and final(x) < 0)"), 0.05, fast=True)
+    assert (found.stopped_by, found.std_error) == ("no-spread", None)
+
+
 def test_an_event_that_is_too_rare_to_matter_changes_nothing():
     plain, wary = (estimate(scalar(f"final(x) + 1e4*(final(x) > {c})"), 0.1) for c in (1e9, 8))
     assert (wary.estimate, wary.ledger) == (plain.estimate, plain.ledger)
@@ -120,7 +162,7 @@ def test_an_event_that_is_too_rare_to_matter_changes_nothing():
 @pytest.mark.parametrize("name", ["call", "asian", "lookback", "geometric-asian"])
 def test_a_tail_that_thins_out_steadily_is_no_event(name):
     events = traits_of(load_problem(name)).rare_events(0)
-    assert sum(each.size * each.most_chance for each in events) < 1e-3
+    assert all(each.size < 1 or each.most_chance < 1e-6 for each in events)
 
 
 @settings(max_examples=25)
@@ -173,5 +215,5 @@ def test_a_large_problem_gets_fewer_levels_of_trial_paths():
 def test_each_level_and_the_words_must_suffice_to_meet_an_event(counts, words, seen, is_met):
     event = RareEvent(size=100, least_chance=0, most_chance=0.01, level=1, feels_the_grid=True)
     evidence = {k: Moments(n, 0, seen**2, 0, seen**4) for k, n in enumerate(counts)}
-    missed = missed_events([event], evidence, words, tolerance=0.1)
+    missed = missed_events([event], evidence, (), words, tolerance=0.1)
     assert (missed is None) if is_met else (missed.first, missed.samples) == (1, 5000)

@@ -5,7 +5,7 @@ s/tolerance samples meet it, however rare it is, if their grid is fine enough to
 """
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 import attrs
 
@@ -42,13 +42,24 @@ def _samples_to_meet(event: RareEvent, tolerance: float, levels: int = 1) -> int
 
 
 def missed_events(
-    events: Iterable[RareEvent], evidence: Mapping[int, Moments], words: float, tolerance: float
+    events: Iterable[RareEvent],
+    evidence: Mapping[int, Moments],
+    largest: Sequence[float],
+    words: float,
+    tolerance: float,
 ) -> MissedEvents | None:
-    """Judge an estimate by the samples of its levels, which were made of so many different `words`.
+    """Judge an estimate by the samples of its levels. None means that they suffice.
 
-    None means that they suffice.
+    `largest` are the largest deviations of f that they showed, in rising order, and `words` is the
+    number of different words.
     """
-    first = min(evidence)
+    first, often = min(evidence), min(largest[-policy.EVENTS_AT_A_TOLERANCE :], default=0)
+    # Trial paths may meet an event that true paths hardly do. The samples must bear them out.
+    events = [
+        each if often > policy.SEEN_SHARE * each.size else attrs.evolve(each, least_chance=0)
+        for each in events
+        if each.size * each.most_chance > policy.NOTICEABLE_BIAS_SHARE * tolerance
+    ]
 
     def was_met(event: RareEvent) -> bool:
         shown = max(first, event.level)
@@ -65,10 +76,7 @@ def missed_events(
         needed = policy.MEETING_SLACK * _samples_to_meet(event, tolerance, shown + 1 - first)
         return all(evidence.get(k, Moments()).count >= needed for k in range(first, shown + 1))
 
-    noticeable = policy.NOTICEABLE_BIAS_SHARE * tolerance
-    if not (
-        missed := [e for e in events if e.size * e.most_chance > noticeable and not was_met(e)]
-    ):
+    if not (missed := [each for each in events if not was_met(each)]):
         return None
     return MissedEvents(
         first=max(each.level for each in missed),

@@ -119,7 +119,9 @@ class Search:
         first = min(self.first, self.stable + policy.PILOT_CORRECTIONS)
         events = self.rounds.traits.rare_events(first)
         words = 2**self.q if self.rounds.variant.uses_bits else math.inf
-        self.missed = missed_events(events, self.evidence(), words, self.tolerance)
+        self.missed = missed_events(
+            events, self.evidence(), self.pooled.tail, words, self.tolerance
+        )
         if self.missed is None:
             return
         cost = sum(map(self.rounds.work, self.missed.pilot))
@@ -325,7 +327,9 @@ class Search:
         That is so if paths are close from the start, if a level gets very few samples, or if the
         jump itself is rare.
         """
-        traits, known = self.rounds.traits, self.missed.size if self.missed else 0
+        traits, known = self.rounds.traits, 0.0
+        if self.missed and any(self.pooled.tail):  # where no samples differ, the error is unknown
+            known = self.missed.size
         if not (traits.jumps and (traits.strong_order > 0.5 or self.rounds.variant.quasi_random)):
             return known
         seen = (self.pilot.tallies or self.tallies).values()
@@ -341,6 +345,12 @@ class Search:
             if tally.is_finite:
                 known[level] = known.get(level, Moments()) + tally.samples
         return known
+
+    @property
+    def pooled(self) -> Tally:
+        """The samples of the estimate, and the pilot's from the first level on, as one tally."""
+        piloted = (each for level, each in self.pilot.tallies.items() if level >= self.first)
+        return sum((*self.tallies.values(), *piloted), Tally())
 
     def evidence(self) -> dict[int, Moments]:
         """All that is known of each level of the estimate, from the pilot too."""

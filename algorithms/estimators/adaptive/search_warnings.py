@@ -9,7 +9,6 @@ from algorithms.costs.limits import HIGHEST_COST
 from algorithms.estimators.adaptive import policy
 from algorithms.estimators.adaptive.search import Search
 from algorithms.estimators.summarising import no_spread
-from algorithms.stats.moments import Tally
 from algorithms.stats.tails import tail_shape
 
 
@@ -61,8 +60,7 @@ def _of_missed_events(search: Search) -> Iterator[str]:
 
 def _of_the_tail(search: Search) -> Iterator[str]:
     """Warn if few samples carry the variance of f, and its largest values fall off like a power."""
-    piloted = (each for level, each in search.pilot.tallies.items() if level >= search.first)
-    seen = sum((*search.tallies.values(), *piloted), Tally())
+    seen = search.pooled
     kurtosis = seen.fine.kurtosis or 0
     if seen.fine.count > policy.HEAVY_TAIL_EVENTS * kurtosis:
         return

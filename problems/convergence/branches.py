@@ -1,0 +1,52 @@
+"""The branches of a formula: conditions, kinks and smoothed steps, and where they switch."""
+
+from ibc.expressions.algebra import ONE, ZERO, apply, minus
+from ibc.expressions.tree import COMPARISONS, Call, Expression, Number, names_in
+from problems.formulas.properties import applies, is_condition
+
+
+def varies(node: Expression) -> bool:
+    """Say whether it holds a state or a reading, and so may differ from path to path."""
+    return any(name[1:].isdigit() for name in names_in(node))
+
+
+def is_a_smooth_step(node: Expression) -> bool:
+    """Say whether it may be a threshold that was smoothed, and so has no units."""
+    match node:
+        case Call("normcdf" | "erf" | "tanh" | "exp", _):
+            return True
+        case Call("/", (Number(1), below)):
+            return applies(["exp"], [below])
+    return False
+
+
+def single_branches(node: Expression) -> list[Expression]:
+    """Return what a part may come to, if paths take just one of its branches."""
+    match node:
+        case Call("max" | "min", arguments):
+            return [*arguments]
+        case Call("abs", (inner,)):
+            return [inner, apply("neg", inner)]
+        case Call("sign" | "erf" | "tanh", _):
+            return [ONE, apply("neg", ONE)]
+    return [ZERO, ONE]
+
+
+def margin_of(node: Expression, usual: Expression = ZERO) -> Expression:
+    """Return a quantity that is 0 where a part switches between branches; ZERO if there is none."""
+    match node:
+        case Call(function, (a, b)) if function in (*COMPARISONS, "max", "min"):
+            return minus(a, b)
+        case Call("abs" | "sign", (inner,)):
+            return inner
+    return minus(apply("abs", minus(node, usual)), 0.5) if is_a_smooth_step(node) else ZERO
+
+
+def other_branch(node: Expression) -> Expression:
+    """Return the part with its two branches exchanged, or as it is if it has no two."""
+    match node:
+        case Call("max" | "min" as function, (_, _) as both):
+            return Call("min" if function == "max" else "max", both)
+        case Call("abs" | "sign", _):
+            return apply("neg", node)
+    return minus(1, apply("abs", node)) if is_condition(node) or is_a_smooth_step(node) else node
