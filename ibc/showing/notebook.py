@@ -4,7 +4,7 @@ import html
 from collections.abc import Sequence
 
 from ibc.showing.cells import printable
-from ibc.showing.pages import Caution, Facts, Listing, Page, Part, Table, Title
+from ibc.showing.page_parts import Caution, Facts, Listing, Page, Part, Table, Title
 
 # MathJax would typeset what stands between two dollar signs. These classes keep it out.
 NO_MATH = 'class="tex2jax_ignore mathjax_ignore"'

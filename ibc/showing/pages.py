@@ -1,55 +1,11 @@
 """A page is a result described as data. The terminal, `str` and HTML all show the same page.
 
-All that a page holds is plain text, and never markup.
+A result imports all that it needs for its page from here, the parts too.
 """
 
-from collections.abc import Iterable, Sequence
+from ibc.showing.page_parts import Caution, Facts, Listing, Page, Part, Table, Title
 
-import attrs
-
-
-@attrs.frozen
-class Title:
-    """The line that says what a page, or a part of it, is about."""
-
-    text: str
-
-
-@attrs.frozen
-class Listing:
-    """Lines of formulas as they were written. They stand indented."""
-
-    lines: Sequence[str]
-
-
-@attrs.frozen
-class Facts:
-    """Values, each after its label. In text they start two spaces after `width` or any label."""
-
-    rows: Sequence[tuple[str, str]]
-    width: int | None = None
-
-
-@attrs.frozen
-class Table:
-    """Cells under headings. Those in `text_columns` stand left and may wrap; numbers never do."""
-
-    headings: Sequence[str]
-    rows: Sequence[Sequence[str]]
-    footer: Sequence[str] | None = None
-    text_columns: Sequence[int] = (0,)
-
-
-@attrs.frozen
-class Caution:
-    """What a reader must not overlook. The command says it on standard error."""
-
-    text: str
-
-
-# A string is one line of prose, and an empty one a gap.
-Part = str | Title | Listing | Facts | Table | Caution
-Page = Iterable[Part]
+__all__ = ["Caution", "Facts", "Listing", "Page", "Shown", "Table", "Title", "page_of", "summary"]
 
 
 class Shown:

@@ -13,7 +13,7 @@ from rich.text import Text
 
 from ibc.showing.cells import printable
 from ibc.showing.encodings import fit_for
-from ibc.showing.pages import Caution, Facts, Listing, Page, Part, Table, Title
+from ibc.showing.page_parts import Caution, Facts, Listing, Page, Part, Table, Title
 
 # The width of a table that goes anywhere but to a terminal.
 _ROOM = 120
