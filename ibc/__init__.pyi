@@ -12,8 +12,7 @@ from .independence.by_enumeration import Independence, Witness, check_independen
 from .independence.by_rank import check_affine
 from .independence.constructions import Construction
 from .independence.hash_collisions import Collision, worst_collision
-from .laws.analysis import Instance, WorstCase, analyse, worst_case
-from .laws.law import Analysis
+from .laws.analysis import Analysis, Instance, WorstCase, analyse, worst_case
 from .laws.walk_setup import NotDeterministicError
 from .ledger import Ledger, Prices
 from .model.audit import (

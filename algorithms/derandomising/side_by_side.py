@@ -8,8 +8,7 @@ import attrs
 
 from algorithms.derandomising.lemma import Lemma
 from ibc.core.errors import InputError
-from ibc.laws.analysis import analyse
-from ibc.laws.law import Analysis
+from ibc.laws.analysis import Analysis, analyse
 from ibc.laws.walk_setup import Clock, Progress
 from ibc.ledger import Ledger
 from ibc.model.audit import run

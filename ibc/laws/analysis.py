@@ -3,14 +3,15 @@
 import functools
 import warnings
 from collections.abc import Iterable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 
 from ibc.core.bounds import Bounds
 from ibc.core.errors import IbcWarning, InputError, unknown, whole_number
 from ibc.core.rationals import brief
-from ibc.laws.law import ANY_OUTPUT, Analysis, Range
+from ibc.laws.law import ANY_OUTPUT, LawAndCost, Range
+from ibc.laws.law_page import law_page
 from ibc.laws.tree_walk import HasStatesError, Tree
 from ibc.laws.walk_setup import Clock, Progress, Subject, Totals
 from ibc.model.oracle import NO_ORACLE, Oracle, oracle_or_none, value_at
@@ -20,9 +21,72 @@ from ibc.showing.progress import part_of, reporting
 from ibc.showing.values import as_json, as_text, bounds_as_text
 from ibc.uncounted.detection import warn_of, watching
 
+if TYPE_CHECKING:
+    from ibc.showing.figures import Figure
+
 # Two runs of a path would often agree by luck, where other randomness is rarely felt.
 _LEAST_RUNS = 1000
 _LEAST_LIMITS = {"max_bits": 0, "max_evaluations": 0, "max_runs": 1, "max_states": 1}
+
+
+@attrs.frozen(kw_only=True, repr=False)
+class Analysis(LawAndCost, Shown):
+    """What an algorithm does on one f, as `analyse` returns it. It prints as a table.
+
+    Attributes
+    ----------
+    law : mapping
+        Each output's probability, over the paths that were followed to their end. A real number
+        is a `Fraction` here, and a list or an array is a tuple.
+    unexplored : Fraction
+        The probability of the paths that were cut. `exact` says that it is 0.
+    never_stops : Fraction
+        The probability of entering states from which no output can be reached.
+    expected_bits, expected_evaluations, expected_cost : Bounds
+        The cost is the information cost.
+    states : int
+        The number of keys that `source.state` was given.
+    rests_on_promises : bool
+        Whether the answers hold only if the promises of `source.state` do. Those were tested, but
+        not on all paths, as there are too many.
+    cut_by : tuple of str
+        The limits of `analyse` that were reached.
+    uncounted : tuple of str
+        The signs of randomness that went round the source. If there are any, the answers hold only
+        if it has no effect.
+
+    Examples
+    --------
+    >>> from ibc import analyse
+    >>> print(analyse(lambda source: "HT"[source.below(3) // 2]))
+    analysis: exact
+    <BLANKLINE>
+    output  probability   rounded
+    ─────────────────────────────
+    H               2/3  0.666667
+    T               1/3  0.333333
+    <BLANKLINE>
+    expected bits                   8/3 ≈ 2.66667
+    entropy, their floor            ≈ 0.918296
+    distance to uniform on these 2  1/6 ≈ 0.166667
+    <BLANKLINE>
+    This assumes that the source is the only randomness. Repeated runs showed no other.
+    """
+
+    def plot(self) -> "Figure":
+        """Return a matplotlib figure of the law."""
+        from ibc.laws.law_figure import law_figure
+
+        return law_figure(self)
+
+    def __repr__(self) -> str:
+        bits = bounds_as_text(self.expected_bits)
+        conditions = {"rests_on_promises": self.rests_on_promises, "uncounted": len(self.uncounted)}
+        held = {name: value for name, value in conditions.items() if value}
+        return summary(self, exact=self.exact, **held, outputs=len(self.law), expected_bits=bits)
+
+    def _page(self) -> Page:
+        return law_page(self)
 
 
 def totals_of(subject: Subject) -> Totals:

@@ -1,4 +1,4 @@
-"""What an analysis has found, and the answers that follow from it.
+"""The law of an algorithm's output and its expected cost, and the answers that follow from them.
 
 Probabilities are rational, and a float is taken as the rational that it is. Where the walk was cut
 every answer is a pair of bounds.
@@ -9,7 +9,7 @@ import math
 import warnings
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import Any, Self
 
 import attrs
 
@@ -17,13 +17,7 @@ from ibc.core.bounds import Bounds
 from ibc.core.errors import IbcError, IbcWarning, InputError, quoted, whole_number
 from ibc.core.rationals import Number, as_fraction, brief, in_full
 from ibc.core.user_values import as_outcome
-from ibc.laws.law_page import law_page
 from ibc.laws.walk_setup import Totals
-from ibc.showing.pages import Page, Shown, summary
-from ibc.showing.values import bounds_as_text
-
-if TYPE_CHECKING:
-    from ibc.showing.figures import Figure
 
 Range = tuple[float, float]
 
@@ -34,47 +28,10 @@ _ROUNDING = Fraction(1, 10**9)
 
 
 @attrs.frozen(kw_only=True, repr=False)
-class Analysis(Shown):
-    """What an algorithm does on one f, as `analyse` returns it. It prints as a table.
+class LawAndCost:
+    """The fields of an `Analysis`, which documents them, and the answers that follow from them.
 
-    Attributes
-    ----------
-    law : mapping
-        Each output's probability, over the paths that were followed to their end. A real number
-        is a `Fraction` here, and a list or an array is a tuple.
-    unexplored : Fraction
-        The probability of the paths that were cut. `exact` says that it is 0.
-    never_stops : Fraction
-        The probability of entering states from which no output can be reached.
-    expected_bits, expected_evaluations, expected_cost : Bounds
-        The cost is the information cost.
-    states : int
-        The number of keys that `source.state` was given.
-    rests_on_promises : bool
-        Whether the answers hold only if the promises of `source.state` do. Those were tested, but
-        not on all paths, as there are too many.
-    cut_by : tuple of str
-        The limits of `analyse` that were reached.
-    uncounted : tuple of str
-        The signs of randomness that went round the source. If there are any, the answers hold only
-        if it has no effect.
-
-    Examples
-    --------
-    >>> from ibc import analyse
-    >>> print(analyse(lambda source: "HT"[source.below(3) // 2]))
-    analysis: exact
-    <BLANKLINE>
-    output  probability   rounded
-    ─────────────────────────────
-    H               2/3  0.666667
-    T               1/3  0.333333
-    <BLANKLINE>
-    expected bits                   8/3 ≈ 2.66667
-    entropy, their floor            ≈ 0.918296
-    distance to uniform on these 2  1/6 ≈ 0.166667
-    <BLANKLINE>
-    This assumes that the source is the only randomness. Repeated runs showed no other.
+    The page and the figure take this class, so that `Analysis` can import them.
     """
 
     law: Mapping[Any, Fraction]
@@ -89,7 +46,7 @@ class Analysis(Shown):
     uncounted: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, totals: Totals, uncounted: Iterable[str] = ()) -> "Analysis":
+    def of(cls, totals: Totals, uncounted: Iterable[str] = ()) -> Self:
         """Put a walk's totals in order, and bound what it did not see."""
 
         def bounds(low: Number) -> Bounds:
@@ -292,21 +249,6 @@ class Analysis(Shown):
             "at_least": {name: in_full(answers[name].low) for name in counts}
             | {"entropy": entropy.low},
         }
-
-    def plot(self) -> "Figure":
-        """Return a matplotlib figure of the law."""
-        from ibc.laws.law_figure import law_figure
-
-        return law_figure(self)
-
-    def __repr__(self) -> str:
-        bits = bounds_as_text(self.expected_bits)
-        conditions = {"rests_on_promises": self.rests_on_promises, "uncounted": len(self.uncounted)}
-        held = {name: value for name, value in conditions.items() if value}
-        return summary(self, exact=self.exact, **held, outputs=len(self.law), expected_bits=bits)
-
-    def _page(self) -> Page:
-        return law_page(self)
 
     def _range(self, outputs: Range) -> tuple[Number, Number]:
         if self.never_stops:

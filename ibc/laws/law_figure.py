@@ -1,17 +1,13 @@
 """The figure of an `Analysis`."""
 
-from __future__ import annotations
-
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from ibc.laws.law import LawAndCost
 from ibc.laws.law_page import legible, verdict_of
 from ibc.showing.cells import count, printable
 from ibc.showing.figures import COLOURS, Figure, MaxNLocator, drawing
 from ibc.showing.values import bounds_as_text, decimal, shortened
-
-if TYPE_CHECKING:
-    from ibc.laws.law import Analysis
 
 _BARS = 30
 _MARKERS = 120
@@ -20,7 +16,7 @@ _LONGEST_LABEL = 24
 _INVISIBLE = Fraction(1, 10**4)
 
 
-def _draw_numbers(axes: Any, analysis: Analysis) -> str:
+def _draw_numbers(axes: Any, analysis: LawAndCost) -> str:
     law = list(analysis.law.items())
     floor = _INVISIBLE * max(analysis.law.values())
     visible = [index for index, (_, mass) in enumerate(law) if mass >= floor]
@@ -38,7 +34,7 @@ def _draw_numbers(axes: Any, analysis: Analysis) -> str:
     )
 
 
-def _draw_labels(axes: Any, analysis: Analysis) -> str:
+def _draw_labels(axes: Any, analysis: LawAndCost) -> str:
     masses, labels = list(analysis.law.values()), legible(analysis)
     if len(masses) > _BARS:
         ranked = sorted(map(float, masses), reverse=True)
@@ -52,7 +48,7 @@ def _draw_labels(axes: Any, analysis: Analysis) -> str:
     return "output"
 
 
-def law_figure(analysis: Analysis, name: str | None = None) -> Figure:
+def law_figure(analysis: LawAndCost, name: str | None = None) -> Figure:
     """Draw the law of the output: on a line if all outputs are numbers, and else as bars."""
     title = "The law of the output" if name is None else f"{name}: the law of the output"
     with drawing(title, 1, 1) as (figure, (axes,)):

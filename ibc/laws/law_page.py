@@ -1,11 +1,9 @@
 """The page of an `Analysis`."""
 
-from __future__ import annotations
-
 import heapq
 import re
-from typing import TYPE_CHECKING
 
+from ibc.laws.law import LawAndCost
 from ibc.showing.cells import count
 from ibc.showing.pages import Facts, Page, Table, Title
 from ibc.showing.values import (
@@ -17,15 +15,12 @@ from ibc.showing.values import (
     shortened,
 )
 
-if TYPE_CHECKING:
-    from ibc.laws.law import Analysis
-
 _ROWS = 40
 _LONGEST_LABEL = 60
 _OUR_LABEL = re.compile(r"\((unexplored|never stops|.* more)\)")
 
 
-def legible(analysis: Analysis) -> list[str]:
+def legible(analysis: LawAndCost) -> list[str]:
     """The labels of the outputs, each on one line. Texts are quoted if one of them needs it."""
     labels = analysis.labels()
     texts = [i for i, x in enumerate(analysis.law) if isinstance(x, str) and labels[i] == str(x)]
@@ -35,7 +30,7 @@ def legible(analysis: Analysis) -> list[str]:
     return [label.replace("\n", "\\n") for label in labels]
 
 
-def _law(analysis: Analysis) -> Table:
+def _law(analysis: LawAndCost) -> Table:
     masses, labels = list(analysis.law.values()), legible(analysis)
     shown = sorted(heapq.nlargest(_ROWS, range(len(masses)), key=masses.__getitem__))
     rows = [(shortened(labels[i], _LONGEST_LABEL), masses[i]) for i in shown]
@@ -58,7 +53,7 @@ def _law(analysis: Analysis) -> Table:
     return Table(["output", f"{heading}, rounded"], [row[::2] for row in cells])
 
 
-def _answers(analysis: Analysis) -> Facts:
+def _answers(analysis: LawAndCost) -> Facts:
     answers = {"expected bits": analysis.expected_bits, "entropy, their floor": analysis.entropy()}
     if analysis.expected_evaluations.low:
         answers["expected evaluations"] = analysis.expected_evaluations
@@ -75,7 +70,7 @@ def _answers(analysis: Analysis) -> Facts:
     return Facts(list(lines.items()))
 
 
-def verdict_of(analysis: Analysis) -> str:
+def verdict_of(analysis: LawAndCost) -> str:
     """Say whether the answers are exact, and on what condition."""
     conditions = ["the promises of source.state hold"] * analysis.rests_on_promises
     conditions += ["other randomness has no effect"] * bool(analysis.uncounted)
@@ -85,7 +80,7 @@ def verdict_of(analysis: Analysis) -> str:
     return f"cut by {' and '.join(analysis.cut_by)}{condition and ', and right'}{condition}"
 
 
-def law_page(analysis: Analysis, name: str = "analysis") -> Page:
+def law_page(analysis: LawAndCost, name: str = "analysis") -> Page:
     """Show the law of the algorithm with this name, and the answers that follow from it."""
     verdict = verdict_of(analysis)
     if analysis.states:
