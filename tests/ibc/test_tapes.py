@@ -369,3 +369,19 @@ def test_a_large_packed_tape_is_unpacked_only_as_far_as_it_is_read(
     for _ in range(2):
         with pytest.raises(InputError, match="cannot be unpacked as gzip"):
             cut.take(8 * len(data))
+
+
+def test_a_second_file_in_a_large_tar_archive_is_refused_as_soon_as_it_can_be_seen(
+    tmp_path, monkeypatch
+):
+    monkeypatch.setattr("ibc.sources.tapes.opening._UNPACKED_AT_ONCE", 1 << 23)
+    monkeypatch.setattr("ibc.sources.tapes.opening._MOST_GROWTH", 0)
+    data, member = np.random.default_rng(0).bytes(6 << 20), tarfile.TarInfo("bits")
+    member.size = len(data)
+    (path := tmp_path / "tape").write_bytes(archive := 2 * (member.tobuf() + data) + bytes(1024))
+    with pytest.raises(InputError, match="archive of 2 files"):
+        BitSource.from_tape(path)
+    path.write_bytes(gzip.compress(archive, 1))
+    source = BitSource.from_tape(path)
+    with pytest.raises(InputError, match="archive of 2 files"):
+        source.take(8 * len(data) + 1)

@@ -14,22 +14,14 @@ import numpy as np
 from ibc.core.errors import InputError, quoted, unknown
 from ibc.core.text_encodings import FilePath
 from ibc.sources.byte_streams import Bytes, Stream
-from ibc.sources.tapes import arrays, compression, text_digits
+from ibc.sources.tapes import arrays, text_digits
 from ibc.sources.tapes.bias_warning import warn_of_bias
 from ibc.sources.tapes.chunked_reading import UnreadableError
 from ibc.sources.tapes.format_detection import recognise
 from ibc.sources.tapes.temporary_store import ALL, Spool, as_file
 from ibc.sources.tapes.unchanged_file import TapeFile
+from ibc.sources.tapes.wrappers import WRAPPERS, check_tar
 
-# Each yields the bytes that a file wraps.
-_WRAPPERS: dict[str, Callable[[IO[bytes]], Iterator[bytes]]] = {
-    "gzip": compression.read_gzip,
-    "bz2": compression.read_bz2,
-    "xz": compression.read_xz,
-    "zip": compression.read_zip,
-    "tar": compression.read_tar,
-    "base64": compression.read_base64,
-}
 # Each yields a file's bits, as arrays of zeros and ones.
 _CONTENTS: dict[str, Callable[[IO[bytes]], Iterator[Bytes]]] = {
     "bits": text_digits.read_bits,
@@ -39,7 +31,7 @@ _CONTENTS: dict[str, Callable[[IO[bytes]], Iterator[Bytes]]] = {
     "npy": arrays.read_npy,
     "unpacked": arrays.read_unpacked,
 }
-FORMATS = ("raw", *_CONTENTS, *_WRAPPERS)
+FORMATS = ("raw", *_CONTENTS, *WRAPPERS)
 
 _MAX_WRAPPERS = 4
 # This many bits of a wrapper are unpacked when it is opened, and the rest when needed.
@@ -92,14 +84,16 @@ def _unpack(original: TapeFile, given: Iterator[str], found: list[str]) -> Strea
     is_whole, is_checked = True, False
     while True:
         part = next(given, None) or recognise(as_file(stream), stream.provide(0) // 8)
-        if part not in _WRAPPERS:
+        if part not in WRAPPERS:
             break
         if len(found) == _MAX_WRAPPERS:
             raise UnreadableError(f"has over {_MAX_WRAPPERS} wrappers. Unpack it first.")
-        if part == "tar" and is_checked and found in (["gzip"], ["bz2"], ["xz"]):
-            compression.check_packed_tar(as_file(original))
-        read = compression.read_first_of_tar if part == "tar" and not is_whole else _WRAPPERS[part]
-        stream = Spool((piece, 8 * len(piece)) for piece in read(as_file(stream)))
+        # Refuse an archive of several files now, wherever that needs no more room on disk.
+        if part == "tar" and is_whole:
+            check_tar(as_file(stream))
+        elif part == "tar" and is_checked and found in (["gzip"], ["bz2"], ["xz"]):
+            check_tar(as_file(original), compressed=True)
+        stream = Spool((piece, 8 * len(piece)) for piece in WRAPPERS[part](as_file(stream)))
         stream.provide(_UNPACKED_AT_ONCE)
         if not (is_whole := stream.is_whole) and not found:
             is_checked = _is_intact(original, part)
@@ -114,7 +108,7 @@ def _unpack(original: TapeFile, given: Iterator[str], found: list[str]) -> Strea
 def _is_intact(original: TapeFile, wrapper: str) -> bool:
     """Go through a wrapper for its checksum, keeping nothing, unless it holds far too much."""
     left = _MOST_GROWTH * original.provide(0) // 8
-    return all((left := left - len(e)) > 0 for e in _WRAPPERS[wrapper](as_file(original)))
+    return all((left := left - len(e)) > 0 for e in WRAPPERS[wrapper](as_file(original)))
 
 
 def _parts(tape_format: str | None) -> Iterator[str]:
@@ -122,7 +116,7 @@ def _parts(tape_format: str | None) -> Iterator[str]:
     for part in parts:
         if part not in FORMATS:
             raise InputError(unknown("tape format", part, FORMATS))
-    if not set(parts[:-1]) <= set(_WRAPPERS):
+    if not set(parts[:-1]) <= set(WRAPPERS):
         raise InputError(
             f"the tape format {quoted(tape_format)} must name the wrappers first, as in gzip+hex."
         )

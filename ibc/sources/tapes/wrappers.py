@@ -1,16 +1,17 @@
-"""Compressed files, archives of one file, and base64."""
+"""What may be wrapped round a tape: compression, an archive of one file, or base64."""
 
 import base64
 import binascii
 import bz2
 import contextlib
+import functools
 import gzip
 import lzma
 import re
 import tarfile
 import zipfile
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import PurePosixPath
 from typing import IO, Any
 
@@ -39,21 +40,6 @@ def _decompressed(kind: str, module: Any, file: IO[bytes]) -> Iterator[bytes]:
         yield from pieces_of(inner)
 
 
-def read_gzip(file: IO[bytes]) -> Iterator[bytes]:
-    """Yield what a gzip file holds."""
-    return _decompressed("gzip", gzip, file)
-
-
-def read_bz2(file: IO[bytes]) -> Iterator[bytes]:
-    """Yield what a bz2 file holds."""
-    return _decompressed("bz2", bz2, file)
-
-
-def read_xz(file: IO[bytes]) -> Iterator[bytes]:
-    """Yield what an xz or lzma file holds."""
-    return _decompressed("xz", lzma, file)
-
-
 def _is_added_by_macos(name: str) -> bool:
     return PurePosixPath(name).name.startswith(("._", ".DS_"))
 
@@ -71,7 +57,7 @@ def _only_file(kind: str, names: Sequence[str]) -> str:
     return names[0]
 
 
-def read_zip(file: IO[bytes]) -> Iterator[bytes]:
+def _read_zip(file: IO[bytes]) -> Iterator[bytes]:
     """Yield the one file in a zip archive, which NumPy's .npz is too."""
     with _unpacking("zip"), zipfile.ZipFile(file) as archive:
         names = [member.filename for member in archive.infolist() if not member.is_dir()]
@@ -79,30 +65,27 @@ def read_zip(file: IO[bytes]) -> Iterator[bytes]:
             yield from pieces_of(inner)
 
 
-def read_tar(file: IO[bytes]) -> Iterator[bytes]:
-    """Yield the one file in a tar archive."""
-    with _unpacking("tar"), tarfile.open(fileobj=file, mode="r:") as archive:
-        inner = archive.extractfile(_only_file("tar", [m.name for m in archive if m.isfile()]))
-        assert inner is not None
-        yield from pieces_of(inner)
+def check_tar(file: IO[bytes], *, compressed: bool = False) -> None:
+    """Refuse a tar archive unless it holds just one file. This goes through the whole archive."""
+    with _unpacking("tar"), tarfile.open(fileobj=file, mode="r:*" if compressed else "r:") as tar:
+        _only_file("tar", [member.name for member in tar if member.isfile()])
 
 
-def check_packed_tar(file: IO[bytes]) -> None:
-    """Refuse a compressed tar archive of several files."""
-    with _unpacking("tar"), tarfile.open(fileobj=file, mode="r:*") as archive:
-        _only_file("tar", [member.name for member in archive if member.isfile()])
+def _read_tar(file: IO[bytes]) -> Iterator[bytes]:
+    """Yield the one file in a tar archive.
 
-
-def read_first_of_tar(file: IO[bytes]) -> Iterator[bytes]:
-    """The same, but look for other files only at the end, which saves unpacking all at once."""
-    with _unpacking("tar"), tarfile.open(fileobj=file, mode="r:") as archive:
-        first = next((m for m in archive if m.isfile() and not _is_added_by_macos(m.name)), None)
-        if first and (inner := archive.extractfile(first)):
+    Other files are looked for only at the end, so that the start can be read before the rest of
+    the archive has been unpacked.
+    """
+    with _unpacking("tar"), tarfile.open(fileobj=file, mode="r:") as tar:
+        first = next((m for m in tar if m.isfile() and not _is_added_by_macos(m.name)), None)
+        if first and (inner := tar.extractfile(first)):
             yield from pieces_of(inner)
-        _only_file("tar", [member.name for member in archive if member.isfile()])
+    file.seek(0)
+    check_tar(file)
 
 
-def read_base64(file: IO[bytes]) -> Iterator[bytes]:
+def _read_base64(file: IO[bytes]) -> Iterator[bytes]:
     """Yield the bytes of base64 text, in either alphabet. Padded parts may follow one another."""
     waiting = ""
     for line, text in text_of(file, unbroken=""):
@@ -119,3 +102,14 @@ def _from_base64(text: str) -> bytes:
         return base64.b64decode(text.rstrip("=") + "==", "-_")
     except binascii.Error:
         raise UnreadableError("is base64 with a character missing. Copy it again.") from None
+
+
+# Each yields the bytes that a file wraps.
+WRAPPERS: dict[str, Callable[[IO[bytes]], Iterator[bytes]]] = {
+    "gzip": functools.partial(_decompressed, "gzip", gzip),
+    "bz2": functools.partial(_decompressed, "bz2", bz2),
+    "xz": functools.partial(_decompressed, "xz", lzma),
+    "zip": _read_zip,
+    "tar": _read_tar,
+    "base64": _read_base64,
+}
