@@ -18,7 +18,7 @@ from ibc.laws.walk_setup import Clock, Subject
 from ibc.model.oracle import Oracle, unit_cost
 from ibc.model.psi_tau_phi import Algorithm, Context, algorithm_of
 from ibc.model.refined_model import AnyAlgorithm, as_algorithm, functions_of, program_of
-from ibc.uncounted.detection import is_watched, warn_of, watching
+from ibc.uncounted.detection import detecting, is_detecting, warn_of
 
 
 class CostBoundError(IbcError):
@@ -150,9 +150,9 @@ class Lemma:
             clock=self.clock,
         )
         walk = self._walk_steps if isinstance(self.algorithm, Algorithm) else self._walk_refined
-        with watching(*functions_of(self.algorithm)) as signs, self.clock.watching_runs():
+        with detecting(*functions_of(self.algorithm)) as signs, self.clock.watching_runs():
             sums = walk(subject)
-        if not is_watched():  # or else the run that this is a part of warns
+        if not is_detecting():  # or else the run that this is a part of warns
             warn_of(signs, "the value is not deterministic")
         self._report(sums)
         return outputs.write(sums.outputs / sums.kept), sums.kept

@@ -19,7 +19,7 @@ from ibc.model.refined_model import AnyAlgorithm, functions_of, program_of
 from ibc.showing.pages import Facts, Page, Shown, summary
 from ibc.showing.progress import part_of, reporting
 from ibc.showing.values import as_json, as_text, bounds_as_text
-from ibc.uncounted.detection import warn_of, watching
+from ibc.uncounted.detection import detecting, warn_of
 
 if TYPE_CHECKING:
     from ibc.showing.figures import Figure
@@ -124,7 +124,7 @@ def _analyse(
         **limits,
     )
     with (
-        watching(*functions_of(algorithm), oracle.function) as signs,
+        detecting(*functions_of(algorithm), oracle.function) as signs,
         subject.clock.watching_runs(),
     ):
         totals = totals_of(subject)

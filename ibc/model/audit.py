@@ -26,7 +26,7 @@ from ibc.model.refined_model import AnyAlgorithm, functions_of, program_of
 from ibc.showing.pages import Facts, Page, Shown, summary
 from ibc.showing.values import as_json, as_text
 from ibc.sources.bit_source import NUMBER_WIDTH, BitSource, source_or_default
-from ibc.uncounted.detection import warn_of, watching
+from ibc.uncounted.detection import detecting, warn_of
 
 
 class RunStoppedError(IbcError):
@@ -420,7 +420,7 @@ def run(
         source.position if source else 0,
         source.again() if source and repeat else None,
     )
-    with watching(*functions_of(algorithm), oracle.function, but=source) as signs:
+    with detecting(*functions_of(algorithm), oracle.function, but=source) as signs:
         value = program(meter)
     ledger, meter.has_ended = meter.ledger, True
     if source and source.position != start + ledger.bits + NUMBER_WIDTH * ledger.random_numbers:
