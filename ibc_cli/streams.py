@@ -5,7 +5,7 @@ import os
 import sys
 from typing import Any
 
-from ibc.showing.encodings import SPELLING
+from ibc.showing.ascii_spelling import SPELLING
 
 
 class Forgiving(io.RawIOBase):

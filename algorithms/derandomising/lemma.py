@@ -14,7 +14,7 @@ from ibc.core.errors import IbcError, IbcWarning, InputError, LimitError, quoted
 from ibc.core.rationals import as_fraction, brief, is_short_float
 from ibc.laws.analysis import totals_of
 from ibc.laws.tree_walk import depth_first
-from ibc.laws.walk_setup import Clock, Subject
+from ibc.laws.walk_setup import Clock, WalkSetup
 from ibc.model.oracle import Oracle, unit_cost
 from ibc.model.psi_tau_phi import Algorithm, Context, algorithm_of
 from ibc.model.refined_model import AnyAlgorithm, as_algorithm, functions_of, program_of
@@ -137,7 +137,7 @@ class Lemma:
     def apply(self, context: Context) -> tuple[Any, Fraction]:
         """Return the mean output of the runs that are kept, and their probability."""
         outputs = _Outputs()
-        subject = Subject(
+        setup = WalkSetup(
             program=program_of(self.algorithm),
             evaluate=context.evaluate,
             price=context.price,
@@ -150,16 +150,16 @@ class Lemma:
             clock=self.clock,
         )
         walk = self._walk_steps if isinstance(self.algorithm, Algorithm) else self._walk_refined
-        with detecting(*functions_of(self.algorithm)) as signs, self.clock.watching_runs():
-            sums = walk(subject)
+        with detecting(*functions_of(self.algorithm)) as signs, self.clock.interrupting_late_runs():
+            sums = walk(setup)
         if not is_detecting():  # or else the run that this is a part of warns
             warn_of(signs, "the value is not deterministic")
         self._report(sums)
         return outputs.write(sums.outputs / sums.kept), sums.kept
 
-    def _walk_steps(self, subject: Subject) -> _Sums:
+    def _walk_steps(self, setup: WalkSetup) -> _Sums:
         sums, done = _Sums(), 0.0
-        for leaf in depth_first(attrs.evolve(subject, plain=True, max_bits=2 * self.k)):
+        for leaf in depth_first(attrs.evolve(setup, bit_by_bit=True, max_bits=2 * self.k)):
             probability, cost = leaf.probability, leaf.cost
             if leaf.cut_by:  # it would have paid for one more step
                 cost += int(leaf.wanted[1]) if leaf.wanted and leaf.wanted[1] < math.inf else 1
@@ -176,8 +176,8 @@ class Lemma:
                 )
         return sums
 
-    def _walk_refined(self, subject: Subject) -> _Sums:
-        totals = totals_of(subject)
+    def _walk_refined(self, setup: WalkSetup) -> _Sums:
+        totals = totals_of(setup)
         return _Sums(
             outputs=sum(p * _summable(output) for output, p in totals.law.items()),
             kept=1 - totals.unexplored - totals.never_stops,

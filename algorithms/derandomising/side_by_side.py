@@ -9,13 +9,13 @@ import attrs
 from algorithms.derandomising.lemma import Lemma
 from ibc.core.errors import InputError
 from ibc.laws.analysis import Analysis, analyse
-from ibc.laws.walk_setup import Clock, Progress
+from ibc.laws.walk_setup import Clock
 from ibc.ledger import Ledger
 from ibc.model.audit import run
 from ibc.model.oracle import Oracle
 from ibc.model.psi_tau_phi import algorithm_of
 from ibc.model.refined_model import AnyAlgorithm
-from ibc.showing.progress import part_of
+from ibc.showing.progress import Progress, part_of
 
 
 @attrs.frozen(kw_only=True)

@@ -65,10 +65,10 @@ _WORDS = frozenset(
     ]
 )
 # The time and the constant e are never meant by their capitals.
-_OTHER_THINGS = ("t", "e")
+_CASE_MATTERS = ("t", "e")
 
 
-def _slips(a: str, b: str) -> int:
+def _edit_distance(a: str, b: str) -> int:
     """The fewest letters to add, drop, change or swap with a neighbour."""
     rows = [list(range(len(b) + 1))]
     for i, x in enumerate(a, 1):
@@ -90,7 +90,7 @@ def _stem(name: str) -> str:
 def meant(typed: str, known: Iterable[str]) -> str | None:
     """Return the one known name of which `typed` is a slip, if there is just one."""
     word, names = typed.lower(), list(known)
-    near = [name for name in names if name.lower() == word and word not in _OTHER_THINGS]
+    near = [name for name in names if name.lower() == word and word not in _CASE_MATTERS]
     if not near and 3 <= len(word) <= 40 and _stem(word) not in _WORDS:
         allowed = 1 if len(word) < 8 else 2
         near = [
@@ -99,6 +99,6 @@ def meant(typed: str, known: Iterable[str]) -> str | None:
             if abs(len(name) - len(word)) <= allowed
             and len(name) >= 3
             and _stem(name.lower()) != _stem(word)
-            and _slips(word, name.lower()) <= allowed
+            and _edit_distance(word, name.lower()) <= allowed
         ]
     return near[0] if len(near) == 1 else None

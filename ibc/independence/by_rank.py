@@ -55,21 +55,23 @@ def _first_dependence_mod(prime: int, members: Iterable[Matrix]) -> tuple[int, .
     for member, rows in enumerate(members):
         for given in rows:
             row: Row = {variable: c % prime for variable, c in given.items() if c % prime}
-            row[_Mark(member)] = 1
+            row[_MemberColumn(member)] = 1
             for variable, pivot in pivots:
                 if factor := row.get(variable):
                     row |= {x: (row.get(x, 0) - factor * c) % prime for x, c in pivot.items()}
             left = [variable for variable, c in row.items() if c]
-            marks = {variable.member for variable in left if isinstance(variable, _Mark)}
-            if not (free := [variable for variable in left if not isinstance(variable, _Mark)]):
-                return tuple(sorted(marks))
+            involved = {variable.member for variable in left if isinstance(variable, _MemberColumn)}
+            if not (
+                free := [variable for variable in left if not isinstance(variable, _MemberColumn)]
+            ):
+                return tuple(sorted(involved))
             inverse = pow(row[free[0]], -1, prime)
             pivots.append((free[0], {x: row[x] * inverse % prime for x in left}))
     return None
 
 
 @attrs.frozen(eq=False)
-class _Mark:
+class _MemberColumn:
     member: int
 
 

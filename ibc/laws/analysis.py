@@ -13,11 +13,11 @@ from ibc.core.rationals import brief
 from ibc.laws.law import ANY_OUTPUT, LawAndCost, Range
 from ibc.laws.law_page import law_page
 from ibc.laws.tree_walk import HasStatesError, Tree
-from ibc.laws.walk_setup import Clock, Progress, Subject, Totals
+from ibc.laws.walk_setup import Clock, Totals, WalkSetup
 from ibc.model.oracle import NO_ORACLE, Oracle, oracle_or_none, value_at
 from ibc.model.refined_model import AnyAlgorithm, functions_of, program_of
 from ibc.showing.pages import Facts, Page, Shown, summary
-from ibc.showing.progress import part_of, reporting
+from ibc.showing.progress import Progress, part_of, reporting
 from ibc.showing.values import as_json, as_text, bounds_as_text
 from ibc.uncounted.detection import detecting, warn_of
 
@@ -89,15 +89,15 @@ class Analysis(LawAndCost, Shown):
         return law_page(self)
 
 
-def totals_of(subject: Subject) -> Totals:
-    """Walk a subject as a tree, or as a chain if it turns out to have states."""
+def totals_of(setup: WalkSetup) -> Totals:
+    """Walk a program as a tree, or as a chain if it turns out to have states."""
     try:
-        return Tree(subject).totals()
+        return Tree(setup).totals()
     except HasStatesError:
         pass
     from ibc.laws.chain_walk import chain_totals
 
-    return chain_totals(subject)
+    return chain_totals(setup)
 
 
 def _analyse(
@@ -114,7 +114,7 @@ def _analyse(
         if name not in _LEAST_LIMITS:
             raise InputError(unknown("limit", name, [*_LEAST_LIMITS, "time_limit"]))
         limits[name] = whole_number(name, limit, _LEAST_LIMITS[name])
-    subject = Subject(
+    setup = WalkSetup(
         program=program_of(algorithm),
         evaluate=functools.partial(value_at, oracle),
         price=oracle.price,
@@ -125,9 +125,9 @@ def _analyse(
     )
     with (
         detecting(*functions_of(algorithm), oracle.function) as signs,
-        subject.clock.watching_runs(),
+        setup.clock.interrupting_late_runs(),
     ):
-        totals = totals_of(subject)
+        totals = totals_of(setup)
     return Analysis.of(totals, signs)
 
 
@@ -194,12 +194,12 @@ def analyse(
     with reporting(progress, "walking") as report:
         analysis = _analyse(algorithm, oracle, time_limit, report, **limits)
     warn_of(analysis.uncounted, "the law may be wrong")
-    for doubt in _doubts(analysis):
-        warnings.warn(doubt, IbcWarning, stacklevel=2)
+    for message in _warnings_about(analysis):
+        warnings.warn(message, IbcWarning, stacklevel=2)
     return analysis
 
 
-def _doubts(analysis: Analysis) -> Iterable[str]:
+def _warnings_about(analysis: Analysis) -> Iterable[str]:
     if analysis.unexplored:
         way_out = f"Raise {' and '.join(analysis.cut_by)}"
         way_out += "." if analysis.states else ", or mark a loop's state with source.state(key)."

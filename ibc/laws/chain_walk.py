@@ -12,20 +12,20 @@ from ibc.laws.expected_visits import closed_states, expected_visits
 from ibc.laws.state_graph import Graph, Node, State
 from ibc.laws.state_limit import has_too_many_states
 from ibc.laws.state_promises import try_promises
-from ibc.laws.walk_setup import Subject, Totals
+from ibc.laws.walk_setup import Totals, WalkSetup
 from ibc.sources.exact_choices import Branch
 
 # A run looks among so many nodes for a way not yet taken, before a new run starts from the root.
 _NEARBY = 48
 # After so many steps for each state that is allowed, a scout looks whether there are too many.
-_STEPS_FOR_A_STATE = 32
+_STEPS_PER_STATE = 32
 # Finding the states may take this share of a time limit. The rest is for testing and solving.
 _SHARE_OF_TIME = 0.5
 
 
-def chain_totals(subject: Subject) -> Totals:
+def chain_totals(setup: WalkSetup) -> Totals:
     """Return the exact law and expected counts of as much of the chain as the limits allow."""
-    graph = Graph(subject)
+    graph = Graph(setup)
     _Explorer(graph).explore()
     is_proved = try_promises(graph)
     return attrs.evolve(_solve(graph), rests_on_promises=not is_proved)
@@ -34,7 +34,7 @@ def chain_totals(subject: Subject) -> Totals:
 class _Explorer:
     """Steers runs to the ways not yet taken, so that one run finds many states.
 
-    It keeps within a horizon of rarity, which grows when all inside it is known. So if the chain
+    It keeps within a horizon of surprisal, which grows when all inside it is known. So if the chain
     has to be cut, what is left out is its unlikely part.
     """
 
@@ -44,31 +44,31 @@ class _Explorer:
 
     def explore(self) -> None:
         graph = self._graph
-        patience: float = _STEPS_FOR_A_STATE * graph.subject.max_states
+        steps_left: float = _STEPS_PER_STATE * graph.setup.max_states
         graph.run(graph.root, self._steer)
         while node := graph.likeliest_open():
             limit = self._limit()
-            if patience < 0:
+            if steps_left < 0:
                 # All further work would only narrow the bounds, and slowly.
-                patience = math.inf
-                limit = "max_states" if has_too_many_states(graph.subject, node) else limit
+                steps_left = math.inf
+                limit = "max_states" if has_too_many_states(graph.setup, node) else limit
             if limit:
                 graph.cut_by.add(limit)
                 return
-            if node.rarity > self._horizon:
-                self._horizon = 1.25 * node.rarity + 2
+            if node.surprisal > self._horizon:
+                self._horizon = 1.25 * node.surprisal + 2
             self._plan = []
-            patience -= graph.run(node, self._steer)
+            steps_left -= graph.run(node, self._steer)
 
     def _limit(self) -> str | None:
-        graph, subject = self._graph, self._graph.subject
-        done = max(len(graph.ends) / subject.max_runs, len(graph.states) / subject.max_states)
-        if len(graph.ends) >= subject.max_runs:
+        graph, setup = self._graph, self._graph.setup
+        done = max(len(graph.ends) / setup.max_runs, len(graph.states) / setup.max_states)
+        if len(graph.ends) >= setup.max_runs:
             return "max_runs"
-        return "time_limit" if subject.clock.used(done / 2) >= _SHARE_OF_TIME else None
+        return "time_limit" if setup.clock.used(done / 2) >= _SHARE_OF_TIME else None
 
     def _is_wanted(self, node: Node) -> bool:
-        return node.rarity <= self._horizon and node.is_open
+        return node.surprisal <= self._horizon and node.is_open
 
     def _steer(self, node: Node) -> int | None:
         if self._plan:
@@ -98,7 +98,7 @@ def _solve(graph: Graph) -> Totals:
     closed = closed_states(moves)
     for index in closed:  # a run that enters one never stops, and is counted there once
         moves[index] = {}
-    visits, scale = expected_visits(moves, graph.subject.clock)
+    visits, scale = expected_visits(moves, graph.setup.clock)
 
     def fraction(scaled: fmpq) -> Fraction:
         number = scaled / scale

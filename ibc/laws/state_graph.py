@@ -16,7 +16,7 @@ import attrs
 
 from ibc.core.errors import IbcError, quoted
 from ibc.core.user_values import answer_from, differ, hashable, snapshot
-from ibc.laws.walk_setup import NotDeterministicError, Stop, Subject, Walker, check_comparable
+from ibc.laws.walk_setup import NotDeterministicError, Stop, Walker, WalkSetup, check_comparable
 from ibc.ledger import Ledger
 from ibc.model.audit import InfiniteCostError
 from ibc.sources.exact_choices import BIT, Branch
@@ -42,7 +42,7 @@ class State:
 
 
 @attrs.frozen(eq=False)
-class Asked:
+class Query:
     """The step that evaluates f."""
 
     point: Any
@@ -73,15 +73,15 @@ class Cut:
 class Node:
     """A place between two steps. `step` is the next one, once a run has shown it.
 
-    `parent` and `answer` give the way by which it was first reached: `depth` steps, `rarity` bits
-    of surprise and the cost `spent` from the start. The other counts and `mass` are since `state`.
+    `parent` and `answer` give the way by which it was first reached: `depth` steps, `surprisal` bits
+    of surprisal and the cost `spent` from the start. The other counts and `mass` are since `state`.
     """
 
     state: State
     parent: "Node | None" = None
     answer: int = 0
     depth: int = 0
-    rarity: float = 0
+    surprisal: float = 0
     spent: int = 0
     mass: Fraction = Fraction(1)
     choices: int = 0
@@ -101,18 +101,18 @@ Steer = Callable[[Node], int | None]
 class Graph:
     """All steps that are known. `ends` are the nodes at which a state's tree ends."""
 
-    def __init__(self, subject: Subject) -> None:
-        self.subject = subject
+    def __init__(self, setup: WalkSetup) -> None:
+        self.setup = setup
         self.states = [State(0, None)]
         self.root = Node(self.states[0])
         self.nodes, self.ends = [self.root], list[Node]()
         self.cut_by: set[str] = set()
-        self.circled: set[Node] = set()
+        self.endless_loops: set[Node] = set()
         self._entries: dict[Hashable, Node] = {}
         self._open: list[tuple[float, int, Node]] = []
         self._order = itertools.count()
         # The last route that was asked for, what a run is told along it, and how much by each node.
-        self._route, self._told, self._counts = [self.root], list[Any](), [0]
+        self._route, self._replayed, self._counts = [self.root], list[Any](), [0]
 
     def likeliest_open(self) -> Node | None:
         """Return the choice with a way not taken that is likeliest to be reached."""
@@ -139,7 +139,7 @@ class Graph:
     def _run(self, unchecked: int, steer: Steer) -> int:
         start = bisect.bisect_left(self._counts, unchecked)
         planned = [node for node in self._route[start + 1 :] if _is_choice(node.parent)]
-        run = _Run(self, self._route[start], self._told[:unchecked], planned, steer)
+        run = _Run(self, self._route[start], self._replayed[:unchecked], planned, steer)
         run.finish(run.carry_out())
         return run.steps + unchecked // 4
 
@@ -150,13 +150,13 @@ class Graph:
             assert node.parent
             node = node.parent
         del route[node.depth + 1 :], self._counts[node.depth + 1 :]
-        del self._told[self._counts[-1] :]
+        del self._replayed[self._counts[-1] :]
         for node in reversed(tail):
             step = route[-1].step
             if not isinstance(step, State):
-                self._told.append(step.value if isinstance(step, Asked) else node.answer)
+                self._replayed.append(step.value if isinstance(step, Query) else node.answer)
             route.append(node)
-            self._counts.append(len(self._told))
+            self._counts.append(len(self._replayed))
 
     def _add(self, node: Node, **changes: Any) -> Node:
         fresh: dict[str, Any] = {"answer": len(node.children), "step": None, "children": []}
@@ -173,32 +173,32 @@ class Graph:
 
     def note_choice(self, node: Node, branch: Branch) -> None:
         """Note a choice, with none of its ways taken."""
-        if limit := self.subject.limit_on_choice(branch, node.choices):
+        if limit := self.setup.limit_on_choice(branch, node.choices):
             return self.cut(node, limit)
         node.step = branch
         node.state.bits += node.mass * branch.expected_bits
-        return heapq.heappush(self._open, (node.rarity, next(self._order), node))
+        return heapq.heappush(self._open, (node.surprisal, next(self._order), node))
 
     def open_way(self, node: Node) -> None:
         """Add the next way of a choice."""
         weight, total = node.step.weight(len(node.children)), node.step.total
-        rarity = node.rarity + math.log2(total) - math.log2(weight)
+        surprisal = node.surprisal + math.log2(total) - math.log2(weight)
         mass = node.mass * Fraction(weight, total)
-        self._add(node, mass=mass, rarity=rarity, choices=node.choices + 1)
+        self._add(node, mass=mass, surprisal=surprisal, choices=node.choices + 1)
 
-    def note_evaluation(self, node: Node, asked: Asked, cost: int) -> None:
+    def note_evaluation(self, node: Node, query: Query, cost: int) -> None:
         """Note an evaluation."""
-        node.step = asked
+        node.step = query
         node.state.evaluations += node.mass
         node.state.cost += node.mass * cost
         self._add(node, evaluations=node.evaluations + 1, spent=node.spent + cost)
 
     def note_state(self, node: Node, key: Hashable) -> None:
         """Note a move to a state. Under a budget, what has been spent is a part of the state."""
-        name = key if self.subject.budget == math.inf else (key, node.spent)
+        name = key if self.setup.budget == math.inf else (key, node.spent)
         if entry := self._entries.get(name):
             node.children.append(entry)
-        elif len(self.states) > self.subject.max_states:
+        elif len(self.states) > self.setup.max_states:
             return self.cut(node, "max_states")
         else:
             self.states.append(State(len(self.states), key))
@@ -223,23 +223,23 @@ class _Run(Walker):
     """A run along the graph. It notes the steps that are new, and checks those that are not."""
 
     def __init__(
-        self, graph: Graph, start: Node, told: list[Any], planned: list[Node], steer: Steer
+        self, graph: Graph, start: Node, replayed: list[Any], planned: list[Node], steer: Steer
     ) -> None:
-        super().__init__(graph.subject)
+        super().__init__(graph.setup)
         self._graph, self._node, self._steer = graph, start, steer
-        self._told, self._planned = told[::-1], planned[::-1]
+        self._replayed, self._planned = replayed[::-1], planned[::-1]
         self._merged: State | None = None
-        self._unmoved = 0  # steps since the last choice
+        self._states_since_choice = 0  # steps since the last choice
         self.steps = 0
 
     def bit(self) -> int:
-        if self._told:
-            answer: int = self._told.pop()
+        if self._replayed:
+            answer: int = self._replayed.pop()
             return answer
         return self.choose(BIT)
 
     def choose(self, branch: Branch) -> int:
-        if self._told:
+        if self._replayed:
             return self.bit()
         node = self._arrive()
         if node.step is None:
@@ -251,11 +251,11 @@ class _Run(Walker):
             raise self.stop()
         if answer == len(node.children):
             self._graph.open_way(node)
-        self._node, self._unmoved = node.children[answer], 0
+        self._node, self._states_since_choice = node.children[answer], 0
         return answer
 
     def state(self, key: Any) -> None:
-        if self._told:
+        if self._replayed:
             return
         node, key = self._arrive(), self._guarded(hashable, key, "a state's key")
         if node.step is None:
@@ -267,46 +267,46 @@ class _Run(Walker):
         self._node = node.children[0]
         if self._node.parent is not node:
             self._merged = node.step
-        self._unmoved += 1
+        self._states_since_choice += 1
         # A loop without a choice goes the same way each time, so one long run of it will do.
-        rounds = 0 if node in self._graph.circled else LONG_RUN
-        if self._unmoved > len(self._graph.states) + rounds:
-            self._graph.circled.add(node)
+        rounds = 0 if node in self._graph.endless_loops else LONG_RUN
+        if self._states_since_choice > len(self._graph.states) + rounds:
+            self._graph.endless_loops.add(node)
             raise self.stop()
 
     def evaluate(self, point: Any) -> Any:
-        if self._told:
-            return answer_from(self._told.pop())
+        if self._replayed:
+            return answer_from(self._replayed.pop())
         node = self._arrive()
         if node.step is None:
             self._evaluate_anew(node, point)
-        if type(node.step) is not Asked or differ(node.step.point, point):
+        if type(node.step) is not Query or differ(node.step.point, point):
             raise self._unexpected(f"f({quoted(point)})")
         self._node = node.children[0]
         return answer_from(node.step.value)
 
     def _evaluate_anew(self, node: Node, point: Any) -> None:
-        subject, cost = self.subject, self._guarded(self.price, point)
-        if cost == subject.budget == math.inf:
+        setup, cost = self.setup, self._guarded(self.price, point)
+        if cost == setup.budget == math.inf:
             raise self.stop(InfiniteCostError.at(point, Ledger(information_cost=node.spent)))
-        if limit := subject.limit_on_evaluation(cost, node.evaluations, node.spent):
+        if limit := setup.limit_on_evaluation(cost, node.evaluations, node.spent):
             return self._graph.cut(node, limit)
-        asked = Asked(snapshot(point), self.ask(snapshot(point)))
-        if subject.recheck and differ(asked.value, self.ask(point)):
+        query = Query(snapshot(point), self.ask(snapshot(point)))
+        if setup.recheck and differ(query.value, self.ask(point)):
             raise self.stop(
                 NotDeterministicError(
-                    f"f gave two values at {quoted(asked.point)}, but it must be deterministic. "
+                    f"f gave two values at {quoted(query.point)}, but it must be deterministic. "
                     "Look for other randomness, or for state kept between calls."
                 )
             )
-        return self._graph.note_evaluation(node, asked, int(cost))
+        return self._graph.note_evaluation(node, query, int(cost))
 
     def finish(self, output: Any) -> None:
         """Note or check the output, if the run came to one."""
         if self.stopped:
             return
-        node, step = self._node, Output(self.subject.outcome(output))
-        if self._told:
+        node, step = self._node, Output(self.setup.outcome(output))
+        if self._replayed:
             raise NotDeterministicError.on([], "took different steps")
         if node.step is None:
             self._graph.note_output(node, step)

@@ -7,39 +7,41 @@ from typing import Any
 
 from ibc.core.user_values import answer_from, hashable
 from ibc.laws.state_graph import Node, State
-from ibc.laws.walk_setup import Subject, Walker
+from ibc.laws.walk_setup import Walker, WalkSetup
 from ibc.sources.exact_choices import BIT, Branch
 
 # The answers since so many states are repeated, which suits a loop of 1, 2, 3, 4 or 6 states.
 _PERIOD = 12
 
 
-def has_too_many_states(subject: Subject, frontier: Node) -> bool:
+def has_too_many_states(setup: WalkSetup, frontier: Node) -> bool:
     """Run to `frontier`, go on as the last states on the way there did, and count the keys."""
-    answers, marks, node = list[int](), list[int](), frontier
+    answers, at_states, node = list[int](), list[int](), frontier
     while node.parent:
         if isinstance(node.parent.step, State):
-            marks.append(len(answers))
+            at_states.append(len(answers))
         elif isinstance(node.parent.step, Branch):
             answers.append(node.answer)
         node = node.parent
-    if len(marks) <= _PERIOD:
+    if len(at_states) <= _PERIOD:
         return False
-    scout = _Scout(subject, answers[marks[0] :][::-1], answers[marks[0] : marks[_PERIOD]][::-1])
-    scout.carry_out()
-    return len(scout.keys) > subject.max_states
+    counter = _KeyCounter(
+        setup, answers[at_states[0] :][::-1], answers[at_states[0] : at_states[_PERIOD]][::-1]
+    )
+    counter.carry_out()
+    return len(counter.keys) > setup.max_states
 
 
-class _Scout(Walker):
-    def __init__(self, subject: Subject, start: list[int], loop: list[int]) -> None:
-        super().__init__(subject)
-        self._answers = itertools.chain(start, *[loop] * (subject.max_states // _PERIOD + 1))
+class _KeyCounter(Walker):
+    def __init__(self, setup: WalkSetup, start: list[int], loop: list[int]) -> None:
+        super().__init__(setup)
+        self._answers = itertools.chain(start, *[loop] * (setup.max_states // _PERIOD + 1))
         self.keys: set[Hashable] = set()
         self._steps = 0  # since the last new key
 
     def _step(self) -> None:
         self._steps += 1
-        if self.stopped or self._steps > self.subject.max_states:
+        if self.stopped or self._steps > self.setup.max_states:
             raise self.stop()
 
     def bit(self) -> int:
@@ -55,12 +57,12 @@ class _Scout(Walker):
         if (key := hashable(key, "a state's key")) not in self.keys:
             self._steps = 0
             self.keys.add(key)
-        if len(self.keys) > self.subject.max_states:
+        if len(self.keys) > self.setup.max_states:
             raise self.stop()
 
     def evaluate(self, point: Any) -> Any:
         self._step()
         # Under a budget, each evaluation is paid for.
-        if self.subject.budget != math.inf or self.price(point) == math.inf:
+        if self.setup.budget != math.inf or self.price(point) == math.inf:
             raise self.stop()
         return answer_from(self.ask(point))

@@ -16,7 +16,7 @@ from ibc.sources.exact_choices import Branch
 
 # The steps spent on random runs: for any graph, and for each end of a state's tree.
 _STEPS = 4000
-_STEPS_FOR_AN_END = 100
+_STEPS_PER_END = 100
 # Each kind of test stops after so many steps, or when this share of a time limit has gone.
 _MAX_STEPS = 500_000
 _SHARE_OF_TIME = 0.75
@@ -46,14 +46,14 @@ def try_promises(graph: Graph) -> bool:
     if trials.steps_of_all_paths() <= _MAX_STEPS:
         for trial in trials.all_paths():
             graph.run(*trial)
-            if graph.subject.clock.used() >= _SHARE_OF_TIME:
+            if graph.setup.clock.used() >= _SHARE_OF_TIME:
                 return False
         again = itertools.chain.from_iterable(trials.all_paths() for _ in itertools.count())
-        runs = max(0, graph.subject.least_runs - len(graph.ends))
-        for trial in graph.subject.clock.for_a_while(itertools.islice(again, runs)):
+        runs = max(0, graph.setup.least_runs - len(graph.ends))
+        for trial in graph.setup.clock.for_a_while(itertools.islice(again, runs)):
             graph.run(*trial)
         return True
-    random_steps = min(_MAX_STEPS, _STEPS + _STEPS_FOR_AN_END * len(graph.ends))
+    random_steps = min(_MAX_STEPS, _STEPS + _STEPS_PER_END * len(graph.ends))
     # A sum that is forgotten over n states has some n values, each of which needs runs of n steps.
     loaded_steps = min(_MAX_STEPS, random_steps + 50 * len(graph.states) ** 2)
     for kind, steps in (
@@ -64,7 +64,7 @@ def try_promises(graph: Graph) -> bool:
     ):
         for trial in kind:
             steps -= 1 + graph.run(*trial)
-            if steps < 0 or graph.subject.clock.used() >= _SHARE_OF_TIME:
+            if steps < 0 or graph.setup.clock.used() >= _SHARE_OF_TIME:
                 break
     return False
 
@@ -74,10 +74,10 @@ class _Trials:
         self._graph, self._coin, self._parents = graph, random.Random(0), _parents(graph)
         self._ends = [end for end in graph.ends if isinstance(end.step, Output | State)]
         self._coin.shuffle(self._ends)
-        self._homeward = self._towards(end for end in self._ends if isinstance(end.step, Output))
+        self._to_output = self._towards(end for end in self._ends if isinstance(end.step, Output))
         self._finite = _finite(graph, self._parents)
         # For each choice that has a way to a loop, the answers that keep such a way.
-        self._lingering = _ways_within({node for node in graph.nodes if node not in self._finite})
+        self._to_loop = _ways_within({node for node in graph.nodes if node not in self._finite})
 
     def steps_of_all_paths(self) -> float:
         """Return the work of `all_paths`, which is infinite if there is a loop."""
@@ -106,7 +106,7 @@ class _Trials:
         """From each end in turn, wander for a while."""
         for end in itertools.cycle(self._ends):
             choices = int(2 ** self._coin.uniform(0, len(self._graph.states).bit_length() + 4))
-            yield end, self._wandering(choices, self._coin.choice([{}, self._lingering]))
+            yield end, self._wandering(choices, self._coin.choice([{}, self._to_loop]))
 
     def long(self) -> Iterator[Trial]:
         """Stay in each of the first few loops, to meet a limit on the number of its rounds."""
@@ -136,27 +136,27 @@ class _Trials:
 
     def _staying(self, ways: Ways, loops: int) -> Steer:
         """Keep within `ways` for many rounds, and then head home."""
-        surprises = {
+        surprisals = {
             node: math.log2(node.step.total) - math.log2(sum(map(node.step.weight, own)))
             for node, own in ways.items()
             if own
         }
-        clock, start = self._graph.subject.clock, time.monotonic()
+        clock, start = self._graph.setup.clock, time.monotonic()
         states = min(2, len({node.state for node in ways}))
-        visits, surprise, is_over = 0, 0.0, False
+        visits, surprisal, is_over = 0, 0.0, False
 
         def has_stayed_enough() -> bool:
-            is_rare, rounds = surprise > _RARE_BITS, visits / states
+            is_rare, rounds = surprisal > _RARE_BITS, visits / states
             most, seconds = (LONG_RUN, _SECONDS) if is_rare else (_MOST_ROUNDS, _MOST_SECONDS)
             is_late = rounds > _LEAST_ROUNDS / loops and time.monotonic() - start > seconds / loops
             return rounds > most or is_late or clock.used() >= _SHARE_OF_TIME
 
         def steer(node: Node) -> int | None:
-            nonlocal visits, surprise, is_over
+            nonlocal visits, surprisal, is_over
             if is_over or not (own := ways.get(node)):
                 is_over = True
-                return self._homeward.get(node)
-            surprise += surprises[node]
+                return self._to_output.get(node)
+            surprisal += surprisals[node]
             if not node.choices:  # the first choice since a state
                 visits += 1
                 is_over = visits % 256 == 0 and has_stayed_enough()
@@ -178,7 +178,7 @@ class _Trials:
 
         def steer(node: Node) -> int | None:
             if next(made) >= choices:
-                return self._homeward.get(node)
+                return self._to_output.get(node)
             known = ways.get(node) or range(len(node.children))
             if known and share and self._coin.random() < share:
                 return known[favourite % len(known)]
@@ -193,7 +193,7 @@ class _Trials:
         def steer(node: Node) -> int | None:
             nonlocal towards
             if node in seen or node not in towards:  # it has been there
-                towards = self._homeward
+                towards = self._to_output
             seen.add(node)
             return towards.get(node)
 

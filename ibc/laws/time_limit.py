@@ -30,11 +30,11 @@ def interrupting(
 def _by_the_alarm(
     delay: float, is_due: Callable[[], bool], exception: type[BaseException]
 ) -> Iterator[None]:
-    def ring(*_: object) -> None:
+    def on_alarm(*_: object) -> None:
         if is_due():
             raise exception
 
-    before = signal.signal(signal.SIGALRM, ring)
+    before = signal.signal(signal.SIGALRM, on_alarm)
     signal.setitimer(signal.ITIMER_REAL, delay, _SECONDS_BETWEEN_CHECKS)
     try:
         yield
@@ -49,17 +49,17 @@ def _by_a_thread(
 ) -> Iterator[None]:
     thread, done = ctypes.c_ulong(threading.get_ident()), threading.Event()
 
-    def watch() -> None:
+    def poll() -> None:
         wait = min(delay, threading.TIMEOUT_MAX)
         while not done.wait(wait):
             wait = _SECONDS_BETWEEN_CHECKS
             if is_due():
                 ctypes.pythonapi.PyThreadState_SetAsyncExc(thread, ctypes.py_object(exception))
 
-    watcher = threading.Thread(target=watch, daemon=True)
-    watcher.start()
+    poller = threading.Thread(target=poll, daemon=True)
+    poller.start()
     try:
         yield
     finally:
         done.set()
-        watcher.join()
+        poller.join()

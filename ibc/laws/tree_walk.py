@@ -20,9 +20,9 @@ from ibc.core.user_values import answer_from, differ, snapshot
 from ibc.laws.walk_setup import (
     NotDeterministicError,
     Stop,
-    Subject,
     Totals,
     Walker,
+    WalkSetup,
     check_comparable,
 )
 from ibc.ledger import Ledger
@@ -33,7 +33,7 @@ from ibc.sources.exact_choices import BIT, Branch
 # The second run of so many paths starts from the root, which gives the first steps more tries.
 _FULL_REPLAYS = 64
 # A walk ends early if so many paths in a row, from the first, were all cut.
-_HOPELESS_RUNS = 1024
+_MOST_RUNS_WITHOUT_OUTPUT = 1024
 
 
 class HasStatesError(Exception):
@@ -58,13 +58,13 @@ class Leaf:
 
     @property
     def probability(self) -> Fraction:
-        """That of the path, in a plain walk, where every answer is a bit."""
+        """That of the path, in a bit-by-bit walk, where every answer is a bit."""
         return Fraction(1, 1 << len(self.answers))
 
 
-def depth_first(subject: Subject) -> Iterator[Leaf]:
-    """Yield every leaf of a plain walk, in the order of the bit strings."""
-    path = _Path(subject, lambda branch: 0)
+def depth_first(setup: WalkSetup) -> Iterator[Leaf]:
+    """Yield every leaf of a bit-by-bit walk, in the order of the bit strings."""
+    path = _Path(setup, lambda branch: 0)
     while True:
         yield path.follow()
         fork = next((j for j in reversed(range(len(path.answers))) if not path.answers[j]), None)
@@ -76,8 +76,8 @@ def depth_first(subject: Subject) -> Iterator[Leaf]:
 class Tree:
     """A walk that takes the likeliest choices first, and sums up what it has seen."""
 
-    def __init__(self, subject: Subject) -> None:
-        self._subject = subject
+    def __init__(self, setup: WalkSetup) -> None:
+        self._setup = setup
         self._cut_by: set[str] = set()
 
     def leaves(self) -> Iterator[Leaf]:
@@ -121,7 +121,7 @@ class Tree:
 
         A new path goes on in a fixed, irregular way, since on all zeros loops tend not to end.
         """
-        subject, coin, order = self._subject, random.Random(0), itertools.count()
+        setup, coin, order = self._setup, random.Random(0), itertools.count()
         waiting: list[tuple[float, int, _Path, int, int, int, int]] = []
 
         def pick(branch: Branch) -> int:
@@ -133,22 +133,22 @@ class Tree:
                 numerator *= path.branches[fork].weight(path.answers[fork])
                 fork, turn, denominator = fork + 1, 1, denominator * path.branches[fork].total
             if fork < len(path.answers):
-                rarity = math.log2(denominator) - math.log2(numerator)
-                entry = (rarity, next(order), path, fork, turn, numerator, denominator)
+                surprisal = math.log2(denominator) - math.log2(numerator)
+                entry = (surprisal, next(order), path, fork, turn, numerator, denominator)
                 heapq.heappush(waiting, entry)
 
-        path, numerator, denominator, hopeless = _Path(subject, pick), 1, 1, True
+        path, numerator, denominator, all_cut = _Path(setup, pick), 1, 1, True
         followed = list[tuple[Leaf, _Path]]()
         for runs in itertools.count(1):
             leaf = self._follow(path, skipping=runs > _FULL_REPLAYS)
-            followed += [(leaf, path)] * (2 * runs < subject.least_runs)
+            followed += [(leaf, path)] * (2 * runs < setup.least_runs)
             yield leaf, path, numerator, denominator
             wait(path, path.given, 1, numerator, denominator)
-            hopeless &= leaf.cut_by is not None
-            if not waiting or (hopeless and runs >= _HOPELESS_RUNS):
-                return self._repeat(followed, subject.least_runs - 2 * runs)
-            if runs >= subject.max_runs or subject.clock.used(runs / subject.max_runs) >= 1:
-                self._cut_by.add("max_runs" if runs >= subject.max_runs else "time_limit")
+            all_cut &= leaf.cut_by is not None
+            if not waiting or (all_cut and runs >= _MOST_RUNS_WITHOUT_OUTPUT):
+                return self._repeat(followed, setup.least_runs - 2 * runs)
+            if runs >= setup.max_runs or setup.clock.used(runs / setup.max_runs) >= 1:
+                self._cut_by.add("max_runs" if runs >= setup.max_runs else "time_limit")
                 return
             _, _, parent, fork, turn, numerator, denominator = heapq.heappop(waiting)
             wait(parent, fork, turn + 1, numerator, denominator)
@@ -159,15 +159,15 @@ class Tree:
 
     def _repeat(self, followed: list[tuple[Leaf, "_Path"]], runs: int) -> None:
         again = itertools.islice(itertools.cycle(followed), max(0, runs))
-        for leaf, path in self._subject.clock.for_a_while(again):
+        for leaf, path in self._setup.clock.for_a_while(again):
             _check_same(leaf, path.restarted(skipping=False).follow())
 
     def _follow(self, path: "_Path", skipping: bool) -> Leaf:
         """Run a path twice, to notice an algorithm that is not a function of its bits."""
         leaf = path.follow()
-        if self._subject.recheck:
+        if self._setup.recheck:
             _check_same(leaf, path.restarted(skipping).follow())
-        if leaf.wanted and leaf.wanted[1] == self._subject.budget == math.inf:
+        if leaf.wanted and leaf.wanted[1] == self._setup.budget == math.inf:
             bits = path.branches.count(BIT)
             used = Ledger(bits=bits, evaluations=leaf.evaluations, information_cost=leaf.cost)
             raise InfiniteCostError.at(leaf.wanted[0], used)
@@ -201,8 +201,8 @@ class _Path(Walker):
     the first i values. The first `given` answers are the prefix.
     """
 
-    def __init__(self, subject: Subject, pick: Callable[[Branch], int]) -> None:
-        super().__init__(subject)
+    def __init__(self, setup: WalkSetup, pick: Callable[[Branch], int]) -> None:
+        super().__init__(setup)
         self._pick = pick
         self.answers: list[int] = []
         self.branches: list[Branch] = []
@@ -216,7 +216,7 @@ class _Path(Walker):
         self._cut: tuple[str | None, tuple[Any, int | float] | None] = (None, None)
 
     def _prefix(self, length: int, pick: Callable[[Branch], int]) -> "_Path":
-        path, seen = _Path(self.subject, pick), self.marks[length - 1] if length else 0
+        path, seen = _Path(self.setup, pick), self.marks[length - 1] if length else 0
         path.answers, path.branches = self.answers[:length], self.branches[:length]
         path.marks, path.given = self.marks[:length], length
         path.points, path.values = self.points[:seen], self.values[:seen]
@@ -248,7 +248,7 @@ class _Path(Walker):
         if self._chosen < self.given:
             raise self._divergence()
         cut_by, wanted = self._cut
-        output = None if cut_by else self.subject.outcome(output)
+        output = None if cut_by else self.setup.outcome(output)
         counts = tuple(self.answers), self._seen, self.spent[-1]
         return Leaf(*counts, cut_by, output, wanted, self._padding)
 
@@ -269,14 +269,14 @@ class _Path(Walker):
         return self._take(BIT)
 
     def choose(self, branch: Branch) -> int:
-        return branch.draw(self.word) if self.subject.plain else self._take(branch)
+        return branch.draw(self.word) if self.setup.bit_by_bit else self._take(branch)
 
     def _take(self, branch: Branch) -> int:
         index = self._chosen
         if self.stopped:
             raise Stop
         if index == len(self.answers):
-            if limit := self.subject.limit_on_choice(branch, index):
+            if limit := self.setup.limit_on_choice(branch, index):
                 raise self._cut_off(limit)
             self.answers.append(self._pick(branch))
             self.branches.append(branch)
@@ -289,7 +289,7 @@ class _Path(Walker):
         return self.answers[index]
 
     def state(self, key: Any) -> None:
-        if not self.subject.plain:
+        if not self.setup.bit_by_bit:
             raise self.stop(HasStatesError())
 
     def pad(self, point: Any) -> None:
@@ -308,7 +308,7 @@ class _Path(Walker):
                 or differ(point, self.points[seen])
             ):
                 raise self.stop(self._divergence())
-        elif limit := self.subject.limit_on_evaluation(cost, seen, self.spent[-1]):
+        elif limit := self.setup.limit_on_evaluation(cost, seen, self.spent[-1]):
             raise self._cut_off(limit, (point, cost))
         else:
             self.points.append(snapshot(point))

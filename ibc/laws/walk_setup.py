@@ -17,9 +17,9 @@ from ibc.core.user_values import Raised, as_outcome, lacks_equality, snapshot
 from ibc.laws.time_limit import interrupting
 from ibc.ledger import Ledger
 from ibc.model.psi_tau_phi import Context, Draws, Interruption, Program
+from ibc.showing.progress import Progress
 from ibc.sources.exact_choices import Branch
 
-Progress = Callable[[int, int], None]
 Item = TypeVar("Item")
 
 _PROGRESS_STEPS = 1000
@@ -80,7 +80,7 @@ class Clock:
         return itertools.takewhile(lambda _: time.monotonic() < end, items)
 
     @contextlib.contextmanager
-    def watching_runs(self) -> Iterator[None]:
+    def interrupting_late_runs(self) -> Iterator[None]:
         """Interrupt a run that goes on past the limit, in a loop or in a call that waits."""
         if self.limit == math.inf:
             yield
@@ -112,7 +112,7 @@ def _ignore(work: Ledger) -> None:
 
 
 @attrs.frozen(kw_only=True)
-class Subject:
+class WalkSetup:
     """A program with one f. A path is cut before any step that would pass one of the limits.
 
     `outcome` turns an output into what is compared and counted. A `plain` walk follows every choice
@@ -126,7 +126,7 @@ class Subject:
     note: Callable[[Ledger], None] = _ignore
     has_oracle: bool = True
     outcome: Callable[[Any], Hashable] = as_outcome
-    plain: bool = False
+    bit_by_bit: bool = False
     recheck: bool = True
     least_runs: int = 0
     budget: float = math.inf
@@ -177,20 +177,20 @@ class Walker(Context):
     That holds even if the program catches the `Stop`, or the error that the walker raises.
     """
 
-    def __init__(self, subject: Subject) -> None:
-        self.subject, self.has_oracle = subject, subject.has_oracle
+    def __init__(self, setup: WalkSetup) -> None:
+        self.setup, self.has_oracle = setup, setup.has_oracle
         self.stopped: BaseException | None = None
 
     def carry_out(self) -> Any:
         """Run the program, and return its output. That means nothing if it was `stopped`."""
-        output, self.subject.clock.running = None, self
+        output, self.setup.clock.running = None, self
         try:
-            output = self.subject.program(self)
+            output = self.setup.program(self)
         except (Stop, Exception):
             if self.stopped is None:
                 raise
         finally:
-            self.subject.clock.running = None
+            self.setup.clock.running = None
         if isinstance(self.stopped, Exception):
             raise self.stopped
         return output
@@ -212,7 +212,7 @@ class Walker(Context):
         return self.bit()
 
     def allow_inexact(self, what: str) -> None:
-        if not self.subject.plain:
+        if not self.setup.bit_by_bit:
             raise self.stop(
                 InputError(
                     f"{what} draws 32 bits or more at a time, which are too many ways to follow. "
@@ -224,17 +224,17 @@ class Walker(Context):
     def ask(self, point: Any) -> Any:
         """Evaluate f, and return what `answer_from` can give on any later run."""
         try:
-            return snapshot(self.subject.evaluate(point))
+            return snapshot(self.setup.evaluate(point))
         except IbcError as error:  # the run that this walk is a part of has had to stop
             raise self.stop(error) from None
         except Exception as error:
             return Raised(error)
 
     def price(self, point: Any) -> int | float:
-        return self.subject.price(point)
+        return self.setup.price(point)
 
     def note(self, work: Ledger) -> None:
-        self.subject.note(work)
+        self.setup.note(work)
 
 
 def check_comparable(one: Any, other: Any, what: str) -> None:

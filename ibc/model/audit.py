@@ -174,9 +174,9 @@ class Audit(Shown):
         return {"value": value, "ledger": self.ledger.to_dict(), "uncounted": uncounted}
 
     def __repr__(self) -> str:
-        used, doubt = self.ledger, {"whole": False} if self.uncounted else {}
+        used, condition = self.ledger, {"whole": False} if self.uncounted else {}
         counts = {"bits": used.bits, "evaluations": used.evaluations, "total": used.total}
-        return summary(self, value=quoted(self.value), **counts, **doubt)
+        return summary(self, value=quoted(self.value), **counts, **condition)
 
     def _page(self) -> Page:
         yield from (ledger_table({"counted": self.ledger}), "")

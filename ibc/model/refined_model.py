@@ -13,7 +13,7 @@ from ibc.core.errors import IbcError, InputError, is_function, quoted, whole_num
 from ibc.core.user_values import as_array
 from ibc.ledger import Ledger
 from ibc.model.psi_tau_phi import Algorithm, Context, Draws, Program, algorithm_of
-from ibc.sources.drawing_methods import Drawing
+from ibc.sources.drawing_methods import DrawingMethods
 from ibc.sources.exact_choices import Branch
 from ibc.sources.random_reals import RandomReal
 
@@ -28,7 +28,7 @@ def _not_portable(what: str) -> IbcError:
     )
 
 
-class SourceHandle(Drawing):
+class SourceHandle(DrawingMethods):
     """The first argument of a refined algorithm: its only randomness."""
 
     def __init__(self, context: Context) -> None:

@@ -11,8 +11,8 @@ import rich.table
 from rich.cells import cell_len
 from rich.text import Text
 
+from ibc.showing.ascii_spelling import fit_for
 from ibc.showing.cells import printable
-from ibc.showing.encodings import fit_for
 from ibc.showing.page_parts import Caution, Facts, Listing, Page, Part, Table, Title
 
 # The width of a table that goes anywhere but to a terminal.

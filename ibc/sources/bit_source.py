@@ -14,7 +14,7 @@ from ibc.core.errors import InputError, TapeTooShortError, quoted, whole_number
 from ibc.core.text_encodings import FilePath
 from ibc.ledger import Ledger
 from ibc.sources.byte_streams import EntropyStream, MemoryStream, SeededStream, Stream, read_bytes
-from ibc.sources.drawing_methods import Drawing
+from ibc.sources.drawing_methods import DrawingMethods
 from ibc.sources.random_reals import RandomReal
 from ibc.sources.tapes import open_tape
 
@@ -28,7 +28,7 @@ _READ_AHEAD_BITS = 8192
 _LOCK = threading.RLock()
 
 
-class BitSource(Drawing):
+class BitSource(DrawingMethods):
     """Hands out consecutive bits of one sequence, and counts them.
 
     Make one with `from_seed`, `from_bits`, `from_tape` or `from_entropy`. A second run on the same

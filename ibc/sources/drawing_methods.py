@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 _DOUBLE_BITS = 53
 
 
-class Drawing:
+class DrawingMethods:
     """All that can be drawn from counted words."""
 
     def word(self, bits: int) -> int:
@@ -156,7 +156,7 @@ def _refusal(what: str) -> Callable[..., NoReturn]:
 
 
 class _CountedRandom(random.Random):
-    def __init__(self, source: Drawing) -> None:
+    def __init__(self, source: DrawingMethods) -> None:
         self._source = source
         self.gauss_next = None
 

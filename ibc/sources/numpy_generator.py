@@ -44,10 +44,10 @@ _LOCK = threading.RLock()
 
 def generator_on(word: Word, failed: Callable[[BaseException], None]) -> np.random.Generator:
     """Return a generator on the bits of `word`. `failed` hears of each draw that fails."""
-    return _Generator(_BitGenerator(_Supply(word, failed)))
+    return _Generator(_BitGenerator(_CountedSeeds(word, failed)))
 
 
-class _Supply(ISpawnableSeedSequence):
+class _CountedSeeds(ISpawnableSeedSequence):
     """Counted bits as a seed sequence, which is all that scipy hands on to a child generator."""
 
     def __init__(self, word: Word, failed: Callable[[BaseException], None]) -> None:
@@ -69,7 +69,7 @@ class _Supply(ISpawnableSeedSequence):
         )
         return seed
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> "_Supply":
+    def __deepcopy__(self, memo: dict[int, Any]) -> "_CountedSeeds":
         return self
 
     def __reduce__(self) -> NoReturn:
@@ -123,8 +123,8 @@ class _PerThread(threading.local):
 class _Feed:
     """Serves NumPy's C code, and is the lock that NumPy holds meanwhile."""
 
-    def __init__(self, supply: _Supply) -> None:
-        self.word, self._failed = supply.word, supply.failed
+    def __init__(self, seeds: _CountedSeeds) -> None:
+        self.word, self._failed = seeds.word, seeds.failed
         self._error: BaseException | None = None
         self._holders = 0
 
@@ -181,11 +181,11 @@ class _Feed:
 
 
 class _BitGenerator(np.random.BitGenerator):
-    def __init__(self, seed: _Supply) -> None:
-        if not isinstance(supply := seed, _Supply):
+    def __init__(self, seed: _CountedSeeds) -> None:
+        if not isinstance(seeds := seed, _CountedSeeds):
             raise InputError("as_generator() cannot be seeded anew. Use rng.spawn for children.")
-        super().__init__(supply)  # type: ignore[arg-type]
-        self._supply, self.feed = supply, _Feed(supply)
+        super().__init__(seeds)  # type: ignore[arg-type]
+        self._seeds, self.feed = seeds, _Feed(seeds)
         self._callbacks = [self.feed.callback(*callback) for callback in _CALLBACKS]
         fields = (ctypes.c_void_p * 5).from_address(_pointer_in(self.capsule, b"BitGenerator"))
         # The callbacks ignore the state, but numba needs it to have an address.
@@ -211,7 +211,7 @@ class _BitGenerator(np.random.BitGenerator):
     def __deepcopy__(self, memo: dict[int, Any]) -> "_BitGenerator":
         if not isinstance(self.feed.word, _Cursor):
             self.feed.word = _Cursor(_Recording(self.feed.word))
-        twin = _BitGenerator(self._supply)
+        twin = _BitGenerator(self._seeds)
         twin.feed.word = copy.copy(self.feed.word)
         return twin
 

@@ -42,11 +42,11 @@ Named = Iterator[tuple[str, Any]]
 
 def is_ours(package: str) -> bool:
     """Say whether a top-level module is one of ibc-sim's packages, and not a user's namesake."""
-    return package in OURS and _lies_with_us(getattr(sys.modules.get(package), "__file__", None))
+    return package in OURS and _is_in_our_root(getattr(sys.modules.get(package), "__file__", None))
 
 
 @functools.cache
-def _lies_with_us(file: str | None) -> bool:
+def _is_in_our_root(file: str | None) -> bool:
     return file is None or Path(file).resolve().parent.parent == ROOT
 
 
@@ -68,13 +68,13 @@ def _as_generator(value: Any) -> Any:
 
 def generators_of_modules() -> Named:
     """Yield the generators that are globals of any module outside Python's own."""
-    for name, key in _holders(len(sys.modules)):
+    for name, key in _global_generator_names(len(sys.modules)):
         if generator := _as_generator(_attributes(sys.modules.get(name)).get(key)):
             yield f"{name}.{key}", generator
 
 
 @functools.lru_cache(1)
-def _holders(modules: int) -> list[tuple[str, str]]:
+def _global_generator_names(modules: int) -> list[tuple[str, str]]:
     """Read each new module once, whenever the number of `modules` has changed."""
     for name, module in list(sys.modules.items()):
         if name not in _module_generators:
@@ -90,9 +90,11 @@ def _holders(modules: int) -> list[tuple[str, str]]:
 def generators_of(functions: Iterable[Any]) -> Named:
     """Yield the generators that the functions hold or name, and those inside what they do."""
     waiting = collections.deque(("", each) for each in functions)
-    seen, words = dict[int, Any](), set[str]()
+    seen, mentioned = dict[int, Any](), set[str]()
     # The functions that were given count as the user's, even if they are installed.
-    homes = {id(each.__globals__) for _, each in waiting if type(each) is types.FunctionType}
+    users_globals = {
+        id(each.__globals__) for _, each in waiting if type(each) is types.FunctionType
+    }
     while waiting:
         path, value = waiting.popleft()
         if generator := _as_generator(value):
@@ -101,7 +103,9 @@ def generators_of(functions: Iterable[Any]) -> Named:
             seen[id(value)] = value
             # A function's variables go by their own names.
             prefix = f"{path}." if path and type(value) is not types.FunctionType else ""
-            inside = ((key, x) for key, x in _inside(value, words, homes) if not _is_atom(x))
+            inside = (
+                (key, x) for key, x in _inside(value, mentioned, users_globals) if not _is_atom(x)
+            )
             waiting += ((f"{prefix}{key}" if key != "" else path, x) for key, x in inside)
 
 
@@ -110,11 +114,11 @@ def _is_atom(value: Any) -> bool:
     return type(value) in _ATOMS or (type(value) is np.ndarray and not value.dtype.hasobject)
 
 
-def _inside(value: Any, words: set[str], homes: set[int]) -> Iterable[tuple[Any, Any]]:
-    """Return what an object holds. `words` gathers all names that users' functions mention."""
+def _inside(value: Any, mentioned: set[str], users_globals: set[int]) -> Iterable[tuple[Any, Any]]:
+    """Return what an object holds. `mentioned` gathers all names that users' functions mention."""
     kind = type(value)
     if kind is types.FunctionType:
-        return _variables(value, words, homes)
+        return _variables(value, mentioned, users_globals)
     if kind is types.MethodType:
         return ("", value.__self__), ("", value.__func__)
     if kind is functools.partial:
@@ -127,7 +131,7 @@ def _inside(value: Any, words: set[str], homes: set[int]) -> Iterable[tuple[Any,
         return list(enumerate(itertools.islice(value, _MOST_ENTRIES)))
     if kind is types.ModuleType:
         variables = vars(value) if is_users(value.__name__) else {}
-        return [(key, x) for key, x in variables.items() if key in words or _as_generator(x)]
+        return [(key, x) for key, x in variables.items() if key in mentioned or _as_generator(x)]
     if issubclass(kind, type):
         own = (each for each in value.__mro__ if is_users(each.__module__))
         return [pair for each in own for pair in vars(each).items()]
@@ -137,10 +141,10 @@ def _inside(value: Any, words: set[str], homes: set[int]) -> Iterable[tuple[Any,
         return [("", value.get(None))]
     if issubclass(kind, threading.local):
         return ("", kind), *vars(value).items()
-    return ("", kind), *_attributes(value).items(), *_slots(value), *_hidden(value)
+    return ("", kind), *_attributes(value).items(), *_slots(value), *_referents(value)
 
 
-def _hidden(value: Any) -> Iterable[tuple[Any, Any]]:
+def _referents(value: Any) -> Iterable[tuple[Any, Any]]:
     """Return an array's objects, or what a cache or an iterator shows the garbage collector."""
     if type(value) is np.flatiter:
         return [("", value.base)]
@@ -169,7 +173,7 @@ def _slots(value: Any) -> Named:
                     yield name, slot.__get__(value)
 
 
-def _variables(function: types.FunctionType, words: set[str], homes: set[int]) -> Named:
+def _variables(function: types.FunctionType, mentioned: set[str], users_globals: set[int]) -> Named:
     """Yield a function's defaults and enclosed variables, and the globals that a user's names."""
     code, defaults = function.__code__, function.__defaults__ or ()
     yield from zip(code.co_varnames[: code.co_argcount][::-1], defaults[::-1], strict=False)
@@ -177,9 +181,9 @@ def _variables(function: types.FunctionType, words: set[str], homes: set[int]) -
     for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
         with contextlib.suppress(ValueError):  # not yet assigned
             yield name, cell.cell_contents
-    if id(function.__globals__) in homes or is_users(function.__globals__.get("__name__")):
+    if id(function.__globals__) in users_globals or is_users(function.__globals__.get("__name__")):
         names = _names_in(code)
-        words.update(names)
+        mentioned.update(names)
         yield from ((name, function.__globals__.get(name)) for name in names)
 
 

@@ -17,7 +17,7 @@ from ibc.core.errors import IbcError, quoted, whole_number
 from ibc.core.rationals import as_fraction, in_full, rational_or_none
 from ibc.laws.analysis import Instance
 from ibc.laws.tree_walk import Leaf, Tree
-from ibc.laws.walk_setup import Subject
+from ibc.laws.walk_setup import WalkSetup
 from ibc.model.audit import run
 from ibc.model.oracle import Oracle
 from ibc.model.psi_tau_phi import Algorithm
@@ -222,17 +222,17 @@ def _explore(
 
     depth, runs = _FIRST_DEPTH, max_runs
     while True:
-        subject = Subject(
+        setup = WalkSetup(
             program=program_of(algorithm),
             evaluate=zero,
             price=unit_interval_cost,
             outcome=functools.partial(as_fraction, "an output"),
-            plain=True,
+            bit_by_bit=True,
             max_runs=runs,
             max_bits=min(depth, max_bits),
             max_evaluations=max_evaluations,
         )
-        followed = list(Tree(subject).leaves())
+        followed = list(Tree(setup).leaves())
         if leaves := [leaf for leaf in followed if not leaf.cut_by]:
             return points, leaves
         if depth >= max_bits or all(leaf.wanted for leaf in followed):

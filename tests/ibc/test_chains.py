@@ -34,7 +34,7 @@ from ibc import (
 from ibc.laws import iterative_refinement, state_promises, walk_setup
 from ibc.laws.expected_visits import expected_visits
 from ibc.laws.tree_walk import Tree
-from ibc.laws.walk_setup import Clock, Subject
+from ibc.laws.walk_setup import Clock, WalkSetup
 from ibc.model.refined_model import program_of
 from tests.ibc import loops
 
@@ -172,9 +172,9 @@ def test_exact_branches_and_states_lie_inside_the_bounds_of_the_plain_walk(table
         mock.patch.multiple(state_promises, LONG_RUN=20, _MOST_ROUNDS=20, _STEPS=0),
     ):
         exact = analyse(machine(table), oracle)
-    bit_by_bit = {"evaluate": oracle.function, "price": oracle.price, "plain": True}
+    bit_by_bit = {"evaluate": oracle.function, "price": oracle.price, "bit_by_bit": True}
     plain = Tree(
-        Subject(program=program_of(machine(table)), max_runs=200, max_bits=24, **bit_by_bit)
+        WalkSetup(program=program_of(machine(table)), max_runs=200, max_bits=24, **bit_by_bit)
     ).totals()
     assert exact.exact
     assert sum(exact.law.values()) + exact.never_stops == 1
@@ -194,7 +194,7 @@ def test_an_exact_branch_has_the_law_and_the_bits_of_its_loop(action):
 
     exact = analyse(draw)
     plain = Tree(
-        Subject(program=program_of(draw), evaluate=abs, price=abs, plain=True, max_bits=16)
+        WalkSetup(program=program_of(draw), evaluate=abs, price=abs, bit_by_bit=True, max_bits=16)
     ).totals()
     assert plain.unexplored < 0.01
     assert all(0 <= p - plain.law[x] <= plain.unexplored for x, p in exact.law.items())

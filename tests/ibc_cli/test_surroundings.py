@@ -8,7 +8,7 @@ import types
 
 import pytest
 
-from ibc.showing.encodings import fit_for
+from ibc.showing.ascii_spelling import fit_for
 
 
 @pytest.fixture

@@ -21,15 +21,15 @@ _HEADER_ZEROS = 6
 
 def warn_of_bias(stream: Stream, name: str) -> None:
     """Look at the start of the tape."""
-    if doubt := _doubt(read_bytes(stream, 0, min(stream.provide(0) // 8, _SAMPLE_BYTES))):
+    if sign := _sign_of_bias(read_bytes(stream, 0, min(stream.provide(0) // 8, _SAMPLE_BYTES))):
         warnings.warn(
-            f"the tape {name!r} {doubt}. Results assume fair bits. Check the tape and its format.",
+            f"the tape {name!r} {sign}. Results assume fair bits. Check the tape and its format.",
             IbcWarning,
             stacklevel=4,
         )
 
 
-def _doubt(sample: bytes) -> str | None:
+def _sign_of_bias(sample: bytes) -> str | None:
     bits = np.unpackbits(np.frombuffer(sample, np.uint8))
     for what, events in (
         ("of its bits are 1", bits),
