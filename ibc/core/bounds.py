@@ -14,14 +14,11 @@ from ibc.core.errors import IbcError
 from ibc.core.rationals import Number, in_full
 
 
-def _is_huge(number: Number) -> bool:
-    """Python refuses to print a number of thousands of digits."""
-    return isinstance(number, Fraction) and max(map(abs, number.as_integer_ratio())) > 10**99
-
-
-def short_repr(number: Number) -> str:
-    """Return the repr of a number, or twelve digits of one that is too long to read."""
-    return f"about {_decimal(number, ROUND_FLOOR, 12):g}" if _is_huge(number) else repr(number)
+def _written(number: Number, write: Callable[[Number], str]) -> str:
+    """Write a number with `write`, or to twelve digits if it is a fraction too long to read."""
+    if isinstance(number, Fraction) and max(map(abs, number.as_integer_ratio())) > 10**99:
+        return f"about {_decimal(number, ROUND_FLOOR, 12):g}"
+    return write(number)
 
 
 def _on_value(operation: Callable[..., Any]) -> Callable[..., Any]:
@@ -89,11 +86,11 @@ class Bounds:
         )
 
     def __repr__(self) -> str:
-        return f"Bounds(low={short_repr(self.low)}, high={short_repr(self.high)})"
+        return f"Bounds(low={_written(self.low, repr)}, high={_written(self.high, repr)})"
 
     def __str__(self) -> str:
         if self.low == self.high:
-            return short_repr(self.low) if _is_huge(self.low) else str(self.low)
+            return _written(self.low, str)
         low, high = _decimal(self.low, ROUND_FLOOR, 12), _decimal(self.high, ROUND_CEILING, 12)
         return f"between {low:g} and {high:g}".replace("Infinity", "inf")
 

@@ -115,12 +115,15 @@ class IbcWarning(UserWarning):
 def quoted(value: object, width: int = 60) -> str:
     """Return the repr of a user's value, cut short enough for a message."""
     if isinstance(value, Fraction):
-        text = f"{approximately(value.numerator)}/{approximately(value.denominator)}".removesuffix(
-            "/1"
-        )
+        text = "/".join(map(approximately, value.as_integer_ratio())).removesuffix("/1")
     else:
         text = approximately(value) if isinstance(value, int) else repr(value)
-    return text if len(text) <= width else text[: width - 1] + "…"
+    return shortened(text, width)
+
+
+def shortened(text: str, length: int) -> str:
+    """Cut a text to this length, and show that it was cut."""
+    return text if len(text) <= length else f"{text[: length - 1]}…"
 
 
 def approximately(count: int) -> str:

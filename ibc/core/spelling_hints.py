@@ -3,67 +3,16 @@
 import re
 from collections.abc import Iterable
 
-# Words that are near others and mean something else.
-_WORDS = frozenset(
-    [
-        "alpha",
-        "beta",
-        "gamma",
-        "delta",
-        "zeta",
-        "eta",
-        "theta",
-        "kappa",
-        "mu",
-        "nu",
-        "xi",
-        "rho",
-        "sigma",
-        "tau",
-        "phi",
-        "chi",
-        "psi",
-        "omega",
-        "sin",
-        "cos",
-        "tan",
-        "sec",
-        "csc",
-        "cot",
-        "asin",
-        "acos",
-        "atan",
-        "sinh",
-        "cosh",
-        "tanh",
-        "coth",
-        "sech",
-        "asinh",
-        "acosh",
-        "atanh",
-        "sinc",
-        "sign",
-        "erf",
-        "erfc",
-        "exp",
-        "expm",
-        "log",
-        "logit",
-        "sqrt",
-        "cbrt",
-        "normcdf",
-        "normpdf",
-        "norminv",
-        "mean",
-        "min",
-        "max",
-        "mod",
-        "mode",
-        "sum",
-        "argmax",
-        "argmin",
-    ]
+# Each of these is a word in its own right, and so is never taken for a misspelling of another.
+_GREEK_LETTERS = (
+    "alpha beta gamma delta zeta eta theta kappa mu nu xi rho sigma tau phi chi psi omega"
 )
+_FUNCTIONS = (
+    "sin cos tan sec csc cot asin acos atan sinh cosh tanh coth sech asinh acosh atanh sinc sign "
+    "erf erfc exp expm log logit sqrt cbrt normcdf normpdf norminv "
+    "mean min max mod mode sum argmax argmin"
+)
+_WORDS = frozenset(f"{_GREEK_LETTERS} {_FUNCTIONS}".split())
 # The time and the constant e are never meant by their capitals.
 _CASE_MATTERS = ("t", "e")
 

@@ -3,11 +3,12 @@
 from fractions import Fraction
 from typing import Any
 
+from ibc.core.errors import shortened
 from ibc.laws.law import LawAndCost
 from ibc.laws.law_page import legible, verdict_of
 from ibc.showing.cells import count, printable
 from ibc.showing.figures import COLOURS, Figure, MaxNLocator, drawing
-from ibc.showing.values import bounds_as_text, decimal, shortened
+from ibc.showing.values import bounds_as_text, decimal
 
 _BARS = 30
 _MARKERS = 120

@@ -3,6 +3,7 @@
 import heapq
 import re
 
+from ibc.core.errors import shortened
 from ibc.laws.law import LawAndCost
 from ibc.showing.cells import count
 from ibc.showing.pages import Facts, Page, Table, Title
@@ -12,7 +13,6 @@ from ibc.showing.values import (
     fraction_and_decimal,
     is_plain_text,
     short_fraction,
-    shortened,
 )
 
 _ROWS = 40

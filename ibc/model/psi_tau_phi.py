@@ -8,7 +8,7 @@ branching one walks the tree of bit strings.
 import abc
 import contextvars
 from collections.abc import Callable
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import attrs
 
@@ -24,7 +24,7 @@ Draws = Literal["bits", "numbers", "reals", "nothing"]
 # The maps take only bits and values, and those of a derandomised algorithm need c as well.
 _running_cost = contextvars.ContextVar[Callable[[Any], int | float]]("cost function")
 
-_DRAWS = ("bits", "numbers", "reals", "nothing")
+_DRAWS = get_args(Draws)
 
 
 class Context(abc.ABC):

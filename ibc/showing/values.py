@@ -3,15 +3,14 @@
 import math
 from collections.abc import Mapping
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from ibc.core.bounds import Bounds
+from ibc.core.errors import shortened
 from ibc.core.rationals import brief, in_full
 from ibc.showing.cells import number
-
-if TYPE_CHECKING:
-    from ibc.core.bounds import Bounds
 
 _LONGEST_FRACTION = 30
 _LONGEST_TEXT = 2000
@@ -50,11 +49,6 @@ def is_plain_text(text: str) -> bool:
     return bool(text) and text == " ".join(text.split())
 
 
-def shortened(text: str, length: int) -> str:
-    """Cut a text to this length, and show that it was cut."""
-    return text if len(text) <= length else f"{text[: length - 1]}…"
-
-
 def short_fraction(value: Fraction) -> str:
     """Write a fraction in full, or nothing if it would not fit in a table."""
     is_short = sum(x.bit_length() for x in value.as_integer_ratio()) < 3.3 * _LONGEST_FRACTION
@@ -78,7 +72,7 @@ def fraction_and_decimal(value: Fraction | float) -> str:
     return text if value.denominator == 1 else f"{text} ≈ {decimal(value)}"
 
 
-def bounds_as_text(bounds: "Bounds") -> str:
+def bounds_as_text(bounds: Bounds) -> str:
     """Write an answer of an analysis."""
     if bounds.low == bounds.high:
         return fraction_and_decimal(bounds.low)
