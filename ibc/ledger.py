@@ -174,7 +174,7 @@ def ledger_table(ledgers: Mapping[str, Ledger]) -> Table:
 
 
 COUNTS = tuple(field.name for field in attrs.fields(Ledger))
-# These are shown only where they are used.
+# The counts that are shown only if they are not 0.
 OPTIONAL = ("derivative_calls",)
 CHARGED = tuple(key for key in COUNTS if key != "evaluations")
 _counts, _charged = operator.attrgetter(*COUNTS), operator.attrgetter(*CHARGED)

@@ -98,11 +98,11 @@ class NonFiniteError(IbcError, ArithmeticError):
 
 
 class IbcWarning(UserWarning):
-    """The result stands, but something about it deserves doubt.
+    """A result was returned, but there is a reason not to rely on it.
 
     Examples
     --------
-    To make every doubt an error:
+    To make every such warning an error:
 
     >>> import warnings
     >>> from ibc import IbcWarning, analyse
@@ -135,7 +135,7 @@ def approximately(count: int) -> str:
 
 
 def unknown(kind: str, given: object, known: Iterable[str]) -> str:
-    """Word the message for a name that is not among `known`, with the one it is a slip of."""
+    """Word the message for a name that is not among `known`, with the likely spelling."""
     choices = sorted(known)
     nearest = meant(str(given), choices)
     hint = f" Did you mean {nearest!r}?" if nearest else ""

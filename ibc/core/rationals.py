@@ -13,7 +13,8 @@ from ibc.core.errors import InputError, LimitError, quoted
 # Exact, unless the user's code gave a float.
 Number = Fraction | float
 
-# A Decimal or an mpmath number is short to write, however many digits its fraction has.
+# The largest exponent of a Decimal or an mpmath number that is converted. 1e999999999 is short to
+# write, but as a fraction it has a billion digits.
 _MAX_EXPONENT = 10**6
 
 

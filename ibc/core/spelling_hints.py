@@ -1,4 +1,7 @@
-"""Tell a slip of typing from another word. A wrong hint, if followed, changes the user's model."""
+"""Suggest the name that a user has misspelt.
+
+Hints are given sparingly, since a wrong one, if followed, changes the user's model.
+"""
 
 import re
 from collections.abc import Iterable
@@ -13,7 +16,7 @@ _FUNCTIONS = (
     "mean min max mod mode sum argmax argmin"
 )
 _WORDS = frozenset(f"{_GREEK_LETTERS} {_FUNCTIONS}".split())
-# The time and the constant e are never meant by their capitals.
+# T is not taken for a misspelling of the time t, nor E for one of the constant e.
 _CASE_MATTERS = ("t", "e")
 
 
@@ -32,12 +35,12 @@ def _edit_distance(a: str, b: str) -> int:
 
 
 def _stem(name: str) -> str:
-    """The name without its digits and a subscript of one letter: sigma1 is no slip for sigma2."""
+    """The name without digits or a one-letter subscript: sigma1 is not a misspelt sigma2."""
     return re.sub(r"\d+p?|_\w?$", "", name)
 
 
 def meant(typed: str, known: Iterable[str]) -> str | None:
-    """Return the one known name of which `typed` is a slip, if there is just one."""
+    """Return the known name of which `typed` is a misspelling, if there is just one."""
     word, names = typed.lower(), list(known)
     near = [name for name in names if name.lower() == word and word not in _CASE_MATTERS]
     if not near and 3 <= len(word) <= 40 and _stem(word) not in _WORDS:

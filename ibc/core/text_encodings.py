@@ -42,7 +42,9 @@ def encoding_of(head: bytes) -> str:
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head)
     except UnicodeDecodeError:
-        return "cp1252"  # the commonest code page; a name is misspelt alike wherever it stands
+        # This is the commonest code page. If it is the wrong one, a name is garbled in the same
+        # way throughout the file, and so still matches itself.
+        return "cp1252"
     return "utf-8"
 
 

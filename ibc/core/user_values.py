@@ -47,8 +47,8 @@ def answer_from(kept: Any) -> Any:
 def differ(one: Any, other: Any, *, look_inside: bool = False) -> bool:
     """Say whether two values surely differ. NaN does not.
 
-    Other objects than numbers, text and what `snapshot` copies may have been written to since they
-    were kept. So they differ only if `look_inside`, by their entries or their public fields.
+    Numbers, text and what `snapshot` copies are always compared. Any other object may have been
+    changed since it was kept, so it is compared only if `look_inside`, by entries or public fields.
     """
     if one is other:
         return False

@@ -14,9 +14,9 @@ from ibc.independence.constructions import MAX_BITS, MAX_CELLS, Codes, Construct
 from ibc.showing import pages
 from ibc.showing.values import as_json
 
-# Each set of members is one pass over the table.
+# The limit on seeds × passes over the table. A set of k members takes k − 1 passes.
 MAX_WORK = 1 << 32
-
+# A pass counts as at least this number of seeds, for the overhead of its calls.
 _WORK_PER_PASS = 1 << 12
 
 ANSWERS = {True: "yes", False: "no", None: "undecided"}

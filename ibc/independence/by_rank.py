@@ -50,7 +50,8 @@ def _first_dependence_mod(prime: int, members: Iterable[Matrix]) -> tuple[int, .
             [[variable for variable, c in row.items() if c % 2] for row in member]
             for member in members
         )
-    # A row carries a column of its own along, which shows in the end what it is a sum of.
+    # Each row gets an extra column of its own. Once a row's variables have all been eliminated,
+    # the extra columns that are left show which members' rows were combined.
     pivots: list[tuple[Hashable, Row]] = []
     for member, rows in enumerate(members):
         for given in rows:
@@ -72,6 +73,8 @@ def _first_dependence_mod(prime: int, members: Iterable[Matrix]) -> tuple[int, .
 
 @attrs.frozen(eq=False)
 class _MemberColumn:
+    """The extra column of one row of a member. It equals no other column."""
+
     member: int
 
 

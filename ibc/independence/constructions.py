@@ -12,7 +12,7 @@ from ibc.core.errors import InputError, LimitError, approximately, is_function, 
 from ibc.core.user_values import as_array, hashable
 
 MAX_BITS = 24
-# A table has a cell for each seed and member.
+# The limit on seeds × members, which is the size of the table of values.
 MAX_CELLS = 1 << 28
 
 _CHUNK = 1 << 14
@@ -63,7 +63,7 @@ class Construction:
     function : callable
         Takes the seed as a tuple, and returns the members: hashable objects, lists or arrays.
     bits : int, optional
-        The seed is so many fair bits.
+        The number of fair bits in the seed.
     values : int or list of int, optional
         How many values a uniform member takes, for all members or for each. `check_independence`
         needs it.
@@ -188,7 +188,7 @@ class Members:
 
 
 def _length(part: Sequence[Any]) -> int:
-    """`len` cannot give that of a very long range."""
+    """Return the number of values in a part. `len` overflows on a very long range."""
     return (part[-1] - part[0]) // part.step + 1 if isinstance(part, range) else len(part)
 
 

@@ -12,7 +12,7 @@ from ibc.independence.constructions import MAX_CELLS, Construction, Members
 from ibc.showing.pages import Facts, Page, Shown
 from ibc.showing.values import fraction_and_decimal
 
-# Each pair of members is compared on each seed.
+# The limit on seeds × pairs of members.
 MAX_COMPARISONS = 1 << 35
 
 

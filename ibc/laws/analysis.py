@@ -24,8 +24,10 @@ from ibc.uncounted.detection import detecting, warn_of
 if TYPE_CHECKING:
     from ibc.showing.figures import Figure
 
-# Two runs of a path would often agree by luck, where other randomness is rarely felt.
+# The number of runs that even a small tree gets, by repeating its paths. Other randomness that
+# rarely changes the output would often pass a check of only two runs for each path.
 _LEAST_RUNS = 1000
+# The least value that each limit may be given.
 _LEAST_LIMITS = {"max_bits": 0, "max_evaluations": 0, "max_runs": 1, "max_states": 1}
 
 
@@ -67,7 +69,7 @@ class Analysis(LawAndCost, Shown):
     T               1/3  0.333333
     <BLANKLINE>
     expected bits                   8/3 ≈ 2.66667
-    entropy, their floor            ≈ 0.918296
+    entropy, their lower bound      ≈ 0.918296
     distance to uniform on these 2  1/6 ≈ 0.166667
     <BLANKLINE>
     This assumes that the source is the only randomness. Repeated runs showed no other.
@@ -154,12 +156,12 @@ def analyse(
     oracle : Oracle, optional
         f and its cost. An algorithm that evaluates nothing needs none.
     max_bits, max_evaluations : int, optional
-        A path is cut after so many of these since its last state. An exact branch, such as
-        `below(n)`, counts as one bit here.
+        The number of bits, or of evaluations, since its last state after which a path is cut. An
+        exact branch, such as `below(n)`, counts as one bit here.
     max_runs, max_states : int, optional
-        The walk ends after so many paths, or states.
+        The number of paths, or of states, after which the walk ends.
     time_limit : float, optional
-        The walk ends after so many seconds, with bounds from what it has seen.
+        The number of seconds after which the walk ends, with bounds from what it has seen.
     progress : bool or callable, optional
         True shows a bar. A function is called with (done, total) as the walk goes on. Both
         tell how near it is to its limits, so it may end long before they are full.

@@ -15,9 +15,10 @@ from ibc.laws.state_promises import try_promises
 from ibc.laws.walk_setup import Totals, WalkSetup
 from ibc.sources.exact_choices import Branch
 
-# A run looks among so many nodes for a way not yet taken, before a new run starts from the root.
+# The number of nodes that a run searches for a way not yet taken, before a new run starts instead.
 _NEARBY = 48
-# After so many steps for each state that is allowed, a scout looks whether there are too many.
+# Once the runs have taken this number of steps times max_states, one quick run checks whether the
+# chain has more states than that limit.
 _STEPS_PER_STATE = 32
 # Finding the states may take this share of a time limit. The rest is for testing and solving.
 _SHARE_OF_TIME = 0.5
@@ -34,8 +35,8 @@ def chain_totals(setup: WalkSetup) -> Totals:
 class _Explorer:
     """Steers runs to the ways not yet taken, so that one run finds many states.
 
-    It keeps within a horizon of surprisal, which grows when all inside it is known. So if the chain
-    has to be cut, what is left out is its unlikely part.
+    It explores only nodes whose surprisal is within a horizon, which grows when all of those are
+    known. So if the chain has to be cut, what is left out is its unlikely part.
     """
 
     def __init__(self, graph: Graph) -> None:
@@ -49,7 +50,7 @@ class _Explorer:
         while node := graph.likeliest_open():
             limit = self._limit()
             if steps_left < 0:
-                # All further work would only narrow the bounds, and slowly.
+                # With too many states, further work would only narrow the bounds, and slowly.
                 steps_left = math.inf
                 limit = "max_states" if has_too_many_states(graph.setup, node) else limit
             if limit:

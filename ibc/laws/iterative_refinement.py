@@ -17,14 +17,16 @@ from numpy.typing import NDArray
 from scipy.sparse import coo_array
 from scipy.sparse.linalg import splu
 
-# A digit has at most so many bits, of which those that the condition does not eat are new.
+# The bits of the solution that one float solve gives, before log2 of the condition number is taken
+# off. The method gives up unless _FEWEST_NEW_BITS are left.
 _DIGIT_BITS = 48
 _FEWEST_NEW_BITS = 8
 _MAX_ENTRY = 2**58
-# The denominator is taken from a few random sums of the unknowns, with weights of so many bits.
+# The denominator is found from random weighted sums of the unknowns: the number of these sums, and
+# the bits of a weight.
 _PROBES = 3
 _WEIGHT_BITS = 12
-# All of these sums may lose a small factor of the denominator by chance.
+# By chance a small factor of the denominator may cancel in every sum, so it is multiplied by this.
 _SMALL_FACTORS = math.factorial(100)
 
 Entries = list[tuple[int, int, int]]
@@ -47,7 +49,7 @@ def refined_visits(
         return None
     try:
         system = _System(entries, len(moves), check_time)
-        # By Hadamard's bound, numerators and denominator have at most so many bits.
+        # This sum is Hadamard's bound on the bits of the numerators and of the denominator.
         denominator = system.denominator(sum(math.log2(2 * scale) for scale in scales))
         numerators = system.numerators(denominator)
     except _IllConditionedError:
@@ -95,9 +97,8 @@ class _System:
     def denominator(self, most_bits: float) -> fmpz:
         """Return a multiple of the common denominator of y, unless luck is very bad."""
         weights = np.random.default_rng(0).integers(1 << _WEIGHT_BITS, size=(_PROBES, self._size))
-        error = (
-            self._lost + _WEIGHT_BITS + self._size.bit_length() + 4
-        )  # bits, in a sum's last digit
+        # The number of bits at the end of a sum that may be wrong.
+        error = self._lost + _WEIGHT_BITS + self._size.bit_length() + 4
         sums, due = [0] * _PROBES, 2 * error + 128
         for count, digits in enumerate(self._digits(), 1):
             high, low = (weights @ (digits >> 26)).tolist(), (weights @ (digits % 2**26)).tolist()
@@ -123,7 +124,7 @@ class _System:
 
 
 def _denominator(scaled: int, bits: int, error: int) -> int:
-    """Return that of the short fraction within 2^(error − bits) of scaled/2^bits, or else 0."""
+    """Return the denominator of a short fraction within 2^(error − bits) of scaled/2^bits, or 0."""
     near = Fraction(scaled, 1 << bits).limit_denominator(1 << (bits - error - 64) // 2)
     gap = abs(scaled * near.denominator - (near.numerator << bits))
     return near.denominator if gap <= near.denominator << error else 0

@@ -23,7 +23,7 @@ Range = tuple[float, float]
 
 ANY_OUTPUT = (-math.inf, math.inf)
 
-# A law given in floats may miss 1 by so much.
+# The most by which a given law's probabilities may fail to sum to 1, since floats are rounded.
 _ROUNDING = Fraction(1, 10**9)
 
 
@@ -137,7 +137,7 @@ class LawAndCost:
         from flint import arb, ctx, fmpq
 
         masses = collections.Counter([*self.law.values(), self.never_stops])
-        # It is least if all that is unexplored goes to the likeliest output.
+        # The entropy is least if all that is unexplored goes to the likeliest output.
         largest = max(masses)
         masses[largest] -= 1
         masses[largest + self.unexplored] += 1

@@ -13,7 +13,7 @@ from ibc.showing.values import bounds_as_text, decimal
 _BARS = 30
 _MARKERS = 120
 _LONGEST_LABEL = 24
-# Outputs at either end that are so much rarer than the likeliest are left out.
+# Outputs at either end are left out if their probability is below this share of the largest.
 _INVISIBLE = Fraction(1, 10**4)
 
 

@@ -17,6 +17,7 @@ from ibc.showing.values import (
 
 _ROWS = 40
 _LONGEST_LABEL = 60
+# The labels of the table's extra rows. An output that looks like one is put in quotes.
 _OUR_LABEL = re.compile(r"\((unexplored|never stops|.* more)\)")
 
 
@@ -34,7 +35,7 @@ def _law(analysis: LawAndCost) -> Table:
     masses, labels = list(analysis.law.values()), legible(analysis)
     shown = sorted(heapq.nlargest(_ROWS, range(len(masses)), key=masses.__getitem__))
     rows = [(shortened(labels[i], _LONGEST_LABEL), masses[i]) for i in shown]
-    if len(dict(rows)) < len(rows):  # they start alike
+    if len(dict(rows)) < len(rows):  # two labels are the same once shortened
         half = _LONGEST_LABEL // 2
         whole = (labels[i] for i in shown)
         ends = (x if len(x) <= 2 * half else f"{x[:half]}…{x[-half:]}" for x in whole)
@@ -54,7 +55,10 @@ def _law(analysis: LawAndCost) -> Table:
 
 
 def _answers(analysis: LawAndCost) -> Facts:
-    answers = {"expected bits": analysis.expected_bits, "entropy, their floor": analysis.entropy()}
+    answers = {
+        "expected bits": analysis.expected_bits,
+        "entropy, their lower bound": analysis.entropy(),
+    }
     if analysis.expected_evaluations.low:
         answers["expected evaluations"] = analysis.expected_evaluations
         answers["expected information cost"] = analysis.expected_cost

@@ -21,7 +21,7 @@ from ibc.ledger import Ledger
 from ibc.model.audit import InfiniteCostError
 from ibc.sources.exact_choices import BIT, Branch
 
-# A loop is followed for this many rounds, to notice a count that is not in its key.
+# The number of rounds for which a loop is followed, to notice a counter that its key leaves out.
 LONG_RUN = 132_000
 
 
@@ -73,8 +73,9 @@ class Cut:
 class Node:
     """A place between two steps. `step` is the next one, once a run has shown it.
 
-    `parent` and `answer` give the way by which it was first reached: `depth` steps, `surprisal` bits
-    of surprisal and the cost `spent` from the start. The other counts and `mass` are since `state`.
+    `parent` and `answer` give the path by which it was first reached. From the start, that path has
+    `depth` steps, the cost `spent` and the probability 2^−`surprisal`. From `state` on, it has the
+    probability `mass`, and the numbers of `choices` and `evaluations`.
     """
 
     state: State
@@ -95,6 +96,7 @@ class Node:
         return isinstance(self.step, Branch) and len(self.children) < self.step.ways
 
 
+# Gives the answer to the choice at a node, or None to end the run there.
 Steer = Callable[[Node], int | None]
 
 
@@ -111,7 +113,8 @@ class Graph:
         self._entries: dict[Hashable, Node] = {}
         self._open: list[tuple[float, int, Node]] = []
         self._order = itertools.count()
-        # The last route that was asked for, what a run is told along it, and how much by each node.
+        # The route to the last target, the answers and values of f along it, and the number of
+        # those that come before each of its nodes.
         self._route, self._replayed, self._counts = [self.root], list[Any](), [0]
 
     def likeliest_open(self) -> Node | None:
@@ -133,7 +136,7 @@ class Graph:
             return self._run(self._counts[entry.depth], steer)
         except Exception as error:
             if self._counts[entry.depth] and not isinstance(error, IbcError):
-                self._run(0, lambda node: None)  # it may have gone astray while unchecked
+                self._run(0, lambda node: None)  # replay with checks: a divergence may be the cause
             raise
 
     def _run(self, unchecked: int, steer: Steer) -> int:
@@ -229,7 +232,7 @@ class _Run(Walker):
         self._graph, self._node, self._steer = graph, start, steer
         self._replayed, self._planned = replayed[::-1], planned[::-1]
         self._merged: State | None = None
-        self._states_since_choice = 0  # steps since the last choice
+        self._states_since_choice = 0
         self.steps = 0
 
     def bit(self) -> int:

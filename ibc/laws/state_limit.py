@@ -10,12 +10,12 @@ from ibc.laws.state_graph import Node, State
 from ibc.laws.walk_setup import Walker, WalkSetup
 from ibc.sources.exact_choices import BIT, Branch
 
-# The answers since so many states are repeated, which suits a loop of 1, 2, 3, 4 or 6 states.
+# The number of latest states whose answers are repeated. It fits loops of 1, 2, 3, 4 or 6 states.
 _PERIOD = 12
 
 
 def has_too_many_states(setup: WalkSetup, frontier: Node) -> bool:
-    """Run to `frontier`, go on as the last states on the way there did, and count the keys."""
+    """Run to `frontier`, keep repeating the last answers on the way there, and count the keys."""
     answers, at_states, node = list[int](), list[int](), frontier
     while node.parent:
         if isinstance(node.parent.step, State):
@@ -33,6 +33,8 @@ def has_too_many_states(setup: WalkSetup, frontier: Node) -> bool:
 
 
 class _KeyCounter(Walker):
+    """Answers with `start` and then with `loop` again and again. It builds and checks nothing."""
+
     def __init__(self, setup: WalkSetup, start: list[int], loop: list[int]) -> None:
         super().__init__(setup)
         self._answers = itertools.chain(start, *[loop] * (setup.max_states // _PERIOD + 1))
@@ -62,7 +64,7 @@ class _KeyCounter(Walker):
 
     def evaluate(self, point: Any) -> Any:
         self._step()
-        # Under a budget, each evaluation is paid for.
+        # Under a budget an evaluation might not be allowed, and this run keeps no count of costs.
         if self.setup.budget != math.inf or self.price(point) == math.inf:
             raise self.stop()
         return answer_from(self.ask(point))

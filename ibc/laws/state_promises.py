@@ -14,24 +14,25 @@ from collections.abc import Iterable, Iterator
 from ibc.laws.state_graph import LONG_RUN, Graph, Node, Output, State, Steer
 from ibc.sources.exact_choices import Branch
 
-# The steps spent on random runs: for any graph, and for each end of a state's tree.
+# The number of steps for random runs: a fixed part, and a part for each end of a state's tree.
 _STEPS = 4000
 _STEPS_PER_END = 100
-# Each kind of test stops after so many steps, or when this share of a time limit has gone.
+# The number of steps, and the share of a time limit, after which each kind of test stops.
 _MAX_STEPS = 500_000
 _SHARE_OF_TIME = 0.75
-# This many loops are each followed for LONG_RUN rounds, or for their share of this time.
+# The number of loops that are followed for LONG_RUN rounds each, and the seconds that they share.
 _LOOPS = 4
 _SECONDS = 3
-# They are sought among this many moves to an earlier state.
+# The number of moves to an earlier state among which those loops are sought.
 _TRIED_MOVES = 64
-# However slow they are, they share this many rounds.
+# The number of rounds that the loops share, even if that takes longer than their seconds.
 _LEAST_ROUNDS = 10_100
-# These limits hold instead, while a real run stays so long with a chance above 2^−_RARE_BITS.
+# These replace LONG_RUN and _SECONDS for as long as a real run has a chance above 2^−_RARE_BITS of
+# still being in the loop.
 _MOST_ROUNDS = 2_100_000
 _MOST_SECONDS = 15
 _RARE_BITS = 64
-# An end is paired with the moves among so many nodes before it.
+# The number of nodes before an end that are searched for moves to pair it with.
 _NEAREST = 400
 
 # A run to make: to this node by its first way, and on as the function steers.
@@ -41,7 +42,7 @@ Ways = dict[Node, list[int]]
 
 
 def try_promises(graph: Graph) -> bool:
-    """Raise `NotDeterministicError` if a run contradicts the graph. Say whether all were made."""
+    """Raise `NotDeterministicError` if a run contradicts the graph. Say whether all paths ran."""
     trials = _Trials(graph)
     if trials.steps_of_all_paths() <= _MAX_STEPS:
         for trial in trials.all_paths():
@@ -54,7 +55,7 @@ def try_promises(graph: Graph) -> bool:
             graph.run(*trial)
         return True
     random_steps = min(_MAX_STEPS, _STEPS + _STEPS_PER_END * len(graph.ends))
-    # A sum that is forgotten over n states has some n values, each of which needs runs of n steps.
+    # A sum over n states that the key leaves out has some n values, and each needs runs of n steps.
     loaded_steps = min(_MAX_STEPS, random_steps + 50 * len(graph.states) ** 2)
     for kind, steps in (
         (trials.at_random(), random_steps),
@@ -70,6 +71,8 @@ def try_promises(graph: Graph) -> bool:
 
 
 class _Trials:
+    """The kinds of run that test a graph. Each is a method that yields trials."""
+
     def __init__(self, graph: Graph) -> None:
         self._graph, self._coin, self._parents = graph, random.Random(0), _parents(graph)
         self._ends = [end for end in graph.ends if isinstance(end.step, Output | State)]
@@ -95,7 +98,7 @@ class _Trials:
                 waiting.append((child, (*answers, answer) if is_choice else answers))
 
     def with_loaded_dice(self) -> Iterator[Trial]:
-        """From the root, favour one answer, so that a forgotten sum takes its rare values too."""
+        """From the root, favour one answer, so that a sum the key omits takes rare values too."""
         coin = self._coin
         while True:
             favourite, share = coin.choice([0, -1, coin.randrange(720)]), coin.random()
@@ -135,7 +138,7 @@ class _Trials:
                 yield move, _ways_within((nodes | {*own}) - others)
 
     def _staying(self, ways: Ways, loops: int) -> Steer:
-        """Keep within `ways` for many rounds, and then head home."""
+        """Keep within `ways` for many rounds, and then go to an output."""
         surprisals = {
             node: math.log2(node.step.total) - math.log2(sum(map(node.step.weight, own)))
             for node, own in ways.items()
@@ -165,7 +168,7 @@ class _Trials:
         return steer
 
     def in_pairs(self) -> Iterator[Trial]:
-        """Go from each move to each end: what one leaves behind may matter only at the other."""
+        """Go from each move to each end: a variable set at one may matter only at the other."""
         for target in self._ends:
             towards = self._towards([target], _NEAREST)
             for move in towards:
@@ -173,7 +176,7 @@ class _Trials:
                     yield move, self._heading(towards)
 
     def _wandering(self, choices: int, ways: Ways, favourite: int = 0, share: float = 0) -> Steer:
-        """Make so many choices at random, within `ways` where there are any. Then head home."""
+        """Make `choices` random choices, within `ways` where it has any. Then go to an output."""
         made = itertools.count()
 
         def steer(node: Node) -> int | None:
@@ -187,12 +190,12 @@ class _Trials:
         return steer
 
     def _heading(self, towards: dict[Node, int]) -> Steer:
-        """Go where `towards` leads, and then home."""
+        """Go where `towards` leads, and then to an output."""
         seen: set[Node] = set()
 
         def steer(node: Node) -> int | None:
             nonlocal towards
-            if node in seen or node not in towards:  # it has been there
+            if node in seen or node not in towards:  # the target has been passed
                 towards = self._to_output
             seen.add(node)
             return towards.get(node)

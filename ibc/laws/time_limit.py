@@ -16,8 +16,9 @@ def interrupting(
 ) -> contextlib.AbstractContextManager[None]:
     """After the delay, ask every second whether to raise the exception in this thread.
 
-    A signal also ends a call that waits, such as `time.sleep`. It can be had on the main thread of
-    a POSIX system, if nothing else uses the alarm. Otherwise only Python's own steps are ended.
+    On the main thread of a POSIX system, if nothing else uses the alarm, this is done by a signal,
+    which also ends a call that waits, such as `time.sleep`. Otherwise another thread does it, which
+    can interrupt only Python code.
     """
     delay = min(max(delay, 0), _LONGEST_DELAY) + 0.01
     is_main = threading.current_thread() is threading.main_thread()

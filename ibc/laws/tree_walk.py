@@ -30,9 +30,10 @@ from ibc.model.audit import InfiniteCostError
 from ibc.model.psi_tau_phi import History
 from ibc.sources.exact_choices import BIT, Branch
 
-# The second run of so many paths starts from the root, which gives the first steps more tries.
+# The number of paths whose second run takes every step again, so that the first steps are checked
+# often. The second run of a later path may skip its known prefix.
 _FULL_REPLAYS = 64
-# A walk ends early if so many paths in a row, from the first, were all cut.
+# The number of paths after which a walk gives up, if every one of them was cut.
 _MOST_RUNS_WITHOUT_OUTPUT = 1024
 
 
@@ -58,7 +59,7 @@ class Leaf:
 
     @property
     def probability(self) -> Fraction:
-        """That of the path, in a bit-by-bit walk, where every answer is a bit."""
+        """The path's probability, in a bit-by-bit walk, where every answer is a bit."""
         return Fraction(1, 1 << len(self.answers))
 
 
@@ -119,7 +120,8 @@ class Tree:
     def _runs(self) -> Iterator[tuple[Leaf, "_Path", int, int]]:
         """Yield each leaf and its path, with the probability of the prefix that it was given.
 
-        A new path goes on in a fixed, irregular way, since on all zeros loops tend not to end.
+        Past its prefix a path takes pseudo-random answers from a fixed seed, since many loops
+        never end if every answer is 0.
         """
         setup, coin, order = self._setup, random.Random(0), itertools.count()
         waiting: list[tuple[float, int, _Path, int, int, int, int]] = []

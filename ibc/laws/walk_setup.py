@@ -92,6 +92,7 @@ class Clock:
         seen = None
 
         def is_overdue() -> bool:
+            """Say whether one run has gone on through two checks past the limit."""
             nonlocal seen
             if seen is not None and self.running is seen:
                 seen.stop(overdue)
@@ -103,7 +104,7 @@ class Clock:
         try:
             with interrupting(delay, is_overdue, Stop):
                 yield
-        except Stop:  # it came just after the run had ended
+        except Stop:  # the interruption came just after the run had ended
             raise overdue from None
 
 
@@ -115,9 +116,9 @@ def _ignore(work: Ledger) -> None:
 class WalkSetup:
     """A program with one f. A path is cut before any step that would pass one of the limits.
 
-    `outcome` turns an output into what is compared and counted. A `plain` walk follows every choice
-    bit by bit, and ignores states. If `recheck`, steps and values are tried twice, and the paths
-    of a small tree again and again, for `least_runs` in all.
+    `outcome` turns an output into what is compared and counted. A `bit_by_bit` walk takes each
+    choice as the bits that make it, and ignores states. If `recheck`, steps and values are tried
+    twice, and the paths of a small tree are repeated until there have been `least_runs` runs.
     """
 
     program: Program
@@ -137,13 +138,13 @@ class WalkSetup:
     clock: Clock = attrs.field(factory=Clock)
 
     def limit_on_choice(self, branch: Branch, choices: int) -> str | None:
-        """Name the limit that forbids this choice, after so many others."""
+        """Name the limit that forbids this choice, when `choices` have been made."""
         if choices >= self.max_bits:
             return "max_bits"
         return "max_runs" if branch.ways > max(2, self.max_runs) else None
 
     def limit_on_evaluation(self, cost: float, evaluations: int, spent: int) -> str | None:
-        """Name the limit that forbids an evaluation, after so many others."""
+        """Name the limit that forbids an evaluation, when `evaluations` have cost `spent`."""
         if cost == math.inf or spent + cost > self.budget:
             return "budget"
         return "max_evaluations" if evaluations >= self.max_evaluations else None
@@ -172,7 +173,7 @@ class Stop(Interruption):
 
 
 class Walker(Context):
-    """A context that stops runs. Once it has, all that the program does is void.
+    """The base of the contexts that walk. Once it has stopped a run, the rest of that is ignored.
 
     That holds even if the program catches the `Stop`, or the error that the walker raises.
     """

@@ -217,7 +217,7 @@ class _Meter(Context):
         return self._source
 
     def _warn_of_late_use(self) -> None:
-        self.has_ended = False  # once is enough
+        self.has_ended = False  # warn only once
         warnings.warn(
             "the source or f is being used after its run has ended, so the run's ledger lacks "
             "that. Finish the work before returning: return a list, not a generator or a map.",
@@ -293,7 +293,7 @@ class _Meter(Context):
         is_usual = self.log is None and not self._oracle.batched
         value = self._oracle.function(point) if is_usual else self._ask(value_at, point)
         if self._may_be_many and _looks_like_many(point, value):
-            self._may_be_many = False  # once is enough
+            self._may_be_many = False  # warn only once
             warnings.warn(
                 f"f got an array of the shape {point.shape}, gave as many values, and was charged "
                 "for one point. For many points call f.many(points), and for one f.many([point]).",
@@ -326,7 +326,7 @@ def _looks_like_many(point: Any, value: Any) -> bool:
 
 
 class _Diverged(Interruption):
-    """The second run has left the way of the first."""
+    """The second run has asked f something that the first did not."""
 
 
 class _SecondRun(_Meter):

@@ -21,7 +21,8 @@ History = tuple[Any, ...]
 Map = Callable[[History, History], Any]
 Draws = Literal["bits", "numbers", "reals", "nothing"]
 
-# The maps take only bits and values, and those of a derandomised algorithm need c as well.
+# The cost function c of the current run. A derandomised algorithm's maps need it, and cannot take
+# it as an argument, since maps take only bits and values.
 _running_cost = contextvars.ContextVar[Callable[[Any], int | float]]("cost function")
 
 _DRAWS = get_args(Draws)
@@ -61,8 +62,8 @@ class Context(abc.ABC):
         """Make a random choice."""
         return branch.draw(self.word)
 
-    def state(self, key: Any) -> None:  # noqa: B027 (only an analysis listens)
-        """Hear the promise that all that follows depends on `key` alone."""
+    def state(self, key: Any) -> None:  # noqa: B027 (only an analysis uses it)
+        """Take the promise that all that follows depends on `key` alone."""
 
     def allow_inexact(self, what: str) -> None:  # noqa: B027
         """Raise if `what` draws more bits at once than this context can follow."""

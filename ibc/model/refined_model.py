@@ -21,7 +21,7 @@ _NO_POINT: Any = object()
 
 
 def _not_portable(what: str) -> IbcError:
-    """It is no `InputError`, since scipy puts its own words in the place of a `ValueError`."""
+    """Word the error. It is no `InputError`, since scipy replaces a `ValueError`'s message."""
     return IbcError(
         f"{what} cannot be sent to another process, where its use would not be counted. Run in one "
         "process, as with workers=1."
@@ -161,7 +161,8 @@ class RefinedAlgorithm:
                 )
             raise
         finally:
-            # NumPy went on with filler, so no handler may turn that into a result.
+            # After a failed draw NumPy went on with filler bits, so the run must fail even if the
+            # algorithm caught the error.
             if source._failure is not None:
                 raise source._failure from None
 
@@ -202,7 +203,7 @@ AnyAlgorithm = Algorithm | RefinedAlgorithm | Callable[..., Any]
 
 
 def _arities(function: Callable[..., Any]) -> tuple[int, ...]:
-    """Say whether a function can be called with the source alone, and with f too."""
+    """Return the numbers of arguments that a function can take: 1 for (source), 2 with f too."""
     try:
         signature = inspect.signature(function, follow_wrapped=False)
     except (TypeError, ValueError):

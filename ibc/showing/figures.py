@@ -48,7 +48,10 @@ def _styled() -> Iterator[None]:
 
 
 class Figure(matplotlib.figure.Figure):
-    """A figure that shows in a notebook without pyplot. Ticks are made late, so it keeps a look."""
+    """A figure that shows in a notebook without pyplot.
+
+    matplotlib makes ticks only when it draws, so the style is applied again then.
+    """
 
     def draw(self, renderer: Any) -> None:
         with _styled():

@@ -21,7 +21,7 @@ class Listing:
 
 @attrs.frozen
 class Facts:
-    """Values, each after its label. In text they start two spaces after `width` or any label."""
+    """Values, each after its label. In text, labels are padded to `width`, or to the longest."""
 
     rows: Sequence[tuple[str, str]]
     width: int | None = None

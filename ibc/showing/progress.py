@@ -13,7 +13,7 @@ Progress = Callable[[int, int], None]
 
 _SECONDS_BEFORE_PROGRESS = 1.0
 _SECONDS_BETWEEN_LOG_LINES = 10.0
-# The time left comes from the speed over this long.
+# The number of latest seconds whose speed gives the estimate of the time left.
 _SECONDS_OF_SPEED = 20.0
 
 
@@ -73,7 +73,8 @@ class _NotebookBar:
 
     def __init__(self, label: str) -> None:
         self._label, self._display = label, sys.modules["IPython.display"]
-        # Left to itself, IPython would draw a random name, and an analysis watches for such draws.
+        # Left to itself, IPython would draw a random name, which would be reported as other
+        # randomness.
         self._output = self._display.DisplayHandle(f"ibc-{time.time_ns()}")
         self._output.display({"text/plain": ""}, raw=True)
 

@@ -12,7 +12,7 @@ from ibc.core.errors import shortened
 from ibc.core.rationals import brief, in_full
 from ibc.showing.cells import number
 
-_LONGEST_FRACTION = 30
+_LONGEST_FRACTION = 30  # digits, each of which takes about 3.3 bits
 _LONGEST_TEXT = 2000
 _DEEPEST = 50
 

@@ -142,7 +142,7 @@ class DrawingMethods:
         """Raise if this is an analysis, which cannot follow `what`."""
 
     def _failed_in_numpy(self, error: BaseException) -> None:
-        """Hear of a draw that failed under NumPy's C code, which cannot stop at once."""
+        """Note a draw that failed under NumPy's C code, which cannot stop at once."""
 
 
 def _refusal(what: str) -> Callable[..., NoReturn]:

@@ -25,7 +25,7 @@ from ibc.core.errors import IbcWarning, InputError
 from ibc.sources.exact_choices import Word
 
 _DOUBLE_BITS = 53
-# From this many doubles on, cutting them out of one word beats a call for each.
+# The number of doubles from which it is faster to cut them out of one word than to draw each.
 _MANY_DOUBLES = 64
 
 # The fields of NumPy's bitgen_t after its state: what each returns, and the bits that it takes.
@@ -43,7 +43,7 @@ _LOCK = threading.RLock()
 
 
 def generator_on(word: Word, failed: Callable[[BaseException], None]) -> np.random.Generator:
-    """Return a generator on the bits of `word`. `failed` hears of each draw that fails."""
+    """Return a generator on the bits of `word`. `failed` is given each failed draw's error."""
     return _Generator(_BitGenerator(_CountedSeeds(word, failed)))
 
 
@@ -113,7 +113,7 @@ class _Cursor:
 
 
 class _PerThread(threading.local):
-    """numba's parallel loops call from many threads, and a generator runs in one at a time."""
+    """A Python generator for each thread: numba's parallel loops call from several at once."""
 
     def __init__(self, make: Callable[[], Generator[float, Any, None]]) -> None:
         self.values = make()
@@ -136,7 +136,11 @@ class _Feed:
         return ctypes.CFUNCTYPE(result, ctypes.c_void_p)(functools.partial(next, values))
 
     def _values(self, bits: int, unit: float) -> Generator[float, Any, None]:
-        """A generator resumes inside its `try`. A function would lose a Ctrl-C on its way in."""
+        """Yield the values for one callback, and filler after an error.
+
+        This is a Python generator since that resumes inside its `try`. In a function, a Ctrl-C
+        could be raised before the `try` is entered, and would be lost in the C code.
+        """
         filler, primed = None, False
         while True:
             try:

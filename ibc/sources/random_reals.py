@@ -14,7 +14,7 @@ _DIGITS_AT_A_TIME = 64
 
 @functools.total_ordering
 class RandomReal:
-    """A point of [0, 1] that no finite description hits: it equals no float and no fraction.
+    """A uniform point of [0, 1] with infinitely many digits: it equals no float and no fraction.
 
     It compares exactly with numbers and with other random reals, by revealing digits until they
     differ, which ends with probability one. `float(x)` rounds it for arithmetic. A source's

@@ -1,1 +1,1 @@
-"""Randomness that goes round the source: how it is noticed, and named."""
+"""Notice and name randomness that is not drawn from the bit source, and so is not counted."""

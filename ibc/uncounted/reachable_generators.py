@@ -30,7 +30,7 @@ _GENERATORS = (
 _ATOMS = frozenset({int, float, complex, bool, str, bytes, type(None), np.ufunc})
 _OPAQUE = (types.BuiltinFunctionType, types.CodeType, types.FrameType)
 _METHODS = (types.BuiltinMethodType, types.MethodType)
-# The search looks into this many objects, and at this many entries of a container.
+# The number of objects that the search looks into, and of the entries of each container.
 _MOST_OBJECTS = 300
 _MOST_ENTRIES = 32
 
@@ -88,7 +88,7 @@ def _global_generator_names(modules: int) -> list[tuple[str, str]]:
 
 
 def generators_of(functions: Iterable[Any]) -> Named:
-    """Yield the generators that the functions hold or name, and those inside what they do."""
+    """Yield the generators that the functions hold or name, directly or through other objects."""
     waiting = collections.deque(("", each) for each in functions)
     seen, mentioned = dict[int, Any](), set[str]()
     # The functions that were given count as the user's, even if they are installed.
@@ -115,7 +115,7 @@ def _is_atom(value: Any) -> bool:
 
 
 def _inside(value: Any, mentioned: set[str], users_globals: set[int]) -> Iterable[tuple[Any, Any]]:
-    """Return what an object holds. `mentioned` gathers all names that users' functions mention."""
+    """Return what an object holds. `mentioned` gathers the names in users' functions."""
     kind = type(value)
     if kind is types.FunctionType:
         return _variables(value, mentioned, users_globals)
@@ -157,7 +157,7 @@ def _referents(value: Any) -> Iterable[tuple[Any, Any]]:
 
 
 def _attributes(value: Any) -> Mapping[str, Any]:
-    """Return an object's variables, without waking a lazy one."""
+    """Return an object's variables, without making a lazy object load."""
     try:
         found: Mapping[str, Any] = object.__getattribute__(value, "__dict__")
     except Exception:
@@ -174,7 +174,7 @@ def _slots(value: Any) -> Named:
 
 
 def _variables(function: types.FunctionType, mentioned: set[str], users_globals: set[int]) -> Named:
-    """Yield a function's defaults and enclosed variables, and the globals that a user's names."""
+    """Yield a function's defaults and closure, and if it is a user's, the globals that it names."""
     code, defaults = function.__code__, function.__defaults__ or ()
     yield from zip(code.co_varnames[: code.co_argcount][::-1], defaults[::-1], strict=False)
     yield from (*(function.__kwdefaults__ or {}).items(), *vars(function).items())

@@ -12,15 +12,17 @@ from ibc.sources.byte_streams import Stream, read_bytes
 _SAMPLE_BYTES = 1 << 20
 _SIGMAS = 6
 _GROSS_BIAS = 0.01
-# Fair bytes show such a pattern with a probability below 1e-7.
+# The search for a pattern: the bytes that it reads, its threshold in standard deviations, and the
+# longest period. Fair bytes pass the threshold with a probability below 1e-7.
 _PATTERN_BYTES, _PATTERN_SIGMAS, _LONGEST_RECORD = 1 << 17, 9, 64
-# Headers hold small numbers. Fair bytes have so many zeros among so many with probability 1e-9.
+# Headers hold small numbers, and so zero bytes. _HEADER_ZEROS or more among _HEADER_BYTES fair
+# bytes are 0 with probability 1e-9.
 _HEADER_BYTES = 32
 _HEADER_ZEROS = 6
 
 
 def warn_of_bias(stream: Stream, name: str) -> None:
-    """Look at the start of the tape."""
+    """Warn if the start of the tape is grossly biased, or has a header or a repeating pattern."""
     if sign := _sign_of_bias(read_bytes(stream, 0, min(stream.provide(0) // 8, _SAMPLE_BYTES))):
         warnings.warn(
             f"the tape {name!r} {sign}. Results assume fair bits. Check the tape and its format.",

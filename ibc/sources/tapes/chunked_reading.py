@@ -9,7 +9,7 @@ from ibc.core.text_encodings import encoding_of
 
 HEAD = 1 << 16
 CHUNK = 1 << 20
-# A sign that fair bits show less often than this is taken to mean that they are something else.
+# Numbers are refused if fair ones would span so narrow a range with less than this probability.
 _UNLIKELY = 1e-9
 
 COMMENT = re.compile("#[^\n]*")

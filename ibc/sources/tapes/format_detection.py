@@ -46,7 +46,7 @@ _FOREIGN = {
     ),
     rb"P[456]\s+(#[ -~]*\s+)?\d+\s+\d+\s": ("an image", _EXPORT),
     rb"RIFF.{4}WAVE|fLaC|OggS": ("a sound file", _EXPORT),
-    # Fair bytes start with so many printable characters with probability 1e-10.
+    # Fair bytes start with 24 printable characters with probability 1e-10.
     rb"[ -~\t\r\n]{24}|[ -~]{12,}\r?\n": ("binary data under a header of text", "Remove that."),
 }
 
@@ -55,9 +55,11 @@ _SPREADSHEET_ERROR = re.compile(r"#(N/A|NAME\?|(DIV/0|VALUE|REF|NUM|NULL)!)")
 _WORD = re.compile(f"[^{SEPARATORS}]+")
 _FLOAT = re.compile(r"-?\d*\.\d+(e[+-]?\d+)?", re.IGNORECASE)
 _BASE64 = re.compile("[A-Za-z0-9+/]+={0,2}|[A-Za-z0-9_-]+={0,2}")
-# Among this many fair hexadecimal digits, a letter is missing with probability 3e-7.
+# The number of digits from which hexadecimal text must hold a letter. Fair digits have none with
+# probability 3e-7.
 _DIGITS_THAT_NEED_A_LETTER = 32
-# So many fair numbers rise all the way with probability 2e-9, and so many bits never fall, 4e-11.
+# The number of lines from which a column is taken for a counter if it always rises, and if it never
+# falls. Fair numbers do the first with probability 2e-9, and fair bits the second with 4e-11.
 _LINES_THAT_RISE = 12
 _LINES_THAT_NEVER_FALL = 40
 
@@ -156,9 +158,9 @@ def _recognise_digits(words: list[str], marked: bool) -> str:
 
 
 def _refuse_dropped_zeros(words: list[str], tape_format: str, marked: bool) -> None:
-    """Numbers of several lengths have lost their zeros, unless a longer one shows that it has not.
+    """Refuse numbers of several lengths as lacking leading zeros, unless a longer one has any.
 
-    Lines of digits may end with a shorter one. Numbers that are `marked` with a prefix may not.
+    The last line of digits may be shorter than the rest, unless they are `marked` with a prefix.
     """
     if not marked and len(words) > 1 and len(words[-1]) < len(words[-2]):
         words = words[:-1]

@@ -34,9 +34,10 @@ _CONTENTS: dict[str, Callable[[IO[bytes]], Iterator[Bytes]]] = {
 FORMATS = ("raw", *_CONTENTS, *WRAPPERS)
 
 _MAX_WRAPPERS = 4
-# This many bits of a wrapper are unpacked when it is opened, and the rest when needed.
+# The number of bits of a wrapper that are unpacked when it is opened. The rest wait until needed.
 _UNPACKED_AT_ONCE = 1 << 27
-# Random bits do not grow this many times when they are unpacked, even as text.
+# The largest ratio of unpacked to packed size up to which a wrapper is checked when it is opened.
+# Random bits stay below it, even as text.
 _MOST_GROWTH = 32
 
 

@@ -13,6 +13,7 @@ import numpy as np
 from ibc.core.errors import LimitError
 from ibc.sources.byte_streams import FileStream, Stream
 
+# A number of bits that no tape reaches, to ask a stream for all that it has.
 ALL = 1 << 80
 
 _SPARE_DISK = 1 << 26
@@ -40,12 +41,12 @@ class Spool(FileStream):
                     self._add(*next(self._pieces))
                 except StopIteration:
                     self.is_whole = True
-                except BaseException as error:  # the pieces cannot go on after any
+                except BaseException as error:  # an iterator that has raised cannot be resumed
                     self._fault = error
         return self._length
 
     def _add(self, piece: bytes, bits: int) -> None:
-        """Never fill the disk: a small archive may hold any amount."""
+        """Append a piece, but never fill the disk: a small archive may unpack to any size."""
         if shutil.disk_usage(tempfile.gettempdir()).free < len(piece) + _SPARE_DISK:
             raise LimitError(
                 "the tape's bits do not fit in the temporary folder. Point TMPDIR at a larger "

@@ -23,7 +23,7 @@ class TapeFile:
 
     It notes the CRC-32 of each block when it first reads it, and checks it on every later read.
     `sha256` reads all blocks, so from then on no read can differ from what was digested. For a
-    block not yet read, the file's size and time of change must vouch.
+    block not yet read, it relies on the file's size and time of change.
     """
 
     def __init__(self, path: FilePath) -> None:
@@ -86,7 +86,7 @@ class TapeFile:
         return block
 
     def _seems_unchanged(self) -> bool:
-        """A generator may still be adding to the file. Then its old start and end must stand."""
+        """Compare size and time, or the old first and last blocks if the file has been added to."""
         now = os.fstat(self._file.fileno())
         if now.st_size > self._size:
             return all(self._checksums[i] == _SEEN | zlib.crc32(self._fetch(i)) for i in self._ends)
