@@ -61,11 +61,8 @@ def _first_dependence_mod(prime: int, members: Iterable[Matrix]) -> tuple[int, .
                 if factor := row.get(variable):
                     row |= {x: (row.get(x, 0) - factor * c) % prime for x, c in pivot.items()}
             left = [variable for variable, c in row.items() if c]
-            involved = {variable.member for variable in left if isinstance(variable, _MemberColumn)}
-            if not (
-                free := [variable for variable in left if not isinstance(variable, _MemberColumn)]
-            ):
-                return tuple(sorted(involved))
+            if not (free := [x for x in left if not isinstance(x, _MemberColumn)]):
+                return tuple(sorted({x.member for x in left if isinstance(x, _MemberColumn)}))
             inverse = pow(row[free[0]], -1, prime)
             pivots.append((free[0], {x: row[x] * inverse % prime for x in left}))
     return None

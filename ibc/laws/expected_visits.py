@@ -14,8 +14,8 @@ from ibc.laws.walk_setup import Clock
 
 Moves = Sequence[dict[int, fmpq]]
 
-# Iterative refinement is faster than removing states if at least _MANY_STATES are left, and the next
-# removal would make at least _MANY_MOVES moves, or several with fractions of over _MANY_BITS bits.
+# Iterative refinement is faster than removing states if at least _MANY_STATES are left, and the
+# next removal makes _MANY_MOVES moves or more, or several with fractions of over _MANY_BITS bits.
 _MANY_STATES = 60
 _MANY_MOVES = 7
 _MANY_BITS = 1000

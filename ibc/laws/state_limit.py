@@ -25,9 +25,8 @@ def has_too_many_states(setup: WalkSetup, frontier: Node) -> bool:
         node = node.parent
     if len(at_states) <= _PERIOD:
         return False
-    counter = _KeyCounter(
-        setup, answers[at_states[0] :][::-1], answers[at_states[0] : at_states[_PERIOD]][::-1]
-    )
+    start, loop = answers[at_states[0] :], answers[at_states[0] : at_states[_PERIOD]]
+    counter = _KeyCounter(setup, start[::-1], loop[::-1])
     counter.carry_out()
     return len(counter.keys) > setup.max_states
 

@@ -22,7 +22,7 @@ import numpy as np
 from ibc.uncounted.generator_states import has_been_drawn_from
 from ibc.uncounted.reachable_generators import is_ours, is_users
 
-# NumPy seeds a generator with this many bytes of entropy.
+# The number of bytes of entropy with which NumPy seeds a generator.
 _NUMPY_SEED_BYTES = 16
 # The number of NumPy's new generators that a detector keeps alive before it checks the oldest.
 _MOST_PENDING = 64

@@ -91,10 +91,9 @@ def generators_of(functions: Iterable[Any]) -> Named:
     """Yield the generators that the functions hold or name, directly or through other objects."""
     waiting = collections.deque(("", each) for each in functions)
     seen, mentioned = dict[int, Any](), set[str]()
-    # The functions that were given count as the user's, even if they are installed.
-    users_globals = {
-        id(each.__globals__) for _, each in waiting if type(each) is types.FunctionType
-    }
+    # The functions that were given count as the user's, even if they are installed. `scopes` has
+    # the ids of their globals.
+    scopes = {id(each.__globals__) for _, each in waiting if type(each) is types.FunctionType}
     while waiting:
         path, value = waiting.popleft()
         if generator := _as_generator(value):
@@ -103,9 +102,7 @@ def generators_of(functions: Iterable[Any]) -> Named:
             seen[id(value)] = value
             # A function's variables go by their own names.
             prefix = f"{path}." if path and type(value) is not types.FunctionType else ""
-            inside = (
-                (key, x) for key, x in _inside(value, mentioned, users_globals) if not _is_atom(x)
-            )
+            inside = ((key, x) for key, x in _inside(value, mentioned, scopes) if not _is_atom(x))
             waiting += ((f"{prefix}{key}" if key != "" else path, x) for key, x in inside)
 
 
@@ -114,11 +111,11 @@ def _is_atom(value: Any) -> bool:
     return type(value) in _ATOMS or (type(value) is np.ndarray and not value.dtype.hasobject)
 
 
-def _inside(value: Any, mentioned: set[str], users_globals: set[int]) -> Iterable[tuple[Any, Any]]:
+def _inside(value: Any, mentioned: set[str], scopes: set[int]) -> Iterable[tuple[Any, Any]]:
     """Return what an object holds. `mentioned` gathers the names in users' functions."""
     kind = type(value)
     if kind is types.FunctionType:
-        return _variables(value, mentioned, users_globals)
+        return _variables(value, mentioned, scopes)
     if kind is types.MethodType:
         return ("", value.__self__), ("", value.__func__)
     if kind is functools.partial:
@@ -173,7 +170,7 @@ def _slots(value: Any) -> Named:
                     yield name, slot.__get__(value)
 
 
-def _variables(function: types.FunctionType, mentioned: set[str], users_globals: set[int]) -> Named:
+def _variables(function: types.FunctionType, mentioned: set[str], scopes: set[int]) -> Named:
     """Yield a function's defaults and closure, and if it is a user's, the globals that it names."""
     code, defaults = function.__code__, function.__defaults__ or ()
     yield from zip(code.co_varnames[: code.co_argcount][::-1], defaults[::-1], strict=False)
@@ -181,7 +178,7 @@ def _variables(function: types.FunctionType, mentioned: set[str], users_globals:
     for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
         with contextlib.suppress(ValueError):  # not yet assigned
             yield name, cell.cell_contents
-    if id(function.__globals__) in users_globals or is_users(function.__globals__.get("__name__")):
+    if id(function.__globals__) in scopes or is_users(function.__globals__.get("__name__")):
         names = _names_in(code)
         mentioned.update(names)
         yield from ((name, function.__globals__.get(name)) for name in names)
