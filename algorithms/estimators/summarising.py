@@ -17,8 +17,8 @@ from ibc.ledger import Ledger
 
 # Fewer samples than this that all agree say too little to report even a zero.
 _SAMPLES_FOR_A_ZERO = 30
-# The share of unstopped paths is taken on the finest levels that have this many paths together,
-# and is warned of if it is above the second number.
+# The number of paths, from the finest level down, among which those that never stop are counted;
+# and the share of them above which a warning is given.
 _PATHS_FOR_A_SHARE = 2000
 _NOTICEABLE_SHARE = 0.005
 

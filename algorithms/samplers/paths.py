@@ -15,7 +15,7 @@ from algorithms.schemes.choice import stepping_of
 from algorithms.schemes.corrections import was_corrected
 from algorithms.schemes.scheme import Stepping
 from ibc.sources.byte_streams import Stream
-from problems.convergence.coarse_grid_risks import traits_of
+from problems.convergence.sde_traits import traits_of
 from problems.convergence.traits import Traits
 from problems.formulas.properties import KINKS, applies, states_in, vanishing_roots
 from problems.sde.problem import SDEProblem

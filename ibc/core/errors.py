@@ -131,7 +131,9 @@ def approximately(count: int) -> str:
     if abs(count) < 10**18:
         return str(count)
     exponent, fraction = divmod(math.log10(abs(count)), 1)
-    return f"{'-' * (count < 0)}{10**fraction:.3g}e{exponent:.0f}"
+    digits = f"{10**fraction:.3g}"
+    digits, exponent = ("1", exponent + 1) if digits == "10" else (digits, exponent)
+    return f"{'-' * (count < 0)}{digits}e{exponent:.0f}"
 
 
 def unknown(kind: str, given: object, known: Iterable[str]) -> str:

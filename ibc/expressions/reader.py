@@ -169,7 +169,7 @@ class _Reader:
         return found
 
     def _choice(self) -> Expression:
-        """The loops keep Python's stack shallow, for brackets that nest up to the limit."""
+        """Read a chain of conditions. Loops keep Python's stack shallow for deep brackets."""
         branches = []
         while True:
             otherwise = self._either()

@@ -100,7 +100,7 @@ class Resolver:
         return _applied(node.function, [self._part(e, indices, depth + 1) for e in node.arguments])
 
     def _chosen(self, node: Call, indices: Mapping[str, float], depth: int) -> _Part:
-        """The branch that is not taken may be anything."""
+        """Resolve a choice. A branch may be undefined, as 1/0 is, so long as it is not taken."""
 
         def branch(each: Expression) -> _Part:
             try:

@@ -14,11 +14,13 @@ from problems.formulas.names import Floats
 from problems.formulas.properties import applies
 from problems.formulas.sde_formulas import Formulas
 
+# Limits on the states or Brownian motions, and on the level of the paths.
 _MOST_STATES = 16
 _LEAST_LEVEL = 4
 _DEEPEST_LEVEL = 10
 # Paths are tried up to here, where the normal density is still a float.
 _MOST_DEVIATIONS = 36
+# From this power on, a polynomial counts as growing fast.
 _HIGH_POWER = 4
 
 

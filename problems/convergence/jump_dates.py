@@ -17,24 +17,25 @@ from problems.convergence.probing import drift_path, near_the_start
 from problems.formulas.names import TIME, Floats
 from problems.formulas.sde_formulas import Formulas
 
-# Jumps are sought between this many times, and then placed on the grid of this level.
+# Jumps are sought between _TRIED_TIMES even times, and then located to a step of _FINEST_LEVEL.
 _TRIED_TIMES = 1 << 12
 _FINEST_LEVEL = 28
 _MOST_JUMPS = 256
-# A window counts as short if it is this many times shorter than the time before it.
+# A window is short if the ratio of its start to its length is above this.
 _SHORT_WINDOW = 8
-# A coefficient's date is out of sight if this many levels running have put it on one breakpoint.
+# The number of levels running that must move a date to the same breakpoint for their means to
+# show nothing of the shift.
 _STALLED_LEVELS = 3
 _MOST_NUMBERS = 1 << 22
 
 
 @attrs.frozen(eq=False)
-class Switches:
+class JumpDates:
     """The dates of the `conditions` and those of the `coefficients`, as shares of the horizon.
 
     Each of the second has a row of `weights`: moving it by δ moves the mean or the spread of a
-    state by about weight·δ of its standard deviation. Over the horizon, the drift `carries` a state
-    by this many deviations.
+    state by about weight·δ of its standard deviation. `carries` is the largest distance, in
+    standard deviations, by which the drift moves a state over the horizon.
     """
 
     conditions: tuple[float, ...]
@@ -42,11 +43,12 @@ class Switches:
     weights: Floats
     carries: float
 
-    def misplaced(self, level: int, spread: float, size: float, wary: bool) -> float:
+    def hidden_bias(self, level: int, spread: float, size: float, expects_rare: bool) -> float:
         """The bias that the grid of this level may hide, if f has this standard deviation.
 
-        `size` is that, or f's mean if it grows until a deadline. Unless `wary`, the means are
-        trusted to show the bias from a coefficient's date that one of the last levels has moved.
+        `size` is that, or f's mean if it grows until a deadline. Unless the search `expects_rare`
+        corrections, their means are trusted to show the bias from a coefficient's date, if one of
+        the last levels has moved it.
         """
         h, found = 2.0**-level, []
         gaps = np.diff([0, *self.conditions, 1])
@@ -59,12 +61,12 @@ class Switches:
                 found.append(rate * shift)
         breakpoints = np.ceil(self.coefficients / h)
         is_stalled = breakpoints % 2 ** (_STALLED_LEVELS - 1) == 0
-        delays = (breakpoints * h - self.coefficients) * (is_stalled | wary)
+        delays = (breakpoints * h - self.coefficients) * (is_stalled | expects_rare)
         return max([*found, spread * float(abs(delays @ self.weights).max())])
 
 
 @functools.lru_cache(maxsize=8)
-def switches_of(formulas: Formulas, x0: tuple[float, ...]) -> Switches:
+def jump_dates_of(formulas: Formulas, x0: tuple[float, ...]) -> JumpDates:
     """Find the jumps that depend on nothing but the time, and states that no noise reaches."""
     coefficients, f = formulas.coefficients, formulas.functional
     conditions = _dates(formulas, x0, f.path_conditions, COMPARISONS)
@@ -72,9 +74,9 @@ def switches_of(formulas: Formulas, x0: tuple[float, ...]) -> Switches:
     most = _MOST_NUMBERS // len(coefficients.entries)
     dates = np.array(_dates(formulas, x0, coefficients.entries, jumps)[:most])
     if not (conditions or dates.size):
-        return Switches((), dates, np.zeros((0, 1)), 0)
+        return JumpDates((), dates, np.zeros((0, 1)), 0)
     with np.errstate(all="ignore"):
-        return Switches(conditions, dates, *_weights(formulas, x0, dates))
+        return JumpDates(conditions, dates, *_weights(formulas, x0, dates))
 
 
 def _clocks(formulas: Formulas, x0: tuple[float, ...], shares: Floats) -> dict[str, Floats]:

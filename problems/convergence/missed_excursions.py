@@ -15,7 +15,7 @@ from problems.convergence.probing import INSTANT, drift_path, noises_of, quantit
 from problems.formulas.names import Floats, values_at
 from problems.formulas.sde_formulas import Formulas
 
-# The means of the levels fall at their usual rate from this many levels past the step σ²/μ².
+# The number of levels past the step σ²/μ² from which the means fall at their usual rate.
 _LEVELS_TO_SHOW = 5
 # Up to this value of μ²T/σ², the first levels of any search show enough.
 _LEAST_RATIO = 2
@@ -23,7 +23,7 @@ _MOST_TRIED = 128
 _DEEPEST_LEVEL = 18
 # The depth of an excursion is exponential. These multiples of its mean are tried.
 _DEPTHS = np.arange(17)
-# The path ends this many deviations off its mean, so as not to end on a round barrier.
+# The distance of the end of the path from its mean, in deviations. It avoids round barriers.
 _OFF_THE_MEAN = 0.137
 
 
@@ -90,6 +90,6 @@ def excursions_of(formulas: Formulas, x0: tuple[float, ...]) -> list[Excursion]:
         end = drift_path(coefficients, x0, f.horizon)[-1]
         noise = coefficients.diffusion(start[None], 0)[0].sum(axis=1) * math.sqrt(f.horizon)
         end = np.where(np.isfinite(end), end, start) + _OFF_THE_MEAN * noise
-        # The first goes against the drift at once. The last is over before the path ends.
+        # An excursion at the start goes against the drift. One at the end goes past the last point.
         at_the_start = [excursion(ratio, -mean, [0]) for ratio, mean in dominated(start, 0)]
         return at_the_start + [excursion(*each, [5, 6]) for each in dominated(end, f.horizon)]

@@ -15,7 +15,7 @@ from problems.formulas.properties import is_continuous, states_in
 
 _DRIFT_LEVEL = 8
 _MOST_QUANTITIES = 64
-# These leave no part of an expression flat, so a change of their arguments always shows.
+# These operations have no threshold and no flat stretch, so their arguments need no probing.
 _ARITHMETIC = ("+", "neg", "*", "/", "^")
 # A slope is taken over this share of the horizon.
 INSTANT = 2.0**-20

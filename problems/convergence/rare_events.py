@@ -29,12 +29,12 @@ from problems.formulas.path_readings import Final
 
 # An event is rare if at most this share of the paths meets it.
 _RARE_SHARE = 0.05
-# This many rare branches are looked at one by one, and all others together.
+# The number of branches that are looked at one by one. Further rare ones are taken together.
 _MOST_BRANCHES = 12
-# A count of this many paths is more than luck.
+# The least number of paths that is more than luck.
 _FEW_PATHS = 4
 # A level shows an event if it gives it about this share of its chance. That is judged by a count
-# of the paths that meet it, which goes on to stronger noise until it has this many.
+# of the paths that meet it, which goes on to stronger noise until it has _COUNTED_PATHS.
 _SHOWN_SHARE = 0.6
 _COUNTED_PATHS = 30
 # The number of paths nearest to a threshold from which its chance is extrapolated.

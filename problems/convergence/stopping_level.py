@@ -9,12 +9,14 @@ from problems.convergence.probing import directions_of
 from problems.formulas.coefficients import Coefficients
 from problems.formulas.functional import Stop
 
-# A stop is resolved if no path meets it in so many steps, even one so many deviations out.
+# A level resolves the stop if no straight path meets it within _STEPS steps, even one that is
+# _DEVIATIONS standard deviations out by then.
 _STEPS = 4
 _DEVIATIONS = 3
-# So many levels earlier, a few paths in a hundred stop in their first step. That is fine enough.
+# The levels that are taken off that. A few paths in a hundred then stop in their first step.
 _LEVELS_TO_SPARE = 3
-# A path that stops even on this level starts on the boundary, and is served by the second.
+# If paths stop at once even on the first of these levels, they start on the boundary. The second
+# is then taken for the answer.
 _DEEPEST_LEVEL = 60
 _LEVEL_ON_THE_BOUNDARY = 16
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ibc.expressions.numeric import evaluate
 from ibc.expressions.tree import Expression, Name, Number, fold, names_in
-from problems.convergence.jump_dates import switches_of
+from problems.convergence.jump_dates import jump_dates_of
 from problems.convergence.probing import near_the_start
 from problems.formulas.functional import Functional
 from problems.formulas.names import TIME, Floats, state_name
@@ -18,22 +18,28 @@ from problems.formulas.path_readings import At
 from problems.formulas.properties import is_affine, is_zero
 from problems.formulas.sde_formulas import Formulas
 
-# So many parts are tried at so many times.
+# The most parts of a problem that are evaluated, and the number of times at which each is.
 TRIED_PARTS = 32
 _TRIED_TIMES = 1 << 15
 _DEEPEST_LEVEL = 20
-# A state is carried if its drift moves it so many times further than its noise does.
+# A state is "carried" by its drift if the ratio of its drift to its noise is above this.
 _CARRIED = 4
+# The number of steps that must lie between two dates at which a condition of f changes.
 _STEPS_BETWEEN_SWITCHES = 4
 _ROUNDING = 1e-12
 
 
 @attrs.frozen
-class Pace:
-    """The first level whose steps follow every part; and whether a state serves as a clock."""
+class TimeScale:
+    """The first `level` whose steps follow every part, and the `fastest` of those parts.
+
+    That is None if the level comes from the dates of f's conditions. `clocks` are the states that
+    move at a constant speed without noise, if some part is no linear function of them.
+    """
 
     level: int
-    has_clock: bool
+    fastest: Expression | None
+    clocks: frozenset[str]
 
 
 def parts_in_time(f: Functional) -> list[Expression]:
@@ -47,7 +53,10 @@ def parts_in_time(f: Functional) -> list[Expression]:
 
 
 def _following_level(part: Expression, at: Mapping[str, float], speeds: Mapping[str, float]) -> int:
-    """The names in `speeds` move by so much over the horizon, and the others stay."""
+    """Return the first level on which a part changes less within a step than over the horizon.
+
+    Each name starts `at` a value, and moves by its entry in `speeds` over the horizon.
+    """
 
     def values(shares: Floats) -> Floats:
         moving = {name: at[name] + speed * shares for name, speed in speeds.items()}
@@ -65,7 +74,7 @@ def _following_level(part: Expression, at: Mapping[str, float], speeds: Mapping[
 
 
 @functools.lru_cache(maxsize=8)
-def pace_of(formulas: Formulas, x0: tuple[float, ...]) -> Pace:
+def time_scale_of(formulas: Formulas, x0: tuple[float, ...]) -> TimeScale:
     """Follow the time, and each carried state along the straight line of its first drift."""
     coefficients, f, start = formulas.coefficients, formulas.functional, np.array([x0])
     with np.errstate(all="ignore"):
@@ -90,6 +99,8 @@ def pace_of(formulas: Formulas, x0: tuple[float, ...]) -> Pace:
     at = {state_name(i): x if i in carried else near[i] for i, x in enumerate(x0)}
     tried = bends_with({*speeds})[:TRIED_PARTS]
     levels = [_following_level(part, {**at, TIME: 0.0}, speeds) for part in tried]
-    gaps = np.diff([0, *switches_of(formulas, x0).conditions, 1])
+    gaps = np.diff([0, *jump_dates_of(formulas, x0).conditions, 1])
     levels += [math.ceil(math.log2(_STEPS_BETWEEN_SWITCHES / gap)) for gap in gaps if gap < 1]
-    return Pace(max(levels, default=0), bool(clocks and bends_with(clocks)))
+    level = max(levels, default=0)
+    fastest = next((part for part, own in zip(tried, levels, strict=False) if own == level), None)
+    return TimeScale(level, fastest, frozenset(clocks if clocks and bends_with(clocks) else ()))

@@ -10,24 +10,24 @@ class WeakOrder:
     """The means of the corrections fall like 2^(−αℓ), for an α between `slowest` and `best`.
 
     `assumed` serves while no rate can be fitted. A fitted rate gets the benefit of its standard
-    error only if the formulas have `vouched` for the order.
+    error only if the formulas have `from_formulas` for the order.
     """
 
     best: float
     slowest: float
     assumed: float
-    vouched: bool = True
+    from_formulas: bool = True
 
 
 FIRST_ORDER = WeakOrder(best=1.0, slowest=0.5, assumed=1.0)
 HALF_ORDER = WeakOrder(best=0.5, slowest=0.35, assumed=0.5)
 SURELY_FIRST_ORDER = WeakOrder(best=1.0, slowest=0.9, assumed=1.0)
-ANY_ORDER = WeakOrder(best=4.0, slowest=0.35, assumed=0.5, vouched=False)
-UNKNOWN_ORDER = WeakOrder(best=1.0, slowest=0.5, assumed=0.5, vouched=False)
+ANY_ORDER = WeakOrder(best=4.0, slowest=0.35, assumed=0.5, from_formulas=False)
+UNKNOWN_ORDER = WeakOrder(best=1.0, slowest=0.5, assumed=0.5, from_formulas=False)
 
 
 @attrs.frozen(kw_only=True)
-class Doubt:
+class GridRisk:
     """A reason why coarse levels may agree on a wrong value.
 
     `level` is the one that must be seen, and below `least` no estimate can be called converged.
@@ -57,22 +57,22 @@ class RareEvent:
 
 @attrs.frozen(kw_only=True)
 class Traits:
-    """What is known of a problem. `doubt(L)` says why levels up to L may mislead, or gives None.
+    """What is known of a problem. `grid_risk(L)` says why levels up to L may mislead, if so.
 
     `in_python` means that no formula shows anything. `jumps` and `extremes` are what f holds, and
     `linear` equations are known to converge as the theory says. From `stop_level` on, few paths
     stop within their first step. A scheme that `weighs_crossings` counts them though no path stops,
     and one that has `smoothed` a jump of f leaves it steep.
 
-    `weak_noise(L, e)` is a doubt about level L, if its drift errs by more than e deviations.
-    `hidden_bias(L, s, m, wary)` is a bias that the means up to L do not show, or if `wary` may not
-    show, where f has the standard deviation s and the mean m.
+    `weak_noise(L, e)` is the risk of level L, if its drift errs by more than e deviations.
+    `hidden_bias(L, s, m, r)` is a bias that the means up to L do not show, where f has the standard
+    deviation s and the mean m. If r, corrections may be rare, and so even less shows.
     `mean_beyond(z, L)` is the part of E f on paths over z deviations out, if level L is stable.
     `rare_events(L)` are the events that a search from level L has to meet.
     """
 
     order: WeakOrder
-    doubt: Callable[[int], Doubt | None] = lambda finest: None
+    grid_risk: Callable[[int], GridRisk | None] = lambda finest: None
     strong_order: float = 0.5
     has_paths: bool = True
     in_python: bool = False
@@ -82,7 +82,7 @@ class Traits:
     extremes: bool = False
     uses_time: bool = False
     feels_the_horizon: bool = False
-    weak_noise: Callable[[int, float], Doubt | None] = lambda finest, harmless: None
+    weak_noise: Callable[[int, float], GridRisk | None] = lambda finest, harmless: None
     hidden_bias: Callable[[int, float, float, bool], float] = lambda *arguments: 0.0
     mean_beyond: Callable[[float, int], float] = lambda deviations, stable: 0.0
     rare_events: Callable[[int], tuple[RareEvent, ...]] = lambda first: ()

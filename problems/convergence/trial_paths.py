@@ -26,16 +26,17 @@ _FACTORS = np.array(
     + [(0.6, 0.6)]
     + [(factor, rest) for factor in (1.5, 2.25, 3.4) for rest in (1, factor)]
 )
-# The slow part is the straight line through each of this many stretches of the horizon.
+# The number of equal stretches of the horizon. The slow part is a straight line through each.
 _STRETCHES = 4
 # An event with the chance p in a group with the factor λ has about the true chance p^(λ²). These
 # lower powers make the guess err on the high side.
 POWERS = _FACTORS[:, 0] ** np.where(_FACTORS[:, 0] < 1, -1.5, 1.3)
-# The finest paths lie this many levels above the first level, within these limits.
+# The levels between the first and the finest paths, and the limits on the finest level.
 _LEVELS_ABOVE = 5
 _LEAST_LEVEL, _DEEPEST_LEVEL = 7, 12
 _FEWEST_IN_A_GROUP, _MOST_IN_A_GROUP = 32, 256
-# These limit the coefficients that are evaluated, counted for each path and for all paths at once.
+# Limits on steps × coefficients × paths, for the arithmetic, and on steps × coefficients, for the
+# calls of NumPy.
 _MOST_VALUES = 1 << 23
 _MOST_ENTRIES = 1 << 17
 

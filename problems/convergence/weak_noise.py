@@ -16,12 +16,14 @@ from problems.formulas.names import Floats, reading_name, values_at
 from problems.formulas.properties import KINKS, applies
 from problems.formulas.sde_formulas import Formulas
 
+# The error is measured on the first level, and then, if it may matter, on the second. A problem
+# with over _MANY_ENTRIES coefficients gets only the first.
 _QUICK_LEVEL = 3
 _FINEST_TRIED_LEVEL = 8
 _MANY_ENTRIES = 10_000
 _DEEPEST_LEVEL = 16
 _ROUNDING = 1e-9
-# A short while, as a share of the horizon.
+# A state that reverts to its mean has the spread of about this share of the horizon.
 _WHILE = 1 / 8
 
 
@@ -33,7 +35,8 @@ def _error(formulas: Formulas, x0: tuple[float, ...], quantities: Plan, level: i
     # Pushes of one deviation show how far the noise gets, also through other states.
     b = np.nan_to_num(coefficients.diffusion(fine, times)).swapaxes(1, 2)
     pushed = drift_paths(coefficients, x0, f.horizon, level + 1, b / math.sqrt(f.horizon))
-    # They fall short of a state that forgets, so the noise of a short while counts too.
+    # A steady push understates the spread of a state that reverts to its mean, so recent noise
+    # counts too.
     shaken = fine[:, None] + b * np.sqrt(np.minimum(times, _WHILE * f.horizon))[:, None, None]
     path, times = fine[::2], times[::2]
     true = values_at(quantities, path, times)

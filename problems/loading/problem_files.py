@@ -32,7 +32,8 @@ _TYPOGRAPHY = str.maketrans(
 )
 # TOML wants quotes around a key such as σ.
 _BARE_KEY = re.compile(r"^([ \t]*)(\w*[^\W\x00-\x7f]\w*)(?=[ \t]*=(?!=))", re.MULTILINE)
-# The diffusion alone says how many noises there are, so no count of entries exposes these:
+# Nothing else gives the number of noises, so a decimal comma in the diffusion would pass for a
+# further column:
 # [0,25] for one state, and [[0,2], [0,3]] for more.
 _COMMA_OR_COLUMN = re.compile(
     r"^[ \t]*diffusion *= *\[( *-?\d+,\d+ *|\[-?\d+,\d+\]|(\s*\[ *-?0,\d+ *\],?)+\s*)\]",

@@ -24,12 +24,12 @@ from problems.parsing.ito_form import correlate, from_stratonovich
 
 
 @contextlib.contextmanager
-def _at(place: str, habit: Callable[[], str | None] = lambda: None) -> Iterator[None]:
-    """Put the place before an error. A known habit explains it better than the reader can."""
+def _at(place: str, hint: Callable[[], str | None] = lambda: None) -> Iterator[None]:
+    """Put the place before an error. A syntax hint, if any, replaces the reader's words."""
     try:
         yield
     except ExpressionError as error:
-        raise ExpressionError(f"{place}: {habit() or error}") from None
+        raise ExpressionError(f"{place}: {hint() or error}") from None
     except LimitError as error:
         raise LimitError(f"{place}: {error}") from None
 
@@ -127,13 +127,13 @@ class Interpreter:
         return Functional(expression, tuple(readings), horizon, stop)
 
     def _read(self, place: str, text: str, in_f: bool = False) -> Expression:
-        def habit() -> str | None:
+        def hint() -> str | None:
             start = syntax_hints.of_a_start(text) if place.startswith("x0") else None
             return start or syntax_hints.of_an_expression(
                 text, self._definition.state, self._names, in_f
             )
 
-        with _at(place, habit):
+        with _at(place, hint):
             return read_expression(text, self._names, self._readings)
 
     def _of_the_state(self, place: str, text: str) -> Expression:

@@ -1,4 +1,4 @@
-"""What people write by habit, from papers and from other tools, and what to write here instead."""
+"""Hints for syntax that people bring from papers and other tools: what to write here instead."""
 
 import re
 from collections.abc import Collection
@@ -91,7 +91,7 @@ def _of_a_time(text: str, state: str, known: Collection[str], in_f: bool) -> str
 def of_an_expression(
     text: str, states: Collection[str], known: Collection[str], in_f: bool
 ) -> str | None:
-    """Say what to write, if an expression that could not be read shows a usual habit."""
+    """Say what to write, if an expression that could not be read has a well-known form."""
     if (jump := _JUMP.search(text)) and jump[0] not in known:
         return f"jumps ({jump[0]}) are not supported. {_DOCS}"
     if any(found[0] not in known for found in _DIFFERENTIAL.finditer(text)):

@@ -28,7 +28,7 @@ from ibc.sources.bit_source import BitSource
 from ibc.sources.random_reals import RandomReal
 from problems.textbook.lipschitz_quadrature import unit_interval_cost
 
-# The adversary cuts the tree at this depth, and then this many times deeper until some run stops.
+# The depth at which the adversary first cuts the tree, and its growth until some run stops.
 _FIRST_DEPTH = 64
 _DEEPER = 16
 
@@ -163,7 +163,7 @@ def adversary(
     max_runs : int, optional
         The most paths to follow.
     max_bits, max_evaluations : int, optional
-        A path is cut after so many.
+        The number of bits after which a path is cut.
 
     Returns
     -------

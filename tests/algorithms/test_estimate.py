@@ -283,7 +283,7 @@ def test_the_search_starts_as_fine_as_it_takes(name, options):
 
 
 def test_a_stiff_equation_may_start_past_the_levels_whose_paths_are_held(monkeypatch):
-    monkeypatch.setattr(policy, "DEEPEST_SCOUTED_LEVEL", 8)
+    monkeypatch.setattr(policy, "DEEPEST_STABILITY_LEVEL", 8)
     found = estimate(scalar("final(x)", "3000*(1 - x)", 1), 0.01)
     assert abs(found.estimate - 1) < SIGMAS * 0.01
 

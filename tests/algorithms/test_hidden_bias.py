@@ -11,8 +11,8 @@ from scipy.stats import chi2, norm
 
 from algorithms import estimate, replay
 from ibc import BitSource, IbcWarning
-from problems.convergence.coarse_grid_risks import traits_of
-from problems.convergence.jump_dates import switches_of
+from problems.convergence.jump_dates import jump_dates_of
+from problems.convergence.sde_traits import traits_of
 from tests.support import FALSE_ALARM, pair, scalar
 
 FAST = {"fast": True}
@@ -148,12 +148,12 @@ def test_a_short_window_hides_the_root_of_its_length():
     assert hidden == pytest.approx(value - 0.5, rel=0.3)
 
 
-def test_weak_noise_is_a_doubt_only_where_f_bends():
-    def doubt(f, noise):
+def test_weak_noise_is_a_risk_only_where_f_bends():
+    def risk(f, noise):
         return traits_of(scalar(f, "3*x", f"{noise}*x", 1)).weak_noise(5, 0.5)
 
-    assert doubt("final(x) > 20", 0.01).level > doubt("exp(-final(x))", 0.1).level > 5
-    assert doubt("final(x)^2", 0.01) is doubt("final(x) > 20", 1) is None
+    assert risk("final(x) > 20", 0.01).level > risk("exp(-final(x))", 0.1).level > 5
+    assert risk("final(x)^2", 0.01) is risk("final(x) > 20", 1) is None
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -188,6 +188,20 @@ def test_a_search_with_weak_noise_replays(max_level, tmp_path):
     assert replay(tmp_path / "record").matches
 
 
+@pytest.mark.parametrize(
+    ("keys", "named"),
+    [
+        ({"drift": [0, "sin(3000*t)"]}, "the drift of y changes within a step"),
+        ({"diffusion": [["1 + (x > 0)", 0], [0, 1]]}, "the diffusion of x jumps"),
+        ({"drift": [0, "sign(x)"]}, "the drift of y jumps"),
+        ({"f": "mean(x*sin(3000*t))"}, "an expression in f changes within a step"),
+        ({"f": "stopped()", "stop": "x > 1 + sin(3000*t)"}, "the stop changes within a step"),
+    ],
+)
+def test_a_risk_names_the_part_of_the_problem_that_it_means(keys, named):
+    assert named in traits_of(pair(**{"f": "final(x*y)"} | keys)).grid_risk(3).reason
+
+
 def test_a_hidden_bias_past_the_last_level_is_not_called_converged():
     problem, _, tol, _ = CASES["back past the start"]
     found = estimate(problem, tol, max_level=6)
@@ -205,10 +219,10 @@ def test_a_date_is_found_however_it_is_written(share, horizon):
     ]
     for text in spellings:
         problem = pair(f="stopped()", stop=f"x > 1 and {text}", horizon=horizon, **CLOCK)
-        found = switches_of(problem.formulas, problem.x0)
+        found = jump_dates_of(problem.formulas, problem.x0)
         assert found.conditions == pytest.approx((share,), abs=1e-8)
     problem = scalar("final(x)", 0, f"2 if t < {date} else 1", horizon=horizon)
-    found = switches_of(problem.formulas, problem.x0)
+    found = jump_dates_of(problem.formulas, problem.x0)
     found, weight = *found.coefficients, abs(found.weights).max()
     # The variance is 1 + 3·date, and the weight is the slope of the logarithm of its root.
     assert (found, weight) == pytest.approx((share, 1.5 / (1 + 3 * share)), abs=1e-6)

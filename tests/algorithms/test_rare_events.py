@@ -14,7 +14,7 @@ from algorithms.estimators.adaptive.missed_events import missed_events
 from algorithms.stats.moments import Moments
 from ibc import BitSource, IbcWarning
 from problems import SDEProblem, load_problem
-from problems.convergence.coarse_grid_risks import traits_of
+from problems.convergence.sde_traits import traits_of
 from problems.convergence.traits import RareEvent
 from problems.convergence.trial_paths import trial_paths
 from tests.rare_problems import rare_problem

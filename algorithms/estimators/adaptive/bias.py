@@ -41,7 +41,7 @@ def euler_bias(
     order, best = known.assumed, known.best
     if (rate := fit_rate(window)) is not None:
         order = min(
-            best, max(known.slowest, rate.value + rate.error * (1 if known.vouched else -1))
+            best, max(known.slowest, rate.value + rate.error * (1 if known.from_formulas else -1))
         )
     # Coarse levels are the most precise and the least asymptotic, so the finer ones have their say.
     finer = [{k: mean for k, mean in window.items() if k >= low} for low in sorted(window)[1:-1]]
@@ -86,7 +86,7 @@ def _carried(window: Means, order: float) -> list[tuple[float, float]]:
 
 
 def _pooled(window: Means, order: float, errors: float) -> float:
-    """|m_L| by weighted least squares, moved by so many of its standard errors."""
+    """|m_L| by weighted least squares, plus `errors` times its standard error."""
     carried = _carried(window, order)
     least = min(error for _, error in carried)
     if least == 0 or math.isinf(least):

@@ -38,8 +38,8 @@ def cross_check(
     assert rounds.plain is not None
     traits = rounds.plain.sampler.traits
     level = max(stable + 3, policy.CHECK_LEVEL if traits.extremes else 0)
-    doubt = traits.doubt(level)
-    level = max(level, min(doubt.least + 1 if doubt else 0, finest + policy.LOOK_DEPTH))
+    risk = traits.grid_risk(level)
+    level = max(level, min(risk.least + 1 if risk else 0, finest + policy.LOOK_DEPTH))
     if weak := traits.weak_noise(level, policy.WEAK_NOISE_ERROR):
         level = weak.level
     least = policy.CHECK_STEPS if traits.extremes else policy.CHECK_STEPS // 8

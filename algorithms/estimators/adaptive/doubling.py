@@ -64,7 +64,7 @@ def _cost_to(levels: dict[int, _Level], error: float) -> float:
 
 @attrs.define
 class DoublingSearch(Search):
-    """It also gives up its first level, whenever starting finer is expected to cost less."""
+    """A search on shifted Sobol' points. It gives up its first levels if that costs less."""
 
     _means_by_shifts: dict[int, tuple[float, float]] = attrs.field(factory=dict)
     _described: tuple[object, dict[int, _Level]] = (None, {})
@@ -103,7 +103,7 @@ class DoublingSearch(Search):
 
     @property
     def _is_shifted(self) -> bool:
-        """It is not while the pilot's samples stand in for the estimate."""
+        """Whether the estimate has shifted points, and not the pilot's samples in their place."""
         return all(each.rows.shifts for each in self.kept)
 
     def _lengthen_words(self) -> bool:
@@ -134,17 +134,21 @@ class DoublingSearch(Search):
         last = sorted(means)[-policy.BIAS_WINDOW_LEVELS :]
         return max(last, key=lambda level: abs(means[level][0]), default=0)
 
-    def _settle_doubts(self, fewest: int) -> None:
-        """Go past the peak of the means first. So cheap a search buys too rough a second look."""
+    def _check_grid_risks(self, fewest: int) -> None:
+        """First add levels until their means have peaked.
+
+        The second look costs a share of the search. This search is cheap, so its look has too few
+        samples to notice means that are still rising.
+        """
         while (
             (finest := max(self.tallies)) < min(self.max_level, policy.LOOK_LEVEL)
             and not self.is_one_level
-            and self.rounds.traits.doubt(finest)
+            and self.rounds.traits.grid_risk(finest)
             and self._peak(finest) >= finest - 1
         ):
             self._refine(finest + 1, 0, fewest)
         if self.stopped_by is None:
-            super()._settle_doubts(fewest)
+            super()._check_grid_risks(fewest)
 
     def _add_samples(self, levels: range, error: float, fewest: int) -> None:
         if not self._is_shifted:  # the pilot's samples stood in for the estimate
@@ -179,13 +183,18 @@ class DoublingSearch(Search):
         points, first = _doubled(guessed, error), levels.start
         # A smooth part converges on so few points that they could all miss a rare event beside it.
         as_plain = variances[first] / (policy.SAMPLING_SHARE * self.tolerance) ** 2
-        wary = min(as_plain, policy.STEPS_TO_MEET_RARE_EVENTS >> first, self.rounds.limit / 1000)
-        while points[first] * policy.SHIFTS < wary:
+        to_meet_events = min(
+            as_plain, policy.STEPS_TO_MEET_RARE_EVENTS >> first, self.rounds.limit / 1000
+        )
+        while points[first] * policy.SHIFTS < to_meet_events:
             points[first] *= 2
         return points
 
     def _start_finer_if_it_pays(self) -> dict[int, _Level]:
-        """The shifts of a level have its fine values too, so those are as good as drawn."""
+        """Give up the first levels if that is expected to cost less, and describe those left.
+
+        A coupled level has also tallied f on its fine paths, so it can be first with no new draws.
+        """
         known, error = self._levels(), policy.SAMPLING_SHARE * self.tolerance
         staying = _cost_to(known, error)
         if _spent(known) < policy.WORK_TO_START_FINER * staying:

@@ -17,7 +17,7 @@ from problems.convergence.traits import RareEvent
 
 @attrs.frozen
 class MissedEvents:
-    """A pilot meets them with so many `samples` on the level `first`. The worst has this `size`."""
+    """The `first` level and `samples` of a pilot that meets them, and the worst one's `size`."""
 
     first: int
     samples: int

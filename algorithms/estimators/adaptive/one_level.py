@@ -24,9 +24,9 @@ def coupling_is_useless(pilot: Pilot) -> bool:
 def survey_bias(pilot: Pilot, level: int, tolerance: float, known: dict[int, Tally]) -> None:
     """Top up the corrections in `known` that tell the bias of an estimate on `level`."""
     variance = pilot.tallies[pilot.levels[-1]].fine.variance or 0
-    samples = policy.LONE_BIAS_COST_SHARE * variance / (policy.SAMPLING_SHARE * tolerance) ** 2
+    samples = policy.ONE_LEVEL_BIAS_COST_SHARE * variance / (policy.SAMPLING_SHARE * tolerance) ** 2
     batches = []
-    for k in range(max(1, level - policy.LONE_BIAS_LEVELS + 1), level + 1):
+    for k in range(max(1, level - policy.ONE_LEVEL_BIAS_LEVELS + 1), level + 1):
         cost_ratio = pilot.rounds.work(Batch(level, 1, False)) / pilot.rounds.work(
             Batch(k, 1, True)
         )

@@ -27,7 +27,7 @@ _OVERFLOWING = 1e100
 class Pilot:
     """Tallies on the levels from `first` up, all coupled but the lowest that was ever sampled.
 
-    `seen_to_matter` is the finest level of a second look that found what coarse levels had missed.
+    `level_seen_to_matter` is the finest level of a second look that contradicted the coarse levels.
     A pilot that `is_thorough` takes many samples up to there, to meet events that are rare.
     One that follows `missed` events takes the samples to meet them, and keeps its first level.
     """
@@ -35,7 +35,7 @@ class Pilot:
     rounds: Rounds
     max_level: int
     first: int = 0
-    seen_to_matter: int = 0
+    level_seen_to_matter: int = 0
     is_thorough: bool = False
     missed: MissedEvents | None = None
     tallies: dict[int, Tally] = attrs.field(factory=dict)
@@ -73,9 +73,9 @@ class Pilot:
         """
         if not self.rounds.traits.has_paths:
             return
-        deepest, streak, finite = min(self.max_level, policy.DEEPEST_SCOUTED_LEVEL), 0, True
+        deepest, streak, finite = min(self.max_level, policy.DEEPEST_STABILITY_LEVEL), 0, True
         for level in range(1, deepest + 1):
-            batch = Batch(level, self._scaled(policy.SCOUT_PATHS), True)
+            batch = Batch(level, self._scaled(policy.STABILITY_PATHS), True)
             fine, coarse = self.rounds.paths(batch, policy.PILOT_Q)
             finite = bool(np.isfinite(fine).all() and np.isfinite(coarse).all())
             streak = streak + 1 if finite and _is_resolved(level, fine, coarse) else 0
@@ -83,7 +83,7 @@ class Pilot:
             if streak == 2:
                 return
         self.resolved = streak > 0 or deepest == 0
-        if not finite and deepest == policy.DEEPEST_SCOUTED_LEVEL:
+        if not finite and deepest == policy.DEEPEST_STABILITY_LEVEL:
             overflows = any((abs(paths) > _OVERFLOWING).any() for paths in (fine, coarse))
             self.first = self._first_finite_level(deepest, overflows)
         self.resolved |= deepest < self.max_level  # the variances will show if paths never agree
@@ -91,7 +91,7 @@ class Pilot:
     def _first_finite_level(self, level: int, overflows: bool) -> int:
         """Go on past the levels whose paths fit in memory, for an equation that may be stiff."""
         while overflows and level < self.max_level and self.rounds.runner.sampler.engine == "numba":
-            batch = Batch(level + 1, self._scaled(policy.SCOUT_PATHS), False)
+            batch = Batch(level + 1, self._scaled(policy.STABILITY_PATHS), False)
             if self.rounds.ledger.total > policy.RESTART_COST:
                 break
             level += 1
@@ -108,7 +108,9 @@ class Pilot:
                 max(
                     min(count, policy.FEWEST_SAMPLES),
                     count >> max(0, level - self.first - policy.PILOT_CORRECTIONS),
-                    self.thorough_count(level) * self.is_thorough * (level <= self.seen_to_matter),
+                    self.thorough_count(level)
+                    * self.is_thorough
+                    * (level <= self.level_seen_to_matter),
                     self.missed.samples_on(level)
                     if self.missed and level not in self.tallies
                     else 0,
@@ -137,7 +139,7 @@ class Pilot:
             else traits.extremes and traits.jumps
         )
         return max(
-            self.seen_to_matter,
+            self.level_seen_to_matter,
             traits.stop_level * (traits.stop_level > policy.LOOK_LEVEL),
             policy.LEAST_LEVEL_WITH_TIME * traits.uses_time,
             policy.LEAST_LEVEL_FOR_A_BARRIER * barrier,
@@ -219,7 +221,7 @@ class Pilot:
 
         The pilot's own bits are read again, cut to a short word.
         """
-        coarse_will_do = not (self.rounds.traits.uses_time or self.seen_to_matter)
+        coarse_will_do = not (self.rounds.traits.uses_time or self.level_seen_to_matter)
         levels = self.levels[:2] if coarse_will_do else self.levels
         sampled = [each for each in self.sampled if each.level in levels]
         effects = dict.fromkeys(levels, Tally())

@@ -14,12 +14,13 @@ SAMPLING_SHARE = math.sqrt(1 - (STEP_BIAS_SHARE + WORD_BIAS_SHARE) ** 2)
 
 # --- The first level, found from a few coupled paths on each level.
 
-SCOUT_PATHS = 16
-DEEPEST_SCOUTED_LEVEL = 16
-# A variance so many times that of f on the finest level comes from paths that blew up.
+STABILITY_PATHS = 16
+DEEPEST_STABILITY_LEVEL = 16
+# The ratio to f's variance on the finest level above which a variance is put down to a blow-up.
 EXPLOSION_RATIO = 1e6
-# A value that is not finite moves the start up, if it comes below this level, or fewer than so many
-# levels above the first stable one. A path that blows up does so until the search has this cost.
+# A value that is not finite moves the first level up, if it comes below FINEST_RESTART_LEVEL or
+# within RESTART_LEVELS of the first stable level. A path that blows up moves it up on any level,
+# until the search has cost RESTART_COST.
 FINEST_RESTART_LEVEL = 8
 RESTART_LEVELS = 4
 RESTART_COST = 1e10
@@ -34,7 +35,7 @@ PILOT_CORRECTIONS = 3
 PILOT_SAMPLES = 512
 MOST_PILOT_SAMPLES = 1 << 21
 MOST_PILOT_SAMPLES_IN_PYTHON = 1 << 13
-# With a kurtosis of κ, about samples/κ events carry the variance. The pilot wants this many.
+# With a kurtosis of κ, about samples/κ events carry the variance. This is the least number.
 PILOT_EVENTS = 10
 # The pilot shrinks with a cost limit below this.
 FULL_PILOT_COST = 4e6
@@ -51,72 +52,72 @@ PROBE_Q = 5
 # which is 0.4·(1 − Var Y^(q)) of probability. A kink in the last cell costs a quarter of that.
 SENSITIVITY_OF_A_JUMP = 0.4
 SENSITIVITY_OF_A_KINK = 0.1
-# The search starts again with longer words if the floor passes its share so many times.
+# The ratio of that bias to its share above which the search starts again with longer words.
 WORD_BIAS_RESTART_RATIO = 2
 
 # --- Samples.
 
 FEWEST_SAMPLES = 32
-# Each stage aims at an error this many times smaller, on the statistics of the one before.
+# The ratio of the errors at which two stages aim. Each plans with the variances of the one before.
 STAGE_RATIO = 4
 # An early stage may miss its aim by this factor: the next one makes up for it.
 STAGE_SLACK = 1.5
 # Asking for a little too much saves a round, and every round costs a pairwise variant new rows.
 OVERSHOOT = 1.05
-# A level is taken to keep up with the variance of its neighbour until so many missed events
-# would not make up the difference.
+# The number of events that a level's samples may have missed. Its variance is raised by that much,
+# but not above what the level below foretells.
 MISSED_EVENTS = 3
-# After a second look has found more, a level is taken to have this share of the next one's.
-FORERUNNER_SHARE = 0.25
+# Once a second look has found a surprise: the least variance of a level, as a share of the next's.
+COARSER_LEVEL_SHARE = 0.25
 # A round that would pass the cost limit shrinks by this factor until it fits.
 SHRINK_TO_FIT = 0.8
 
 # --- The bias beyond the finest level.
 
 BIAS_WINDOW_LEVELS = 4
-# A level's mean stands out from the noise if it is so many standard errors from zero.
+# The standard errors from zero at which a level's mean stands out from the noise.
 CLEAR_MEAN_ERRORS = 4
-# Means are moved by so many standard errors to the cautious side.
+# The standard errors by which means are moved to the cautious side.
 CAUTION_ERRORS = 2
 # A level must have the samples to meet events that move the answer by this share of the tolerance.
 NOTICEABLE_BIAS_SHARE = 0.2
-# What the plain grid hides of an extreme comes to light over this many levels.
+# The number of levels over which the excursions that the plain grid hides come to light.
 EMERGING_LEVELS = 5
 # Below this share of the size of f, a mean or a deviation is a rounding error.
 ROUNDING = 1e-14
 
 # --- The second look, at levels far finer than the one where the search would stop.
 
-# It reaches this level at least, and this many levels further.
+# The least level that it reaches, and the least number of levels that it adds to the search.
 LOOK_LEVEL = 10
 LOOK_DEPTH = 3
 # It costs this share of what the search has cost, or more if its fewest samples do.
 LOOK_COST_SHARE = 0.5
-# Events as large as f's deviations, which move the answer by a tolerance, are met this often,
+# How often it should meet an event as large as f's deviations that moves E f by a tolerance.
 LOOK_EVENTS = 2
-# unless a level would take more than so many steps, or more than one in so many of the cost limit.
+# The most steps that a level takes for that: LOOK_STEPS, and the cost limit over LOOK_LIMIT_RATIO.
 LOOK_STEPS = 1 << 21
 LOOK_STEPS_IN_PYTHON = 1 << 18
 LOOK_LIMIT_RATIO = 1000
-# Its variances may be this many times what the coarse levels foretell. They are expected to fall
-# at this share of the rate seen so far, within these limits on that rate.
+# The largest ratio of its variances to what the coarse levels foretell. They are expected to fall
+# at LOOK_RATE_SHARE of the rate seen so far, once that rate is brought within LOOK_RATES.
 LOOK_VARIANCE_RATIO = 2.5
 LOOK_RATE_SHARE = 0.75
 LOOK_RATES = (0.5, 1.0)
-# More is put down to chance, unless that chance is below this.
+# A larger ratio is put down to chance, unless its probability is below this.
 LOOK_FALSE_ALARM = 0.01
-# Its means may together pass the share of the bias by so many standard errors.
+# The standard errors by which the sum of its means may pass the bias's share of the tolerance.
 LOOK_MEAN_ERRORS = 3
-# Noise is weak if the drift's error is above this many deviations. An error of 0.4 already makes an
-# event in the tail three times as rare, so a search that is wary of rare events takes the second.
+# The error of the path without noise, in standard deviations, above which noise is weak. An error
+# of 0.4 makes a tail event three times as rare, so the second holds where corrections may be rare.
 WEAK_NOISE_ERROR = 0.5
-WEAK_NOISE_ERROR_IF_WARY = 0.15
-# Where noise is weak, each level up to the one that it needs gets this many samples or steps.
+WEAK_NOISE_ERROR_IF_RARE = 0.15
+# Where noise is weak: the samples of each level up to the one that is needed, and its most steps.
 THOROUGH_SAMPLES = 4096
 THOROUGH_STEPS = 1 << 22
-# Their variances may be this many times those that the search reckoned with.
+# The largest ratio of their variances to those that the search reckoned with.
 THOROUGH_VARIANCE_RATIO = 4
-# The bias from q is measured again on a fine level, with so many samples.
+# The samples with which the bias from q is measured again, on a fine level.
 LOOK_PROBE_SAMPLES = 256
 # Variances that clearly fall at less than these rates are a reason to look, and then to warn.
 SLOWEST_VARIANCE_RATE = 0.6
@@ -124,7 +125,7 @@ SLOWEST_VARIANCE_RATE_IF_ROUGH = 0.2
 
 # --- Rare events, which trial paths have found in the formulas.
 
-# An event that moves the answer by a tolerance must be met this many times.
+# How often the samples must meet an event that moves the answer by a tolerance.
 EVENTS_AT_A_TOLERANCE = 5
 # A search that has this share of the samples which that takes does not start again.
 MEETING_SLACK = 0.6
@@ -137,12 +138,12 @@ RARE_EVENT_LIMIT_SHARE = 0.01
 
 # Its finest level is at least this one, if f reads extremes.
 CHECK_LEVEL = 6
-# It takes this share of the steps of the search, and for extremes at least so many.
+# Its steps as a share of the search's, and their least number if f reads extremes.
 CHECK_SHARE = 0.1
 CHECK_STEPS = 1 << 19
-# Its range reaches so many standard errors to each side.
+# The standard errors by which its range reaches out to each side.
 CHECK_ERRORS = 3
-# If it disagrees it is tried again, two levels finer and with so many times the least steps.
+# If it disagrees it is tried again, two levels finer and with CHECK_GROWTH times the least steps.
 CHECK_ATTEMPTS = 3
 CHECK_GROWTH = 8
 
@@ -152,27 +153,27 @@ CHECK_GROWTH = 8
 USELESS_COUPLING_SHARE = 0.5
 # and that level is at least this fine.
 USELESS_COUPLING_LEVEL = 9
-# The bias is then fitted on so many levels, each of which costs this share of the estimate.
-LONE_BIAS_LEVELS = 6
-LONE_BIAS_COST_SHARE = 0.25
+# The number of levels on which the bias is then fitted, and each one's share of the cost.
+ONE_LEVEL_BIAS_LEVELS = 6
+ONE_LEVEL_BIAS_COST_SHARE = 0.25
 
 # --- Quasi-random rows.
 
 # The replicates of each level. Their spread is its error.
 SHIFTS = 16
-# The first level takes as many samples as independent rows would need, up to so many steps.
+# The first level takes as many samples as independent rows would need, up to this number of steps.
 STEPS_TO_MEET_RARE_EVENTS = 1 << 16
 # Doubling the points divides the variance by 2^p. p is what has been seen so far, plus this.
 DOUBLING_OPTIMISM = 0.15
 # That is a guess, so a round ends once it has added this share to the cost, or this cost if more.
 GROWTH = 0.5
 COST_OF_A_ROUND = 1e7
-# Words that are too short to tell the points apart get so many bits more than that takes.
+# The bits that a word gets beyond those that tell the points of a shift apart.
 SPARE_BITS = 4
 POINTS_RATIO_OF_A_NEW_LEVEL = 8
 # The time that any sample takes, in units of the ledger.
 COST_OF_A_SAMPLE = 16
-# A finer level becomes the first if it has so many samples, and leaves this share of the cost.
+# A finer level becomes the first if it has these samples, and cuts the cost to come to this share.
 SAMPLES_TO_START_FINER = 512
 SAVING_TO_START_FINER = 0.6
 # That is not decided before this share of the work has been done.
@@ -184,7 +185,7 @@ WORK_TO_START_FINER = 0.02
 LEAST_SHARE_OF_THE_ERROR = 0.1
 # The error bar is in doubt if the standard error of its square is above this share of it.
 DOUBTFUL_VARIANCE_ERROR = 0.4
-# A path is out of reach if it lies this many deviations beyond the furthest that samples meet.
+# The deviations beyond the furthest that samples meet, from which on a path is out of reach.
 FAR_DEVIATIONS = 0.5
 # A tail is heavy if its fitted shape is above this, and fewer samples than this carry f's variance.
 HEAVY_TAIL_SHAPE = 0.5

@@ -27,7 +27,7 @@ class Forecast:
         self._expected = steps
 
     def begin_round(self, steps: int) -> None:
-        """Note that a round of so many steps starts."""
+        """Note that a round with this number of steps starts."""
         self._before, self._steps = self._before + self._steps, steps
         self._share_before, part = self._share_after, _SHARE_OF_THE_PILOT
         if self._expected is not None:

@@ -1,7 +1,8 @@
 """The adaptive loop: add samples until the variance is small, and levels until the bias is."""
 
+import contextlib
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import attrs
 
@@ -20,21 +21,26 @@ from algorithms.estimators.adaptive.variances import (
     correction_variances,
     emerging_variances,
     fine_variances,
-    with_forerunners,
+    with_coarser_levels_raised,
 )
 from algorithms.levels.schedule import MAX_Q, Batch
 from algorithms.noise.normal import quantised_moments
 from algorithms.stats.moments import Moments, Tally
 from ibc.ledger import Ledger
-from problems.convergence.traits import UNKNOWN_ORDER, Doubt, WeakOrder
+from problems.convergence.traits import UNKNOWN_ORDER, GridRisk, WeakOrder
 
 
 class _Unstable(Exception):
     """A sample was not finite. The arguments are its level, and whether its path blew up."""
 
 
-class _Missed(Exception):
+class _CoarseLevelsMisled(Exception):
     """A second look found what the coarse levels had missed. The argument is its finest level."""
+
+
+def _check_finite(corrections: Mapping[int, Moments]) -> None:
+    if faulty := [level for level, each in corrections.items() if each.variance is None]:
+        raise _Unstable(max(faulty), False)
 
 
 @attrs.define
@@ -42,9 +48,9 @@ class Search:
     """One adaptive run. `tallies` are those of the batches `kept` for the estimate.
 
     Without `second_look` it searches as the records of format version 1 did. Only a `fast`
-    search may take other rounds than in earlier releases. `unseen` is a doubt that `max_level`
-    kept it from settling, `missed` the rare events that its first answer may have missed, and
-    `checked` what the plain grid says of the answer.
+    search may take other rounds than in earlier releases. `unchecked_risk` is a risk of coarse
+    grids that `max_level` kept it from checking, `missed` the rare events that its first answer may
+    have missed, and `checked` what the plain grid says of the answer.
     """
 
     rounds: Rounds
@@ -58,7 +64,7 @@ class Search:
     word_bias: float | None = None
     stopped_by: str | None = None
     pilot_cost: Ledger | None = None
-    unseen: Doubt | None = None
+    unchecked_risk: GridRisk | None = None
     missed: MissedEvents | None = None
     checked: CrossCheck | None = None
     paths_converge: bool = True
@@ -66,32 +72,35 @@ class Search:
     order: WeakOrder = attrs.field(init=False)
     pilot: Pilot = attrs.field(init=False)
     _given_up: dict[int, Moments] = attrs.field(factory=dict)
-    _doubted: bool = False
+    _met_a_risk: bool = False
     # Whether the means alone would have ended the search on a level that hides a bias.
     _misled: bool = False
     _must_be_thorough: bool = False
-    _seen_to_matter: int = 0
+    _level_seen_to_matter: int = 0
     # The first level on which a few paths were stable, and that on which all samples have been.
-    _scouted: int = 0
+    _first_stable: int = 0
     stable: int = 0
-    _lone_bias: dict[int, Tally] = attrs.field(factory=dict)
+    _one_level_corrections: dict[int, Tally] = attrs.field(factory=dict)
 
     @property
     def is_one_level(self) -> bool:
         """Whether coupling gained nothing, so that one fine level makes the estimate."""
-        return bool(self._lone_bias)
+        return bool(self._one_level_corrections)
 
     def run(self) -> None:
         """Search until the tolerance or a limit is reached. `stopped_by` names the limit."""
         self.pilot, self.order = Pilot(self.rounds, self.max_level), self.rounds.traits.order
         try:
             self.pilot.find_stable_level()
-            self._scouted = self.stable = self.pilot.first
-            self._from_a_sound_start()
+            self._first_stable = self.stable = self.pilot.first
+            self._attempt_until_sound()
             if self.second_look and self.stopped_by is None:
                 self._meet_rare_events()
             if self.max_level < self.rounds.traits.stop_level:
-                self.unseen, self.stopped_by = self.rounds.traits.doubt(self.max_level), "max-level"
+                self.unchecked_risk, self.stopped_by = (
+                    self.rounds.traits.grid_risk(self.max_level),
+                    "max-level",
+                )
             if self.second_look and self.stopped_by is None:
                 self._confirm()
         except OutOfBudget:
@@ -99,7 +108,7 @@ class Search:
         if not self.tallies and self.pilot.tallies and self.pilot.is_finite:
             self._adopt_pilot()
 
-    def _from_a_sound_start(self) -> None:
+    def _attempt_until_sound(self) -> None:
         """Whole levels are given up, never single samples: that would bias the estimate."""
         while True:
             try:
@@ -109,9 +118,9 @@ class Search:
                 if level >= self.max_level or not self._finer_may_cure(level, blew_up):
                     raise still_not_finite(level, self.max_level) from None
                 self.stable = level + 1
-            except _Missed as fault:
-                earlier = self._seen_to_matter * self._must_be_thorough
-                self._seen_to_matter = max(earlier, *fault.args)
+            except _CoarseLevelsMisled as fault:
+                earlier = self._level_seen_to_matter * self._must_be_thorough
+                self._level_seen_to_matter = max(earlier, *fault.args)
             self._start_again()
 
     def _meet_rare_events(self) -> None:
@@ -129,7 +138,7 @@ class Search:
         is_in_reach = cost <= most and self.missed.first <= self.max_level
         if is_in_reach and self.rounds.affords(self.missed.pilot, policy.PILOT_Q):
             self._start_again()
-            self._from_a_sound_start()
+            self._attempt_until_sound()
         else:
             self.stopped_by = "rare-event"
 
@@ -138,18 +147,18 @@ class Search:
             self.rounds,
             self.max_level,
             max(self.stable, self.missed.first if self.missed else 0),
-            self._seen_to_matter,
+            self._level_seen_to_matter,
             self._must_be_thorough,
             self.missed,
         )
-        self._lone_bias = {}
+        self._one_level_corrections = {}
         self._keep([])
         self.rounds.forecast.expect(None)
 
     @property
     def _coarse_until(self) -> int:
         """The level below which any outlier is put down to steps that are too long."""
-        return max(policy.FINEST_RESTART_LEVEL, self._scouted + policy.RESTART_LEVELS)
+        return max(policy.FINEST_RESTART_LEVEL, self._first_stable + policy.RESTART_LEVELS)
 
     @property
     def _restart_cost(self) -> float:
@@ -162,7 +171,7 @@ class Search:
         return level < self._coarse_until or may_go_on
 
     def _check_stable(self, tallies: dict[int, Tally]) -> None:
-        """Raise for the highest level that is not finite, or coarse and all but so."""
+        """Raise for the highest level that is not finite, or is coarse and has a huge variance."""
         if faulty := [level for level, tally in tallies.items() if not tally.is_finite]:
             raise _Unstable(max(faulty), tallies[max(faulty)].lost_a_path)
         finest = max(tallies)
@@ -171,15 +180,21 @@ class Search:
         if exploded := [k for k in coarse if (tallies[k].samples.variance or 0) > usual]:
             raise _Unstable(max(exploded), True)
 
+    @contextlib.contextmanager
+    def _charged_to_the_pilot(self) -> Iterator[None]:
+        before = self.rounds.ledger
+        yield
+        self.pilot_cost = (self.pilot_cost or Ledger()) + self.rounds.ledger - before
+
     def _confirm(self) -> None:
         """Withhold convergence if the plain grid contradicts the answer, or no samples differ."""
         if self.rounds.plain is not None and not self.rounds.traits.deterministic:
-            before, first = self.rounds.ledger, self.tallies[min(self.tallies)]
+            first = self.tallies[min(self.tallies)]
             answer = sum(each.samples.mean for each in self.tallies.values())
-            self.checked = cross_check(
-                self.rounds, self.stable, max(self.tallies), answer, first.fine, self.tolerance
-            )
-            self.pilot_cost = (self.pilot_cost or Ledger()) + self.rounds.ledger - before
+            with self._charged_to_the_pilot():
+                self.checked = cross_check(
+                    self.rounds, self.stable, max(self.tallies), answer, first.fine, self.tolerance
+                )
         if self.checked and not self.checked.agrees:
             self.stopped_by = "cross-check"
         elif not (self.rounds.traits.deterministic or self.sampling_error()):
@@ -206,81 +221,96 @@ class Search:
                 self._adopt_pilot()  # they are the evidence that f is constant, so are reported
             self._refine(pilot.levels[-1], self._first_stage(), fewest)
         if self.second_look and self.stopped_by is None:
-            self._look_past_the_drift()
-            self._settle_doubts(fewest)
+            self._check_weak_noise()
+            self._check_grid_risks(fewest)
 
-    def _look_past_the_drift(self) -> None:
+    def _check_weak_noise(self) -> None:
         """Where noise is weak, the pilot's paths may all keep away from an event that matters."""
         surveyed = self.pilot.first + policy.PILOT_CORRECTIONS
-        error = policy.WEAK_NOISE_ERROR_IF_WARY if self._is_wary else policy.WEAK_NOISE_ERROR
-        if self.pilot.is_thorough or not (doubt := self.rounds.traits.weak_noise(surveyed, error)):
+        error = (
+            policy.WEAK_NOISE_ERROR_IF_RARE
+            if self._expects_rare_corrections
+            else policy.WEAK_NOISE_ERROR
+        )
+        if self.pilot.is_thorough or not (risk := self.rounds.traits.weak_noise(surveyed, error)):
             return
-        if self.max_level < doubt.level:
-            self.unseen = doubt
-        if not (levels := range(surveyed + 1, min(doubt.level, self.max_level) + 1)):
+        if self.max_level < risk.level:
+            self.unchecked_risk = risk
+        if not (levels := range(surveyed + 1, min(risk.level, self.max_level) + 1)):
             return
-        before, finest = self.rounds.ledger, max(self.tallies)
+        finest = max(self.tallies)
         batches = [Batch(level, self.pilot.thorough_count(level), True) for level in levels]
-        fine = {e.level: e.tally.samples for e in self.rounds.sample(batches, policy.PILOT_Q)}
-        self.pilot_cost = (self.pilot_cost or Ledger()) + self.rounds.ledger - before
-        if faulty := [level for level, each in fine.items() if each.variance is None]:
-            raise _Unstable(max(faulty), False)
+        with self._charged_to_the_pilot():
+            fine = {e.level: e.tally.samples for e in self.rounds.sample(batches, policy.PILOT_Q)}
+        _check_finite(fine)
         reckoned = self._correction_variances(self._corrections())
         beyond = {level: each for level, each in fine.items() if level > finest}
         if second_look.exceeds(fine, reckoned, self._scale) or second_look.means_add_up(
             beyond, policy.STEP_BIAS_SHARE * self.tolerance
         ):
             self._misled = self._must_be_thorough = True
-            raise _Missed(levels[-1])
+            raise _CoarseLevelsMisled(levels[-1])
 
-    def _settle_doubts(self, fewest: int) -> None:
-        """Reckon with a slower order if there is cause to, and check the answer on fine levels."""
+    def _check_grid_risks(self, fewest: int) -> None:
+        """If coarse grids may mislead, assume a slower order, and check it on fine ones."""
         traits, finest = self.rounds.traits, max(self.tallies)
-        doubt = traits.doubt(min(finest, self.pilot.levels[-1]))
-        self._doubted |= doubt is not None
-        if doubt and doubt.order and not self.is_one_level:
-            self.order = doubt.order
+        risk = traits.grid_risk(min(finest, self.pilot.levels[-1]))
+        self._met_a_risk |= risk is not None
+        if risk and risk.order and not self.is_one_level:
+            self.order = risk.order
             self._refine(finest, 0, fewest)
             finest = max(self.tallies)
         coarse = {level: each for level, each in self._corrections().items() if level <= finest}
         slow = second_look.falls_slowly(traits, coarse, self._scale)
-        if slow and not doubt:
-            doubt = Doubt(reason="the variances of the levels hardly fall")
+        if slow and not risk:
+            risk = GridRisk(reason="the variances of the levels hardly fall")
         if traits.uses_time and self.max_level < policy.LEAST_LEVEL_WITH_TIME:
-            self.unseen = Doubt(reason="the problem changes in time")
-        if self.stopped_by or not doubt:
+            self.unchecked_risk = GridRisk(reason="the problem changes in time")
+        if self.stopped_by or not risk:
             return
-        before, needed = self.rounds.ledger, max(doubt.level, policy.LOOK_LEVEL)
+        with self._charged_to_the_pilot():
+            self._take_the_second_look(risk, coarse, slow, fewest)
+        if self.max_level < risk.least:
+            self.stopped_by = "max-level"
+
+    def _take_the_second_look(
+        self, risk: GridRisk, coarse: dict[int, Moments], slow: bool, fewest: int
+    ) -> None:
+        """Sample far finer levels, and probe q on one. `slow` says that variances hardly fall."""
+        traits, finest = self.rounds.traits, max(self.tallies)
+        needed = max(risk.level, policy.LOOK_LEVEL)
         if self.max_level < needed:
-            self.unseen = doubt
+            self.unchecked_risk = risk
         if finest < needed or slow or second_look.peaks_at_the_end(coarse, self._scale):
             deepest = min(max(needed, finest + policy.LOOK_DEPTH), self.max_level)
             fine = self._look(coarse, range(finest + 1, deepest + 1), fewest)
             self.paths_converge = not (
                 slow and second_look.falls_slowly(traits, coarse | fine, self._scale)
             )
-        if self.word_bias and not self.pilot.seen_to_matter and finest > self.pilot.levels[-1]:
+        if (
+            self.word_bias
+            and not self.pilot.level_seen_to_matter
+            and finest > self.pilot.levels[-1]
+        ):
             seen = second_look.word_bias(self.rounds, min(finest, needed), self.q)
             if seen > policy.WORD_BIAS_RESTART_RATIO * policy.WORD_BIAS_SHARE * self.tolerance:
-                raise _Missed(min(finest, needed))
-        self.pilot_cost = (self.pilot_cost or Ledger()) + self.rounds.ledger - before
-        if self.max_level < doubt.least:
-            self.stopped_by = "max-level"
+                raise _CoarseLevelsMisled(min(finest, needed))
 
     def _look(self, coarse: dict[int, Moments], levels: range, fewest: int) -> dict[int, Moments]:
         """Return the corrections of finer levels, unless they show that the coarse ones misled."""
         size = max(each.fine.large_deviation for each in self.tallies.values())
         to_meet_events = policy.LOOK_EVENTS * size / self.tolerance
         fine = second_look.look(self.rounds, levels, fewest, to_meet_events) if levels else {}
-        if faulty := [level for level, each in fine.items() if each.variance is None]:
-            raise _Unstable(max(faulty), False)
+        _check_finite(fine)
         # Once the levels are fine, it is enough that their variances do not rise.
-        rates = (0, 0) if self.pilot.seen_to_matter or self.is_one_level else policy.LOOK_RATES
+        rates = (
+            (0, 0) if self.pilot.level_seen_to_matter or self.is_one_level else policy.LOOK_RATES
+        )
         allowed = policy.STEP_BIAS_SHARE * self.tolerance
         if second_look.means_add_up(fine, allowed) or second_look.variances_rise(
             coarse, fine, self._scale, rates
         ):
-            raise _Missed(levels[-1])
+            raise _CoarseLevelsMisled(levels[-1])
         return fine
 
     def _refine_one_level(self) -> None:
@@ -289,7 +319,7 @@ class Search:
         least = max(pilot.least_level, self.rounds.traits.stop_level)
         level = max(min(pilot.tallies), min(least, self.max_level))
         while True:
-            one_level.survey_bias(pilot, level, self.tolerance, self._lone_bias)
+            one_level.survey_bias(pilot, level, self.tolerance, self._one_level_corrections)
             bias = self.bias(level)
             if bias is not None and bias.careful <= policy.STEP_BIAS_SHARE * self.tolerance:
                 break
@@ -312,7 +342,7 @@ class Search:
     def _adopt_pilot(self) -> None:
         self._keep([each for each in self.pilot.sampled if each.level >= self.pilot.first])
         self.first, self.q, self.pilot.tallies = self.pilot.first, policy.PILOT_Q, {}
-        self._lone_bias = {}
+        self._one_level_corrections = {}
 
     @property
     def _scale(self) -> float:
@@ -340,7 +370,9 @@ class Search:
         known = self.pilot.corrections
         for level, moments in self._given_up.items():
             known[level] = known.get(level, Moments()) + moments
-        more = self._lone_bias or {k: t for k, t in self.tallies.items() if k > self.first}
+        more = self._one_level_corrections or {
+            k: t for k, t in self.tallies.items() if k > self.first
+        }
         for level, tally in more.items():
             if tally.is_finite:
                 known[level] = known.get(level, Moments()) + tally.samples
@@ -361,7 +393,11 @@ class Search:
     def variances(self, levels: range) -> dict[int, float]:
         """A cautious variance for each level of the estimate, the first of which is not coupled."""
         traits, first, fine = self.rounds.traits, levels.start, self.pilot.fine
-        fine |= {level: tally.fine for level, tally in self._lone_bias.items() if level == first}
+        fine |= {
+            level: tally.fine
+            for level, tally in self._one_level_corrections.items()
+            if level == first
+        }
         fine[first] = fine.get(first, Moments()) + self.tallies.get(first, Tally()).samples
         found = self._correction_variances(self._corrections())
         return {k: found[k] if k > first else fine_variances(traits, fine)[k] for k in levels}
@@ -375,10 +411,12 @@ class Search:
 
     def _shown_bias(self, finest: int) -> EulerBias | None:
         values = self.tallies.get(self.first, Tally()).samples
-        return euler_bias(self.order, self._means(finest), abs(values.mean), capped=self._doubted)
+        return euler_bias(
+            self.order, self._means(finest), abs(values.mean), capped=self._met_a_risk
+        )
 
     @property
-    def _is_wary(self) -> bool:
+    def _expects_rare_corrections(self) -> bool:
         """Whether corrections may be rare. Other searches keep the digits of earlier releases."""
         traits = self.rounds.traits
         is_rare = traits.strong_order > 0.5 and traits.had_a_jump
@@ -387,19 +425,25 @@ class Search:
     def _hidden_bias(self, level: int) -> float:
         values = self.tallies.get(self.first, Tally()).samples
         spread = math.sqrt(values.variance or 0)
-        return self.rounds.traits.hidden_bias(level, spread, values.mean, self._is_wary)
+        return self.rounds.traits.hidden_bias(
+            level, spread, values.mean, self._expects_rare_corrections
+        )
 
     def _correction_variances(self, corrections: dict[int, Moments]) -> dict[int, float]:
         """Cautious variances of the coupled levels."""
         traits = self.rounds.traits
         found = correction_variances(traits, corrections, self._jump)
-        if not self._is_wary:
+        if not self._expects_rare_corrections:
             return found
         seen = (each.fine for each in (*self.pilot.tallies.values(), *self.tallies.values()))
         values = max(seen, key=lambda each: each.large_deviation)
         least = emerging_variances(traits, corrections, values, self._hidden_bias, self.tolerance)
         found = {level: max(found[level], least.get(level, 0)) for level in found}
-        return with_forerunners(found, corrections, values) if self.pilot.seen_to_matter else found
+        return (
+            with_coarser_levels_raised(found, corrections, values)
+            if self.pilot.level_seen_to_matter
+            else found
+        )
 
     def _means(self, finest: int) -> dict[int, tuple[float, float]]:
         """The mean of each coupled level up to `finest`, with a cautious standard error."""
@@ -474,15 +518,15 @@ class Search:
         return True
 
     def _expect(self, samples: Mapping[int, float]) -> None:
-        """Tell the progress bar the samples that are still to come. A doubt may need far more."""
-        shape, doubt = self.rounds.runner.sampler.shape, self.rounds.traits.doubt(max(samples))
+        """Tell the progress bar the samples that are still to come. A risk may need far more."""
+        shape, risk = self.rounds.runner.sampler.shape, self.rounds.traits.grid_risk(max(samples))
         steps = sum(count * shape.steps(level) for level, count in samples.items())
-        self.rounds.forecast.expect(steps * (10 if doubt and not self._doubted else 1))
+        self.rounds.forecast.expect(steps * (10 if risk and not self._met_a_risk else 1))
 
-    def _flukes(self, variances: dict[int, float]) -> dict[int, float]:
+    def _outlying_variance(self, variances: dict[int, float]) -> dict[int, float]:
         """Return a likelier variance for the finest level, if its few samples met a rare event."""
         top, below = (self.tallies.get(max(variances) - k) for k in (0, 1))
-        if not (self._doubted and top and below) or 4 * top.samples.count > below.samples.count:
+        if not (self._met_a_risk and top and below) or 4 * top.samples.count > below.samples.count:
             return {}
         likely = policy.LOOK_VARIANCE_RATIO * variances[max(variances) - 1]
         return {max(variances): likely} if variances[max(variances)] > likely else {}
@@ -496,8 +540,8 @@ class Search:
             variances = self.variances(levels)
             for level, tally in self.tallies.items():
                 variances[level] = max(variances[level], tally.samples.variance or 0)
-            flukes = self._flukes(variances)
-            variances |= flukes
+            outlying = self._outlying_variance(variances)
+            variances |= outlying
             costs = {k: self.rounds.work(Batch(k, 1, k > levels.start)) for k in levels}
             effort = (
                 sum(math.sqrt(variances[k] * costs[k]) for k in levels) * policy.OVERSHOOT / error
@@ -506,7 +550,7 @@ class Search:
             more = {k: max(fewest, math.ceil(min(n, 1e17))) - have[k] for k, n in wanted.items()}
             growth = (error / (policy.SAMPLING_SHARE * self.tolerance)) ** 2
             self._expect({k: max(0, n * growth - have[k]) for k, n in wanted.items()})
-            more |= {level: max(more[level], have[level]) for level in flukes}
+            more |= {level: max(more[level], have[level]) for level in outlying}
 
         def batches(share: float) -> list[Batch]:
             counts = {k: max(int(n * share), 0 if have[k] else 2) for k, n in more.items()}

@@ -29,10 +29,10 @@ def warnings_of(search: Search) -> Iterator[str]:
             f"not follow fine ones, and finer steps may still change the estimate. {check}"
         )
     yield from _of_missed_events(search)
-    if doubt := search.unseen:
+    if risk := search.unchecked_risk:
         yield (
-            f"distrust the Euler bias: {doubt.reason}, so coarse levels may agree on a wrong "
-            f"value. Raise --max-level to {max(doubt.level, policy.LOOK_LEVEL)} or more, so that "
+            f"distrust the Euler bias: {risk.reason}, so coarse levels may agree on a wrong "
+            f"value. Raise --max-level to {max(risk.level, policy.LOOK_LEVEL)} or more, so that "
             "this can be checked."
         )
     elif search.stopped_by == "no-spread":
@@ -97,10 +97,10 @@ def _of_rare_samples(search: Search) -> Iterator[str]:
     parts = {
         k: (each.variance or 0) / search.tallies[k].samples.count for k, each in levels.items()
     }
-    doubts = {level: parts[level] * min(each.variance_error, 1) for level, each in levels.items()}
+    errors = {level: parts[level] * min(each.variance_error, 1) for level, each in levels.items()}
     whole = max(sum(parts.values()), (policy.SAMPLING_SHARE * search.tolerance) ** 2 / 2)
-    if math.hypot(*doubts.values()) > policy.DOUBTFUL_VARIANCE_ERROR * whole:
-        level = max(doubts, key=doubts.__getitem__)
+    if math.hypot(*errors.values()) > policy.DOUBTFUL_VARIANCE_ERROR * whole:
+        level = max(errors, key=errors.__getitem__)
         kurtosis = levels[level].kurtosis or 1
         yield (
             f"distrust the standard error and the interval: much of the variance comes from about "

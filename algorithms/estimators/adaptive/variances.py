@@ -47,13 +47,13 @@ def emerging_variances(
     return found
 
 
-def with_forerunners(
+def with_coarser_levels_raised(
     variances: dict[int, float], evidence: Mapping[int, Moments], values: Moments
 ) -> dict[int, float]:
     """Where corrections first show on a fine level, the levels before it have some too."""
     found, missed = dict(variances), policy.MISSED_EVENTS * values.large_deviation**2
     for level in sorted(found, reverse=True):
-        above = policy.FORERUNNER_SHARE * found.get(level + 1, 0)
+        above = policy.COARSER_LEVEL_SHARE * found.get(level + 1, 0)
         found[level] = max(found[level], min(above, missed / evidence[level].count))
     return found
 
