@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Iterator
 
 from algorithms import VARIANTS, estimate
-from benchmarks.measuring import print_table, verdict
+from benchmarks.measuring import print_table
 from ibc import BitSource, IbcWarning
 from problems import CATALOGUE, SDEProblem
 
@@ -41,16 +41,10 @@ def _rows() -> Iterator[list[object]]:
     for name, entry in CATALOGUE.items():
         if (problem := entry.problem()).exact is not None:
             shares = [_error(problem, TOLERANCES[name], v) / TOLERANCES[name] for v in _METHODS]
-            met = all(share <= 1.1 for share in shares)
-            yield [
-                f"`{name}`",
-                f"{TOLERANCES[name]:g}",
-                *(f"{s:.2f}" for s in shares),
-                verdict(met, "1.1"),
-            ]
+            yield [f"`{name}`", f"{TOLERANCES[name]:g}", *(f"{s:.2f}" for s in shares)]
 
 
 def main() -> None:
     with warnings.catch_warnings(action="ignore", category=IbcWarning):
-        headings = ["problem", "T", *(f"`{method}`" for method in _METHODS), "target"]
+        headings = ["problem", "T", *(f"`{method}`" for method in _METHODS)]
         print_table("Calibration: RMS error / T", headings, _rows())

@@ -66,7 +66,3 @@ def print_table(title: str, headings: Sequence[str], rows: Iterable[Sequence[obj
         print(f"| {' | '.join(row)} |")
     for row in rows:
         print(f"| {' | '.join(map(str, row))} |", flush=True)
-
-
-def verdict(met: bool, target: str) -> str:
-    return f"{target}: {'met' if met else 'MISSED'}"

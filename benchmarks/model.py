@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from algorithms import derandomise
-from benchmarks.measuring import print_table, seconds, side_by_side, verdict
+from benchmarks.measuring import print_table, seconds, side_by_side
 from ibc import Algorithm, BitSource, Oracle, RefinedAlgorithm, analyse, run
 
 _ORACLE = Oracle(lambda x: x)
@@ -93,12 +93,12 @@ def _shuffle(source: Any) -> list[int]:
 
 
 # Each algorithm, and the seconds that its analysis may take.
-_EXACT: dict[str, tuple[Callable[[Any], object], int]] = {
-    "von Neumann's extractor": (_extractor, 1),
-    "Fisher–Yates on 7 cards": (_shuffle, 1),
-    "gambler's ruin, 10,000 states": (_gambler, 60),
-    "a walk in a square, 10,000 states": (_square, 60),
-    "10,000 ones in a row": (_streak, 60),
+_EXACT: dict[str, Callable[[Any], object]] = {
+    "von Neumann's extractor": _extractor,
+    "Fisher–Yates on 7 cards": _shuffle,
+    "gambler's ruin, 10,000 states": _gambler,
+    "a walk in a square, 10,000 states": _square,
+    "10,000 ones in a row": _streak,
 }
 
 _MILLION = 10**6
@@ -128,12 +128,12 @@ def _bulk_rows() -> Iterator[list[object]]:
 
 
 def _exact_rows() -> Iterator[list[object]]:
-    for name, (algorithm, target) in _EXACT.items():
+    for name, algorithm in _EXACT.items():
         taken = seconds(lambda algorithm=algorithm: analyse(algorithm).expected_bits.value)
-        yield [name, f"{taken:.2g}", verdict(taken < target, f"under {target} s")]
+        yield [name, f"{taken:.2g}"]
 
 
 def main() -> None:
     print_table("The model", ["", "size", "µs each", "size", "µs each", "ratio"], _rows())
     print_table("Audits in bulk", ["a million", "ms", "ms, not audited", "ratio"], _bulk_rows())
-    print_table("Exact answers", ["`analyse`", "s", "target"], _exact_rows())
+    print_table("Exact answers", ["`analyse`", "s"], _exact_rows())

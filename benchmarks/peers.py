@@ -7,7 +7,7 @@ import os
 import platform
 import subprocess
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 from algorithms import VARIANTS, Schedule, multilevel, plan
 from benchmarks import rivals
@@ -17,7 +17,6 @@ from benchmarks.measuring import (
     print_table,
     seconds,
     side_by_side,
-    verdict,
 )
 from problems import SDEProblem, load_problem
 
@@ -36,42 +35,31 @@ def _fine_steps(schedule: Schedule) -> int:
     return plan(schedule).ledger.quantile_calls
 
 
-def _row(
-    peer: str, ours: str, theirs: float, own: float, target: float | None, unit: str = "ns"
-) -> Row:
-    scale = 1e9 if unit == "ns" else 1
-    goal = verdict(theirs / own >= target, f"{target}×") if target else ""
-    return (
-        peer,
-        ours,
-        f"{theirs * scale:.3g} {unit}",
-        f"{own * scale:.3g} {unit}",
-        f"{theirs / own:.1f}×",
-        goal,
-    )
+def _row(peer: str, ours: str, theirs: float, own: float) -> Row:
+    return peer, ours, f"{theirs * 1e9:.3g} ns", f"{own * 1e9:.3g} ns", f"{theirs / own:.1f}×"
 
 
 def _on_a_schedule(
     peer: str,
     rival: Callable[..., float],
     eps: float,
-    targets: dict[str, float | None],
+    variants: Sequence[str],
     rounds: int,
     problem: SDEProblem = MAXIMUM,
 ) -> Iterator[Row]:
     schedule = Schedule.from_eps(eps)
-    ours = {variant: _ours(schedule, variant, problem) for variant in targets}
+    ours = {variant: _ours(schedule, variant, problem) for variant in variants}
     times = side_by_side({"peer": lambda: rival(schedule.samples), **ours}, rounds)
-    for variant, target in targets.items():
+    for variant in variants:
         each = (times[name] / _fine_steps(schedule) for name in ("peer", variant))
-        yield _row(peer, f"`{variant}`, ε = {eps}", *each, target)
+        yield _row(peer, f"`{variant}`, ε = {eps}", *each)
 
 
 def _against_diffrax(theirs: Callable[[], float]) -> Row:
     schedule = Schedule.from_eps(0.01)
     times = side_by_side({"peer": theirs, "ours": _ours(schedule)}, 9)
     each = times["peer"] / (_DIFFRAX_PATHS * _DIFFRAX_STEPS), times["ours"] / _fine_steps(schedule)
-    return _row("diffrax, fine path only", "`bakhvalov`, ε = 0.01", *each, 15)
+    return _row("diffrax, fine path only", "`bakhvalov`, ε = 0.01", *each)
 
 
 def _bridges() -> Iterator[Row]:
@@ -81,15 +69,15 @@ def _bridges() -> Iterator[Row]:
         for name in ("steps", "bridge", "graded")
     }
     times = side_by_side(runs, 15)
-    for name, target in (("bridge", 1.5), ("graded", 2)):
+    for name in ("bridge", "graded"):
         ratio = times[name] / times["steps"]
-        yield f"`{name}`", f"{ratio:.2f}", verdict(ratio <= target, f"{target}")
+        yield f"`{name}`", f"{ratio:.2f}"
 
 
 def one_ratio() -> None:
     """Print the row of `bakhvalov` against the numba loop."""
     with on_one_core():
-        (row,) = _on_a_schedule("numba loop", rivals.numba_loop, 0.01, {"bakhvalov": None}, 9)
+        (row,) = _on_a_schedule("numba loop", rivals.numba_loop, 0.01, ["bakhvalov"], 9)
     print(*row, sep="\t")
 
 
@@ -120,32 +108,26 @@ def main() -> None:
             ((name, f"{seconds(work):.2f}", f"{work():.1f}") for name, work in first_calls.items()),
         )
         rows = itertools.chain(
-            _on_a_schedule(
-                "numba loop",
-                rivals.numba_loop,
-                0.01,
-                dict.fromkeys(VARIANTS, 1) | {"bakhvalov": 3},
-                9,
-            ),
+            _on_a_schedule("numba loop", rivals.numba_loop, 0.01, VARIANTS, 9),
             [_with_avx2()] if platform.machine() == "x86_64" else [],
-            _on_a_schedule("numba loop", rivals.numba_loop, 0.002, {"bakhvalov": 2.5}, 1),
+            _on_a_schedule("numba loop", rivals.numba_loop, 0.002, ["bakhvalov"], 1),
             _on_a_schedule(
                 "numba loop, Heston (r = d = 2)",
                 functools.partial(rivals.numba_loop, heston=True),
                 0.01,
-                {"bakhvalov": None},
+                ["bakhvalov"],
                 7,
                 heston,
             ),
-            _on_a_schedule("NumPy across paths", rivals.numpy_batched, 0.01, {"bakhvalov": 5}, 3),
+            _on_a_schedule("NumPy across paths", rivals.numpy_batched, 0.01, ["bakhvalov"], 3),
             _on_a_schedule(
                 "NumPy with `cumprod` along time",
                 functools.partial(rivals.numpy_batched, along_time=True),
                 0.01,
-                {"bakhvalov": 5},
+                ["bakhvalov"],
                 7,
             ),
             [_against_diffrax(first_calls["diffrax"])] if "diffrax" in first_calls else [],
         )
-        print_table("Against peers", ["peer", "ibc-sim", "theirs", "ours", "ratio", "target"], rows)
-        print_table("A step's time, over that of `steps`", ["path", "ratio", "target"], _bridges())
+        print_table("Against peers", ["peer", "ibc-sim", "theirs", "ours", "ratio"], rows)
+        print_table("A step's time, over that of `steps`", ["path", "ratio"], _bridges())

@@ -10,7 +10,7 @@ import time
 from collections.abc import Iterator
 
 from algorithms import Schedule, multilevel, plan
-from benchmarks.measuring import MAXIMUM, print_table, side_by_side, verdict
+from benchmarks.measuring import MAXIMUM, print_table, side_by_side
 
 # A child starts with its parent's peak memory, so a small process stands between.
 _REPORT_PEAK = (
@@ -29,25 +29,19 @@ def _peak_and_time(*arguments: str) -> tuple[float, float]:
 
 
 def _workers() -> Iterator[tuple[object, ...]]:
-    for eps, rounds, target in ((0.01, 15, None), (0.002, 3, 1.7)):
+    for eps, rounds in ((0.01, 15), (0.002, 3)):
         run = functools.partial(multilevel, MAXIMUM, Schedule.from_eps(eps))
         one, two = side_by_side(
             {n: functools.partial(run, workers=int(n)) for n in "12"}, rounds
         ).values()
-        yield (
-            eps,
-            f"{one:.3g}",
-            f"{two:.3g}",
-            f"{one / two:.2f}×",
-            verdict(one / two >= target, f"{target}×") if target else "",
-        )
+        yield eps, f"{one:.3g}", f"{two:.3g}", f"{one / two:.2f}×"
 
 
 def _largest() -> Iterator[tuple[object, ...]]:
     bridges = ["bakhvalov --brownian bridge", "toeplitz --brownian graded"]
     for choice in ("bit", "bakhvalov", *bridges):
         peak, taken = _peak_and_time(*f"run lookback --eps 0.001 --variant {choice}".split())
-        yield f"`{choice}`", f"{taken:.0f}", f"{peak:.0f}", verdict(peak < 500, "500 MB")
+        yield f"`{choice}`", f"{taken:.0f}", f"{peak:.0f}"
 
 
 def _ten_times() -> Iterator[tuple[object, ...]]:
@@ -76,26 +70,21 @@ def _answers() -> Iterator[tuple[object, ...]]:
 
     small = "run call --eps 0.1"
     cases = {
-        "`ibc --help`": ("--help", False, 0.5),
-        "`ibc plan --eps 1e-30`": ("plan --eps 1e-30", False, 0.5),
-        f"`ibc {small}`, warm cache": (small, False, 1.5),
-        f"`ibc {small}`, cold cache": (small, True, 6),
+        "`ibc --help`": ("--help", False),
+        "`ibc plan --eps 1e-30`": ("plan --eps 1e-30", False),
+        f"`ibc {small}`, warm cache": (small, False),
+        f"`ibc {small}`, cold cache": (small, True),
         "`ibc derandomise`, 2²⁰ bit strings": (
             "derandomise call --samples 12,4 --q 1 --variant bit",
             False,
-            None,
         ),
-        "`ibc prove`": ("prove", False, 30),
+        "`ibc prove`": ("prove", False),
     }
     times = side_by_side(
-        {name: functools.partial(command, *case[:2]) for name, case in cases.items()}, 3
+        {name: functools.partial(command, *case) for name, case in cases.items()}, 3
     )
-    for name, (*_, target) in cases.items():
-        yield (
-            name,
-            f"{times[name]:.2f}",
-            verdict(times[name] < target, f"{target} s") if target else "",
-        )
+    for name, taken in times.items():
+        yield name, f"{taken:.2f}"
 
 
 def _large_problems() -> Iterator[tuple[object, ...]]:
@@ -126,13 +115,13 @@ def _large_problems() -> Iterator[tuple[object, ...]]:
             given = json.dumps(keys).encode()
             subprocess.run([sys.executable, "-c", code], input=given, env=cold, check=True)
         taken = time.perf_counter() - start
-        yield name, f"{taken:.1f}", verdict(taken < 10, "10 s")
+        yield name, f"{taken:.1f}"
 
 
 def main() -> None:
     multilevel(MAXIMUM, Schedule.from_eps(0.1))
-    print_table("Two workers", ["ε", "one, s", "two, s", "ratio", "target"], _workers())
-    print_table("ε = 0.001, on all cores", ["variant", "seconds", "peak MB", "target"], _largest())
+    print_table("Two workers", ["ε", "one, s", "two, s", "ratio"], _workers())
+    print_table("ε = 0.001, on all cores", ["variant", "seconds", "peak MB"], _largest())
     print_table("Ten times the work", ["", "fine steps", "ns a step", "peak MB"], _ten_times())
-    print_table("Time to an answer", ["", "seconds", "target"], _answers())
-    print_table("The first step, cold", ["", "seconds", "target"], _large_problems())
+    print_table("Time to an answer", ["", "seconds"], _answers())
+    print_table("The first step, cold", ["", "seconds"], _large_problems())

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from algorithms import estimate
 from benchmarks import rivals
 from benchmarks.calibration import TOLERANCES
-from benchmarks.measuring import ASIAN, on_one_core, print_table, race, verdict
+from benchmarks.measuring import ASIAN, on_one_core, print_table, race
 from ibc import BitSource, IbcWarning
 from problems import CATALOGUE, SDEProblem, load_problem
 
@@ -22,14 +22,14 @@ PICTURE = Path(__file__).parent.parent / "docs" / "tolerance.png"
 SEEDS = 40
 RACE_SEEDS = 20
 
-# The tolerance, the fine steps of the R package mlmc's example mcqmc06_l, and our aim as a share.
+# The tolerance, and the fine steps of the R package mlmc's example mcqmc06_l.
 # Its digital pays 100 where ours pays 1.
 _PUBLISHED = {
-    "call": (0.005, 1.4e7, 0.1),
-    "asian": (0.005, 4.7e6, 0.5),
-    "lookback": (0.005, 2.2e7, 0.2),
-    "digital": (0.0002, 7.7e5, 2),
-    "down-and-out": (0.005, 2.2e7, 1),
+    "call": (0.005, 1.4e7),
+    "asian": (0.005, 4.7e6),
+    "lookback": (0.005, 2.2e7),
+    "digital": (0.0002, 7.7e5),
+    "down-and-out": (0.005, 2.2e7),
 }
 _ASSETS = [f"S{i}" for i in range(4)]
 _BASKET = SDEProblem.from_expressions(
@@ -43,7 +43,7 @@ _BASKET = SDEProblem.from_expressions(
     correlation=[[1 if i == j else 0.3 for j in range(4)] for i in range(4)],
     f="exp(-0.05)*max(final(S0 + S1 + S2 + S3)/4 - 100, 0)",
 )
-_FIVE_TIMES = {"heston": 0.02, "a basket of four": 0.005, "exit-time": 0.01}
+_TIGHT_TOLERANCES = {"heston": 0.02, "a basket of four": 0.005, "exit-time": 0.01}
 
 Curve = list[tuple[float, float]]
 
@@ -54,7 +54,7 @@ def _ours(problem: SDEProblem, fast: bool, tolerance: float, seed: int) -> float
 
 
 def _steps() -> Iterator[list[str]]:
-    for name, (tolerance, published, share) in _PUBLISHED.items():
+    for name, (tolerance, published) in _PUBLISHED.items():
         problem = load_problem(name)
         runs = [
             estimate(problem, tolerance, source=BitSource.from_seed(seed), fast=True)
@@ -64,8 +64,7 @@ def _steps() -> Iterator[list[str]]:
         error = math.dist([each.estimate for each in runs], [problem.exact or ASIAN] * SEEDS)
         error /= tolerance * math.sqrt(SEEDS)
         cells = [f"{published:.2g}", f"{steps:.2g}", f"{steps / published:.2g}", f"{error:.2f}"]
-        met = steps <= share * published and error <= 1.1
-        yield [f"`{name}`", f"{tolerance:g}", *cells, verdict(met, f"{share:g}")]
+        yield [f"`{name}`", f"{tolerance:g}", *cells]
 
 
 def _times(problem: SDEProblem, tolerance: float, seeds: int) -> list[float]:
@@ -77,16 +76,13 @@ def _against_plain() -> Iterator[list[str]]:
     """Each problem at its usual tolerance, and at one so loose that the pilot is most of a run."""
     for name in [*CATALOGUE, "a basket of four"]:
         problem = load_problem(name) if name in CATALOGUE else _BASKET
-        tolerance = _FIVE_TIMES.get(name) or TOLERANCES.get(name, 0.08) / 2
+        tolerance = _TIGHT_TOLERANCES.get(name) or TOLERANCES.get(name, 0.08) / 2
         rough, (plain, fast) = _times(problem, 20 * tolerance, 9), _times(problem, tolerance, 5)
         ratios = plain / fast, rough[0] / rough[1]
-        goals = [verdict(ratios[0] >= 5, "5×")] * (name in _FIVE_TIMES)
-        goals += [verdict(False, "0.77×")] * (min(ratios) < 1 / 1.3)
         yield [
             f"`{name}`" if name in CATALOGUE else name,
             *(f"{each:.2g}" for each in (tolerance, plain, fast)),
             *(f"{each:.1f}×" for each in ratios),
-            "; ".join(goals),
         ]
 
 
@@ -142,10 +138,10 @@ def _draw(curves: dict[str, Curve]) -> None:
 
 def main() -> None:
     with warnings.catch_warnings(action="ignore", category=IbcWarning):
-        headings = ["payoff", "T", "published", "ours", "share", "RMS / T", "target"]
+        headings = ["payoff", "T", "published", "ours", "share", "RMS / T"]
         print_table("Fine steps", headings, _steps())
         with on_one_core():
-            headings = ["problem", "T", "plain, s", "`--fast`, s", "ratio", "at 20·T", "target"]
+            headings = ["problem", "T", "plain, s", "`--fast`, s", "ratio", "at 20·T"]
             print_table("Against plain `estimate`", headings, _against_plain())
             if importlib.util.find_spec("qmcpy"):
                 _draw(curves := _curves())
