@@ -1,6 +1,7 @@
 """The README and the docs: their examples run, and what they name exists."""
 
 import doctest
+import functools
 import os
 import re
 import runpy
@@ -18,6 +19,7 @@ import problems
 import proofs_check
 from ibc_cli.main import ibc as group
 from tests.conftest import Outcome
+from tests.support import ENGINES
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -87,7 +89,8 @@ def test_the_examples_run(page, ibc, tmp_path, monkeypatch):
 
 
 def test_the_recipes_for_contributors_work_on_a_copy_of_the_source(tmp_path, monkeypatch):
-    def ibc(*arguments):
+    def ibc(engine, *arguments):
+        arguments += ("--engine", engine) if arguments[0] == "run" else ()
         done = subprocess.run(
             [sys.executable, "-m", "ibc_cli", *arguments],
             env={**os.environ, "PYTHONPATH": str(tmp_path), "PYTHONUTF8": "1"},
@@ -101,7 +104,8 @@ def test_the_recipes_for_contributors_work_on_a_copy_of_the_source(tmp_path, mon
     monkeypatch.chdir(tmp_path)
     for language, block in blocks(RECIPES):
         if language == "console":
-            run_commands(block, ibc)
+            for engine in ENGINES if "$ ibc run" in block else ENGINES[:1]:
+                run_commands(block, functools.partial(ibc, engine))
         elif language == "diff":
             apply_diff(block)
         else:

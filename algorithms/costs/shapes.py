@@ -11,7 +11,7 @@ from algorithms.levels.shape import RowFormat, Segment
 from algorithms.noise.bridges import BROWNIANS
 from algorithms.noise.increments import STEPS, Increments
 from algorithms.noise.variants import variant_named
-from algorithms.schemes.choice import SCHEMES, stepping_of
+from algorithms.schemes.choice import SCHEMES, stepping_unless_euler
 from algorithms.schemes.euler import EULER
 from algorithms.schemes.scheme import Scheme
 from ibc.core.errors import InputError, quoted, unknown
@@ -72,7 +72,7 @@ class PathShape:
             "evaluations": len(paths),
             "information_cost": sum(steps + 1 for steps in paths),
             "quantile_calls": self.increments.quantiles(level, self.noises, coupled),
-            **dict.fromkeys(self.scheme.counts, sum(paths)),
+            **self.scheme.counts_of(sum(paths)),
         }
 
     def q_for(self, schedule: Schedule) -> int | None:
@@ -145,14 +145,13 @@ def shape_of(
     if increments.q_for_eps and not rows.uses_bits:
         raise InputError(f"{variant} draws no bits to grade. Use bridge, or another variant.")
     if isinstance(problem, int):
-        if chosen.needs_formulas and problem > 1:
+        if chosen != EULER and problem > 1:
             raise InputError(
                 f"the counts of {chosen.name} depend on the problem. Give the problem."
             )
         return PathShape(problem, increments, chosen)
-    if not chosen.needs_formulas:
+    if (stepping := stepping_unless_euler(problem, chosen)) is None:
         return PathShape(problem.noises, increments, chosen)
-    stepping = stepping_of(problem, chosen)
     if stepping.looks_between and increments.q_for_eps:
         raise InputError(
             f"on this problem {chosen.name} looks between breakpoints, and the last words of "

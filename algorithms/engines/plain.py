@@ -14,14 +14,13 @@ from algorithms.engines.engine import Tick, Values, ignore, paired, path_not_fin
 from algorithms.levels.schedule import Batch
 from algorithms.noise.increments import with_coarse
 from algorithms.noise.rows import Block, Words, leading, read_words
-from algorithms.schemes.choice import stepping_of
+from algorithms.schemes.choice import stepping_unless_euler
 from algorithms.schemes.scheme import STEP, Stepping, imbalance, increment, log_uniform
 from ibc.core.errors import InputError
-from ibc.expressions.numeric import NUMPY, Plan, evaluate
+from ibc.expressions.numeric import NUMPY, Plan
 from ibc.expressions.tree import Name
 from ibc.ledger import Ledger
 from ibc.sources.byte_streams import Stream
-from problems.formulas.coefficients import Coefficients
 from problems.formulas.functional import Stop
 from problems.formulas.names import TIME, Floats, state_name
 from problems.sde.problem import SDEProblem, check_problem
@@ -65,8 +64,7 @@ class NumpyEngine:
 
     @functools.cached_property
     def _stepping(self) -> Stepping | None:
-        scheme = self.shape.scheme
-        return stepping_of(self.problem, scheme) if scheme.needs_formulas else None
+        return stepping_unless_euler(self.problem, self.shape.scheme)
 
     @property
     def _stop(self) -> Callable[[Floats, Any], Floats] | None:
@@ -124,7 +122,7 @@ class NumpyEngine:
         x0, h, taken = (self._stepping or self.problem).x0, self.problem.horizon / steps, 0
         points = np.empty((steps + 1, paths, len(x0)))
         points[0] = x0
-        step = self._by_formulas(self._stepping, coarse) if self._stepping else self._by_functions
+        step = self._by_formulas(self._stepping, coarse) if self._stepping else self._euler_step
         stop, stopped = self._stop, np.zeros(paths)
         with np.errstate(all="ignore"):
             for k in range(steps):
@@ -142,7 +140,7 @@ class NumpyEngine:
                 if not np.isfinite(points[k + 1]).all():
                     points[k + 2 :] = points[k + 1]  # the user's functions are spared such a state
                     break
-        return points.swapaxes(0, 1), Ledger(**dict.fromkeys(self.shape.scheme.counts, taken))
+        return points.swapaxes(0, 1), Ledger(**self.shape.scheme.counts_of(taken))
 
     @staticmethod
     def _by_formulas(stepping: Stepping, coarse: bool) -> Step:
@@ -158,21 +156,17 @@ class NumpyEngine:
 
         return step
 
-    @functools.cached_property
-    def _by_functions(self) -> Step:
-        """All states move at once, as one state whose values are arrays."""
-        problem, columns = self.problem, [f"b{j}" for j in range(self.problem.noises)]
-        (stage,) = self.shape.scheme.step(Coefficients((Name("a"),), (tuple(map(Name, columns)),)))
-
-        def step(x: Floats, names: dict[str, Any]) -> Any:
-            if problem.formulas:
-                a, b = problem.formulas.coefficients.both(x, names[TIME])
-            else:
-                a, b = problem.drift(x, names[TIME]), problem.diffusion(x, names[TIME])
-            names |= zip(columns, b.transpose(2, 0, 1), strict=True)
-            return evaluate(stage[state_name(0)], {**names, "a": a, state_name(0): x})
-
-        return step
+    def _euler_step(self, x: Floats, names: dict[str, Any]) -> Floats:
+        """Move all states at once. The terms are added in the order of `euler_step`."""
+        problem, time = self.problem, names[TIME]
+        if problem.formulas:
+            a, b = problem.formulas.coefficients.both(x, time)
+        else:
+            a, b = problem.drift(x, time), problem.diffusion(x, time)
+        moved: Floats = x + a * names[STEP.name]
+        for j in range(problem.noises):
+            moved = moved + b[:, :, j] * names[increment(j).name]
+        return moved
 
 
 def _named(name: Callable[[int], Name], array: Floats) -> dict[str, Floats]:

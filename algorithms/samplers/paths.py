@@ -11,17 +11,47 @@ from algorithms.engines.choice import make_engine
 from algorithms.engines.engine import Engine, Tick, Values
 from algorithms.engines.plain import MAX_FLOATS, NumpyEngine
 from algorithms.noise.rows import Block
-from algorithms.schemes.choice import stepping_of
+from algorithms.schemes.choice import stepping_unless_euler
 from algorithms.schemes.corrections import was_corrected
 from algorithms.schemes.scheme import Stepping
+from ibc.expressions.tree import JUMPS
 from ibc.sources.byte_streams import Stream
 from problems.convergence.coarse_grid_risks import traits_of
-from problems.convergence.traits import Traits
+from problems.convergence.traits import Doubt, Traits, WeakOrder
+from problems.formulas.path_readings import Final
 from problems.formulas.properties import KINKS, applies, states_in, vanishing_roots
+from problems.formulas.sde_formulas import Formulas
 from problems.sde.problem import SDEProblem
 
 # The compiled engine counts steps in 64-bit integers.
 _FINEST_COMPILED_LEVEL = 62
+
+
+def _is_smooth(formulas: Formulas) -> bool:
+    """Say whether a weak order above 1 can hold: smooth coefficients, and f continuous in X(T)."""
+    f, entries = formulas.functional, formulas.coefficients.entries
+    if f.stop is not None or f.may_jump or any(type(each) is not Final for each in f.readings):
+        return False
+    return not (applies((*JUMPS, *KINKS), entries, but=()) or vanishing_roots(entries))
+
+
+def _with_weak_order(traits: Traits, best: float) -> Traits:
+    """Put another weak order in the place of order 1, which `traits_of` assumes of a scheme."""
+
+    def changed(order: WeakOrder) -> WeakOrder:
+        if order.best < 1:
+            return order
+        slowest = order.slowest * min(1, best)
+        return attrs.evolve(order, best=best, slowest=slowest, assumed=order.assumed * best)
+
+    def doubt(finest: int) -> Doubt | None:
+        found = traits.doubt(finest)
+        return found and attrs.evolve(found, order=found.order and changed(found.order))
+
+    # A reason to distrust coarse grids may lower the order, and never raises it above 1.
+    return attrs.evolve(
+        traits, order=changed(traits.order), doubt=doubt if best < 1 else traits.doubt
+    )
 
 
 class PathSampler:
@@ -37,8 +67,7 @@ class PathSampler:
 
     @functools.cached_property
     def _stepping(self) -> Stepping | None:
-        scheme = self.shape.scheme
-        return stepping_of(self._problem, scheme) if scheme.needs_formulas else None
+        return stepping_unless_euler(self._problem, self.shape.scheme)
 
     @functools.cached_property
     def _has_first_order(self) -> bool:
@@ -53,11 +82,13 @@ class PathSampler:
     @functools.cached_property
     def traits(self) -> Traits:
         scheme, stepping = self.shape.scheme, self._stepping
-        if stepping is None:
+        if stepping is None or self._problem.formulas is None:
             return attrs.evolve(traits_of(self._problem), strong_order=scheme.strong_order)
         chooses = len(stepping.margins) > max(1, stepping.uniforms)
         chooses |= applies(KINKS, stepping.margins)
         traits = traits_of(self._problem, self._has_first_order, chooses)
+        if scheme.weak_order < 1 or (scheme.weak_order > 1 and _is_smooth(self._problem.formulas)):
+            traits = _with_weak_order(traits, scheme.weak_order)
         # The antithetic path makes up for the Lévy areas only in part, and not at all at a jump.
         # A chance of survival is steep near the barrier.
         order = 0.75 if stepping.antithetic or stepping.lost_its_jump else math.inf

@@ -13,7 +13,7 @@ import attrs
 
 from algorithms.schemes.barriers import MAX_BARRIERS, Barrier, barriers_of, line_of
 from algorithms.schemes.coordinates import coordinate_of
-from algorithms.schemes.scheme import Rarely, Stages, Stepping, log_uniform
+from algorithms.schemes.scheme import GuardedStage, Stages, Stepping, log_uniform
 from algorithms.schemes.watches import Watch, after_the_step, with_stages_between
 from ibc.expressions.algebra import ZERO, apply, constant_of, minus, plus, square, times
 from ibc.expressions.tree import Expression, Name, substitute
@@ -56,19 +56,19 @@ def _landing(watch: Watch, has_stopped: Name) -> Stages:
         for i, row in enumerate(rows)
     }
 
-    def pushed(by: Expression) -> Rarely:
+    def pushed(by: Expression) -> GuardedStage:
         def one(i: int) -> Expression:
             move, new = times(by, Name(f"along{i}")), Name(f"new{i}")
             # What is not finite, as at a root of zero, is no direction to go in.
             return apply("where", times(lands, apply("is finite", move)), plus(new, move), new)
 
-        return Rarely(lands.name, {f"new{i}": one(i) for i in range(len(rows))})
+        return GuardedStage(lands.name, {f"new{i}": one(i) for i in range(len(rows))})
 
     beyond = times(_BEYOND, apply("sqrt", watch.name("variance")))
     # A curved boundary can leave the first push short, and twice what is missing makes up for it.
     missing = times(-2, apply("min", watch.margin(at_the_end=True), 0))
     pushes = pushed(minus(beyond, watch.name("end"))), pushed(missing)
-    return {lands.name: flag}, Rarely(lands.name, directions), *pushes
+    return {lands.name: flag}, GuardedStage(lands.name, directions), *pushes
 
 
 def _are_two_ends_of_a_line(watches: Sequence[Watch]) -> bool:

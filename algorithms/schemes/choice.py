@@ -9,6 +9,7 @@ from algorithms.schemes.milstein import MILSTEIN
 from algorithms.schemes.scheme import Scheme, Stepping
 from algorithms.schemes.sharing import with_shared_parts_first
 from algorithms.schemes.smoothed import SMOOTHED
+from algorithms.schemes.stage_names import check_names, with_private_names
 from ibc.core.errors import InputError
 from problems.sde.problem import SDEProblem
 
@@ -20,10 +21,18 @@ def stepping_of(problem: SDEProblem, scheme: Scheme) -> Stepping:
     """Apply a scheme to a problem that is expressions throughout."""
     if (formulas := problem.formulas) is None:
         raise InputError(
-            f"the scheme {scheme.name} needs formulas to differentiate, and Python callables have "
-            "none. Give the problem as expressions, or use the scheme euler."
+            f"the scheme {scheme.name} needs formulas, and Python callables have none. Give the "
+            "problem as expressions, or use the scheme euler."
         )
-    found = scheme.applied(formulas.coefficients, problem.x0, formulas.functional)
-    fine = with_shared_parts_first(found.fine)
-    coarse = fine if found.coarse is found.fine else with_shared_parts_first(found.coarse)
-    return attrs.evolve(found, fine=fine, coarse=coarse)
+    stages = scheme.step(formulas.coefficients)
+    plain = Stepping(x0=problem.x0, fine=stages, coarse=stages, functional=formulas.functional)
+    check_names(scheme.name, plain, problem.noises)
+    if (found := scheme.refine(plain, formulas.coefficients)) is not plain:
+        check_names(scheme.name, found, problem.noises)
+    steps = [with_shared_parts_first(with_private_names(each)) for each, _ in found.distinct_steps]
+    return attrs.evolve(found, fine=steps[0], coarse=steps[-1])
+
+
+def stepping_unless_euler(problem: SDEProblem, scheme: Scheme) -> Stepping | None:
+    """Return None for Euler's scheme, which alone needs no formulas and so can run callables."""
+    return None if scheme == EULER else stepping_of(problem, scheme)

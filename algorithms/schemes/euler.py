@@ -20,9 +20,5 @@ def euler_step(coefficients: Coefficients) -> Stages:
 
 
 EULER = Scheme(
-    name="euler",
-    step=euler_step,
-    counts=("drift_calls", "diffusion_calls"),
-    strong_order=0.5,
-    needs_formulas=False,
+    name="euler", step=euler_step, counts=("drift_calls", "diffusion_calls"), strong_order=0.5
 )

@@ -107,6 +107,5 @@ MILSTEIN = Scheme(
     step=_step,
     counts=("drift_calls", "diffusion_calls", "derivative_calls"),
     strong_order=1.0,
-    needs_formulas=True,
     refine=_refined,
 )

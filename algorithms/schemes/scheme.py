@@ -1,26 +1,33 @@
 """What a scheme is. It writes its step as expressions, which each engine evaluates its own way."""
 
 from collections.abc import Callable
+from typing import Any
 
 import attrs
 
 from ibc.expressions.tree import Expression, Name
 from problems.formulas.coefficients import Coefficients
 from problems.formulas.functional import Functional
+from problems.formulas.names import TIME
 
 STEP = Name("h")
 
-# Assignments that are made one stage after another. The last stage gives each state its new value,
-# and the earlier ones may name whatever is needed on the way.
+# The assignments of a step. Those of one stage are made at once, so a stage reads only what earlier
+# ones assigned. The last stage gives each state its new value.
 Stages = tuple[dict[str, Expression], ...]
 
 
-class Rarely(dict[str, Expression]):
-    """A stage that changes nothing, and may be skipped, unless the name `when` has the value 1."""
+class GuardedStage(dict[str, Expression]):
+    """A stage that an engine may skip, because it changes nothing unless the name `when` is 1."""
 
     def __init__(self, when: str, assignments: dict[str, Expression]) -> None:
         super().__init__(assignments)
         self.when = when
+
+
+def guard_of(stage: dict[str, Expression]) -> str | None:
+    """The name that says whether the stage is needed; None if it always is."""
+    return stage.when if isinstance(stage, GuardedStage) else None
 
 
 def increment(noise: int) -> Name:
@@ -59,31 +66,35 @@ class Stepping:
     why_unwatched: str = ""
     lost_its_jump: bool = False
 
+    @property
+    def distinct_steps(self) -> list[tuple[Stages, bool]]:
+        """The fine step and, if it differs, the coarse one, each with whether it is coarse."""
+        return [(self.fine, False), (self.coarse, True)][: 1 + (self.coarse is not self.fine)]
 
-def _as_it_is(stepping: Stepping, coefficients: Coefficients) -> Stepping:
-    return stepping
+    def inputs(self, noises: int, coarse: bool) -> list[str]:
+        """The names that an engine gives to a step, beside the states."""
+        given = [STEP, *map(increment, range(noises))]
+        if self.looks_between:
+            given += map(imbalance, range(noises * coarse))
+            given += [log_uniform(k, j) for k in range(self.uniforms) for j in range(1 + coarse)]
+        return [TIME, *(each.name for each in given)]
 
 
 @attrs.frozen(kw_only=True)
 class Scheme:
     """`step(coefficients)` is one step, in the states, the time, STEP and the increments.
 
-    A step adds 1 to each of the ledger's `counts`. Coarse paths follow fine ones at
-    `strong_order`. A scheme that does not look inside the coefficients needs no formulas.
-    `refine(stepping, coefficients)` may add to the plain stepping of a problem.
+    A step adds 1 to each of the ledger's `counts`, as often as it is listed. The orders are those
+    on a smooth problem. `refine(stepping, coefficients)` may add to the stepping of a problem.
     """
 
     name: str
     step: Callable[[Coefficients], Stages]
     counts: tuple[str, ...]
     strong_order: float
-    needs_formulas: bool
-    refine: Callable[[Stepping, Coefficients], Stepping] = _as_it_is
+    weak_order: float = attrs.field(default=1.0, validator=attrs.validators.ge(0.5))
+    refine: Callable[[Stepping, Coefficients], Stepping] = lambda stepping, coefficients: stepping
 
-    def applied(
-        self, coefficients: Coefficients, x0: tuple[float, ...], functional: Functional
-    ) -> Stepping:
-        """Apply the scheme to a problem."""
-        stages = self.step(coefficients)
-        plain = Stepping(x0=x0, fine=stages, coarse=stages, functional=functional)
-        return self.refine(plain, coefficients)
+    def counts_of(self, steps: Any) -> dict[str, Any]:
+        """What `steps` steps add to the ledger. Their number may be a sympy expression."""
+        return {key: self.counts.count(key) * steps for key in self.counts}

@@ -2,7 +2,7 @@
 
 import re
 
-from algorithms.schemes.scheme import Rarely, Stages
+from algorithms.schemes.scheme import GuardedStage, Stages, guard_of
 from ibc.expressions.tree import Call, Expression, Name, numbered
 from problems.formulas.names import TIME
 
@@ -43,5 +43,5 @@ def with_shared_parts_first(stages: Stages) -> Stages:
         built.append(node)
     values = map(used, roots)
     later = [{name: next(values) for name in stage} for stage in stages]
-    pairs = zip(stages, later, strict=True)
-    return first, *(Rarely(old.when, new) if isinstance(old, Rarely) else new for old, new in pairs)
+    pairs = zip(map(guard_of, stages), later, strict=True)
+    return first, *(GuardedStage(guard, stage) if guard else stage for guard, stage in pairs)

@@ -344,7 +344,7 @@ def test_a_new_scheme_and_a_new_reading_need_no_engine_code(monkeypatch):
 
     ONE = Number(Fraction(1))
     monkeypatch.setitem(READINGS, "total", Visits)
-    shape = PathShape(1, scheme=attrs.evolve(EULER, step=tamed, needs_formulas=True))
+    shape = PathShape(1, scheme=attrs.evolve(EULER, step=tamed))
     source, problem = BitSource.from_seed(0), scalar("total(x)", "-x^3", "0", x0=2)
     (rows,) = variant_named("bit").draw(source, [Batch(1, 1, True)], 4, shape)
     for engine in ENGINES:

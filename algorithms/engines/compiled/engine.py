@@ -108,7 +108,7 @@ class CompiledEngine:
             quantile_calls=quantiles,
             evaluations=evaluations,
             information_cost=information,
-            **dict.fromkeys(self._shape.scheme.counts, steps),
+            **self._shape.scheme.counts_of(steps),
         )
         return Values(paired(values), ledger, unstopped)
 

@@ -12,7 +12,7 @@ import attrs
 import numpy as np
 
 from algorithms.engines.compiled.bytecode import Assignments, Bytecode, assemble
-from algorithms.schemes.scheme import STEP, Stages, Stepping, imbalance, increment, log_uniform
+from algorithms.schemes.scheme import Stages, Stepping, guard_of
 from ibc.expressions.numeric import is_unrolled
 from ibc.expressions.tree import (
     Call,
@@ -169,20 +169,12 @@ def split(stepping: Stepping, noises: int) -> tuple[Program, Floats]:
     observe, dated, finish = _assignments(functional, len(stepping.x0), dates)
     starts = {state_name(i): x for i, x in enumerate(stepping.x0)} | {NANS: 0.0}
     starts |= {n: r.start for i, r in enumerate(readings) if (n := reading_name(i)) in observe}
-    moves = (
-        [stepping.fine] if stepping.coarse is stepping.fine else [stepping.fine, stepping.coarse]
-    )
+    moves = [stages for stages, _ in stepping.distinct_steps]
     if functional.stop is not None:
-        starts, moves = (
-            starts | {_CLOCK.name: 0.0, RUNNING.name: 1.0},
-            [*map(_standing_still, moves)],
-        )
-    given = [STEP, WEIGHT, BEFORE, AFTER, *map(increment, range(noises))]
-    if stepping.looks_between:
-        given += map(imbalance, range(noises))
-        given += [log_uniform(index, half) for index in range(stepping.uniforms) for half in (0, 1)]
+        starts |= {_CLOCK.name: 0.0, RUNNING.name: 1.0}
+        moves = [*map(_standing_still, moves)]
     named = (name for stages in moves for stage in stages for name in stage)
-    inputs = (TIME, *(each.name for each in given))
+    inputs = (*stepping.inputs(noises, coarse=True), WEIGHT.name, BEFORE.name, AFTER.name)
     variables = tuple(dict.fromkeys([*starts, CURSOR, *inputs, *named, RESULT, PATH, *dated]))
 
     constants: dict[float, Name] = {1.0: Name("c0")}
@@ -216,7 +208,7 @@ def split(stepping: Stepping, noises: int) -> tuple[Program, Floats]:
     ]
 
     def guarded(stages: Stages, code: tuple[Code, ...]) -> tuple[tuple[str | None, Code], ...]:
-        return tuple(zip((getattr(stage, "when", None) for stage in stages), code, strict=True))
+        return tuple(zip(map(guard_of, stages), code, strict=True))
 
     program = Program(
         variables=variables,
