@@ -98,6 +98,11 @@ def commutes(coefficients: Coefficients, x0: tuple[float, ...], horizon: float) 
 def _refined(stepping: Stepping, coefficients: Coefficients) -> Stepping:
     antithetic = not commutes(coefficients, stepping.x0, stepping.functional.horizon)
     stepping = attrs.evolve(stepping, antithetic=antithetic)
+    extremes = (each for each in stepping.functional.readings if each.is_extreme)
+    if any(each.term(each.expression) != each.expression for each in extremes):
+        return attrs.evolve(
+            stepping, why_unwatched="f reads an extreme other than pathmax or pathmin"
+        )
     weighed = weighing_survival(stepping, coefficients)
     return weighed or watching_between_breakpoints(stepping, coefficients)
 

@@ -23,7 +23,7 @@ def jump_at_the_end(
     f: Functional, coefficients: Coefficients
 ) -> tuple[Expression, Expression, Expression] | None:
     """Return the margin of the one comparison that f depends on, and f where it holds and not."""
-    if f.stop is not None or not all(isinstance(each, Final) for each in f.readings):
+    if f.stop is not None or any(type(each) is not Final for each in f.readings):
         return None
     whole = substitute(
         f.expression, {reading_name(k): each.expression for k, each in enumerate(f.readings)}

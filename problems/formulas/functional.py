@@ -43,7 +43,7 @@ def share_of(date: Fraction, horizon: float) -> float:
     if not 0 <= (time := float(date)) <= horizon * (1 + 1e-14):
         raise ExpressionError(
             f"the time of at(e, time) must be a constant between 0 and the horizon, {horizon:g}."
-            + f" One is {time:g}." * (date != -1)
+            f" One is {time:g}."
         )
     return min(1.0, time / horizon)
 
@@ -227,5 +227,6 @@ class Functional:
         """The readings by name. Those that differ only in their date are read together."""
         groups: dict[Any, dict[str, Reading]] = {}
         for index, each in enumerate(self.readings):
-            groups.setdefault((type(each), each.expression), {})[reading_name(index)] = each
+            key = each.expression if isinstance(each, At) else index
+            groups.setdefault(key, {})[reading_name(index)] = each
         return [*groups.values()]

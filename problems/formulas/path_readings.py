@@ -27,6 +27,7 @@ class Reading:
     """A number read from the values that `expression` has along the path.
 
     `combine` is "+", "max" or "min". If it is None, only the last breakpoint's term counts.
+    Any further `arguments` are constants, for each of which a subclass has a `Number` field.
     """
 
     expression: Expression
@@ -38,6 +39,11 @@ class Reading:
     def term(self, value: Expression) -> Expression:
         """What a breakpoint contributes, where the expression has this value."""
         return value
+
+    @property
+    def is_extreme(self) -> bool:
+        """Whether it is the largest or the least of its terms."""
+        return self.combine in ("max", "min")
 
 
 @attrs.frozen

@@ -241,8 +241,13 @@ def _reading(node: Call, horizon: float) -> Reading:
             f"{node.function}(…) holds another reading of the path, but a path is read in one "
             "pass. Move the inner one out, as in mean(x^2) - mean(x)^2, or give f in Python."
         )
-    if node.function != "at":
-        return READINGS[node.function](*node.arguments)
-    expression, time = node.arguments
-    date = time.value if isinstance(time, Number) else Fraction(-1)
-    return At(expression, date, share_of(date, horizon))
+    for place, argument in enumerate(node.arguments[1:], 2):
+        if not isinstance(argument, Number):
+            raise ExpressionError(
+                f"argument {place} of {node.function}(…) must be a constant, and this one changes "
+                "along the path. Only the first argument may do that."
+            )
+    match node:
+        case Call("at", (expression, Number(date))):
+            return At(expression, date, share_of(date, horizon))
+    return READINGS[node.function](*node.arguments)
