@@ -18,7 +18,7 @@ from algorithms.stats.moments import Tally
 from ibc.core.errors import IbcError, IbcWarning, InputError, quoted
 from ibc.sources.byte_streams import Stream, portable
 
-_SECONDS_BETWEEN_COUNTS = 2
+_SECONDS_BETWEEN_CHECKS = 2
 _WAY_OUT = "Install the same ibc-sim there as here, and start that worker again."
 
 Task = Sequence[Block]
@@ -65,18 +65,18 @@ class Remote:
         """Return a finished task's tallies, or raise its error."""
         return list(future.result())
 
-    def watch(self) -> None:
+    def check_workers(self) -> None:
         """Look after the workers. It is called often while tasks are in flight."""
 
 
-def _messenger() -> Callable[..., tuple[str, Any]]:
+def _dask_task() -> Callable[..., tuple[str, Any]]:
     """Return the one function that Dask is given. Being local, it travels as code.
 
     So neither the scheduler nor a worker must import anything of ours to read a task. A worker
     that cannot would shut down, and take the next one with it.
     """
 
-    def deliver(digest: str, sampler: bytes = b"", arguments: bytes = b"") -> tuple[str, Any]:
+    def run(digest: str, sampler: bytes = b"", arguments: bytes = b"") -> tuple[str, Any]:
         import importlib
 
         import distributed
@@ -90,7 +90,7 @@ def _messenger() -> Callable[..., tuple[str, Any]]:
             return "fault", f"{distributed.get_worker().address} {fault}" if sampler else fault
         return "done", remote.answer(digest, sampler, arguments) if sampler else None
 
-    return deliver
+    return run
 
 
 @functools.lru_cache(maxsize=4)
@@ -117,10 +117,10 @@ class _Dask(Remote):
 
     def __init__(self, client: Any) -> None:
         super().__init__(client.get_executor(pure=False))
-        self._client, self._deliver = client, _messenger()
-        self._pickled, self._due, self._deserted = dict[LevelSampler, bytes](), 0.0, False
+        self._client, self._task = client, _dask_task()
+        self._pickled, self._due, self._has_no_workers = dict[LevelSampler, bytes](), 0.0, False
         self.slots = max(1, sum(client.nthreads().values()))
-        for address, (kind, fault) in client.run(self._deliver, code_digest()).items():
+        for address, (kind, fault) in client.run(self._task, code_digest()).items():
             if kind == "fault":
                 raise IbcError(f"the Dask worker {address} {fault}. {_WAY_OUT}")
 
@@ -129,8 +129,8 @@ class _Dask(Remote):
 
         if sampler not in self._pickled:
             self._pickled[sampler] = cloudpickle.dumps(sampler)
-        parcel = self._pickled[sampler], cloudpickle.dumps(arguments)
-        return self._executor.submit(self._deliver, code_digest(), *parcel)
+        pickles = self._pickled[sampler], cloudpickle.dumps(arguments)
+        return self._executor.submit(self._task, code_digest(), *pickles)
 
     def result(self, future: "concurrent.futures.Future[Any]") -> list[Tally]:
         import cloudpickle
@@ -142,12 +142,12 @@ class _Dask(Remote):
             raise outcome
         return list(outcome)
 
-    def watch(self) -> None:
+    def check_workers(self) -> None:
         if time.monotonic() < self._due:
             return
-        self._due, was_deserted = time.monotonic() + _SECONDS_BETWEEN_COUNTS, self._deserted
-        self._deserted = not self._client.nthreads()
-        if self._deserted and not was_deserted:
+        self._due, had_no_workers = time.monotonic() + _SECONDS_BETWEEN_CHECKS, self._has_no_workers
+        self._has_no_workers = not self._client.nthreads()
+        if self._has_no_workers and not had_no_workers:
             warnings.warn(
                 "the Dask scheduler has no workers left, so the run waits. Start one with `dask "
                 "worker`, or stop with Ctrl-C; with a checkpoint nothing is lost.",

@@ -171,37 +171,37 @@ class Runner:
 
     def _drain(self, this: _Round, tasks: Iterator[Task], submit: Callable[[Task], Any]) -> None:
         """Keep a bounded number of tasks in flight, and merge each one's result exactly once."""
-        flying: dict[Future[Any], Task] = {}
+        pending: dict[Future[Any], Task] = {}
         try:
             while True:
-                while len(flying) < _IN_FLIGHT_PER_WORKER * self._workers:
+                while len(pending) < _IN_FLIGHT_PER_WORKER * self._workers:
                     if (task := next(tasks, None)) is None:
                         break
-                    flying[submit(task)] = task
-                if not flying:
+                    pending[submit(task)] = task
+                if not pending:
                     return
-                landed, _ = concurrent.futures.wait(
-                    flying, _SECONDS_BETWEEN_REPORTS, FIRST_COMPLETED
+                finished, _ = concurrent.futures.wait(
+                    pending, _SECONDS_BETWEEN_REPORTS, FIRST_COMPLETED
                 )
-                for future in [future for future in flying if future in landed]:
-                    self._land(this, future, flying)
+                for future in [future for future in pending if future in finished]:
+                    self._collect(this, future, pending)
                 if self._remote:
-                    self._remote.watch()
+                    self._remote.check_workers()
                 self._report(this)
         finally:
-            for future in flying:
+            for future in pending:
                 with contextlib.suppress(Exception):  # a lost cluster must not hide the first error
                     future.cancel()
 
-    def _land(self, this: _Round, future: "Future[Any]", flying: dict[Any, Task]) -> None:
+    def _collect(self, this: _Round, future: "Future[Any]", pending: dict[Any, Task]) -> None:
         result = self._remote.result if self._remote else Future.result
         try:
             tallies = result(future)
         except Exception:
-            for earlier in flying:  # raise the error that a single worker would have met first
+            for earlier in pending:  # raise the error that a single worker would have met first
                 result(earlier)
             raise
-        for block, found in zip(flying.pop(future), tallies, strict=True):
+        for block, found in zip(pending.pop(future), tallies, strict=True):
             this.merge(block, found)
             if self._remote:
                 this.steps_done += steps_of(self.sampler.shape, block.rows, block.count)

@@ -22,7 +22,7 @@ class OwnSampler:
     def __init__(self, shape: OwnShape) -> None:
         self.name, self.shape = shape.problem.name, shape
 
-    def without_shortcut(self) -> None:
+    def on_plain_grid(self) -> None:
         return None
 
     def floats(self, level: int) -> int:

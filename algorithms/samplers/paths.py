@@ -12,7 +12,7 @@ from algorithms.engines.engine import Engine, Tick, Values
 from algorithms.engines.plain import MAX_FLOATS, NumpyEngine
 from algorithms.noise.rows import Block
 from algorithms.schemes.choice import stepping_unless_euler
-from algorithms.schemes.corrections import was_corrected
+from algorithms.schemes.corrected_forms import was_corrected
 from algorithms.schemes.scheme import Stepping
 from ibc.expressions.tree import JUMPS
 from ibc.sources.byte_streams import Stream
@@ -71,13 +71,13 @@ class PathSampler:
 
     @functools.cached_property
     def _has_first_order(self) -> bool:
-        """Whether all extremes are watched, and no watched state is under a root in its noise."""
+        """Whether bridges serve all extremes, and their states' noise has no root that can be 0."""
         if not (self._stepping and self._problem.formulas):
             return False
         b, margins = self._problem.formulas.coefficients.b, self._stepping.margins
-        watched = {name for margin in margins for name in states_in(margin)}
-        rows = (entry for name in watched for entry in b[int(name[1:])])
-        return bool(margins) and not vanishing_roots(rows) & watched
+        bridged = {name for margin in margins for name in states_in(margin)}
+        rows = (entry for name in bridged for entry in b[int(name[1:])])
+        return bool(margins) and not vanishing_roots(rows) & bridged
 
     @functools.cached_property
     def traits(self) -> Traits:
@@ -91,22 +91,22 @@ class PathSampler:
             traits = _with_weak_order(traits, scheme.weak_order)
         # The antithetic path makes up for the Lévy areas only in part, and not at all at a jump.
         # A chance of survival is steep near the barrier.
-        order = 0.75 if stepping.antithetic or stepping.lost_its_jump else math.inf
-        order = 0.5 if stepping.why_unwatched else order
-        jumps = traits.jumps and not stepping.lost_its_jump
+        order = 0.75 if stepping.antithetic or stepping.smoothed else math.inf
+        order = 0.5 if stepping.why_grid_only else order
+        jumps = traits.jumps and not stepping.smoothed
         return attrs.evolve(
             traits,
             strong_order=min(order, scheme.strong_order),
             jumps=jumps,
-            smoothed=stepping.lost_its_jump,
+            smoothed=stepping.smoothed,
             weighs_crossings=bool(stepping.margins) and not stepping.uniforms,
         )
 
     @property
     def between_breakpoints(self) -> str | None:
-        if not self._stepping or not (self._stepping.margins or self._stepping.why_unwatched):
+        if not self._stepping or not (self._stepping.margins or self._stepping.why_grid_only):
             return None
-        if reason := self._stepping.why_unwatched:
+        if reason := self._stepping.why_grid_only:
             return f"not looked at, so the plain grid leaves weak order 1/2: {reason}"
         seen = "sampled" if self._stepping.uniforms else "the chance of a crossing is computed"
         root = ", at weak order 1/2 since the noise has a root that may reach zero"
@@ -117,7 +117,7 @@ class PathSampler:
         formulas, stepping = self._problem.formulas, self._stepping
         return bool(formulas and stepping and was_corrected(formulas, self.shape.scheme, stepping))
 
-    def without_shortcut(self) -> "PathSampler | None":
+    def on_plain_grid(self) -> "PathSampler | None":
         if not (self._stepping and self._stepping.looks_between):
             return None
         shape = PathShape(self.shape.noises, self.shape.increments)

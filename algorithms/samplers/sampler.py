@@ -41,7 +41,7 @@ class LevelSampler(Engine, Protocol):
     def was_corrected(self) -> bool:
         """Whether the first release with this scheme may have given other values on these rows."""
 
-    def without_shortcut(self) -> "LevelSampler | None":
+    def on_plain_grid(self) -> "LevelSampler | None":
         """The same problem under Euler's scheme, if this sampler looks between breakpoints."""
 
     def floats(self, level: int) -> int:

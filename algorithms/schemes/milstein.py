@@ -9,9 +9,9 @@ import itertools
 import attrs
 import numpy as np
 
-from algorithms.schemes.between import watching_between_breakpoints
+from algorithms.schemes.sampled_extremes import with_sampled_extremes
 from algorithms.schemes.scheme import STEP, Scheme, Stages, Stepping, increment
-from algorithms.schemes.survival import weighing_survival
+from algorithms.schemes.survival import with_survival_probability
 from ibc.core.errors import LimitError
 from ibc.expressions.algebra import ZERO, derivative, minus, plus, times
 from ibc.expressions.numeric import evaluate
@@ -24,7 +24,7 @@ MAX_DERIVATIVES = 50_000
 _TRIED_POINTS = 64
 
 
-def slopes_of(coefficients: Coefficients) -> dict[tuple[int, int, int], Expression]:
+def _derivatives_of(coefficients: Coefficients) -> dict[tuple[int, int, int], Expression]:
     """Return ∂b_ij/∂x_k under the key (i, j, k), for all that are not 0."""
     keys = [
         (i, j, int(name[1:]))
@@ -56,7 +56,7 @@ def _step(coefficients: Coefficients) -> Stages:
         for i, row in enumerate(b)
     }
     second: list[list[Expression]] = [[] for _ in b]
-    for (i, j, k), slope in slopes_of(coefficients).items():
+    for (i, j, k), slope in _derivatives_of(coefficients).items():
         if any(entry != ZERO for entry in b[k]):
             area = minus(times(Name(f"m{k}"), increment(j)), times(b[k][j], STEP))
             second[i].append(times(slope, area))
@@ -74,7 +74,7 @@ def commutes(coefficients: Coefficients, x0: tuple[float, ...], horizon: float) 
 
     The answer decides only how fast variances fall. The sum telescopes either way.
     """
-    r, d, slopes = len(x0), len(coefficients.b[0]), slopes_of(coefficients)
+    r, d, slopes = len(x0), len(coefficients.b[0]), _derivatives_of(coefficients)
     if d == 1 or not slopes:
         return True
     spread = np.sin(np.outer(np.arange(1, _TRIED_POINTS + 1), np.sqrt(np.arange(2, r + 3))))
@@ -101,10 +101,10 @@ def _refined(stepping: Stepping, coefficients: Coefficients) -> Stepping:
     extremes = (each for each in stepping.functional.readings if each.is_extreme)
     if any(each.term(each.expression) != each.expression for each in extremes):
         return attrs.evolve(
-            stepping, why_unwatched="f reads an extreme other than pathmax or pathmin"
+            stepping, why_grid_only="f reads an extreme other than pathmax or pathmin"
         )
-    weighed = weighing_survival(stepping, coefficients)
-    return weighed or watching_between_breakpoints(stepping, coefficients)
+    found = with_survival_probability(stepping, coefficients)
+    return found or with_sampled_extremes(stepping, coefficients)
 
 
 MILSTEIN = Scheme(

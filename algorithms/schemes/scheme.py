@@ -52,7 +52,7 @@ class Stepping:
     A fine step takes so many `uniforms`. If `antithetic`, the fine value is the mean of two paths
     that take the halves of each coarse step in either order. If it `looks_between` breakpoints, a
     coarse step is given the imbalances. It then watches all of f's extremes and its stop, by these
-    `margins`; or it watches none, and may say `why_unwatched`. f may have `lost_its_jump`.
+    `margins`; or it watches none, and may say `why_grid_only`. f may have `smoothed`.
     """
 
     x0: tuple[float, ...]
@@ -63,8 +63,8 @@ class Stepping:
     antithetic: bool = False
     looks_between: bool = False
     margins: tuple[Expression, ...] = ()
-    why_unwatched: str = ""
-    lost_its_jump: bool = False
+    why_grid_only: str = ""
+    smoothed: bool = False
 
     @property
     def distinct_steps(self) -> list[tuple[Stages, bool]]:

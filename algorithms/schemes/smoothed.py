@@ -8,9 +8,9 @@ changes no mean. Any other problem gets Milstein's scheme as it is.
 import attrs
 
 from algorithms.schemes.coordinates import is_flat
+from algorithms.schemes.margin_bridge import slopes_of
 from algorithms.schemes.milstein import MILSTEIN
 from algorithms.schemes.scheme import STEP, Stages, Stepping, imbalance, increment
-from algorithms.schemes.watches import slopes_of
 from ibc.expressions.algebra import ONE, ZERO, apply, given, minus, plus, square, times
 from ibc.expressions.tree import Call, Expression, Name, names_in, substitute, walk
 from problems.formulas.coefficients import Coefficients
@@ -73,7 +73,7 @@ def _refined(stepping: Stepping, coefficients: Coefficients) -> Stepping:
             readings=(*f.readings, *map(Final, names)),
         ),
         looks_between=True,
-        lost_its_jump=True,
+        smoothed=True,
     )
 
 

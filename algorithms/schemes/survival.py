@@ -9,8 +9,8 @@ import functools
 import attrs
 
 from algorithms.schemes.barriers import barriers_of, gradient_of
+from algorithms.schemes.margin_bridge import MarginBridge, slopes_of, with_stages_between
 from algorithms.schemes.scheme import Stages, Stepping
-from algorithms.schemes.watches import Watch, slopes_of, with_stages_between
 from ibc.expressions.algebra import ONE, ZERO, apply, given, minus, plus, times
 from ibc.expressions.tree import Call, Expression, Name, Number, names_in, substitute, walk
 from problems.formulas.coefficients import Coefficients
@@ -24,7 +24,7 @@ _LEAST_EXPONENT = -50
 
 
 @attrs.frozen
-class _Flag:
+class _Indicator:
     """A `part` of f, which has this `value` if the `condition` ever holds, and else the other."""
 
     part: Expression
@@ -39,7 +39,7 @@ def _extremes_of(f: Functional) -> dict[str, Reading]:
     return {name: each for name, each in extremes if states_in(each.expression)}
 
 
-def _flag_of(part: Expression, extremes: dict[str, Reading]) -> _Flag | None:
+def _indicator_of(part: Expression, extremes: dict[str, Reading]) -> _Indicator | None:
     """Read a condition on extremes as one that the path meets at some time, or fails to."""
     on_the_path = substitute(part, {name: each.expression for name, each in extremes.items()})
 
@@ -51,23 +51,23 @@ def _flag_of(part: Expression, extremes: dict[str, Reading]) -> _Flag | None:
 
     for holds, value in ((True, ONE), (False, ZERO)):
         if (found := barriers_of(part, holds)) and all(is_outward(e.margin) for e in found):
-            return _Flag(part, value, on_the_path if holds else apply("==", on_the_path, 0))
+            return _Indicator(part, value, on_the_path if holds else apply("==", on_the_path, 0))
     return None
 
 
-def _flags_of(f: Functional) -> list[_Flag]:
-    """Return the flags through which f sees its stop and its extremes; none if it sees more."""
-    extremes, flags = _extremes_of(f), list[_Flag | None]()
+def _indicators_of(f: Functional) -> list[_Indicator]:
+    """Return the indicators through which f sees its stop and its extremes; none if it sees more."""
+    extremes, indicators = _extremes_of(f), list[_Indicator | None]()
     if f.stop is not None:
         stopped = [reading_name(k) for k, e in enumerate(f.readings) if isinstance(e, Stopped)]
-        flags.append(
-            _Flag(Name(stopped[0]), ONE, f.stop) if stopped and f.stops_at_a_state else None
+        indicators.append(
+            _Indicator(Name(stopped[0]), ONE, f.stop) if stopped and f.stops_at_a_state else None
         )
     values = {name: each for name, each in extremes.items() if not is_condition(each.expression)}
     for name in sorted(extremes.keys() - values.keys()):
         condition, is_max = extremes[name].expression, extremes[name].combine == "max"
         ever = condition if is_max else apply("==", condition, 0)
-        flags.append(_Flag(Name(name), ONE if is_max else ZERO, ever))
+        indicators.append(_Indicator(Name(name), ONE if is_max else ZERO, ever))
     for part in dict.fromkeys(walk(f.expression)):
         match part:
             case Call("<" | "<=" | ">" | ">=", (a, b)) if is_continuous(minus(a, b)):
@@ -75,14 +75,14 @@ def _flags_of(f: Functional) -> list[_Flag]:
                     continue
                 # A function of a lone extreme is sampled, as stored records of it expect.
                 is_direct = f.stop or len(extremes) > 1 or Name in (type(a), type(b))
-                flags.append(_flag_of(part, values) if is_direct else None)
-    return [each for each in flags if each] if all(flags) else []
+                indicators.append(_indicator_of(part, values) if is_direct else None)
+    return [each for each in indicators if each] if all(indicators) else []
 
 
-def _outcomes(f: Functional, flags: list[_Flag]) -> tuple[Expression, Expression] | None:
+def _outcomes(f: Functional, indicators: list[_Indicator]) -> tuple[Expression, Expression] | None:
     """Return f once a barrier is crossed, and f if none is; None if it matters which one was."""
-    crossed = {given(f.expression, {each.part: each.value}) for each in flags}
-    others = {each.part: ZERO if each.value == ONE else ONE for each in flags}
+    crossed = {given(f.expression, {each.part: each.value}) for each in indicators}
+    others = {each.part: ZERO if each.value == ONE else ONE for each in indicators}
     outcomes = *crossed, given(f.expression, others)
     if len(crossed) != 1 or any(names_in(each) & _extremes_of(f).keys() for each in outcomes):
         return None
@@ -96,26 +96,29 @@ def _chance_to_stay_below(a: Name, b: Name, variance: Expression) -> Expression:
     return apply("where", variance, minus(1, apply("exp", exponent)), 1)
 
 
-def weighing_survival(stepping: Stepping, coefficients: Coefficients) -> Stepping | None:
+def with_survival_probability(stepping: Stepping, coefficients: Coefficients) -> Stepping | None:
     """Add a state for the chance that no barrier was crossed, if that is all that f needs."""
-    f, flags = stepping.functional, _flags_of(stepping.functional)
-    if not (flags and (outcomes := _outcomes(f, flags))):
+    f, indicators = stepping.functional, _indicators_of(stepping.functional)
+    if not (indicators and (outcomes := _outcomes(f, indicators))):
         return None
-    conditions = (each.condition for each in flags)
+    conditions = (each.condition for each in indicators)
     if not (
         barriers := barriers_of(functools.reduce(lambda a, b: apply("where", a, 1, b), conditions))
     ):
         return None
-    watch, chance = Watch(0, tuple(barriers), coefficients), Name(state_name(len(stepping.x0)))
+    bridge, chance = (
+        MarginBridge(0, tuple(barriers), coefficients),
+        Name(state_name(len(stepping.x0))),
+    )
 
     def stages(plain: Stages, coarse: bool) -> Stages:
-        stays = [watch.if_any(_chance_to_stay_below(*each), 1) for each in watch.bridges(coarse)]
+        stays = [bridge.if_any(_chance_to_stay_below(*each), 1) for each in bridge.pieces(coarse)]
         return with_stages_between(
-            plain, watch.stages(coarse), {chance.name: times(chance, *stays)}
+            plain, bridge.stages(coarse), {chance.name: times(chance, *stays)}
         )
 
     unseen = times(
-        *(apply("!=", each.part, each.value) for each in flags),
+        *(apply("!=", each.part, each.value) for each in indicators),
         minus(1, Name(reading_name(len(f.readings)))),
     )
     change = apply("where", unseen, times(unseen, minus(outcomes[0], f.expression)), 0)
@@ -136,6 +139,6 @@ def weighing_survival(stepping: Stepping, coefficients: Coefficients) -> Steppin
         ),
         looks_between=True,
         margins=tuple(each.margin for each in barriers),
-        lost_its_jump=is_smoothed
+        smoothed=is_smoothed
         and all(map(is_continuous, (*outcomes, *(each.expression for each in others)))),
     )

@@ -125,12 +125,12 @@ def test_listed_forms_have_weak_order_one(name):
     """On 256 steps an error of order 1 is near 1/256, and the plain grid's is near 1/16."""
     problem, value, _ = LISTED[name]
     schedule = Schedule([2**13] * 5 + [2**10] * 4, 20)
-    watched, plain = (
+    bridged, plain = (
         multilevel(problem, schedule, "sobol", replicates=16, scheme=scheme)
         for scheme in ("milstein", "euler")
     )
-    allowed = abs(plain.estimate - value) / 8 + SIGMAS * watched.std_error
-    assert abs(watched.estimate - value) < allowed < abs(plain.estimate - value)
+    allowed = abs(plain.estimate - value) / 8 + SIGMAS * bridged.std_error
+    assert abs(bridged.estimate - value) < allowed < abs(plain.estimate - value)
 
 
 @pytest.mark.parametrize("name", LISTED)
@@ -176,7 +176,7 @@ def test_a_path_that_is_beyond_the_barrier_when_its_window_opens_is_not_put_on_i
     ],
 )
 def test_a_knock_out_loses_its_jump_only_if_it_has_no_other(f, stop, is_smoothed):
-    assert stepping_of(scalar(f, stop=stop), MILSTEIN).lost_its_jump == is_smoothed
+    assert stepping_of(scalar(f, stop=stop), MILSTEIN).smoothed == is_smoothed
 
 
 def value_on_fixed_bits(problem):
@@ -345,7 +345,7 @@ def test_the_double_knock_out_costs_what_it_does_with_a_stop():
 
 
 def test_the_plain_grid_catches_a_fault_that_all_levels_share(monkeypatch, ibc, tmp_path):
-    """The scheme is made to watch a barrier at 0.8 for the one at 1."""
+    """The scheme is made to take a barrier at 0.8 for the one at 1."""
     true = survival.barriers_of
 
     def misplaced(condition, holds=True):

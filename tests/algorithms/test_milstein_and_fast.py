@@ -24,7 +24,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::ibc.IbcWarning")
 
 # Clark and Cameron's equation: y is the integral of one Brownian motion against another.
 AREA = pair(diffusion=[[1, 0], [0, "x"]], f="cos(final(y))", exact=math.cosh(1) ** -0.5)
-WATCHED = {
+WITH_EXTREMES = {
     "lookback": load_problem("lookback"),
     "range": scalar("pathmax(x) - pathmin(x)", exact=2 * math.sqrt(2 / math.pi)),
     "touch": scalar(
@@ -77,7 +77,7 @@ def test_derivatives_are_difference_quotients(text, seed):
 )
 def test_the_counted_ledger_is_the_plan_and_the_engines_agree(name):
     problem, schedule = (
-        WATCHED.get(name) or named(name),
+        WITH_EXTREMES.get(name) or named(name),
         Schedule([30, 20, 3, 3, 3, 3, 3, 3, 17], 19),
     )
     for variant, brownian in (("toeplitz", "steps"), ("sobol", "bridge"), ("classical", "bridge")):
@@ -154,10 +154,10 @@ def test_the_antithetic_path_doubles_the_rate_where_the_noise_does_not_commute()
     assert [each.levels[1].evaluations for each in ledgers] == [3, 2]
 
 
-@pytest.mark.parametrize("name", WATCHED)
-def test_with_watches_the_sum_telescopes(name):
+@pytest.mark.parametrize("name", WITH_EXTREMES)
+def test_with_sampled_extremes_the_sum_telescopes(name):
     report = diagnose(
-        WATCHED[name], finest_level=3, samples=100_000, q=24, probes=[], scheme="milstein"
+        WITH_EXTREMES[name], finest_level=3, samples=100_000, q=24, probes=[], scheme="milstein"
     )
     assert all(level.consistency < SIGMAS / 3 for level in report.levels[1:])
 
@@ -165,8 +165,8 @@ def test_with_watches_the_sum_telescopes(name):
 @pytest.mark.parametrize("name", ["rebate", "knock-in", "moving barrier"])
 def test_one_step_gives_the_chance_of_a_crossing_and_draws_nothing_for_it(name):
     schedule = Schedule([10**5], 24)
-    result = multilevel(WATCHED[name], schedule, "bit", scheme="milstein")
-    assert abs(result.estimate - WATCHED[name].exact) < SIGMAS * result.std_error < 0.03
+    result = multilevel(WITH_EXTREMES[name], schedule, "bit", scheme="milstein")
+    assert abs(result.estimate - WITH_EXTREMES[name].exact) < SIGMAS * result.std_error < 0.03
     assert result.ledger.bits == plan(schedule, "bit").ledger.bits
 
 
@@ -231,7 +231,7 @@ TOLERANCES = {
 TOLERANCES |= {"thin band": 0.05, "thin window": 1e-4}
 KNOWN = {
     **{name: load_problem(name) for name in CATALOGUE if load_problem(name).exact is not None},
-    **WATCHED,
+    **WITH_EXTREMES,
     "Clark and Cameron": AREA,
     "tail": SMOOTHED["tail"],
     "thin band": pair(

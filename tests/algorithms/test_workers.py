@@ -127,7 +127,7 @@ def test_workers_without_this_code_are_named_and_survive_and_none_left_is_said(m
         del sys.modules["algorithms.running.remote"]
         importlib.import_module("algorithms.running.remote").code_digest = lambda: "other"
 
-    monkeypatch.setattr("algorithms.running.remote._SECONDS_BETWEEN_COUNTS", 0)
+    monkeypatch.setattr("algorithms.running.remote._SECONDS_BETWEEN_CHECKS", 0)
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
     run = functools.partial(multilevel, PROBLEM, Schedule([4], 4), engine="numpy")
     with (

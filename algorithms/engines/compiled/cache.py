@@ -74,7 +74,9 @@ def compile_cached(
                 source.touch(exist_ok=False)
             # NUMBA_CACHE_DIR moves numba's files, so it is asked where they are.
             store = Path(numba.njit(cache=True)(standing_in(str(source))).stats.cache_path)
-            if not (seals := _seals(source, store)) or not all(map(Path.exists, seals)):
+            if not (checksums := _checksum_files(source, store)) or not all(
+                map(Path.exists, checksums)
+            ):
                 _discard(source, store)
                 logging.getLogger("algorithms").info(_COMPILING)
             compiled = build(str(source), cache=True)
@@ -82,14 +84,14 @@ def compile_cached(
             _discard(source, store)
             continue
         with contextlib.suppress(OSError):
-            for seal in _seals(source, store):
-                seal.touch()
+            for checksum in _checksum_files(source, store):
+                checksum.touch()
         return compiled
     logging.getLogger("algorithms").info(_COMPILING)
     return build(function.__code__.co_filename, cache=False)
 
 
-def _seals(source: Path, store: Path) -> list[Path]:
+def _checksum_files(source: Path, store: Path) -> list[Path]:
     """Name an empty file after the content of each of numba's files, which it loads unchecked."""
     contents = (file.read_bytes() for file in store.glob(f"{source.stem}.*.nb[ic]"))
     return [source.with_suffix(f".{hashlib.sha256(each).hexdigest()[:32]}") for each in contents]

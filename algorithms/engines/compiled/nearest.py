@@ -15,8 +15,8 @@ from algorithms.engines.compiled.cache import compile_cached
 Function = Callable[..., float]
 
 # A path is first compared at about so many breakpoints, and then at so many times more.
-_FIRST_LOOK = 64
-_CLOSER_LOOK = 8
+_FIRST_PASS_POINTS = 64
+_REFINEMENT = 8
 _DEEPEST_TREE = 64
 
 # These allocate nothing, and counting references to their arrays would cost more than their work.
@@ -46,10 +46,10 @@ def _gap_at_breakpoints(path: Any, other: Any, stride: int, enough: float) -> fl
 def _distance(one: Any, other: Any, enough: float) -> float:
     """The distance, or `enough` if that is less. The largest gap is at a breakpoint of either."""
     fine, coarse = (one, other) if len(one) >= len(other) else (other, one)
-    stride = max(1, len(fine) // _FIRST_LOOK)
+    stride = max(1, len(fine) // _FIRST_PASS_POINTS)
     largest = _gap_at_breakpoints(fine, coarse, stride, enough)
     while stride > 1 and largest < enough:
-        stride = max(1, stride // _CLOSER_LOOK)
+        stride = max(1, stride // _REFINEMENT)
         largest = _gap_at_breakpoints(fine, coarse, stride, enough)
     if (len(fine) - 1) % (len(coarse) - 1) and largest < enough:
         largest = max(largest, _gap_at_breakpoints(coarse, fine, 1, enough))

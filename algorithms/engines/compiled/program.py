@@ -80,7 +80,7 @@ class Program:
         return repr(described(attrs.astuple(self, recurse=False)))
 
 
-def _if_finite(value: Expression) -> Expression:
+def _zero_if_finite(value: Expression) -> Expression:
     return call("+", value, call("neg", value))
 
 
@@ -99,14 +99,14 @@ def _assignments(
         elif reading.combine != "+":
             observe[name] = call(f"{reading.combine} of numbers", term, Name(name))
             # An extreme can lose a NaN. A state that is not finite stays so, and needs no check.
-            checks += [] if isinstance(term, Name) else [_if_finite(term)]
+            checks += [] if isinstance(term, Name) else [_zero_if_finite(term)]
         elif name not in read:
             observe[name] = call("+", Name(name), term)
     f = substitute(functional.expression, finals | read)
     must_be_finite = [*map(Name, observe), *finals.values(), f]
     finish: dict[str, Expression] = {
-        RESULT: call("+", f, Name(NANS), *map(_if_finite, must_be_finite)),
-        PATH: call("+", *(_if_finite(Name(state_name(i))) for i in range(states))),
+        RESULT: call("+", f, Name(NANS), *map(_zero_if_finite, must_be_finite)),
+        PATH: call("+", *(_zero_if_finite(Name(state_name(i))) for i in range(states))),
     }
     if checks:
         observe[NANS] = call("+", Name(NANS), *checks)
@@ -125,7 +125,7 @@ def _stopping(stop: Expression, *parts: dict[str, Expression]) -> list[dict[str,
     now, zero = call("where", RUNNING, Name(TIME), _CLOCK), Number(Fraction(0))
     still = call("where", RUNNING, call("==", stop, zero), zero)
     spans = {BEFORE.name: call("*", BEFORE, RUNNING), AFTER.name: call("*", AFTER, still)}
-    finish = finish | {PATH: call("+", finish[PATH], _if_finite(RUNNING))}
+    finish = finish | {PATH: call("+", finish[PATH], _zero_if_finite(RUNNING))}
     return [
         given(observe, **spans, **{TIME: now}) | {_CLOCK.name: now, RUNNING.name: still},
         given(dated, **{TIME: _CLOCK}),

@@ -75,7 +75,7 @@ class Rounds:
     @functools.cached_property
     def plain(self) -> Runner | None:
         """The runner of the same problem without the scheme's shortcut, if it takes one."""
-        sampler = self.runner.sampler.without_shortcut()
+        sampler = self.runner.sampler.on_plain_grid()
         return None if sampler is None else self.runner.with_sampler(sampler)
 
     @property

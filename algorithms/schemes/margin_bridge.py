@@ -1,13 +1,12 @@
-"""What happens to a coordinate between breakpoints.
+"""The Brownian bridge that a barrier's margin follows between two breakpoints.
 
-Within a step, a watched coordinate moves as a Brownian bridge with the variance that it has at the
-start. A coarse step puts the bridge's midpoint where the two fine increments say. Given the step's
-own increment, the two halves have the law of the whole. So the sum telescopes, and the coarse path
-sees nearly what the fine one does.
+The bridge has the variance that the margin has at the start of the step. A coarse step takes the
+bridge's midpoint from its two fine increments. Given the step's own increment, the two halves have
+the law of the whole. So the sum telescopes, and the coarse path stays close to the fine one.
 
-Of several barriers, a step watches the one that it is likeliest to cross. That errs only where two
-of them meet, which costs less than weak order 1. The choice rests on the step's ends alone, so the
-sum still telescopes.
+Of several barriers, a step considers only the one that it is likeliest to cross. That errs only
+where two of them meet, by an error of higher order than the step. The choice depends on the step's
+ends alone, so the sum still telescopes.
 """
 
 import itertools
@@ -28,7 +27,7 @@ _FAR = 1e300
 
 
 def slopes_of(margin: Expression, coefficients: Coefficients) -> list[Expression]:
-    """How an expression moves with each Brownian motion."""
+    """The margin's own diffusion coefficient for each Brownian motion: its gradient times b."""
     used = [int(name[1:]) for name in sorted(states_in(margin))]
     gradient = {i: derivative(margin, state_name(i)) for i in used}
     columns = range(len(coefficients.b[0]))
@@ -47,8 +46,8 @@ def after_the_step(node: Expression) -> Expression:
 
 
 @attrs.frozen
-class Watch:
-    """The margin of the nearest barrier, within a step. `index` counts the watches from 0."""
+class MarginBridge:
+    """The margin of the nearest barrier, within a step. `index` numbers the bridges from 0."""
 
     index: int
     barriers: tuple[Barrier, ...]
@@ -59,11 +58,11 @@ class Watch:
 
     @property
     def chooses(self) -> bool:
-        """Whether a step may have several barriers to watch, or none."""
+        """Whether a step may have several barriers to choose from, or none."""
         return len(self.barriers) > 1 or self.barriers[0].window != ONE
 
     def if_any(self, value: Expression, otherwise: float) -> Expression:
-        """The value, in a step that has a barrier to watch."""
+        """`value` in a step that has chosen a barrier, and `otherwise` in one that has none."""
         if not self.chooses:
             return value
         return apply("where", apply("<", self.name("distance"), _FAR), value, otherwise)
@@ -81,7 +80,7 @@ class Watch:
         return self._of_the_nearest([*map(after_the_step, margins)] if at_the_end else margins)
 
     def slopes(self, at_the_end: bool = False) -> list[Expression]:
-        """How the margin moves with each Brownian motion, at the start of the step or its end."""
+        """The margin's diffusion coefficients, at the start of the step or at its end."""
         rows = (slopes_of(each.margin, self.coefficients) for each in self.barriers)
         return [
             self._of_the_nearest([*map(after_the_step, column)] if at_the_end else column)
@@ -114,7 +113,7 @@ class Watch:
         return tuple(stages)
 
     def stages(self, in_halves: bool) -> Stages:
-        """Name its start, its end and its variance over the step, and then perhaps its middle."""
+        """Assign the bridge's start, end and variance, and if `in_halves` its midpoint."""
         slopes, start, end = self.slopes(), self.name("start"), self.name("end")
         shift = plus(*(times(slope, imbalance(j)) for j, slope in enumerate(slopes)))
         known = {
@@ -125,8 +124,8 @@ class Watch:
         middle = {self.name("middle").name: times(0.5, plus(start, end, shift))}
         return *(self._choice() if self.chooses else ()), known, middle if in_halves else {}
 
-    def bridges(self, in_halves: bool) -> list[tuple[Name, Name, Expression]]:
-        """The start, the end and the variance of each bridge in the step."""
+    def pieces(self, in_halves: bool) -> list[tuple[Name, Name, Expression]]:
+        """The start, the end and the variance of the whole bridge, or of each of its halves."""
         points = [*map(self.name, ("start", "middle", "end") if in_halves else ("start", "end"))]
         variance = times(0.5 if in_halves else 1, self.name("variance"))
         return [(a, b, variance) for a, b in itertools.pairwise(points)]
