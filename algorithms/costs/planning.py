@@ -118,13 +118,11 @@ def plan_for(shape: Shape, schedule: Schedule, variant: str, replicates: int = 1
         )
     chosen, replicates = variant_named(variant), whole_number("replicates", replicates, 1)
     schedule = attrs.evolve(schedule, q=shape.q_for(schedule))
-    q = word_bits(chosen, schedule.q)
-    shared = {
-        "shape": shape,
-        "all_samples": sum(schedule.samples),
-        "q": q,
-    }
-    sizes = (LevelSize(**attrs.asdict(batch), **shared) for batch in batches_of(schedule))  # type: ignore[arg-type]
+    q, all_samples = word_bits(chosen, schedule.q), sum(schedule.samples)
+    sizes = (
+        LevelSize(**attrs.asdict(batch), shape=shape, all_samples=all_samples, q=q)
+        for batch in batches_of(schedule)
+    )
     return Plan(
         variant=variant,
         schedule=schedule,

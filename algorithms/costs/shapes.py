@@ -1,8 +1,7 @@
 """The shapes of an SDE's levels, and of a user's own."""
 
 import itertools
-from collections.abc import Mapping
-from typing import Any, TypeVar
+from typing import Any
 
 import attrs
 
@@ -10,16 +9,15 @@ from algorithms.levels.schedule import Schedule
 from algorithms.levels.shape import RowFormat, Segment
 from algorithms.noise.bridges import BROWNIANS
 from algorithms.noise.increments import STEPS, Increments
-from algorithms.noise.variants import variant_named
+from algorithms.noise.variants import look_up, variant_named
 from algorithms.schemes.choice import SCHEMES, stepping_unless_euler
 from algorithms.schemes.euler import EULER
 from algorithms.schemes.scheme import Scheme
-from ibc.core.errors import InputError, quoted, unknown
+from ibc.core.errors import InputError, quoted
 from problems.sde.level_problem import LevelProblem
 from problems.sde.problem import SDEProblem
 
 Problem = SDEProblem | LevelProblem
-Chosen = TypeVar("Chosen")
 
 
 def unusual(brownian: str, scheme: str) -> dict[str, Any]:
@@ -95,7 +93,7 @@ class OwnShape:
     problem: LevelProblem
 
     def row(self, level: int, q: int) -> RowFormat:
-        return RowFormat.even(self.words(level), q)
+        return RowFormat(q, (Segment(self.words(level), q, q),))
 
     def words(self, level: Any) -> Any:
         return self.problem.words_on(level)
@@ -123,12 +121,6 @@ class OwnShape:
         return {}
 
 
-def _named(kind: str, name: Any, known: Mapping[str, Chosen]) -> Chosen:
-    if not isinstance(name, str) or name not in known:
-        raise InputError(unknown(kind, name, known))
-    return known[name]
-
-
 def shape_of(
     problem: Problem | int, variant: str, brownian: str | None = None, scheme: str | None = None
 ) -> PathShape | OwnShape:
@@ -140,8 +132,8 @@ def shape_of(
         return OwnShape(problem)
     if brownian is None:
         brownian = "bridge" if rows.quasi_random else STEPS.name
-    increments = _named("brownian", brownian, BROWNIANS)
-    chosen = _named("scheme", EULER.name if scheme is None else scheme, SCHEMES)
+    increments = look_up("brownian", brownian, BROWNIANS)
+    chosen = look_up("scheme", EULER.name if scheme is None else scheme, SCHEMES)
     if increments.q_for_eps and not rows.uses_bits:
         raise InputError(f"{variant} draws no bits to grade. Use bridge, or another variant.")
     if isinstance(problem, int):

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from algorithms.costs.shapes import unusual
 from ibc.ledger import Ledger
 
 
@@ -19,5 +20,5 @@ def settings_of(run: Any, finest: int, replicates: int = 1) -> str:
     """Word the main settings of a `Plan`, a `Result` or a `Diagnosis`."""
     words = "" if run.q is None else f", q = {run.q}"
     times = f", {replicates} replicates" if replicates > 1 else ""
-    named = [run.variant, *({run.brownian} - {"steps"}), *({run.scheme} - {"euler"})]
+    named = [run.variant, *unusual(run.brownian, run.scheme).values()]
     return f"{', '.join(named)}, L = {finest}{words}{times}"

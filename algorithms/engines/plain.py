@@ -13,7 +13,7 @@ from algorithms.costs.shapes import PathShape
 from algorithms.engines.engine import Tick, Values, ignore, paired, path_not_finite
 from algorithms.levels.schedule import Batch
 from algorithms.noise.increments import with_coarse
-from algorithms.noise.rows import Block, Words, leading, read_words
+from algorithms.noise.rows import Block, Words, read_words, uniforms_of
 from algorithms.schemes.choice import stepping_unless_euler
 from algorithms.schemes.scheme import STEP, Stepping, imbalance, increment, log_uniform
 from ibc.core.errors import InputError
@@ -75,10 +75,8 @@ class NumpyEngine:
     def of_words(self, words: Words, q: int, batch: Batch, tick: Tick) -> Values:
         """Return what an engine returns, for rows that are given as words (n, words)."""
         all_paths, ledger = self._walks(words, q, batch, tick)
-        values, f = (
-            np.full((len(all_paths), len(words)), np.inf),
-            (self._stepping or self.problem).functional,
-        )
+        values = np.full((len(all_paths), len(words)), np.inf)
+        f = (self._stepping or self.problem).functional
         with np.errstate(all="ignore"):
             for row, paths in zip(values, all_paths, strict=True):
                 if np.isfinite(paths[:, -1]).all():
@@ -99,9 +97,7 @@ class NumpyEngine:
         normals, others = np.split(words, [shape.noises * steps], axis=1)
         by_step = normals.reshape(len(words), steps, -1)
         drivers, used = shape.increments.make(by_step, q, self.problem.horizon, batch.coupled)
-        numbers = np.log((leading(others, q) + 0.5) / 2.0**q).reshape(
-            len(words), steps, shape.uniforms
-        )
+        numbers = np.log(uniforms_of(others, q)).reshape(len(words), steps, shape.uniforms)
         inputs = [_named(increment, drivers[0]) | _named(log_uniform, numbers)]
         if batch.coupled:
             inputs.append(_named(increment, drivers[1]))
@@ -112,9 +108,8 @@ class NumpyEngine:
         if batch.coupled and shape.antithetic:
             inputs.append({name: each[:, np.arange(steps) ^ 1] for name, each in inputs[0].items()})
         walks = [self.walk(each, kind == 1, tick) for kind, each in enumerate(inputs)]
-        return [paths for paths, _ in walks], sum(
-            (w for _, w in walks), Ledger(quantile_calls=used)
-        )
+        ledger = sum((counted for _, counted in walks), Ledger(quantile_calls=used))
+        return [paths for paths, _ in walks], ledger
 
     def walk(self, inputs: dict[str, Floats], coarse: bool, tick: Tick) -> tuple[Floats, Ledger]:
         """Run the scheme. `inputs` has an array (n, steps) for each name that a step is given."""

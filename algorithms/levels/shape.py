@@ -26,11 +26,6 @@ class RowFormat:
     q: int
     segments: tuple[Segment, ...]
 
-    @classmethod
-    def even(cls, words: int, q: int) -> "RowFormat":
-        """So many words of q bits each."""
-        return cls(q, (Segment(words, q, q),))
-
     @property
     def words(self) -> int:
         """The words of a row."""

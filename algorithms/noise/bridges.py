@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from algorithms.levels.schedule import MAX_Q
-from algorithms.noise.increments import STEPS, Increments, Part, Steps
+from algorithms.noise.increments import STEPS, Increments, Part
 from algorithms.noise.normal import quantised_moments, quantised_normal
 from algorithms.noise.rows import Words, leading
 from problems.formulas.names import Floats
@@ -41,7 +41,7 @@ def _path(words: Words, widths: list[int], horizon: float) -> list[Floats]:
     return stages
 
 
-class Bridge(Steps):
+class Bridge(Increments):
     """Every word has q bits."""
 
     name = "bridge"

@@ -227,3 +227,8 @@ def read_words(stream: Stream, block: Block) -> Words:
 def leading(words: Words, bits: int) -> Words:
     """Return the first so many bits of words that stand in their high bits, as whole numbers."""
     return words >> np.uint64(64 - bits)
+
+
+def uniforms_of(words: Words, q: int) -> NDArray[np.float64]:
+    """Return (u + ½)/2^q, where u is the first q bits of each word."""
+    return (leading(words, q) + 0.5) / 2.0**q

@@ -1,8 +1,8 @@
 """The paper's variants and `toeplitz`, and the table of all variants by name."""
 
 import functools
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeVar
 
 import attrs
 import numpy as np
@@ -16,6 +16,8 @@ from algorithms.noise.variant import Variant, level_by_level
 from ibc.core.errors import InputError, unknown
 from ibc.ledger import Ledger
 from ibc.sources.bit_source import NUMBER_BITS, NUMBER_WIDTH, BitSource
+
+Chosen = TypeVar("Chosen")
 
 
 def _column(start: int, count: int) -> Indices:
@@ -172,11 +174,16 @@ ALL_VARIANTS = {variant.name: variant for variant in (*_VARIANTS, SOBOL)}
 DEFAULT_VARIANT = "bakhvalov"
 
 
+def look_up(kind: str, name: Any, known: Mapping[str, Chosen]) -> Chosen:
+    """Return the choice of that name, or raise an error that lists the known ones."""
+    if not isinstance(name, str) or name not in known:
+        raise InputError(unknown(kind, name, known))
+    return known[name]
+
+
 def variant_named(name: str) -> Variant:
     """Look a variant up."""
-    if not isinstance(name, str) or name not in ALL_VARIANTS:
-        raise InputError(unknown("variant", name, ALL_VARIANTS))
-    return ALL_VARIANTS[name]
+    return look_up("variant", name, ALL_VARIANTS)
 
 
 def word_bits(variant: Variant, q: int | None) -> int:

@@ -4,7 +4,7 @@ from algorithms.costs.shapes import OwnShape
 from algorithms.engines.engine import Tick, Values
 from algorithms.engines.plain import MAX_FLOATS, in_parts
 from algorithms.levels.schedule import Batch
-from algorithms.noise.rows import Block, Words, leading
+from algorithms.noise.rows import Block, Words, uniforms_of
 from ibc.ledger import Ledger
 from ibc.sources.byte_streams import Stream
 from problems.convergence.traits import ANY_ORDER, Traits
@@ -44,7 +44,7 @@ class OwnSampler:
 
     def of_words(self, words: Words, q: int, batch: Batch, tick: Tick) -> Values:
         problem = self.shape.problem
-        values = problem.values_on(batch.level, (leading(words, q) + 0.5) / 2.0**q)
+        values = problem.values_on(batch.level, uniforms_of(words, q))
         cost = sum(len(row) * problem.cost_on(batch.level - k) for k, row in enumerate(values))
         ledger = Ledger(evaluations=values.size, information_cost=cost)
         return Values(values[: 1 + batch.coupled], ledger)

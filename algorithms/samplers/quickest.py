@@ -24,9 +24,8 @@ def quickest(
     reasons = {key: "you chose it" for key, value in pinned.items() if value is not None}
     if variant is None:
         variant, reasons["variant"] = SOBOL.name, "quasi-random points converge faster"
-    if not isinstance(checked_problem(problem), SDEProblem):
+    if not isinstance(problem := checked_problem(problem), SDEProblem):
         return variant, brownian, scheme, reasons
-    assert isinstance(problem, SDEProblem)
     if brownian is None and variant == SOBOL.name:
         reasons["brownian"] = "the best coordinates make the coarsest scales"
     reasons.setdefault("brownian", "a bridge pays only with quasi-random points")

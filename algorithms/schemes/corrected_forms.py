@@ -36,7 +36,7 @@ def was_corrected(formulas: Formulas, scheme: Scheme, stepping: Stepping) -> boo
     f = formulas.functional
     if not f.reads_extremes:
         return scheme.refine is not MILSTEIN.refine and f.may_jump and not stepping.looks_between
-    parts = [each.expression for each in f.readings if each.combine in ("max", "min")]
+    parts = [each.expression for each in f.readings if each.is_extreme]
     parts += [f.stop] if f.stop else []
     is_alone = len(parts) == 1 or (len(parts) == stepping.uniforms and f.stop is None)
     return not (stepping.looks_between and is_alone and all(map(_is_unchanged, parts)))

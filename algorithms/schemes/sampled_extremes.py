@@ -83,8 +83,8 @@ def with_sampled_extremes(stepping: Stepping, coefficients: Coefficients) -> Ste
 
     If one of them is not of a listed form, none is sampled, and the stepping says why.
     """
-    f, x0 = stepping.functional, list(stepping.x0)
-    bridges, kept = list[MarginBridge](), dict[str, Expression]()
+    f, starts = stepping.functional, list[float]()
+    bridges, added = list[MarginBridge](), dict[str, Expression]()
 
     def add_bridge(barriers: Sequence[Barrier]) -> MarginBridge:
         bridges.append(MarginBridge(len(bridges), tuple(barriers), coefficients))
@@ -92,9 +92,10 @@ def with_sampled_extremes(stepping: Stepping, coefficients: Coefficients) -> Ste
 
     def add_state(start: Expression, value: Expression) -> Name:
         at_start = {state_name(i): plus(x) for i, x in enumerate(stepping.x0)} | {TIME: ZERO}
-        x0.append(constant_of(substitute(start, at_start)))
-        kept[state_name(len(x0) - 1)] = value
-        return Name(state_name(len(x0) - 1))
+        name = state_name(len(stepping.x0) + len(starts))
+        starts.append(constant_of(substitute(start, at_start)))
+        added[name] = value
+        return Name(name)
 
     def grid_only(reason: str) -> Stepping:
         return attrs.evolve(stepping, why_grid_only=reason)
@@ -141,15 +142,12 @@ def with_sampled_extremes(stepping: Stepping, coefficients: Coefficients) -> Ste
             for bridge, halves in halved
             for s in (*bridge.stages(halves), _maximum(bridge, halves))
         ]
-        return with_stages_between(plain, (*own, *landing), kept)
+        return with_stages_between(plain, (*own, *landing), added)
 
-    return attrs.evolve(
-        stepping,
-        x0=tuple(x0),
-        fine=stages(stepping.fine, False),
-        coarse=stages(stepping.coarse, True),
+    return stepping.extended(
+        starts,
+        stages,
         functional=attrs.evolve(f, readings=tuple(readings), stop=stop),
         uniforms=len(bridges),
-        looks_between=True,
         margins=tuple(each.margin for bridge in bridges for each in bridge.barriers),
     )

@@ -1,6 +1,6 @@
 """What a scheme is. It writes its step as expressions, which each engine evaluates its own way."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import attrs
@@ -70,6 +70,13 @@ class Stepping:
     def distinct_steps(self) -> list[tuple[Stages, bool]]:
         """The fine step and, if it differs, the coarse one, each with whether it is coarse."""
         return [(self.fine, False), (self.coarse, True)][: 1 + (self.coarse is not self.fine)]
+
+    def extended(
+        self, starts: Iterable[float], stages: Callable[[Stages, bool], Stages], **changes: Any
+    ) -> "Stepping":
+        """Add states that look between breakpoints. `stages(old, coarse)` makes each new step."""
+        x0, fine, coarse = (*self.x0, *starts), stages(self.fine, False), stages(self.coarse, True)
+        return attrs.evolve(self, x0=x0, fine=fine, coarse=coarse, looks_between=True, **changes)
 
     def inputs(self, noises: int, coarse: bool) -> list[str]:
         """The names that an engine gives to a step, beside the states."""

@@ -25,9 +25,7 @@ def jump_at_the_end(
     """Return the margin of the one comparison that f depends on, and f where it holds and not."""
     if f.stop is not None or any(type(each) is not Final for each in f.readings):
         return None
-    whole = substitute(
-        f.expression, {reading_name(k): each.expression for k, each in enumerate(f.readings)}
-    )
+    whole = substitute(f.expression, {name: each.expression for name, each in f.by_name.items()})
     kinds = ("<", "<=", ">", ">=")
     flags = {n for n in walk(whole) if isinstance(n, Call) and n.function in kinds and names_in(n)}
     if len(flags) != 1:
@@ -62,19 +60,9 @@ def _refined(stepping: Stepping, coefficients: Coefficients) -> Stepping:
     mean, variance = (Name(reading_name(len(f.readings) + k)) for k in (0, 1))
     chance = apply("normcdf", apply("/", mean, apply("sqrt", variance)))
     smooth = plus(fails, times(chance, minus(holds, fails)))
-    return attrs.evolve(
-        stepping,
-        x0=(*stepping.x0, 0.0, 0.0),
-        fine=stages(stepping.fine, False),
-        coarse=stages(stepping.coarse, True),
-        functional=attrs.evolve(
-            f,
-            expression=apply("where", variance, smooth, f.expression),
-            readings=(*f.readings, *map(Final, names)),
-        ),
-        looks_between=True,
-        smoothed=True,
-    )
+    expression, readings = apply("where", variance, smooth, f.expression), map(Final, names)
+    f = attrs.evolve(f, expression=expression, readings=(*f.readings, *readings))
+    return stepping.extended((0.0, 0.0), stages, functional=f, smoothed=True)
 
 
 SMOOTHED = attrs.evolve(MILSTEIN, name="milstein-smoothed", refine=_refined)

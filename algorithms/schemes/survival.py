@@ -33,10 +33,7 @@ class _Indicator:
 
 
 def _extremes_of(f: Functional) -> dict[str, Reading]:
-    extremes = (
-        (reading_name(k), e) for k, e in enumerate(f.readings) if e.combine in ("max", "min")
-    )
-    return {name: each for name, each in extremes if states_in(each.expression)}
+    return {name: e for name, e in f.by_name.items() if e.is_extreme and states_in(e.expression)}
 
 
 def _indicator_of(part: Expression, extremes: dict[str, Reading]) -> _Indicator | None:
@@ -59,7 +56,7 @@ def _indicators_of(f: Functional) -> list[_Indicator]:
     """Return the indicators through which f sees its stop and its extremes; none if it sees more."""
     extremes, indicators = _extremes_of(f), list[_Indicator | None]()
     if f.stop is not None:
-        stopped = [reading_name(k) for k, e in enumerate(f.readings) if isinstance(e, Stopped)]
+        stopped = [name for name, each in f.by_name.items() if isinstance(each, Stopped)]
         indicators.append(
             _Indicator(Name(stopped[0]), ONE, f.stop) if stopped and f.stops_at_a_state else None
         )
@@ -102,9 +99,8 @@ def with_survival_probability(stepping: Stepping, coefficients: Coefficients) ->
     if not (indicators and (outcomes := _outcomes(f, indicators))):
         return None
     conditions = (each.condition for each in indicators)
-    if not (
-        barriers := barriers_of(functools.reduce(lambda a, b: apply("where", a, 1, b), conditions))
-    ):
+    any_holds = functools.reduce(lambda a, b: apply("where", a, 1, b), conditions)
+    if not (barriers := barriers_of(any_holds)):
         return None
     bridge, chance = (
         MarginBridge(0, tuple(barriers), coefficients),
@@ -129,15 +125,12 @@ def with_survival_probability(stepping: Stepping, coefficients: Coefficients) ->
         each.window == ONE and set(slopes_of(each.margin, coefficients)) != {ZERO}
         for each in barriers
     )
-    return attrs.evolve(
-        stepping,
-        x0=(*stepping.x0, 1.0),
-        fine=stages(stepping.fine, False),
-        coarse=stages(stepping.coarse, True),
+    return stepping.extended(
+        [1.0],
+        stages,
         functional=attrs.evolve(
             f, expression=plus(f.expression, change), readings=(*f.readings, Final(chance))
         ),
-        looks_between=True,
         margins=tuple(each.margin for each in barriers),
         smoothed=is_smoothed
         and all(map(is_continuous, (*outcomes, *(each.expression for each in others)))),

@@ -11,16 +11,7 @@ import numpy as np
 from ibc.expressions import ExpressionError
 from ibc.expressions.algebra import ONE, given
 from ibc.expressions.numeric import NUMPY, evaluate
-from ibc.expressions.tree import (
-    JUMPS,
-    Call,
-    Expression,
-    Name,
-    Number,
-    names_in,
-    substitute,
-    walk,
-)
+from ibc.expressions.tree import Expression, Name, Number, names_in, substitute
 from problems.formulas.names import TIME, Floats, reading_name, state_name
 from problems.formulas.path_readings import (
     AFTER,
@@ -33,6 +24,7 @@ from problems.formulas.path_readings import (
     Reading,
     Stopped,
 )
+from problems.formulas.properties import is_continuous
 
 _READ_AT_ONCE = 1 << 23
 
@@ -101,7 +93,7 @@ class _Paths:
             dated = (self.terms(reading, low, places) + later).T
             return np.where(np.isfinite(dated), dated, np.nan)
         terms = self.terms(reading, np.arange(0 if reading.combine else steps, steps + 1))
-        if reading.combine in ("max", "min"):
+        if reading.is_extreme:
             result = NUMPY[reading.combine].reduce(terms, axis=1)  # type: ignore[attr-defined]
         else:
             # A running sum adds in the order of time, as the compiled engine does.
@@ -128,6 +120,15 @@ class Functional:
         )
         return attrs.evolve(self, readings=tuple(readings), horizon=horizon)
 
+    @functools.cached_property
+    def by_name(self) -> dict[str, Reading]:
+        """The readings, under the names that `expression` has for them."""
+        return {reading_name(index): each for index, each in enumerate(self.readings)}
+
+    @property
+    def _finals(self) -> dict[str, Expression]:
+        return {name: e.expression for name, e in self.by_name.items() if isinstance(e, Final)}
+
     @property
     def parts(self) -> list[Expression]:
         """The expression, those that the readings read, and the stop."""
@@ -145,7 +146,7 @@ class Functional:
     @property
     def reads_extremes(self) -> bool:
         """Whether f reads an extreme or a stopped path, for which Euler's weak order is only ½."""
-        return self.stops_at_a_state or any(e.combine in ("max", "min") for e in self.readings)
+        return self.stops_at_a_state or any(each.is_extreme for each in self.readings)
 
     @property
     def stops_at_a_state(self) -> bool:
@@ -155,8 +156,7 @@ class Functional:
     @property
     def reads_the_stopping_time(self) -> bool:
         """Whether there is a stop, and f reads final(t)."""
-        finals = (each.expression for each in self.readings if isinstance(each, Final))
-        return self.stop is not None and any(TIME in names_in(each) for each in finals)
+        return self.stop is not None and any(TIME in names_in(e) for e in self._finals.values())
 
     @property
     def feels_the_horizon(self) -> bool:
@@ -164,43 +164,38 @@ class Functional:
 
         def if_it_ends_at(time: float) -> Expression:
             known: dict[Expression, Number] = {}
-            for index, each in enumerate(self.readings):
+            for name, each in self.by_name.items():
                 if isinstance(each, Stopped) or each == Final(Name(TIME)):
                     value = 0 if isinstance(each, Stopped) else time
-                    known[Name(reading_name(index))] = Number(Fraction(value))
+                    known[Name(name)] = Number(Fraction(value))
             return given(self.expression, known)
 
         if not self.reads_the_stopping_time:
             return False
-        finals = (each.expression for each in self.readings if isinstance(each, Final))
-        is_wrapped = any(TIME in names_in(each) and each != Name(TIME) for each in finals)
+        is_wrapped = any(TIME in names_in(e) and e != Name(TIME) for e in self._finals.values())
         ends = {if_it_ends_at(self.horizon * factor) for factor in (1, 1e6)}
         return is_wrapped or len(ends) > 1
 
     @property
     def ignores_where_it_stops(self) -> bool:
         """Whether f has one value for all paths that stop, as a knock-out has."""
-        flags = (reading_name(k) for k, e in enumerate(self.readings) if isinstance(e, Stopped))
+        flags = (name for name, each in self.by_name.items() if isinstance(each, Stopped))
         return not names_in(given(self.expression, {Name(name): ONE for name in flags}))
 
     @property
     def path_conditions(self) -> list[Expression]:
         """The parts that may hold a condition on the path: extremes, and all that a stop ends."""
-        parts = [each.expression for each in self.readings if each.combine in ("max", "min")]
+        parts = [each.expression for each in self.readings if each.is_extreme]
         if self.stop is None:
             return parts
-        named = {reading_name(k): each for k, each in enumerate(self.readings)}
-        finals = {name: e.expression for name, e in named.items() if isinstance(e, Final)}
         running = (e.expression for e in self.readings if e.combine and not isinstance(e, At))
-        return [*parts, self.stop, *running, substitute(self.expression, finals)]
+        return [*parts, self.stop, *running, substitute(self.expression, self._finals)]
 
     @property
     def may_jump(self) -> bool:
         """Whether f holds a comparison or a rounding, or reads a stopped path."""
         parts = (self.expression, *{reading.expression for reading in self.readings})
-        return self.stops_at_a_state or any(
-            isinstance(n, Call) and n.function in JUMPS for part in parts for n in walk(part)
-        )
+        return self.stops_at_a_state or not all(map(is_continuous, parts))
 
     def __call__(self, paths: Floats) -> Floats:
         """Map paths (n, steps + 1, r) to values (n,)."""
@@ -226,7 +221,6 @@ class Functional:
     def _groups(self) -> list[dict[str, Reading]]:
         """The readings by name. Those that differ only in their date are read together."""
         groups: dict[Any, dict[str, Reading]] = {}
-        for index, each in enumerate(self.readings):
-            key = each.expression if isinstance(each, At) else index
-            groups.setdefault(key, {})[reading_name(index)] = each
+        for name, each in self.by_name.items():
+            groups.setdefault(each.expression if isinstance(each, At) else name, {})[name] = each
         return [*groups.values()]

@@ -165,10 +165,8 @@ def _read(
     for span in laid.spans.tolist():
         if first % (1 << span[layout.SHIFT]) == 0:
             done = (first >> span[layout.SHIFT]) * span[layout.WORDS]
-            words, width = (
-                max(1, tiles >> span[layout.SHIFT]) * span[layout.WORDS],
-                span[layout.WIDTH],
-            )
+            words = max(1, tiles >> span[layout.SHIFT]) * span[layout.WORDS]
+            width = span[layout.WIDTH]
             pieces.append(
                 (span[layout.BIT] + done * width, words * width, span[layout.WORD] + done, words)
             )

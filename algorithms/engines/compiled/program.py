@@ -5,7 +5,6 @@ values need no new compilation, and no text of the user's becomes code.
 """
 
 import math
-from collections.abc import Sequence
 from fractions import Fraction
 
 import attrs
@@ -179,10 +178,10 @@ def split(stepping: Stepping, noises: int) -> tuple[Program, Floats]:
 
     constants: dict[float, Name] = {1.0: Name("c0")}
 
-    def hoist(stages: Sequence[dict[str, Expression]]) -> list[Assignments]:
-        return [_hoisted(stage, constants) for stage in stages]
-
-    groups = [hoist([dated]), hoist([finish]), hoist([observe]), *map(hoist, moves)]
+    groups = [
+        [_hoisted(stage, constants) for stage in stages]
+        for stages in ((dated,), (finish,), (observe,), *moves)
+    ]
     read = dict.fromkeys(at[index].expression for index in dates)
     sources = dict(zip(read, range(len(variables) - len(dated), len(variables)), strict=True))
     table = [(at[index].fraction, sources[at[index].expression]) for index in dates]
@@ -198,28 +197,26 @@ def split(stepping: Stepping, noises: int) -> tuple[Program, Floats]:
         sizes.append(size)
         return code
 
-    codes: list[tuple[Code, ...]] = [
-        tuple(
-            group
-            if _is_small(sum(group, ()), 1 if k > 1 else _SHARE_FOR_ONCE)
-            else map(assembled, group)
-        )
-        for k, group in enumerate(groups)
-    ]
+    def coded(group: list[Assignments], share: float = 1) -> list[Code]:
+        return [*group] if _is_small(sum(group, ()), share) else [*map(assembled, group)]
 
-    def guarded(stages: Stages, code: tuple[Code, ...]) -> tuple[tuple[str | None, Code], ...]:
-        return tuple(zip(map(guard_of, stages), code, strict=True))
+    (dated_code,), (finish_code,) = (coded(group, _SHARE_FOR_ONCE) for group in groups[:2])
+    (observe_code,), *step_codes = map(coded, groups[2:])
+    steps = [
+        tuple(zip(map(guard_of, stages), codes, strict=True))
+        for stages, codes in zip(moves, step_codes, strict=True)
+    ]
 
     program = Program(
         variables=variables,
         carried=len(starts),
         noises=noises,
         uniforms=stepping.uniforms,
-        dated=codes[0][0],
-        finish=codes[1][0],
-        observe=codes[2][0],
-        fine=guarded(moves[0], codes[3]),
-        coarse=guarded(moves[-1], codes[-1]),
+        dated=dated_code,
+        finish=finish_code,
+        observe=observe_code,
+        fine=steps[0],
+        coarse=steps[-1],
         date_term=at[dates[0]].term(Name(VALUE)) if dates else None,
         reads_after_stop=any(e.combine == "+" and not isinstance(e, Integral) for e in readings),
         first_date=len(variables),

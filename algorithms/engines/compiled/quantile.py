@@ -101,20 +101,12 @@ def _centre(
         )
         one_plus = builder.or_(fraction, splat(builder, INTEGER(_BITS_OF_ONE)))
         # 2·(1 + word/2^q) − 3 + 2^−q, and every step is exact.
-        x = (
-            Lanes(builder, builder.bitcast(one_plus, DOUBLES)).intrinsic(
-                "fmuladd", 2.0, Lanes(builder, half) - 2.0
-            )
-            - 1.0
-        )
+        shifted = Lanes(builder, builder.bitcast(one_plus, DOUBLES))
+        x = shifted.intrinsic("fmuladd", 2.0, Lanes(builder, half) - 2.0) - 1.0
         s = (-x).intrinsic("fmuladd", x, 1.0)
         in_tail = s.compare("<", _TAIL_BELOW)
-        z = (
-            x
-            * s.split_polynomial(_CENTRE_TOP)
-            / s.split_polynomial(_CENTRE_BOTTOM)
-            * Lanes(builder, scale)
-        )
+        top, bottom = x * s.split_polynomial(_CENTRE_TOP), s.split_polynomial(_CENTRE_BOTTOM)
+        z = top / bottom * Lanes(builder, scale)
         z.unless(in_tail, x).store(vector_at(builder, out, index))
         return builder.zext(builder.bitcast(in_tail, ir.IntType(LANES)), INTEGER)
 

@@ -188,27 +188,13 @@ def _advance(
 
             for kind in range(kinds):
                 halved = 1 if kind == COARSE else 0
-                given, uniforms = (
-                    coarse_steps if halved else fine_steps,
-                    at(fine, uniform_place * LANES),
-                )
+                given = coarse_steps if halved else fine_steps
+                uniforms, numbers = at(fine, uniform_place * LANES), at(constants, 0)
                 own_state = at(state, (kept * kinds + kind) * state.shape[2])
                 result = at(values, kind * values.shape[1] + group * LANES)
                 start, length, end = (index * tile) >> halved, tile >> halved, total >> halved
-                taken = _step(
-                    stepper,
-                    (
-                        given,
-                        uniforms,
-                        at(constants, 0),
-                        own_state,
-                        result,
-                        start,
-                        length,
-                        end,
-                        kind,
-                    ),
-                )
+                arguments = (given, uniforms, numbers, own_state, result, start, length, end, kind)
+                taken = _step(stepper, arguments)
                 running[group, kind] = taken >> 32 & ((1 << live) - 1)
                 taken_steps += (taken & 0xFFFFFFFF) * live
                 information += (taken & 0xFFFFFFFF) * live
