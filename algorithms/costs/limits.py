@@ -11,7 +11,7 @@ from ibc.core.errors import InputError, LimitError, approximately, quoted
 DEFAULT_MAX_COST = 1e12
 # Positions and counts inside a kernel are 64-bit integers.
 HIGHEST_COST = 10**17
-# A tally is kept for each level of each replicate.
+# The most tallies in memory: one is kept for each level of each replicate.
 MAX_TALLIES = 1_000_000
 
 
@@ -70,7 +70,7 @@ def check_runnable(plan: Plan, max_cost: float) -> None:
 
 
 def check_words(plan: Plan) -> None:
-    """Refuse graded words that have grown past a float."""
+    """Refuse graded words with more bits than a float holds."""
     if (plan.longest_word or 0) > max(MAX_Q, plan.q or 0):
         raise CostLimitError(
             f"the longest word has {plan.longest_word} bits, and only {MAX_Q} can be run. Take "

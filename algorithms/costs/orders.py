@@ -28,7 +28,7 @@ RANDOMNESS = {
     "bakhvalov-log": Growth(2, 1),
     "toeplitz": Growth(2),
 }
-# One shift for each level is as long as two finest rows, like the strings of `toeplitz`.
+# The shifts of all levels together are as long as two finest rows, like the strings of `toeplitz`.
 SOBOL_RANDOMNESS = Growth(2)
 # A graded row has about 4 bits a step where the others have L, which saves one logarithm.
 GRADED_RANDOMNESS = {

@@ -30,7 +30,7 @@ def unusual(brownian: str, scheme: str) -> dict[str, Any]:
 class PathShape:
     """Level ℓ has 2^ℓ steps, driven by `noises` Brownian motions.
 
-    After the words of its path, a row has so many `uniforms` for each step.
+    After the words of its path, a row has `uniforms` more words for each step.
     """
 
     noises: Any
@@ -124,7 +124,7 @@ class OwnShape:
 def shape_of(
     problem: Problem | int, variant: str, brownian: str | None = None, scheme: str | None = None
 ) -> PathShape | OwnShape:
-    """Return the shape of a problem's levels. A number stands for so many Brownian motions."""
+    """Return the shape of a problem's levels. An integer is the number of Brownian motions."""
     rows = variant_named(variant)
     if isinstance(problem, LevelProblem):
         if brownian or scheme:

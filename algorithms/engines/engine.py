@@ -12,7 +12,7 @@ from ibc.ledger import Ledger
 from ibc.sources.byte_streams import Stream
 from problems.formulas.names import Floats
 
-# `tick(n)` is told of every n fine steps, and may raise to end the work. n may be 0.
+# `tick(n)` reports that n more fine steps are done, and may raise to end the work. n may be 0.
 Tick = Callable[[int], None]
 
 
@@ -20,8 +20,8 @@ Tick = Callable[[int], None]
 class Values:
     """f on the fine paths and, if they are coupled, on the coarse ones: shape (1 or 2, count).
 
-    inf marks a path that is not finite, and NaN such a value. `ledger` holds what was counted on
-    the way, and `unstopped` the fine paths that had a stop and never met it.
+    inf marks a path that is not finite, and NaN a value of f that is not. `ledger` holds what was
+    counted on the way, and `unstopped` the number of fine paths that never met their stop.
     """
 
     f: Floats
@@ -37,7 +37,7 @@ class Engine(Protocol):
 
 
 def paired(values: Floats) -> Floats:
-    """Given f on the fine, coarse and antithetic paths, put the mean of the two fine ones first."""
+    """Average f over the fine and the antithetic path, if there is one. Keep the coarse value."""
     if len(values) == 3:
         with np.errstate(all="ignore"):
             values[0] = np.where(

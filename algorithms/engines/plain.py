@@ -25,7 +25,7 @@ from problems.formulas.functional import Stop
 from problems.formulas.names import TIME, Floats, state_name
 from problems.sde.problem import SDEProblem, check_problem
 
-# Whole paths, or whole rows, must fit in memory.
+# The most floats in one sample's path or row, which NumPy must hold whole.
 MAX_FLOATS = 1 << 27
 _BATCH_FLOATS = 1 << 21
 
@@ -38,7 +38,7 @@ Step = Callable[[Floats, dict[str, Any]], Any]
 def in_parts(
     of_words: OfWords, floats: int, steps: int, stream: Stream, block: Block, tick: Tick
 ) -> Values:
-    """Evaluate a block in parts that fit in memory, if a sample has so many floats and steps."""
+    """Evaluate a block in parts that fit in memory. `floats` and `steps` are per sample."""
     batch, size = block.rows.batch, max(1, _BATCH_FLOATS // floats)
     values, ledger = np.empty((1 + batch.coupled, block.count)), Ledger()
     unstopped = 0
@@ -133,7 +133,7 @@ class NumpyEngine:
                 taken += paths
                 tick(0)
                 if not np.isfinite(points[k + 1]).all():
-                    points[k + 2 :] = points[k + 1]  # the user's functions are spared such a state
+                    points[k + 2 :] = points[k + 1]  # never pass inf or NaN to the user's code
                     break
         return points.swapaxes(0, 1), Ledger(**self.shape.scheme.counts_of(taken))
 

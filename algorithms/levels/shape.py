@@ -38,7 +38,7 @@ class RowFormat:
 
 
 class Shape(Protocol):
-    """The formulas take integers or, for an SDE, sympy expressions."""
+    """The sizes of each level. The formulas take integers or, for an SDE, sympy expressions."""
 
     def row(self, level: int, q: int) -> RowFormat:
         """The words of a row."""

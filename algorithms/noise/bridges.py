@@ -19,7 +19,7 @@ _BITS_A_SCALE = 2
 
 
 def unit_scale(bits: int) -> float:
-    """1/σ for words of so many bits. Without it, short words would lose variance on every level."""
+    """1/σ of a normal quantised to `bits` bits. Unscaled, each level would lose variance."""
     return float((1 - quantised_moments(bits)[0]) ** -0.5)
 
 

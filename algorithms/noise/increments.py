@@ -12,7 +12,7 @@ from problems.formulas.names import Floats
 
 @attrs.frozen
 class Part:
-    """So many consecutive normals of a row, each of d words. A word has `bits` bits.
+    """A run of `normals` normal vectors in a row, each of d words. A word has `bits` bits.
 
     The coarse path reads only the first `coarse_bits` of each, or shares the normal if that is 0.
     """

@@ -10,7 +10,7 @@ from algorithms.levels.schedule import MAX_Q
 from ibc.core.errors import InputError, whole_number
 from problems.formulas.names import Floats
 
-# `quantised_moments` sums this many cells at each end one by one, and integrates the rest.
+# The number of cells at each end that `quantised_moments` sums one by one. It integrates the rest.
 _SUMMED_CELLS = 1 << 16
 
 

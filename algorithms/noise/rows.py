@@ -21,8 +21,8 @@ Words = NDArray[np.uint64]
 Indices = NDArray[np.int64]
 
 ABSENT = -1
-# Words are cut out of the eight bytes in which they start, up to eight words at a time, so data
-# must run on this far past its last word.
+# The number of bytes that data needs after its last word. Words are read eight at a time, each
+# from the eight bytes in which it starts.
 PADDING = 72
 
 _SLAB_WORDS = 1 << 18
@@ -64,7 +64,7 @@ class Rows:
 
     With `probe`, each sample is run on words cut to that q and on whole words, and the difference
     is tallied. With `shifts`, sample i belongs to replicate i mod that number, and the rows may
-    follow so many `earlier` ones.
+    continue a sequence of which `earlier` samples have been taken.
     """
 
     batch: Batch
@@ -225,7 +225,7 @@ def read_words(stream: Stream, block: Block) -> Words:
 
 
 def leading(words: Words, bits: int) -> Words:
-    """Return the first so many bits of words that stand in their high bits, as whole numbers."""
+    """Return the first `bits` bits of words that stand in their high bits, as whole numbers."""
     return words >> np.uint64(64 - bits)
 
 

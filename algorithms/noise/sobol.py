@@ -69,10 +69,10 @@ def _basis(dimensions: int) -> Words:
 
 @functools.cache
 def _scrambled_basis(dimensions: int) -> Words:
-    """Add to each digit some of those before it, by a fixed rule for each coordinate.
+    """A fixed linear matrix scramble: add to each digit of a coordinate some of those before it.
 
     The first 2^m points are as even as before. But their digits after the m-th, which were all 0,
-    now differ, so that a thin event is no longer met by many points of a shift or by none.
+    now differ. Otherwise a narrow event would be met by many points of a shift, or by none.
     """
     plain, scrambled = _basis(dimensions), np.zeros((_BITS, dimensions), np.uint64)
     for digit in range(_BITS):
@@ -148,7 +148,7 @@ def points_under_shifts(origin: int, row_bits: int, shifts: int, start: int, cou
 
 
 def draw_shifts(source: BitSource, batch: Batch, q: int, shape: Shape, shifts: int) -> Rows:
-    """Draw so many replicates of `sobol` at once."""
+    """Draw `shifts` replicates of `sobol` at once."""
     row, before = shape.row(batch.level, q), source.ledger
     rule = functools.partial(points_under_shifts, source.take(shifts * row.bits), row.bits, shifts)
     return Rows(batch, row, source.ledger - before, rule, shifts=shifts)

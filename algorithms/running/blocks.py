@@ -21,12 +21,12 @@ from ibc.sources.byte_streams import Stream
 _BLOCK_STEPS = 1 << 22
 _FEWEST_SAMPLES = 64
 _MOST_SAMPLES = 1 << 16
-# What a block costs in Python, however small it is, in steps.
+# Python's overhead for one block, as the number of steps that would take as long.
 _OVERHEAD_STEPS = 1 << 16
 
 
 def steps_of(shape: Shape, rows: Rows, samples: int) -> int:
-    """The fine steps that so many samples take."""
+    """The fine steps that `samples` samples of these rows take."""
     return samples * shape.steps(rows.batch.level) * (1 if rows.probe is None else 2)
 
 
@@ -41,7 +41,7 @@ def cut(shape: Shape, work: Sequence[Rows], done: Sequence[int]) -> Iterator[Blo
 
 
 def bundle(shape: Shape, blocks: Iterable[Block], steps: int) -> Iterator[list[Block]]:
-    """Gather consecutive blocks into tasks of at least so many steps."""
+    """Gather consecutive blocks into tasks of at least `steps` steps."""
     task: list[Block] = []
     weight = 0
     for block in blocks:
@@ -55,7 +55,7 @@ def bundle(shape: Shape, blocks: Iterable[Block], steps: int) -> Iterator[list[B
 
 
 def tally(sampler: LevelSampler, stream: Stream, block: Block, tolerant: bool, tick: Tick) -> Tally:
-    """Run one block. If `tolerant`, outliers are noted, and one that is not finite is no error."""
+    """Run one block. If `tolerant`, outliers are kept, and a value may be infinite or NaN."""
     found = [sampler.values(stream, block, tick)]
     if block.rows.probe is not None:
         shorter = attrs.evolve(block, dropped=block.q - block.rows.probe)

@@ -23,7 +23,7 @@ from ibc.core.errors import IbcWarning, InputError, quoted
 from ibc.core.text_encodings import FilePath
 
 _SECONDS_BETWEEN_SAVES = 0.5
-# However slow saving is, it takes at most about this share of the time.
+# The largest share of the time that saving may take. Slow saves are made less often.
 _SHARE_OF_TIME = 0.05
 _LIMITS = ("max_cost", "max_level")
 _LEFT_ALONE = "It is left as it is: remove it, or name another file."

@@ -66,14 +66,14 @@ class Remote:
         return list(future.result())
 
     def check_workers(self) -> None:
-        """Look after the workers. It is called often while tasks are in flight."""
+        """Warn if no worker is left. It is called often while tasks are pending."""
 
 
 def _dask_task() -> Callable[..., tuple[str, Any]]:
-    """Return the one function that Dask is given. Being local, it travels as code.
+    """Return the one function that Dask is given. A local function is pickled with its code.
 
     So neither the scheduler nor a worker must import anything of ours to read a task. A worker
-    that cannot would shut down, and take the next one with it.
+    that cannot would shut down, and so would the next one to be given the task.
     """
 
     def run(digest: str, sampler: bytes = b"", arguments: bytes = b"") -> tuple[str, Any]:

@@ -69,7 +69,7 @@ def _without_rounds(record: Document) -> Document:
 
 
 def _before_the_correction(record: Document) -> Document:
-    """Up to version 2, Milstein's scheme looked between breakpoints for forms where that errs."""
+    """Up to version 2, Milstein's scheme used Brownian bridges on forms where they are wrong."""
     return record | {"before_the_correction": True}
 
 

@@ -1,4 +1,4 @@
-"""Write a file whole or not at all."""
+"""Write a file whole or not at all, by renaming a temporary draft."""
 
 import contextlib
 import os
@@ -13,7 +13,7 @@ from ibc.core.text_encodings import FilePath
 
 _DRAFTS = f".ibc-{'[0-9a-f]' * 12}.tmp"
 _SECONDS_FOR_THE_LOCK = 2
-# Where a folder cannot be locked, only a draft this old is known to be left over.
+# The age after which a draft counts as left over, in a folder that cannot be locked.
 _SECONDS_UNTIL_STALE = 600
 
 

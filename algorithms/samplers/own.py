@@ -12,7 +12,7 @@ from problems.formulas.names import Floats
 
 
 class OwnSampler:
-    """Hands the user's function the midpoints of the words' cells. Its rates must be fitted."""
+    """Gives the user's function a uniform number for each word. Its rates must be fitted."""
 
     engine = "numpy"
     traits = Traits(order=ANY_ORDER, in_python=True, has_paths=False)
@@ -38,7 +38,7 @@ class OwnSampler:
         return None
 
     def values(self, stream: Stream, block: Block, tick: Tick) -> Values:
-        # The function is likely to hold as many floats for a sample as that costs.
+        # A sample's cost is the best guess of how many floats the function holds for it.
         steps = self.shape.steps(block.rows.batch.level)
         return in_parts(self.of_words, steps, steps, stream, block, tick)
 

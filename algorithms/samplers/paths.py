@@ -89,8 +89,8 @@ class PathSampler:
         traits = traits_of(self._problem, self._has_first_order, chooses)
         if scheme.weak_order < 1 or (scheme.weak_order > 1 and _is_smooth(self._problem.formulas)):
             traits = _with_weak_order(traits, scheme.weak_order)
-        # The antithetic path makes up for the Lévy areas only in part, and not at all at a jump.
-        # A chance of survival is steep near the barrier.
+        # The antithetic path makes up for the Lévy areas only in part, and a smoothed jump leaves
+        # f steep. Either lowers the strong order, as does an extreme that is read on the grid.
         order = 0.75 if stepping.antithetic or stepping.smoothed else math.inf
         order = 0.5 if stepping.why_grid_only else order
         jumps = traits.jumps and not stepping.smoothed

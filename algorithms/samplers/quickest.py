@@ -10,7 +10,8 @@ from ibc.expressions.tree import JUMPS
 from problems.formulas.properties import KINKS, applies, states_in, vanishing_roots
 from problems.sde.problem import SDEProblem
 
-# Derivatives cost too much beyond so many for each entry of the diffusion, or so many in all.
+# Milstein's step pays up to this number of derivatives for each entry of the diffusion. A total of
+# _FEW_DERIVATIVES is always allowed, and one above _MOST_DERIVATIVES never is.
 _DERIVATIVES_AN_ENTRY = 3
 _FEW_DERIVATIVES = 64
 _MOST_DERIVATIVES = 2000

@@ -20,7 +20,8 @@ from problems.sde.problem import SDEProblem
 CONFIDENCE = 0.95
 LEVELS = 7
 
-# The paths of the first level, for r = d = 1 and at least. Each further level takes half as many.
+# The number of paths on the first level: for r = d = 1, and the least for any larger problem. Each
+# further level takes half as many.
 _PATHS, _FEWEST_PATHS = 1 << 14, 1 << 11
 _EXTRAPOLATED_FROM = 3
 _BATCH_FLOATS = 1 << 22

@@ -23,9 +23,10 @@ from ibc.expressions.tree import Call, Expression, Name, Number, names_in, walk
 from problems.formulas.properties import is_condition, is_continuous, states_in
 
 MAX_BARRIERS = 16
-# Values within this share of each other count as equal, so that rounding breaks no tie.
+# Values within this share of each other count as equal, so rounding does not decide between them.
 TIE = 1e-9
 
+# The number of sub-conditions after which a condition is given up as too large.
 _MOST_CASES = 500
 _OPPOSITES = {"<": ">=", "<=": ">", ">": "<=", ">=": "<"}
 _INVERSES: dict[str, Callable[[float], float]] = {
@@ -75,7 +76,7 @@ class _Reader:
         self._cases = itertools.count()
 
     def condition(self, node: Expression, holds: bool) -> list[Barrier]:
-        """Read that the node is not 0, or if not `holds` that it is 0."""
+        """Return the barriers at which the node turns true, or false if not `holds`."""
         if next(self._cases) > _MOST_CASES:
             raise _NotListed
         if not names_in(node):
@@ -125,7 +126,10 @@ class _Reader:
 
 
 def _keeps_a_distance(margin: Expression) -> bool:
-    """Say whether it is flat, and a constant other than 0 at any time when its slopes vanish."""
+    """Say whether the margin is affine with a constant term other than 0.
+
+    If its slopes all vanish at some time, the barrier is then far from every path.
+    """
     offset = given(margin, {Name(name): ZERO for name in states_in(margin)})
     return is_flat(margin) and not names_in(offset) and constant_of(offset) != 0
 
@@ -188,7 +192,7 @@ def _nearest(members: list[tuple[Expression, float]]) -> Expression:
     first, *other = (apply("max", *side) if side[1:] else side[0] for side in sides.values())
     if not other:
         return first
-    # A path often starts just halfway, and must choose the same side in any units.
+    # A path often starts halfway between the two sides, where rounding must not pick the side.
     return apply("where", apply(">=", first, times(1 + TIE, *other)), first, *other)
 
 

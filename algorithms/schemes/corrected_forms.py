@@ -1,7 +1,7 @@
-"""Which problems get other values from Milstein's scheme than in the release that brought it.
+"""Decide whether a checkpoint from the first release of Milstein's scheme may be continued.
 
-That release looked between breakpoints for any condition, and was wrong on some. The samples in its
-checkpoints must not be joined with today's, unless the problem is of a form that has not changed.
+That release used Brownian bridges for any condition, and was wrong on some. Its samples can be
+joined with new ones only if the problem has a form for which the values are still the same.
 """
 
 from algorithms.schemes.barriers import gradient_of

@@ -72,7 +72,7 @@ def _step(coefficients: Coefficients) -> Stages:
 def commutes(coefficients: Coefficients, x0: tuple[float, ...], horizon: float) -> bool:
     """Say whether Σ_k b_kl·∂_k b_ij is symmetric in j and l, at some points around x0.
 
-    The answer decides only how fast variances fall. The sum telescopes either way.
+    A wrong answer only changes how fast the variances fall: the sum telescopes either way.
     """
     r, d, slopes = len(x0), len(coefficients.b[0]), _derivatives_of(coefficients)
     if d == 1 or not slopes:

@@ -21,7 +21,8 @@ from problems.formulas.coefficients import Coefficients
 from problems.formulas.names import TIME, reading_name, state_name
 from problems.formulas.properties import is_affine, is_condition, states_in
 
-# A stopped state is put this many deviations of a step beyond the boundary, so that it meets it.
+# How far beyond the boundary a stopped state is put, in standard deviations of a step, so that the
+# stop's condition holds there despite rounding.
 _BEYOND = 1e-7
 
 
@@ -59,13 +60,13 @@ def _landing(bridge: MarginBridge, has_stopped: Name) -> Stages:
     def pushed(by: Expression) -> GuardedStage:
         def one(i: int) -> Expression:
             move, new = times(by, Name(f"along{i}")), Name(f"new{i}")
-            # What is not finite, as at a root of zero, is no direction to go in.
+            # The direction may not be finite, as for a root at zero. The state then stays.
             return apply("where", times(lands, apply("is finite", move)), plus(new, move), new)
 
         return GuardedStage(lands.name, {f"new{i}": one(i) for i in range(len(rows))})
 
     beyond = times(_BEYOND, apply("sqrt", bridge.name("variance")))
-    # A curved boundary can leave the first push short, and twice what is missing makes up for it.
+    # On a curved boundary the first push may fall short, so a second adds twice the shortfall.
     missing = times(-2, apply("min", bridge.margin(at_the_end=True), 0))
     pushes = pushed(minus(beyond, bridge.name("end"))), pushed(missing)
     return {lands.name: flag}, GuardedStage(lands.name, directions), *pushes
@@ -134,8 +135,8 @@ def with_sampled_extremes(stepping: Stepping, coefficients: Coefficients) -> Ste
         return grid_only(f"f reads {joined}, and their joint law within a step is not known")
 
     def stages(plain: Stages, coarse: bool) -> Stages:
-        # Midpoints would tie the bridges to each other, as the level below does not. That is
-        # harmless only if f adds them up. Otherwise the first alone is coupled by its midpoint.
+        # Midpoints make the maxima depend on each other, which they do not on the level below. The
+        # sum then telescopes only if f adds them up. Otherwise only the first bridge is halved.
         halved = [(bridge, coarse and (added_up or not bridge.index)) for bridge in bridges]
         own = [
             s

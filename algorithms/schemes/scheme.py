@@ -49,10 +49,13 @@ def log_uniform(index: int, half: int = 0) -> Name:
 class Stepping:
     """A scheme applied to one problem. It may have added states, which `functional` then reads.
 
-    A fine step takes so many `uniforms`. If `antithetic`, the fine value is the mean of two paths
-    that take the halves of each coarse step in either order. If it `looks_between` breakpoints, a
-    coarse step is given the imbalances. It then watches all of f's extremes and its stop, by these
-    `margins`; or it watches none, and may say `why_grid_only`. f may have `smoothed`.
+    `uniforms` is the number of uniform numbers that a fine step takes. If `antithetic`, the fine
+    value is the mean of two paths that take the halves of each coarse step in either order. If it
+    `looks_between` breakpoints, a coarse step is given the imbalances.
+
+    `margins` are those of the barriers that Brownian bridges follow. They cover f's stop and all
+    its extremes, or there are none, and `why_grid_only` may give the reason. `smoothed` says that
+    a jump of f has been replaced by a conditional probability.
     """
 
     x0: tuple[float, ...]

@@ -6,8 +6,8 @@ from algorithms.schemes.scheme import GuardedStage, Stages, guard_of
 from ibc.expressions.tree import Call, Expression, Name, numbered
 from problems.formulas.names import TIME
 
-# Fewer shared operations than this are not worth a stage of their own.
-_FEW = 16
+# The least number of shared operations that is worth a stage of its own.
+_FEWEST_SHARED = 16
 # These names keep their values until the last stage has ended.
 _OF_THE_START = re.compile(rf"{TIME}|x\d+")
 
@@ -27,7 +27,7 @@ def with_shared_parts_first(stages: Stages) -> Stages:
         for k in operands:
             users[k] |= own
     shared = {k for k, (_, own) in enumerate(parts) if own and is_early[k] and len(users[k]) > 1}
-    if len(shared) < _FEW:
+    if len(shared) < _FEWEST_SHARED:
         return stages
     first: dict[str, Expression] = {}
     built: list[Expression] = []

@@ -19,13 +19,13 @@ from problems.formulas.names import reading_name, state_name
 from problems.formulas.path_readings import Final, Reading, Stopped
 from problems.formulas.properties import is_condition, is_continuous, states_in
 
-# 1 − e^x is 1 from here down.
+# Below this exponent x, 1 − e^x rounds to 1.
 _LEAST_EXPONENT = -50
 
 
 @attrs.frozen
 class _Indicator:
-    """A `part` of f, which has this `value` if the `condition` ever holds, and else the other."""
+    """A `part` of f that is 0 or 1. It equals `value` exactly if `condition` ever holds."""
 
     part: Expression
     value: Number
@@ -53,7 +53,7 @@ def _indicator_of(part: Expression, extremes: dict[str, Reading]) -> _Indicator 
 
 
 def _indicators_of(f: Functional) -> list[_Indicator]:
-    """Return the indicators through which f sees its stop and its extremes; none if it sees more."""
+    """Return the indicators through which f reads its stop and extremes; none if it reads more."""
     extremes, indicators = _extremes_of(f), list[_Indicator | None]()
     if f.stop is not None:
         stopped = [name for name, each in f.by_name.items() if isinstance(each, Stopped)]
@@ -70,7 +70,7 @@ def _indicators_of(f: Functional) -> list[_Indicator]:
             case Call("<" | "<=" | ">" | ">=", (a, b)) if is_continuous(minus(a, b)):
                 if not names_in(part) or not names_in(part) <= values.keys():
                     continue
-                # A function of a lone extreme is sampled, as stored records of it expect.
+                # A function of a single extreme is left to sampling, so stored records replay.
                 is_direct = f.stop or len(extremes) > 1 or Name in (type(a), type(b))
                 indicators.append(_indicator_of(part, values) if is_direct else None)
     return [each for each in indicators if each] if all(indicators) else []

@@ -1,4 +1,4 @@
-"""Error bars that rest on what is true of a variant. They cover sampling error, and not bias.
+"""Error bars that suit a variant's independence. They cover sampling error, and not bias.
 
 Independent samples have the central limit theorem. Pairwise independent ones keep the variance and
 lose that theorem, so they get Chebyshev's inequality, or a median of independent replicates.
@@ -13,7 +13,8 @@ import attrs
 from ibc.core.errors import InputError, quoted
 
 COVERS = "sampling error, not bias"
-# Shifts whose spread is below this share of that of independent samples differ by rounding alone.
+# Means under several shifts count as equal if their spread is below this share of what independent
+# samples would give: the rest is rounding.
 AGREEING_SHIFTS = 1e-9
 
 

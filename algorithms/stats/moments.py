@@ -93,12 +93,12 @@ class Tally:
     samples: Moments = Moments()
     fine: Moments = Moments()
     ledger: Ledger = _NOTHING
-    # The fine paths that had a stop and never met it.
+    # The number of fine paths that had a stop and never met it.
     unstopped: int = 0
     # For rows under several shifts, the sums under each.
     sample_sums: tuple[float, ...] = ()
     fine_sums: tuple[float, ...] = ()
-    # A search also keeps the largest deviations of f, and whether a path was not finite.
+    # `estimate` also keeps the largest deviations of f, and whether a path was not finite.
     tail: tuple[float, ...] = attrs.field(default=(), kw_only=True)
     lost_a_path: bool = attrs.field(default=False, kw_only=True)
 
@@ -112,7 +112,7 @@ class Tally:
         return cls(moments[0], moments[-1], ledger, unstopped, *sums[:1], *sums[-1:])
 
     def with_outliers(self, values: Floats) -> "Tally":
-        """Add what a search keeps of the values that were tallied."""
+        """Add the largest deviations of the tallied values, or note a path that is not finite."""
         if self.is_finite:
             return attrs.evolve(self, tail=largest_deviations(values[0]))
         return attrs.evolve(self, lost_a_path=bool(np.isinf(values).any()))

@@ -21,8 +21,8 @@ class Rate:
 def fit_rate(by_level: Mapping[int, tuple[float, float]], floor: float = 0.05) -> Rate | None:
     """Fit log₂|value| against the level, from values with their standard errors.
 
-    Values within three errors of zero have no logarithm to speak of, and are left out. No value
-    counts as more precise than the share `floor`, since the law itself is only asymptotic.
+    Values within three errors of zero have no reliable logarithm, and are left out. No relative
+    error is taken to be below `floor`, since the law itself is only asymptotic.
     """
     points = [
         (level, math.log2(abs(value)), (math.log(2) / max(error / abs(value), floor)) ** 2)

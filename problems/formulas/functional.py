@@ -26,6 +26,7 @@ from problems.formulas.path_readings import (
 )
 from problems.formulas.properties import is_continuous
 
+# The most values of readings that are held at once.
 _READ_AT_ONCE = 1 << 23
 
 
@@ -65,7 +66,7 @@ class _Paths:
         return int(self.values.shape[1] - 1)
 
     def terms(self, reading: Reading, points: Any, places: Any = 0) -> Floats:
-        """The reading's terms (n, m) at m breakpoints, for dates so many steps after the start."""
+        """The reading's terms (n, m) at m breakpoints, for dates `places` steps after the start."""
         steps, ends, h = self.steps, self.ends, self.horizon / self.steps
         makers: dict[str, Callable[[], Any]] = {
             TIME: lambda: np.minimum(points, ends) * h,
@@ -160,7 +161,7 @@ class Functional:
 
     @property
     def feels_the_horizon(self) -> bool:
-        """Whether it matters to f, on a path that never stops, that final(t) is the horizon."""
+        """Whether f depends on the horizon through final(t), on a path that never stops."""
 
         def if_it_ends_at(time: float) -> Expression:
             known: dict[Expression, Number] = {}
@@ -184,7 +185,7 @@ class Functional:
 
     @property
     def path_conditions(self) -> list[Expression]:
-        """The parts that may hold a condition on the path: extremes, and all that a stop ends."""
+        """The parts that may test the path: extremes, the stop, and what is read up to it."""
         parts = [each.expression for each in self.readings if each.is_extreme]
         if self.stop is None:
             return parts

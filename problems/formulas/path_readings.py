@@ -13,7 +13,7 @@ from ibc.expressions.tree import Expression, Name, Number, call
 
 # A breakpoint's weight in the trapezoid rule, as a share of the horizon.
 WEIGHT = Name("weight")
-# How many steps a breakpoint lies after a date.
+# The number of steps by which a breakpoint lies after a date; negative if it lies before.
 AHEAD = Name("ahead")
 # Half of the step before a breakpoint and of the one after it; 0 where the path does not take it.
 BEFORE, AFTER = Name("before"), Name("after")

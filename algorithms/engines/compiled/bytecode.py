@@ -43,10 +43,10 @@ class _Recorder(dict[str, Any]):
         self.steps: list[tuple[str, tuple[int, ...]]] = [("", ())] * len(homes)
         self._constants, self._known = constants, dict[tuple[str, tuple[int, ...]], int]()
         super().__init__({name: index for index, name in enumerate(homes)})
-        self["number"] = lambda value: self["c0"]  # only a negative power asks, for its 1
+        self["number"] = lambda value: self["c0"]  # c0 is 1, for the 1/x of a negative power
 
     def __missing__(self, name: str) -> Any:
-        if name in self._constants:  # loaded where it is needed, so that it holds no vector
+        if name in self._constants:  # loaded at each use, so it takes no lasting vector
             self.steps.append((_CONSTANT, (self._constants[name],)))
             return len(self.steps) - 1
         return self.setdefault(name, functools.partial(self.record, name))

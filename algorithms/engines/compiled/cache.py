@@ -92,7 +92,10 @@ def compile_cached(
 
 
 def _checksum_files(source: Path, store: Path) -> list[Path]:
-    """Name an empty file after the content of each of numba's files, which it loads unchecked."""
+    """Return an empty file's name for the digest of each of numba's files.
+
+    numba loads its files unchecked. One whose digest has no such file is damaged, or unfinished.
+    """
     contents = (file.read_bytes() for file in store.glob(f"{source.stem}.*.nb[ic]"))
     return [source.with_suffix(f".{hashlib.sha256(each).hexdigest()[:32]}") for each in contents]
 

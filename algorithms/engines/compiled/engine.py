@@ -46,7 +46,7 @@ def _aligned(size: int, dtype: Any, boundary: int = 64) -> Any:
 
 
 # From index 2^(q−1) on, the quantiles of the lower half of the words of q bits. NumPy asks for huge
-# pages for so large an array, and random reads then find theirs at once.
+# pages for an array of this size, so random reads do not miss the processor's page cache (TLB).
 _QUANTILES: Floats = _aligned(_HUGE_PAGE // 4, np.float64, _HUGE_PAGE)
 
 

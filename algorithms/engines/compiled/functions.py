@@ -25,7 +25,7 @@ from algorithms.engines.compiled.lanes import (
 from ibc.expressions.numeric import Operations
 from ibc.expressions.tree import COMPARISONS
 
-# Constants in parts so short that a whole multiple of each but the last is exact.
+# ln 2 and π/2 as sums (Cody and Waite). Whole multiples of each part but the last are exact.
 _LN2 = (float.fromhex("0x1.62e42fee00000p-1"), float.fromhex("0x1.a39ef35793c76p-33"))
 _HALF_PI = tuple(
     map(float.fromhex, ("0x1.921fb544p0", "0x1.0b4611a6p-34", "0x1.3198a2e037073p-69"))

@@ -26,8 +26,11 @@ WORDS, SHIFT, BITS, WIDTH, BIT, WORD, PLACE, Q, COARSE_Q, UNIFORM = range(10)
 
 @attrs.frozen(kw_only=True)
 class Layout:
-    """`factors` scale each span's fine and coarse normals. A bridge has the `places` of its scales
-    in the buffers and their `weights`. `pitch` is the words of a buffer."""
+    """The spans of a tile, with the `factors` that scale each one's fine and coarse normals.
+
+    A bridge has the `places` of its scales in the buffers, and their `weights`. `pitch` is the
+    length of a buffer in words.
+    """
 
     spans: NDArray[np.int64]
     factors: Floats
@@ -51,7 +54,7 @@ def _located(row: RowFormat, word: int) -> tuple[int, int, int]:
 def layout_of(
     shape: PathShape, row: RowFormat, level: int, q: int, tile: int, horizon: float, coupled: bool
 ) -> Layout:
-    """Lay out tiles of so many steps, for rows whose words are read as for this q."""
+    """Lay out tiles of `tile` steps. q may be below the row's own, which drops low bits."""
     d, parts, by_scales = shape.noises, shape.increments.parts(level, q), shape.increments.by_scales
     upper = level - (tile.bit_length() - 1)
     wanted, word = [], 0  # (shift, scale, words, word, q, coarse q)

@@ -14,7 +14,7 @@ from algorithms.engines.compiled.cache import compile_cached
 
 Function = Callable[..., float]
 
-# A path is first compared at about so many breakpoints, and then at so many times more.
+# The number of breakpoints at which two paths are first compared, and its growth from pass to pass.
 _FIRST_PASS_POINTS = 64
 _REFINEMENT = 8
 _DEEPEST_TREE = 64

@@ -24,7 +24,7 @@ _WIDE = ir.IntType(128)
 
 
 def _jump(builder: Any, increment: Any, distance: Any) -> tuple[Any, Any]:
-    """Return (a, c) for so many moves, by squaring."""
+    """Return (a, c) for `distance` moves, by squaring."""
     start = (_WIDE(1), _WIDE(0), _WIDE(_MULTIPLIER), increment)
     slots = [cgutils.alloca_once_value(builder, value) for value in start]
     digits = builder.sub(INTEGER(64), builder.ctlz(distance, ir.IntType(1)(0)))

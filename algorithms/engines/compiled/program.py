@@ -31,7 +31,7 @@ from problems.formulas.path_readings import AFTER, BEFORE, RUNNING, WEIGHT, At, 
 
 # LLVM's time grows faster than the code. Assignments of more nodes than this become bytecode.
 MAX_INLINE_NODES = 2000
-# What runs only once a path is not worth compiling beyond this share of that.
+# The share of that limit for code that runs only at a path's end or at its dates.
 _SHARE_FOR_ONCE = 0.1
 
 # NANS gathers v − v for values v that must be finite: 0 for those that are, and NaN for any other.
@@ -44,12 +44,14 @@ Code = Assignments | Bytecode
 
 @attrs.frozen(kw_only=True)
 class Program:
-    """`variables` name the vectors of a path's state in order, of which `carried` start from the
-    numbers after the horizon. From `first_date` on, the state has a vector for each date.
+    """The assignments of a step, of the readings and of f, and where their data lie.
 
-    The numbers go on with the constants c0, c1, …. At `date_table` follow the dates in order of
-    time, each as its share of the horizon and the index of its variable in `dated`. Each stage
-    of a step comes with the name of the variable that says if it is needed, or with None.
+    `variables` name the vectors of a path's state in order. The first `carried` of them keep their
+    values from step to step. From `first_date` on, the state has a vector for each date.
+
+    The array of numbers holds the horizon, the starts of the carried variables, and the constants
+    c0, c1, …. At `date_table` follow the dates in order of time, each as its share of the horizon
+    and the index of its variable in `dated`. Each stage of a step comes with its guard, or None.
     """
 
     variables: tuple[str, ...]
@@ -161,7 +163,7 @@ def _standing_still(stages: Stages) -> Stages:
 
 
 def split(stepping: Stepping, noises: int) -> tuple[Program, Floats]:
-    """Separate a problem's shape from its numbers."""
+    """Separate a problem's program from its numbers."""
     functional, readings = stepping.functional, stepping.functional.readings
     at = {index: each for index, each in enumerate(readings) if isinstance(each, At)}
     dates = sorted(at, key=lambda index: at[index].fraction)

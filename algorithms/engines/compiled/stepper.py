@@ -205,7 +205,7 @@ class _Emitter:
             self.observe_dates(builder.sitofp(point, DOUBLE))
 
     def observe_dates(self, point: Any) -> None:
-        """Serve the dates within a step of the breakpoint. `cursor` is the first not yet passed."""
+        """Update the dates within a step of the breakpoint. `cursor` is the first not passed."""
         builder, program = self.builder, self.program
         assert program.date_term is not None
 

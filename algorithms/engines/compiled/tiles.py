@@ -43,7 +43,7 @@ def _step(context: Any, address: Any, arguments: Any) -> Any:
 def _combine(
     out: Any, constant: int, line: Any, terms: int, table: Any, source: tuple[Any, ...]
 ) -> None:
-    """Write the tile's words of `constant`, or of a table, ∘ the source rows that a line lists.
+    """Write a tile's words: `constant` or a table, combined with the source rows of a line.
 
     `windows` holds for each span its first source row in `positions`, its bit from there, and its
     column in the table, all for tile `first`.
@@ -68,7 +68,7 @@ def _combine(
 def _convert(
     cells: Any, out: Any, size: int, spans: Any, active: int, factors: Any, table: Any, live: int
 ) -> None:
-    """Turn a tile's words into normals, or logarithms of uniforms. Coarse ones go `size` on."""
+    """Turn a tile's words into normals, or logarithms of uniforms. Coarse ones start at `size`."""
     for number in range(active):
         span = at(spans, number * _COLUMNS)
         words, source = span[_WORDS], at(cells, span[_PLACE] * LANES)

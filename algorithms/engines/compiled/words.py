@@ -19,7 +19,7 @@ OCTETS = ir.VectorType(INTEGER, OCTET)
 
 
 def _join(builder: Any, xor: Any, a: Any, b: Any) -> Any:
-    """a ∘ b."""
+    """Combine two octets: by exclusive or if `xor` is not 0, and else by addition."""
     return builder.select(
         builder.icmp_signed("!=", xor, INTEGER(0)), builder.xor(a, b), builder.add(a, b)
     )
@@ -46,7 +46,7 @@ def gather(builder: Any, scalars: list[Any]) -> Any:
 
 @intrinsic  # type: ignore[untyped-decorator]
 def at(context: Any, array: Any, index: Any) -> Any:
-    """Point at an element of a contiguous array, or so many elements after a pointer."""
+    """Point at an element of a contiguous array, or `index` elements after a pointer."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         data = arguments[0]
