@@ -9,7 +9,7 @@ from algorithms.levels.schedule import Schedule
 from algorithms.levels.shape import RowFormat, Segment
 from algorithms.noise.bridges import BROWNIANS
 from algorithms.noise.increments import STEPS, Increments
-from algorithms.noise.variants import look_up, variant_named
+from algorithms.noise.variants import choice_named, variant_named
 from algorithms.schemes.choice import SCHEMES, stepping_unless_euler
 from algorithms.schemes.euler import EULER
 from algorithms.schemes.scheme import Scheme
@@ -132,8 +132,8 @@ def shape_of(
         return OwnShape(problem)
     if brownian is None:
         brownian = "bridge" if rows.quasi_random else STEPS.name
-    increments = look_up("brownian", brownian, BROWNIANS)
-    chosen = look_up("scheme", EULER.name if scheme is None else scheme, SCHEMES)
+    increments = choice_named("brownian", brownian, BROWNIANS)
+    chosen = choice_named("scheme", EULER.name if scheme is None else scheme, SCHEMES)
     if increments.q_for_eps and not rows.uses_bits:
         raise InputError(f"{variant} draws no bits to grade. Use bridge, or another variant.")
     if isinstance(problem, int):

@@ -174,7 +174,7 @@ ALL_VARIANTS = {variant.name: variant for variant in (*_VARIANTS, SOBOL)}
 DEFAULT_VARIANT = "bakhvalov"
 
 
-def look_up(kind: str, name: Any, known: Mapping[str, Chosen]) -> Chosen:
+def choice_named(kind: str, name: Any, known: Mapping[str, Chosen]) -> Chosen:
     """Return the choice of that name, or raise an error that lists the known ones."""
     if not isinstance(name, str) or name not in known:
         raise InputError(unknown(kind, name, known))
@@ -183,7 +183,7 @@ def look_up(kind: str, name: Any, known: Mapping[str, Chosen]) -> Chosen:
 
 def variant_named(name: str) -> Variant:
     """Look a variant up."""
-    return look_up("variant", name, ALL_VARIANTS)
+    return choice_named("variant", name, ALL_VARIANTS)
 
 
 def word_bits(variant: Variant, q: int | None) -> int:

@@ -12,21 +12,16 @@ _SECONDS_FOR_A_WORKER = 10
 
 
 @contextlib.contextmanager
-def _without_logs() -> Iterator[None]:
-    """Dask and asyncio log tracebacks for what they also raise, which we report ourselves."""
+def connect(address: str) -> Iterator[Any]:
+    """Yield a client of the scheduler at `address`, which must have a worker."""
+    # Dask and asyncio log tracebacks for what they also raise, which we report ourselves.
     before = logging.root.manager.disable
     logging.disable()
     try:
-        yield
+        with _client(address) as client:
+            yield client
     finally:
         logging.disable(before)
-
-
-@contextlib.contextmanager
-def connect(address: str) -> Iterator[Any]:
-    """Yield a client of the scheduler at `address`, which must have a worker."""
-    with _without_logs(), _client(address) as client:
-        yield client
 
 
 @contextlib.contextmanager

@@ -48,14 +48,9 @@ def _landing(bridge: MarginBridge, has_stopped: Name) -> Stages:
     was_inside = apply("<=", apply("min", bridge.name("start"), bridge.name("end")), 0)
     flag = apply("where", apply(">", _crossed(bridge), has_stopped), was_inside, 0)
     size = plus(*map(square, slopes))
-    directions = {
-        f"along{i}": apply(
-            "/",
-            plus(*(times(after_the_step(b), s) for b, s in zip(row, slopes, strict=True))),
-            size,
-        )
-        for i, row in enumerate(rows)
-    }
+    # The noise that raises the margin by 1 moves state i by along{i}.
+    covariances = (plus(*map(times, map(after_the_step, row), slopes)) for row in rows)
+    directions = {f"along{i}": apply("/", each, size) for i, each in enumerate(covariances)}
 
     def pushed(by: Expression) -> GuardedStage:
         def one(i: int) -> Expression:
@@ -117,9 +112,8 @@ def with_sampled_extremes(stepping: Stepping, coefficients: Coefficients) -> Ste
             inner = apply("where", crossed, int(sign > 0), inner)
         elif found := coordinate_of(inner, sign):
             rises = sign == found.sign
-            maximum = add_bridge([Barrier(found.inner if rises else minus(0, found.inner))]).name(
-                "maximum"
-            )
+            margin = found.inner if rises else minus(0, found.inner)
+            maximum = add_bridge([Barrier(margin)]).name("maximum")
             inner = found.around(add_state(found.inner, maximum if rises else minus(0, maximum)))
         else:
             return grid_only(f"f reads a path{reading.combine} that is not of a listed form")
@@ -137,12 +131,10 @@ def with_sampled_extremes(stepping: Stepping, coefficients: Coefficients) -> Ste
     def stages(plain: Stages, coarse: bool) -> Stages:
         # Midpoints make the maxima depend on each other, which they do not on the level below. The
         # sum then telescopes only if f adds them up. Otherwise only the first bridge is halved.
-        halved = [(bridge, coarse and (added_up or not bridge.index)) for bridge in bridges]
-        own = [
-            s
-            for bridge, halves in halved
-            for s in (*bridge.stages(halves), _maximum(bridge, halves))
-        ]
+        own = Stages()
+        for bridge in bridges:
+            in_halves = coarse and (added_up or not bridge.index)
+            own += (*bridge.stages(in_halves), _maximum(bridge, in_halves))
         return with_stages_between(plain, (*own, *landing), added)
 
     return stepping.extended(

@@ -102,36 +102,25 @@ def with_survival_probability(stepping: Stepping, coefficients: Coefficients) ->
     any_holds = functools.reduce(lambda a, b: apply("where", a, 1, b), conditions)
     if not (barriers := barriers_of(any_holds)):
         return None
-    bridge, chance = (
-        MarginBridge(0, tuple(barriers), coefficients),
-        Name(state_name(len(stepping.x0))),
-    )
+    bridge = MarginBridge(0, tuple(barriers), coefficients)
+    chance = Name(state_name(len(stepping.x0)))
 
     def stages(plain: Stages, coarse: bool) -> Stages:
         stays = [bridge.if_any(_chance_to_stay_below(*each), 1) for each in bridge.pieces(coarse)]
-        return with_stages_between(
-            plain, bridge.stages(coarse), {chance.name: times(chance, *stays)}
-        )
+        added = {chance.name: times(chance, *stays)}
+        return with_stages_between(plain, bridge.stages(coarse), added)
 
     unseen = times(
         *(apply("!=", each.part, each.value) for each in indicators),
         minus(1, Name(reading_name(len(f.readings)))),
     )
     change = apply("where", unseen, times(unseen, minus(outcomes[0], f.expression)), 0)
-    others = [
-        e for e in f.readings if not (isinstance(e, Stopped) or e in _extremes_of(f).values())
-    ]
-    is_smoothed = all(
+    replaced = _extremes_of(f).values()
+    others = [e.expression for e in f.readings if not (isinstance(e, Stopped) or e in replaced)]
+    smoothed = all(map(is_continuous, (*outcomes, *others))) and all(
         each.window == ONE and set(slopes_of(each.margin, coefficients)) != {ZERO}
         for each in barriers
     )
-    return stepping.extended(
-        [1.0],
-        stages,
-        functional=attrs.evolve(
-            f, expression=plus(f.expression, change), readings=(*f.readings, Final(chance))
-        ),
-        margins=tuple(each.margin for each in barriers),
-        smoothed=is_smoothed
-        and all(map(is_continuous, (*outcomes, *(each.expression for each in others)))),
-    )
+    margins, readings = tuple(each.margin for each in barriers), (*f.readings, Final(chance))
+    weighted = attrs.evolve(f, expression=plus(f.expression, change), readings=readings)
+    return stepping.extended([1.0], stages, functional=weighted, margins=margins, smoothed=smoothed)

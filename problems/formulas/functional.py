@@ -94,7 +94,7 @@ class _Paths:
             dated = (self.terms(reading, low, places) + later).T
             return np.where(np.isfinite(dated), dated, np.nan)
         terms = self.terms(reading, np.arange(0 if reading.combine else steps, steps + 1))
-        if reading.is_extreme:
+        if reading.combine in ("max", "min"):
             result = NUMPY[reading.combine].reduce(terms, axis=1)  # type: ignore[attr-defined]
         else:
             # A running sum adds in the order of time, as the compiled engine does.
