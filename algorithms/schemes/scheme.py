@@ -90,6 +90,10 @@ class Stepping:
         return [TIME, *(each.name for each in given)]
 
 
+def _as_it_is(stepping: Stepping, coefficients: Coefficients) -> Stepping:
+    return stepping
+
+
 @attrs.frozen(kw_only=True)
 class Scheme:
     """`step(coefficients)` is one step, in the states, the time, STEP and the increments.
@@ -103,7 +107,7 @@ class Scheme:
     counts: tuple[str, ...]
     strong_order: float
     weak_order: float = attrs.field(default=1.0, validator=attrs.validators.ge(0.5))
-    refine: Callable[[Stepping, Coefficients], Stepping] = lambda stepping, coefficients: stepping
+    refine: Callable[[Stepping, Coefficients], Stepping] = _as_it_is
 
     def counts_of(self, steps: Any) -> dict[str, Any]:
         """What `steps` steps add to the ledger. Their number may be a sympy expression."""
