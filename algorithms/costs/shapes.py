@@ -1,8 +1,7 @@
 """The shapes of an SDE's levels, and of a user's own."""
 
 import itertools
-from collections.abc import Mapping
-from typing import Any, TypeVar
+from typing import Any
 
 import attrs
 
@@ -10,16 +9,15 @@ from algorithms.levels.schedule import Schedule
 from algorithms.levels.shape import RowFormat, Segment
 from algorithms.noise.bridges import BROWNIANS
 from algorithms.noise.increments import STEPS, Increments
-from algorithms.noise.variants import variant_named
-from algorithms.schemes.choice import SCHEMES, stepping_of
+from algorithms.noise.variants import choice_named, variant_named
+from algorithms.schemes.choice import SCHEMES, stepping_unless_euler
 from algorithms.schemes.euler import EULER
 from algorithms.schemes.scheme import Scheme
-from ibc.core.errors import InputError, quoted, unknown
+from ibc.core.errors import InputError, quoted
 from problems.sde.level_problem import LevelProblem
 from problems.sde.problem import SDEProblem
 
 Problem = SDEProblem | LevelProblem
-Chosen = TypeVar("Chosen")
 
 
 def unusual(brownian: str, scheme: str) -> dict[str, Any]:
@@ -32,7 +30,7 @@ def unusual(brownian: str, scheme: str) -> dict[str, Any]:
 class PathShape:
     """Level ℓ has 2^ℓ steps, driven by `noises` Brownian motions.
 
-    After the words of its path, a row has so many `uniforms` for each step.
+    After the words of its path, a row has `uniforms` more words for each step.
     """
 
     noises: Any
@@ -72,7 +70,7 @@ class PathShape:
             "evaluations": len(paths),
             "information_cost": sum(steps + 1 for steps in paths),
             "quantile_calls": self.increments.quantiles(level, self.noises, coupled),
-            **dict.fromkeys(self.scheme.counts, sum(paths)),
+            **self.scheme.counts_of(sum(paths)),
         }
 
     def q_for(self, schedule: Schedule) -> int | None:
@@ -95,7 +93,7 @@ class OwnShape:
     problem: LevelProblem
 
     def row(self, level: int, q: int) -> RowFormat:
-        return RowFormat.even(self.words(level), q)
+        return RowFormat(q, (Segment(self.words(level), q, q),))
 
     def words(self, level: Any) -> Any:
         return self.problem.words_on(level)
@@ -123,16 +121,10 @@ class OwnShape:
         return {}
 
 
-def _named(kind: str, name: Any, known: Mapping[str, Chosen]) -> Chosen:
-    if not isinstance(name, str) or name not in known:
-        raise InputError(unknown(kind, name, known))
-    return known[name]
-
-
 def shape_of(
     problem: Problem | int, variant: str, brownian: str | None = None, scheme: str | None = None
 ) -> PathShape | OwnShape:
-    """Return the shape of a problem's levels. A number stands for so many Brownian motions."""
+    """Return the shape of a problem's levels. An integer is the number of Brownian motions."""
     rows = variant_named(variant)
     if isinstance(problem, LevelProblem):
         if brownian or scheme:
@@ -140,19 +132,18 @@ def shape_of(
         return OwnShape(problem)
     if brownian is None:
         brownian = "bridge" if rows.quasi_random else STEPS.name
-    increments = _named("brownian", brownian, BROWNIANS)
-    chosen = _named("scheme", EULER.name if scheme is None else scheme, SCHEMES)
+    increments = choice_named("brownian", brownian, BROWNIANS)
+    chosen = choice_named("scheme", EULER.name if scheme is None else scheme, SCHEMES)
     if increments.q_for_eps and not rows.uses_bits:
         raise InputError(f"{variant} draws no bits to grade. Use bridge, or another variant.")
     if isinstance(problem, int):
-        if chosen.needs_formulas and problem > 1:
+        if chosen != EULER and problem > 1:
             raise InputError(
                 f"the counts of {chosen.name} depend on the problem. Give the problem."
             )
         return PathShape(problem, increments, chosen)
-    if not chosen.needs_formulas:
+    if (stepping := stepping_unless_euler(problem, chosen)) is None:
         return PathShape(problem.noises, increments, chosen)
-    stepping = stepping_of(problem, chosen)
     if stepping.looks_between and increments.q_for_eps:
         raise InputError(
             f"on this problem {chosen.name} looks between breakpoints, and the last words of "

@@ -13,20 +13,19 @@ from algorithms.costs.shapes import PathShape
 from algorithms.engines.engine import Tick, Values, ignore, paired, path_not_finite
 from algorithms.levels.schedule import Batch
 from algorithms.noise.increments import with_coarse
-from algorithms.noise.rows import Block, Words, leading, read_words
-from algorithms.schemes.choice import stepping_of
+from algorithms.noise.rows import Block, Words, read_words, uniforms_of
+from algorithms.schemes.choice import stepping_unless_euler
 from algorithms.schemes.scheme import STEP, Stepping, imbalance, increment, log_uniform
 from ibc.core.errors import InputError
-from ibc.expressions.numeric import NUMPY, Plan, evaluate
+from ibc.expressions.numeric import NUMPY, Plan
 from ibc.expressions.tree import Name
 from ibc.ledger import Ledger
 from ibc.sources.byte_streams import Stream
-from problems.formulas.coefficients import Coefficients
 from problems.formulas.functional import Stop
 from problems.formulas.names import TIME, Floats, state_name
 from problems.sde.problem import SDEProblem, check_problem
 
-# Whole paths, or whole rows, must fit in memory.
+# The most floats in one sample's path or row, which NumPy must hold whole.
 MAX_FLOATS = 1 << 27
 _BATCH_FLOATS = 1 << 21
 
@@ -39,7 +38,7 @@ Step = Callable[[Floats, dict[str, Any]], Any]
 def in_parts(
     of_words: OfWords, floats: int, steps: int, stream: Stream, block: Block, tick: Tick
 ) -> Values:
-    """Evaluate a block in parts that fit in memory, if a sample has so many floats and steps."""
+    """Evaluate a block in parts that fit in memory. `floats` and `steps` are per sample."""
     batch, size = block.rows.batch, max(1, _BATCH_FLOATS // floats)
     values, ledger = np.empty((1 + batch.coupled, block.count)), Ledger()
     unstopped = 0
@@ -65,8 +64,7 @@ class NumpyEngine:
 
     @functools.cached_property
     def _stepping(self) -> Stepping | None:
-        scheme = self.shape.scheme
-        return stepping_of(self.problem, scheme) if scheme.needs_formulas else None
+        return stepping_unless_euler(self.problem, self.shape.scheme)
 
     @property
     def _stop(self) -> Callable[[Floats, Any], Floats] | None:
@@ -77,10 +75,8 @@ class NumpyEngine:
     def of_words(self, words: Words, q: int, batch: Batch, tick: Tick) -> Values:
         """Return what an engine returns, for rows that are given as words (n, words)."""
         all_paths, ledger = self._walks(words, q, batch, tick)
-        values, f = (
-            np.full((len(all_paths), len(words)), np.inf),
-            (self._stepping or self.problem).functional,
-        )
+        values = np.full((len(all_paths), len(words)), np.inf)
+        f = (self._stepping or self.problem).functional
         with np.errstate(all="ignore"):
             for row, paths in zip(values, all_paths, strict=True):
                 if np.isfinite(paths[:, -1]).all():
@@ -101,9 +97,7 @@ class NumpyEngine:
         normals, others = np.split(words, [shape.noises * steps], axis=1)
         by_step = normals.reshape(len(words), steps, -1)
         drivers, used = shape.increments.make(by_step, q, self.problem.horizon, batch.coupled)
-        numbers = np.log((leading(others, q) + 0.5) / 2.0**q).reshape(
-            len(words), steps, shape.uniforms
-        )
+        numbers = np.log(uniforms_of(others, q)).reshape(len(words), steps, shape.uniforms)
         inputs = [_named(increment, drivers[0]) | _named(log_uniform, numbers)]
         if batch.coupled:
             inputs.append(_named(increment, drivers[1]))
@@ -114,9 +108,8 @@ class NumpyEngine:
         if batch.coupled and shape.antithetic:
             inputs.append({name: each[:, np.arange(steps) ^ 1] for name, each in inputs[0].items()})
         walks = [self.walk(each, kind == 1, tick) for kind, each in enumerate(inputs)]
-        return [paths for paths, _ in walks], sum(
-            (w for _, w in walks), Ledger(quantile_calls=used)
-        )
+        ledger = sum((counted for _, counted in walks), Ledger(quantile_calls=used))
+        return [paths for paths, _ in walks], ledger
 
     def walk(self, inputs: dict[str, Floats], coarse: bool, tick: Tick) -> tuple[Floats, Ledger]:
         """Run the scheme. `inputs` has an array (n, steps) for each name that a step is given."""
@@ -124,7 +117,7 @@ class NumpyEngine:
         x0, h, taken = (self._stepping or self.problem).x0, self.problem.horizon / steps, 0
         points = np.empty((steps + 1, paths, len(x0)))
         points[0] = x0
-        step = self._by_formulas(self._stepping, coarse) if self._stepping else self._by_functions
+        step = self._by_formulas(self._stepping, coarse) if self._stepping else self._euler_step
         stop, stopped = self._stop, np.zeros(paths)
         with np.errstate(all="ignore"):
             for k in range(steps):
@@ -140,9 +133,9 @@ class NumpyEngine:
                 taken += paths
                 tick(0)
                 if not np.isfinite(points[k + 1]).all():
-                    points[k + 2 :] = points[k + 1]  # the user's functions are spared such a state
+                    points[k + 2 :] = points[k + 1]  # never pass inf or NaN to the user's code
                     break
-        return points.swapaxes(0, 1), Ledger(**dict.fromkeys(self.shape.scheme.counts, taken))
+        return points.swapaxes(0, 1), Ledger(**self.shape.scheme.counts_of(taken))
 
     @staticmethod
     def _by_formulas(stepping: Stepping, coarse: bool) -> Step:
@@ -158,21 +151,17 @@ class NumpyEngine:
 
         return step
 
-    @functools.cached_property
-    def _by_functions(self) -> Step:
-        """All states move at once, as one state whose values are arrays."""
-        problem, columns = self.problem, [f"b{j}" for j in range(self.problem.noises)]
-        (stage,) = self.shape.scheme.step(Coefficients((Name("a"),), (tuple(map(Name, columns)),)))
-
-        def step(x: Floats, names: dict[str, Any]) -> Any:
-            if problem.formulas:
-                a, b = problem.formulas.coefficients.both(x, names[TIME])
-            else:
-                a, b = problem.drift(x, names[TIME]), problem.diffusion(x, names[TIME])
-            names |= zip(columns, b.transpose(2, 0, 1), strict=True)
-            return evaluate(stage[state_name(0)], {**names, "a": a, state_name(0): x})
-
-        return step
+    def _euler_step(self, x: Floats, names: dict[str, Any]) -> Floats:
+        """Move all states at once. The terms are added in the order of `euler_step`."""
+        problem, time = self.problem, names[TIME]
+        if problem.formulas:
+            a, b = problem.formulas.coefficients.both(x, time)
+        else:
+            a, b = problem.drift(x, time), problem.diffusion(x, time)
+        moved: Floats = x + a * names[STEP.name]
+        for j in range(problem.noises):
+            moved = moved + b[:, :, j] * names[increment(j).name]
+        return moved
 
 
 def _named(name: Callable[[int], Name], array: Floats) -> dict[str, Floats]:

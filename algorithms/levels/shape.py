@@ -26,11 +26,6 @@ class RowFormat:
     q: int
     segments: tuple[Segment, ...]
 
-    @classmethod
-    def even(cls, words: int, q: int) -> "RowFormat":
-        """So many words of q bits each."""
-        return cls(q, (Segment(words, q, q),))
-
     @property
     def words(self) -> int:
         """The words of a row."""
@@ -43,7 +38,7 @@ class RowFormat:
 
 
 class Shape(Protocol):
-    """The formulas take integers or, for an SDE, sympy expressions."""
+    """The sizes of each level. The formulas take integers or, for an SDE, sympy expressions."""
 
     def row(self, level: int, q: int) -> RowFormat:
         """The words of a row."""

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from algorithms.levels.schedule import MAX_Q
-from algorithms.noise.increments import STEPS, Increments, Part, Steps
+from algorithms.noise.increments import STEPS, Increments, Part
 from algorithms.noise.normal import quantised_moments, quantised_normal
 from algorithms.noise.rows import Words, leading
 from problems.formulas.names import Floats
@@ -19,7 +19,7 @@ _BITS_A_SCALE = 2
 
 
 def unit_scale(bits: int) -> float:
-    """1/σ for words of so many bits. Without it, short words would lose variance on every level."""
+    """1/σ of a normal quantised to `bits` bits. Unscaled, each level would lose variance."""
     return float((1 - quantised_moments(bits)[0]) ** -0.5)
 
 
@@ -41,7 +41,7 @@ def _path(words: Words, widths: list[int], horizon: float) -> list[Floats]:
     return stages
 
 
-class Bridge(Steps):
+class Bridge(Increments):
     """Every word has q bits."""
 
     name = "bridge"

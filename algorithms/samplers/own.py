@@ -4,7 +4,7 @@ from algorithms.costs.shapes import OwnShape
 from algorithms.engines.engine import Tick, Values
 from algorithms.engines.plain import MAX_FLOATS, in_parts
 from algorithms.levels.schedule import Batch
-from algorithms.noise.rows import Block, Words, leading
+from algorithms.noise.rows import Block, Words, uniforms_of
 from ibc.ledger import Ledger
 from ibc.sources.byte_streams import Stream
 from problems.convergence.traits import ANY_ORDER, Traits
@@ -12,7 +12,7 @@ from problems.formulas.names import Floats
 
 
 class OwnSampler:
-    """Hands the user's function the midpoints of the words' cells. Its rates must be fitted."""
+    """Gives the user's function a uniform number for each word. Its rates must be fitted."""
 
     engine = "numpy"
     traits = Traits(order=ANY_ORDER, in_python=True, has_paths=False)
@@ -22,7 +22,7 @@ class OwnSampler:
     def __init__(self, shape: OwnShape) -> None:
         self.name, self.shape = shape.problem.name, shape
 
-    def without_shortcut(self) -> None:
+    def on_plain_grid(self) -> None:
         return None
 
     def floats(self, level: int) -> int:
@@ -38,13 +38,13 @@ class OwnSampler:
         return None
 
     def values(self, stream: Stream, block: Block, tick: Tick) -> Values:
-        # The function is likely to hold as many floats for a sample as that costs.
+        # A sample's cost is the best guess of how many floats the function holds for it.
         steps = self.shape.steps(block.rows.batch.level)
         return in_parts(self.of_words, steps, steps, stream, block, tick)
 
     def of_words(self, words: Words, q: int, batch: Batch, tick: Tick) -> Values:
         problem = self.shape.problem
-        values = problem.values_on(batch.level, (leading(words, q) + 0.5) / 2.0**q)
+        values = problem.values_on(batch.level, uniforms_of(words, q))
         cost = sum(len(row) * problem.cost_on(batch.level - k) for k, row in enumerate(values))
         ledger = Ledger(evaluations=values.size, information_cost=cost)
         return Values(values[: 1 + batch.coupled], ledger)

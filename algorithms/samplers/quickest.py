@@ -10,7 +10,8 @@ from ibc.expressions.tree import JUMPS
 from problems.formulas.properties import KINKS, applies, states_in, vanishing_roots
 from problems.sde.problem import SDEProblem
 
-# Derivatives cost too much beyond so many for each entry of the diffusion, or so many in all.
+# Milstein's step pays up to this number of derivatives for each entry of the diffusion. A total of
+# _FEW_DERIVATIVES is always allowed, and one above _MOST_DERIVATIVES never is.
 _DERIVATIVES_AN_ENTRY = 3
 _FEW_DERIVATIVES = 64
 _MOST_DERIVATIVES = 2000
@@ -24,9 +25,8 @@ def quickest(
     reasons = {key: "you chose it" for key, value in pinned.items() if value is not None}
     if variant is None:
         variant, reasons["variant"] = SOBOL.name, "quasi-random points converge faster"
-    if not isinstance(checked_problem(problem), SDEProblem):
+    if not isinstance(problem := checked_problem(problem), SDEProblem):
         return variant, brownian, scheme, reasons
-    assert isinstance(problem, SDEProblem)
     if brownian is None and variant == SOBOL.name:
         reasons["brownian"] = "the best coordinates make the coarsest scales"
     reasons.setdefault("brownian", "a bridge pays only with quasi-random points")

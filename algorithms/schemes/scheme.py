@@ -1,26 +1,33 @@
 """What a scheme is. It writes its step as expressions, which each engine evaluates its own way."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from typing import Any
 
 import attrs
 
 from ibc.expressions.tree import Expression, Name
 from problems.formulas.coefficients import Coefficients
 from problems.formulas.functional import Functional
+from problems.formulas.names import TIME
 
 STEP = Name("h")
 
-# Assignments that are made one stage after another. The last stage gives each state its new value,
-# and the earlier ones may name whatever is needed on the way.
+# The assignments of a step. Those of one stage are made at once, so a stage reads only what earlier
+# ones assigned. The last stage gives each state its new value.
 Stages = tuple[dict[str, Expression], ...]
 
 
-class Rarely(dict[str, Expression]):
-    """A stage that changes nothing, and may be skipped, unless the name `when` has the value 1."""
+class GuardedStage(dict[str, Expression]):
+    """A stage that an engine may skip, because it changes nothing unless the name `when` is 1."""
 
     def __init__(self, when: str, assignments: dict[str, Expression]) -> None:
         super().__init__(assignments)
         self.when = when
+
+
+def guard_of(stage: dict[str, Expression]) -> str | None:
+    """The name that says whether the stage is needed; None if it always is."""
+    return stage.when if isinstance(stage, GuardedStage) else None
 
 
 def increment(noise: int) -> Name:
@@ -42,10 +49,13 @@ def log_uniform(index: int, half: int = 0) -> Name:
 class Stepping:
     """A scheme applied to one problem. It may have added states, which `functional` then reads.
 
-    A fine step takes so many `uniforms`. If `antithetic`, the fine value is the mean of two paths
-    that take the halves of each coarse step in either order. If it `looks_between` breakpoints, a
-    coarse step is given the imbalances. It then watches all of f's extremes and its stop, by these
-    `margins`; or it watches none, and may say `why_unwatched`. f may have `lost_its_jump`.
+    `uniforms` is the number of uniform numbers that a fine step takes. If `antithetic`, the fine
+    value is the mean of two paths that take the halves of each coarse step in either order. If it
+    `looks_between` breakpoints, a coarse step is given the imbalances.
+
+    `margins` are those of the barriers that Brownian bridges follow. They cover f's stop and all
+    its extremes, or there are none, and `why_grid_only` may give the reason. `smoothed` says that
+    a jump of f has been replaced by a conditional probability.
     """
 
     x0: tuple[float, ...]
@@ -56,8 +66,28 @@ class Stepping:
     antithetic: bool = False
     looks_between: bool = False
     margins: tuple[Expression, ...] = ()
-    why_unwatched: str = ""
-    lost_its_jump: bool = False
+    why_grid_only: str = ""
+    smoothed: bool = False
+
+    @property
+    def distinct_steps(self) -> list[tuple[Stages, bool]]:
+        """The fine step and, if it differs, the coarse one, each with whether it is coarse."""
+        return [(self.fine, False), (self.coarse, True)][: 1 + (self.coarse is not self.fine)]
+
+    def extended(
+        self, starts: Iterable[float], stages: Callable[[Stages, bool], Stages], **changes: Any
+    ) -> "Stepping":
+        """Add states that look between breakpoints. `stages(old, coarse)` makes each new step."""
+        x0, fine, coarse = (*self.x0, *starts), stages(self.fine, False), stages(self.coarse, True)
+        return attrs.evolve(self, x0=x0, fine=fine, coarse=coarse, looks_between=True, **changes)
+
+    def inputs(self, noises: int, coarse: bool) -> list[str]:
+        """The names that an engine gives to a step, beside the states."""
+        given = [STEP, *map(increment, range(noises))]
+        if self.looks_between:
+            given += map(imbalance, range(noises * coarse))
+            given += [log_uniform(k, j) for k in range(self.uniforms) for j in range(1 + coarse)]
+        return [TIME, *(each.name for each in given)]
 
 
 def _as_it_is(stepping: Stepping, coefficients: Coefficients) -> Stepping:
@@ -68,22 +98,17 @@ def _as_it_is(stepping: Stepping, coefficients: Coefficients) -> Stepping:
 class Scheme:
     """`step(coefficients)` is one step, in the states, the time, STEP and the increments.
 
-    A step adds 1 to each of the ledger's `counts`. Coarse paths follow fine ones at
-    `strong_order`. A scheme that does not look inside the coefficients needs no formulas.
-    `refine(stepping, coefficients)` may add to the plain stepping of a problem.
+    A step adds 1 to each of the ledger's `counts`, as often as it is listed. The orders are those
+    on a smooth problem. `refine(stepping, coefficients)` may add to the stepping of a problem.
     """
 
     name: str
     step: Callable[[Coefficients], Stages]
     counts: tuple[str, ...]
     strong_order: float
-    needs_formulas: bool
+    weak_order: float = attrs.field(default=1.0, validator=attrs.validators.ge(0.5))
     refine: Callable[[Stepping, Coefficients], Stepping] = _as_it_is
 
-    def applied(
-        self, coefficients: Coefficients, x0: tuple[float, ...], functional: Functional
-    ) -> Stepping:
-        """Apply the scheme to a problem."""
-        stages = self.step(coefficients)
-        plain = Stepping(x0=x0, fine=stages, coarse=stages, functional=functional)
-        return self.refine(plain, coefficients)
+    def counts_of(self, steps: Any) -> dict[str, Any]:
+        """What `steps` steps add to the ledger. Their number may be a sympy expression."""
+        return {key: self.counts.count(key) * steps for key in self.counts}

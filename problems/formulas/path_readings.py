@@ -10,15 +10,18 @@ from typing import ClassVar
 import attrs
 
 from ibc.expressions.tree import Expression, Name, Number, call
+from problems.formulas.names import TIME
 
 # A breakpoint's weight in the trapezoid rule, as a share of the horizon.
 WEIGHT = Name("weight")
-# How many steps a breakpoint lies after a date.
+# The number of steps by which a breakpoint lies after a date; negative if it lies before.
 AHEAD = Name("ahead")
 # Half of the step before a breakpoint and of the one after it; 0 where the path does not take it.
 BEFORE, AFTER = Name("before"), Name("after")
 # 1 until the path has stopped, and then 0.
 RUNNING = Name("running")
+# The names that both engines give to a term.
+TERM_NAMES = {TIME, WEIGHT.name, BEFORE.name, AFTER.name}
 _HAS_STOPPED = call("==", RUNNING, Number(Fraction(0)))
 
 
@@ -27,6 +30,7 @@ class Reading:
     """A number read from the values that `expression` has along the path.
 
     `combine` is "+", "max" or "min". If it is None, only the last breakpoint's term counts.
+    Any further `arguments` are constants, for each of which a subclass has a `Number` field.
     """
 
     expression: Expression
@@ -38,6 +42,11 @@ class Reading:
     def term(self, value: Expression) -> Expression:
         """What a breakpoint contributes, where the expression has this value."""
         return value
+
+    @property
+    def is_extreme(self) -> bool:
+        """Whether it is the largest or the least of its terms."""
+        return self.combine in ("max", "min")
 
 
 @attrs.frozen

@@ -16,7 +16,7 @@ from ibc.expressions.tree import JUMPS, Call, Expression, Name, Number, names_in
 from problems.formulas.coefficients import Coefficients
 from problems.formulas.functional import Functional, share_of
 from problems.formulas.names import TIME, reading_name, state_name
-from problems.formulas.path_readings import READINGS, At, Reading, Stopped
+from problems.formulas.path_readings import READINGS, TERM_NAMES, At, Reading, Stopped
 from problems.formulas.properties import applies
 from problems.parsing import syntax_hints
 from problems.parsing.definition import Definition
@@ -241,8 +241,19 @@ def _reading(node: Call, horizon: float) -> Reading:
             f"{node.function}(…) holds another reading of the path, but a path is read in one "
             "pass. Move the inner one out, as in mean(x^2) - mean(x)^2, or give f in Python."
         )
-    if node.function != "at":
-        return READINGS[node.function](*node.arguments)
-    expression, time = node.arguments
-    date = time.value if isinstance(time, Number) else Fraction(-1)
-    return At(expression, date, share_of(date, horizon))
+    for place, argument in enumerate(node.arguments[1:], 2):
+        if not isinstance(argument, Number):
+            raise ExpressionError(
+                f"argument {place} of {node.function}(…) must be a constant, and this one changes "
+                "along the path. Only the first argument may do that."
+            )
+    match node:
+        case Call("at", (expression, Number(date))):
+            return At(expression, date, share_of(date, horizon))
+    reading = READINGS[node.function](*node.arguments)
+    if unknown := names_in(reading.term(Name(TIME))) - TERM_NAMES:
+        raise ExpressionError(
+            f"the term of the reading {node.function} uses {min(unknown)!r}. Beside its value it "
+            f"may use only {', '.join(sorted(TERM_NAMES))}."
+        )
+    return reading

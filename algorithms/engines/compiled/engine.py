@@ -46,7 +46,7 @@ def _aligned(size: int, dtype: Any, boundary: int = 64) -> Any:
 
 
 # From index 2^(q−1) on, the quantiles of the lower half of the words of q bits. NumPy asks for huge
-# pages for so large an array, and random reads then find theirs at once.
+# pages for an array of this size, so random reads do not miss the processor's page cache (TLB).
 _QUANTILES: Floats = _aligned(_HUGE_PAGE // 4, np.float64, _HUGE_PAGE)
 
 
@@ -108,7 +108,7 @@ class CompiledEngine:
             quantile_calls=quantiles,
             evaluations=evaluations,
             information_cost=information,
-            **dict.fromkeys(self._shape.scheme.counts, steps),
+            **self._shape.scheme.counts_of(steps),
         )
         return Values(paired(values), ledger, unstopped)
 
@@ -165,10 +165,8 @@ def _read(
     for span in laid.spans.tolist():
         if first % (1 << span[layout.SHIFT]) == 0:
             done = (first >> span[layout.SHIFT]) * span[layout.WORDS]
-            words, width = (
-                max(1, tiles >> span[layout.SHIFT]) * span[layout.WORDS],
-                span[layout.WIDTH],
-            )
+            words = max(1, tiles >> span[layout.SHIFT]) * span[layout.WORDS]
+            width = span[layout.WIDTH]
             pieces.append(
                 (span[layout.BIT] + done * width, words * width, span[layout.WORD] + done, words)
             )

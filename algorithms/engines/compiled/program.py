@@ -5,14 +5,13 @@ values need no new compilation, and no text of the user's becomes code.
 """
 
 import math
-from collections.abc import Sequence
 from fractions import Fraction
 
 import attrs
 import numpy as np
 
 from algorithms.engines.compiled.bytecode import Assignments, Bytecode, assemble
-from algorithms.schemes.scheme import STEP, Stages, Stepping, imbalance, increment, log_uniform
+from algorithms.schemes.scheme import Stages, Stepping, guard_of
 from ibc.expressions.numeric import is_unrolled
 from ibc.expressions.tree import (
     Call,
@@ -32,7 +31,7 @@ from problems.formulas.path_readings import AFTER, BEFORE, RUNNING, WEIGHT, At, 
 
 # LLVM's time grows faster than the code. Assignments of more nodes than this become bytecode.
 MAX_INLINE_NODES = 2000
-# What runs only once a path is not worth compiling beyond this share of that.
+# The share of that limit for code that runs only at a path's end or at its dates.
 _SHARE_FOR_ONCE = 0.1
 
 # NANS gathers v − v for values v that must be finite: 0 for those that are, and NaN for any other.
@@ -45,12 +44,14 @@ Code = Assignments | Bytecode
 
 @attrs.frozen(kw_only=True)
 class Program:
-    """`variables` name the vectors of a path's state in order, of which `carried` start from the
-    numbers after the horizon. From `first_date` on, the state has a vector for each date.
+    """The assignments of a step, of the readings and of f, and where their data lie.
 
-    The numbers go on with the constants c0, c1, …. At `date_table` follow the dates in order of
-    time, each as its share of the horizon and the index of its variable in `dated`. Each stage
-    of a step comes with the name of the variable that says if it is needed, or with None.
+    `variables` name the vectors of a path's state in order. The first `carried` of them keep their
+    values from step to step. From `first_date` on, the state has a vector for each date.
+
+    The array of numbers holds the horizon, the starts of the carried variables, and the constants
+    c0, c1, …. At `date_table` follow the dates in order of time, each as its share of the horizon
+    and the index of its variable in `dated`. Each stage of a step comes with its guard, or None.
     """
 
     variables: tuple[str, ...]
@@ -80,7 +81,7 @@ class Program:
         return repr(described(attrs.astuple(self, recurse=False)))
 
 
-def _if_finite(value: Expression) -> Expression:
+def _zero_if_finite(value: Expression) -> Expression:
     return call("+", value, call("neg", value))
 
 
@@ -99,14 +100,14 @@ def _assignments(
         elif reading.combine != "+":
             observe[name] = call(f"{reading.combine} of numbers", term, Name(name))
             # An extreme can lose a NaN. A state that is not finite stays so, and needs no check.
-            checks += [] if isinstance(term, Name) else [_if_finite(term)]
+            checks += [] if isinstance(term, Name) else [_zero_if_finite(term)]
         elif name not in read:
             observe[name] = call("+", Name(name), term)
     f = substitute(functional.expression, finals | read)
     must_be_finite = [*map(Name, observe), *finals.values(), f]
     finish: dict[str, Expression] = {
-        RESULT: call("+", f, Name(NANS), *map(_if_finite, must_be_finite)),
-        PATH: call("+", *(_if_finite(Name(state_name(i))) for i in range(states))),
+        RESULT: call("+", f, Name(NANS), *map(_zero_if_finite, must_be_finite)),
+        PATH: call("+", *(_zero_if_finite(Name(state_name(i))) for i in range(states))),
     }
     if checks:
         observe[NANS] = call("+", Name(NANS), *checks)
@@ -125,7 +126,7 @@ def _stopping(stop: Expression, *parts: dict[str, Expression]) -> list[dict[str,
     now, zero = call("where", RUNNING, Name(TIME), _CLOCK), Number(Fraction(0))
     still = call("where", RUNNING, call("==", stop, zero), zero)
     spans = {BEFORE.name: call("*", BEFORE, RUNNING), AFTER.name: call("*", AFTER, still)}
-    finish = finish | {PATH: call("+", finish[PATH], _if_finite(RUNNING))}
+    finish = finish | {PATH: call("+", finish[PATH], _zero_if_finite(RUNNING))}
     return [
         given(observe, **spans, **{TIME: now}) | {_CLOCK.name: now, RUNNING.name: still},
         given(dated, **{TIME: _CLOCK}),
@@ -162,35 +163,27 @@ def _standing_still(stages: Stages) -> Stages:
 
 
 def split(stepping: Stepping, noises: int) -> tuple[Program, Floats]:
-    """Separate a problem's shape from its numbers."""
+    """Separate a problem's program from its numbers."""
     functional, readings = stepping.functional, stepping.functional.readings
     at = {index: each for index, each in enumerate(readings) if isinstance(each, At)}
     dates = sorted(at, key=lambda index: at[index].fraction)
     observe, dated, finish = _assignments(functional, len(stepping.x0), dates)
     starts = {state_name(i): x for i, x in enumerate(stepping.x0)} | {NANS: 0.0}
     starts |= {n: r.start for i, r in enumerate(readings) if (n := reading_name(i)) in observe}
-    moves = (
-        [stepping.fine] if stepping.coarse is stepping.fine else [stepping.fine, stepping.coarse]
-    )
+    moves = [stages for stages, _ in stepping.distinct_steps]
     if functional.stop is not None:
-        starts, moves = (
-            starts | {_CLOCK.name: 0.0, RUNNING.name: 1.0},
-            [*map(_standing_still, moves)],
-        )
-    given = [STEP, WEIGHT, BEFORE, AFTER, *map(increment, range(noises))]
-    if stepping.looks_between:
-        given += map(imbalance, range(noises))
-        given += [log_uniform(index, half) for index in range(stepping.uniforms) for half in (0, 1)]
+        starts |= {_CLOCK.name: 0.0, RUNNING.name: 1.0}
+        moves = [*map(_standing_still, moves)]
     named = (name for stages in moves for stage in stages for name in stage)
-    inputs = (TIME, *(each.name for each in given))
+    inputs = (*stepping.inputs(noises, coarse=True), WEIGHT.name, BEFORE.name, AFTER.name)
     variables = tuple(dict.fromkeys([*starts, CURSOR, *inputs, *named, RESULT, PATH, *dated]))
 
     constants: dict[float, Name] = {1.0: Name("c0")}
 
-    def hoist(stages: Sequence[dict[str, Expression]]) -> list[Assignments]:
-        return [_hoisted(stage, constants) for stage in stages]
-
-    groups = [hoist([dated]), hoist([finish]), hoist([observe]), *map(hoist, moves)]
+    groups = [
+        [_hoisted(stage, constants) for stage in stages]
+        for stages in ((dated,), (finish,), (observe,), *moves)
+    ]
     read = dict.fromkeys(at[index].expression for index in dates)
     sources = dict(zip(read, range(len(variables) - len(dated), len(variables)), strict=True))
     table = [(at[index].fraction, sources[at[index].expression]) for index in dates]
@@ -206,28 +199,26 @@ def split(stepping: Stepping, noises: int) -> tuple[Program, Floats]:
         sizes.append(size)
         return code
 
-    codes: list[tuple[Code, ...]] = [
-        tuple(
-            group
-            if _is_small(sum(group, ()), 1 if k > 1 else _SHARE_FOR_ONCE)
-            else map(assembled, group)
-        )
-        for k, group in enumerate(groups)
-    ]
+    def coded(group: list[Assignments], share: float = 1) -> list[Code]:
+        return [*group] if _is_small(sum(group, ()), share) else [*map(assembled, group)]
 
-    def guarded(stages: Stages, code: tuple[Code, ...]) -> tuple[tuple[str | None, Code], ...]:
-        return tuple(zip((getattr(stage, "when", None) for stage in stages), code, strict=True))
+    (dated_code,), (finish_code,) = (coded(group, _SHARE_FOR_ONCE) for group in groups[:2])
+    (observe_code,), *step_codes = map(coded, groups[2:])
+    steps = [
+        tuple(zip(map(guard_of, stages), codes, strict=True))
+        for stages, codes in zip(moves, step_codes, strict=True)
+    ]
 
     program = Program(
         variables=variables,
         carried=len(starts),
         noises=noises,
         uniforms=stepping.uniforms,
-        dated=codes[0][0],
-        finish=codes[1][0],
-        observe=codes[2][0],
-        fine=guarded(moves[0], codes[3]),
-        coarse=guarded(moves[-1], codes[-1]),
+        dated=dated_code,
+        finish=finish_code,
+        observe=observe_code,
+        fine=steps[0],
+        coarse=steps[-1],
         date_term=at[dates[0]].term(Name(VALUE)) if dates else None,
         reads_after_stop=any(e.combine == "+" and not isinstance(e, Integral) for e in readings),
         first_date=len(variables),
