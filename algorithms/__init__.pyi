@@ -1,4 +1,5 @@
-from .adversary.fooling import Fooled, fool
+from .adversary.fooling import fool
+from .adversary.result import Fooled
 from .costs.limits import CostLimitError
 from .costs.planning import Plan, plan
 from .derandomising.lemma import CostBoundError, derandomise, random_bit_lower_bound

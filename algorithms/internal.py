@@ -1,8 +1,7 @@
 """What the command uses of this package beyond its public names. It may change with any release."""
 
-from algorithms.adversary.figure import adversary_figure
 from algorithms.adversary.fooling import FRESH_RUNS
-from algorithms.adversary.page import adversary_page
+from algorithms.adversary.result import adversary_figure, adversary_page
 from algorithms.costs.limits import DEFAULT_MAX_COST
 from algorithms.derandomising.side_by_side import SideBySide, side_by_side
 from algorithms.engines.choice import ENGINES

@@ -7,18 +7,15 @@ nearest node is 0 at each of them, so the algorithm takes the same steps and giv
 import math
 import numbers
 from collections.abc import Callable
-from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from algorithms.adversary.figure import adversary_figure
 from algorithms.adversary.nearest_path import NearestPath, as_path
-from algorithms.adversary.page import adversary_page
+from algorithms.adversary.result import Fooled
 from algorithms.costs.shapes import Problem
-from algorithms.samplers.reference import CONFIDENCE, LEVELS, reference_value
+from algorithms.samplers.reference import LEVELS, reference_value
 from ibc.core.errors import (
     InputError,
     LimitError,
@@ -32,17 +29,12 @@ from ibc.ledger import Ledger
 from ibc.model.audit import run
 from ibc.model.oracle import Oracle
 from ibc.model.refined_model import AnyAlgorithm
-from ibc.showing.cells import number
-from ibc.showing.pages import Page, Shown, summary
 from ibc.showing.progress import Progress, reporting
 from ibc.sources.bit_source import BitSource, source_or_default
 from problems.formulas.names import Floats
-from problems.sde.captions import Caption, caption_of
+from problems.sde.captions import caption_of
 from problems.sde.path_oracle import grid_cost
 from problems.sde.problem import SDEProblem, check_problem
-
-if TYPE_CHECKING:
-    from ibc.showing.figures import Figure
 
 # The first two are for one state. See `check_size`.
 MAX_NODES = 100_000
@@ -57,107 +49,6 @@ _LEAST_DEFAULT_LEVEL = 12
 Batched = Callable[[Floats], Floats]
 # One run of an algorithm, on f and a source: its answer and its ledger.
 Attempt = Callable[[Batched, BitSource], tuple[float, Ledger]]
-
-
-@attrs.frozen(kw_only=True, repr=False)
-class Fooled(Shown):
-    """An f in Lip₁ that fools a deterministic algorithm, and the errors on it.
-
-    Attributes
-    ----------
-    f : callable
-        The distance from a path (steps + 1, r) to the nearest node, in the supremum norm.
-    nodes, distinct_nodes : int
-        The paths that the algorithm asked for, with and without repeats.
-    ledger : Ledger
-        That of its run on f, with the bits that were fixed.
-    value : float
-        Its answer in that run, which is also its answer for 0.
-    true_value, std_error : float
-        An estimate of E f(X), and its standard error.
-    discretisation : float
-        The part of `true_value` that is extrapolated beyond the level `reference_level`.
-    margin : float
-        The error bar of `true_value`, which both errors inherit: the half-width of a 95% interval
-        for the sampling error, plus all of `discretisation`. It is an estimate, and no bound.
-    reference_level : int
-    random_values : tuple of float
-        The answers for f on fresh bits. There are none if the algorithm draws nothing.
-    own_value, own_error : float or None
-        From `fool_multilevel`: the answer of the fixed bits for the problem's own functional, if
-        it is finite, and its error, if the exact value is known.
-    method, eps : str and Fraction, or None
-        From `fool_multilevel`: the variant in words, and the accuracy of its schedule.
-    caption : object
-        The problem's `name`, the `lines` of its equations and its `exact` value, for tables.
-
-    Examples
-    --------
-    >>> from problems import load_problem
-    >>> def one_path(source, f):
-    ...     return f([0, 0])
-    >>> fooled = fool(one_path, load_problem("brownian-max"), reference_level=8)
-    >>> fooled.f([0, -3, 1]), fooled.random_error, fooled.to_dict()["nodes"]
-    (3.0, None, 1)
-    """
-
-    f: Callable[[ArrayLike], float] = attrs.field(eq=False)
-    nodes: int
-    distinct_nodes: int
-    ledger: Ledger
-    value: float
-    true_value: float
-    std_error: float
-    discretisation: float
-    margin: float
-    reference_level: int
-    random_values: tuple[float, ...]
-    own_value: float | None = None
-    own_error: float | None = None
-    method: str | None = attrs.field(default=None, eq=False)
-    eps: Fraction | None = attrs.field(default=None, eq=False)
-    caption: Caption = attrs.field(factory=Caption, eq=False)
-
-    @property
-    def deterministic_error(self) -> float:
-        """The distance of `value` from `true_value`."""
-        return abs(self.value - self.true_value)
-
-    @property
-    def random_error(self) -> float | None:
-        """The RMS distance of `random_values` from `true_value`; None if there are none."""
-        misses = [value - self.true_value for value in self.random_values]
-        return math.hypot(*misses) / math.sqrt(len(misses)) if misses else None
-
-    def to_dict(self) -> dict[str, Any]:
-        """Return the JSON object that `ibc adversary` prints for one schedule."""
-        return {
-            "nodes": self.nodes,
-            "distinct_nodes": self.distinct_nodes,
-            "ledger": self.ledger.to_dict(),
-            "true_value": self.true_value,
-            "reference": {
-                "margin": self.margin,
-                "confidence": CONFIDENCE,
-                "std_error": self.std_error,
-                "discretisation": self.discretisation,
-                "level": self.reference_level,
-            },
-            "deterministic": {"value": self.value, "error": self.deterministic_error},
-            "random": {"error": self.random_error, "values": list(self.random_values)},
-            "own_functional": {"value": self.own_value, "error": self.own_error},
-        }
-
-    def plot(self) -> "Figure":
-        """Return a matplotlib figure of the errors on fixed bits and on fresh ones."""
-        return adversary_figure([self])
-
-    def __repr__(self) -> str:
-        fixed, fresh = number(self.deterministic_error, 3), number(self.random_error, 2)
-        return summary(self, nodes=self.nodes, deterministic_error=fixed, random_error=fresh)
-
-    def _page(self) -> Page:
-        return adversary_page([self])
 
 
 def as_sde(problem: Problem) -> SDEProblem:

@@ -5,7 +5,8 @@ import warnings
 
 import attrs
 
-from algorithms.adversary.fooling import FRESH_RUNS, Batched, Fooled, as_sde, check_size, confront
+from algorithms.adversary.fooling import FRESH_RUNS, Batched, as_sde, check_size, confront
+from algorithms.adversary.result import Fooled
 from algorithms.costs.limits import DEFAULT_MAX_COST, check_runnable
 from algorithms.costs.planning import plan
 from algorithms.costs.shapes import Problem
