@@ -12,18 +12,18 @@ import attrs
 
 from algorithms.costs.limits import cost_limit
 from algorithms.costs.planning import Plan, plan_for
-from algorithms.costs.shapes import Problem, checked_problem, shape_of, unusual
+from algorithms.costs.shapes import Problem, checked_problem, shape_of
 from algorithms.derandomising.multilevel import can_derandomise, derandomise_multilevel
 from algorithms.estimators.fixed import multilevel
 from algorithms.levels.schedule import MAX_Q, Schedule
 from algorithms.levels.shape import Shape
 from algorithms.noise.variants import VARIANTS, variant_named
-from algorithms.reports.comparison_page import comparison_page
+from algorithms.reports.comparison_rows import DerandomisedCost, VariantCost, cost_table, label_of
 from algorithms.running.runner import Progress
 from ibc.core.errors import IbcWarning, InputError, whole_number
 from ibc.ledger import COUNTS, Ledger, Prices
 from ibc.showing.cells import number
-from ibc.showing.pages import Page, Shown, summary
+from ibc.showing.pages import Page, Shown, Title, summary
 from ibc.showing.progress import reporting
 from ibc.sources.bit_source import BitSource
 from problems.sde.captions import Caption, caption_of
@@ -33,74 +33,6 @@ if TYPE_CHECKING:
 
 DEFAULT_REPLICATES = 20
 COMPARED_MAX_COST = 1e11
-
-
-@attrs.frozen(kw_only=True)
-class VariantCost:
-    """One run of one variant. The ledger is counted if it was run, and planned if not.
-
-    `error` is the RMS error over the replicates. Without an exact value it is their standard
-    deviation, which leaves out the bias.
-    """
-
-    variant: str
-    ledger: Ledger
-    priced: Fraction
-    seconds: float | None = None
-    error: float | None = None
-    brownian: str = "steps"
-
-    @property
-    def label(self) -> str:
-        """The variant, and the way to make a path unless that is the paper's."""
-        return _label(self.variant, self.brownian)
-
-    def to_dict(self) -> dict[str, Any]:
-        """Return JSON."""
-        return {
-            "variant": self.variant,
-            **unusual(self.brownian, "euler"),
-            "ran": self.seconds is not None,
-            "ledger": self.ledger.to_dict(),
-            "priced_total": _plain(self.priced),
-            "seconds": self.seconds,
-            "rms_error": self.error,
-        }
-
-
-@attrs.frozen(kw_only=True)
-class DerandomisedCost:
-    """The derandomisation of the variant with the fewest bits: 2^bits runs, without their bits."""
-
-    of: str
-    bits: int
-    each_run: Ledger
-    each_priced: Fraction
-    seconds: float | None = None
-    error: float | None = None
-    value: float | None = None
-
-    def log2(self, each: Fraction | int) -> float:
-        """Return log₂ of the sum over all runs of something that each run has so much of."""
-        if not each:
-            return -math.inf
-        return self.bits + math.log2(each.numerator) - math.log2(each.denominator)
-
-    def to_dict(self) -> dict[str, Any]:
-        """Return JSON."""
-        ran = self.seconds is not None
-        return {
-            "of": self.of,
-            "ran": ran,
-            "log2_runs": self.bits,
-            "log2_information_cost": self.log2(self.each_run.information_cost),
-            "log2_total": self.log2(self.each_run.total),
-            "log2_priced_total": self.log2(self.each_priced),
-            "ledger": (self.each_run * 2**self.bits).to_dict() if ran else None,
-            "seconds": self.seconds,
-            "value": self.value,
-            "error": self.error,
-        }
 
 
 @attrs.frozen(repr=False)
@@ -162,7 +94,7 @@ class Comparison(Shown):
         return summary(self, **accuracy, **sizes, ran=self.ran)
 
     def _page(self) -> Page:
-        return comparison_page([self])
+        return _page_of([self])
 
 
 class Comparisons(Shown, list[Comparison]):
@@ -201,23 +133,50 @@ class Comparisons(Shown, list[Comparison]):
         InputError
             If a schedule was not made from an ε.
         """
-        from algorithms.reports.comparison_figure import comparison_figure
+        from algorithms.reports.comparison_figure import Point, comparison_figure
 
-        return comparison_figure(self)
+        points = [
+            Point(float(each.schedule.eps), each.variants, each.derandomised)
+            for each in self
+            if each.schedule.eps is not None
+        ]
+        if not points or len(points) < len(self):
+            raise InputError(
+                "the figure draws costs against eps. Give compare values of eps to plot."
+            )
+        return comparison_figure(points, self[0].caption, self[0].prices)
 
     def __repr__(self) -> str:
         return summary(self, schedules=len(self), ran=sum(each.ran for each in self))
 
     def _page(self) -> Page:
-        return comparison_page(self)
+        return _page_of(self)
 
 
-def _label(variant: str, brownian: str) -> str:
-    return variant if brownian == "steps" else f"{variant}, {brownian}"
-
-
-def _plain(number: Fraction) -> int | float:
-    return int(number) if number.denominator == 1 else float(number)
+def _page_of(comparisons: Sequence[Comparison]) -> Page:
+    """Show a table for each schedule, and what a reader needs to judge them."""
+    if not comparisons:
+        yield "no schedules"
+        return
+    first = comparisons[0]
+    subject = f"the cost and time of one run; errors over {first.replicates} runs"
+    yield from first.caption.heading(subject)
+    for each in comparisons:
+        schedule = each.schedule
+        accuracy = "" if schedule.eps is None else f"eps = {float(schedule.eps):.6g}, "
+        how = "counted" if each.ran else "planned, not run"
+        yield Title(f"{accuracy}L = {schedule.finest_level}, q = {schedule.q} ({how})")
+        error_heading = "sampling error" if each.caption.exact is None else "RMS error"
+        yield from (cost_table(each.variants, each.derandomised, error_heading), "")
+    if first.prices.bits != first.prices.random_numbers:
+        yield "classical pays the price of random_numbers, and not that of bits."
+    if first.schedule.eps and any(row.brownian == "graded" for row in first.variants):
+        yield "On the paper's schedule, graded takes q = 2."
+    if any(each.ran for each in comparisons):
+        yield (
+            "On one kind of path, bit, bakhvalov, bakhvalov-log and toeplitz have the same "
+            "true error. Few runs understate it for toeplitz, where rare runs carry most of it."
+        )
 
 
 def compare(
@@ -375,7 +334,7 @@ def _derandomised(
     bits = fewest.ledger.bits
     each = fewest.ledger - Ledger(bits=bits)
     cost = DerandomisedCost(
-        of=_label(fewest.variant, fewest.brownian),
+        of=label_of(fewest.variant, fewest.brownian),
         bits=bits,
         each_run=each,
         each_priced=each.priced(prices),

@@ -1,23 +1,19 @@
 """The figure of `Comparisons`."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import attrs
 import numpy as np
 
 from algorithms.costs.orders import INFORMATION_COST, Growth, randomness_of, total_of
 from algorithms.noise.variants import ALL_VARIANTS
-from ibc.core.errors import InputError
+from algorithms.reports.comparison_rows import DerandomisedCost, VariantCost
 from ibc.ledger import Prices
 from ibc.showing.figures import COLOURS, MARKERS, Figure, LogLocator, drawing, scale_logarithmically
 from ibc.sources.bit_source import NUMBER_BITS
-
-if TYPE_CHECKING:
-    from algorithms.reports.comparison import Comparison, VariantCost
+from problems.sde.captions import Caption
 
 _ORDER: dict[str, Any] = {"linestyle": ":", "linewidth": 1.1}
 _LOOKS: dict[str, dict[str, Any]] = {
@@ -28,8 +24,13 @@ _LOOKS: dict[str, dict[str, Any]] = {
 _SCALED = r" $\times\,\varepsilon^2$"
 
 
-def _eps(comparison: Comparison) -> float:
-    return float(comparison.schedule.eps or math.nan)
+@attrs.frozen
+class Point:
+    """The rows of a comparison at one accuracy."""
+
+    eps: float
+    variants: Sequence[VariantCost]
+    derandomised: DerandomisedCost
 
 
 def _draw_order(
@@ -48,14 +49,14 @@ def _draw_order(
 
 def _draw_variants(
     axes: Any,
-    comparisons: Sequence[Comparison],
+    points: Sequence[Point],
     value: Callable[[VariantCost, float], float | None],
     order: Callable[[str, str], Growth | None] | None = None,
 ) -> None:
     """A variant keeps its colour and marker, and a way to make paths its kind of line."""
-    eps, labelled = [_eps(each) for each in comparisons], set()
-    for index, row in reversed(list(enumerate(comparisons[0].variants))):
-        found = [value(each.variants[index], _eps(each)) for each in comparisons]
+    eps, labelled = [each.eps for each in points], set()
+    for index, row in reversed(list(enumerate(points[0].variants))):
+        found = [value(each.variants[index], each.eps) for each in points]
         values, style = (
             [math.nan if y is None else y for y in found],
             [*ALL_VARIANTS].index(row.variant),
@@ -85,35 +86,32 @@ def _describe(prices: Prices) -> str:
     return f"Total at the prices: {', '.join(changed)}" if changed else "Total cost, at unit prices"
 
 
-def comparison_figure(comparisons: Sequence[Comparison]) -> Figure:
+def comparison_figure(points: Sequence[Point], problem: Caption, prices: Prices) -> Figure:
     """Draw costs against ε, with the theorems' orders, and the times and errors of the runs."""
-    if not comparisons or any(each.schedule.eps is None for each in comparisons):
-        raise InputError("the figure draws costs against eps. Give compare values of eps to plot.")
-    problem, prices = comparisons[0].caption, comparisons[0].prices
-    comparisons = sorted(comparisons, key=_eps, reverse=True)
-    eps = [_eps(each) for each in comparisons]
-    ran = [each for each in comparisons if each.ran]
+    points = sorted(points, key=lambda point: point.eps, reverse=True)
+    eps = [point.eps for point in points]
+    ran = [point for point in points if point.variants[0].seconds is not None]
     title = f"{problem.name}: what each variant costs"
     with drawing(title, 2, 3 if ran else 2) as (figure, panels):
         bits, total, information, fixed = panels[[0, 1, 3, 4]] if ran else panels
-        _draw_variants(bits, comparisons, _scaled_bits, randomness_of)
+        _draw_variants(bits, points, _scaled_bits, randomness_of)
         floor = bits.plot(eps, [1] * len(eps), color="black", linestyle="-.", linewidth=1)
         bits.annotate("floor", (eps[-1], 1), (6, -3), textcoords="offset points")
         bits.set(title=f"Random bits (classical: {NUMBER_BITS} a number)", ylabel="bits" + _SCALED)
         # With other prices the total's order may be another.
         orders = total_of if prices == Prices() else None
-        _draw_variants(total, comparisons, lambda c, e: float(c.priced) * e * e, orders)
+        _draw_variants(total, points, lambda c, e: float(c.priced) * e * e, orders)
         total.set(ylabel="total" + _SCALED)
         total.set_title(_describe(prices), wrap=True)
 
-        shared = [c.variants[0].ledger.information_cost * _eps(c) ** 2 for c in comparisons]
+        shared = [c.variants[0].ledger.information_cost * c.eps**2 for c in points]
         information.plot(eps, shared, "k.-")
         _draw_order(information, INFORMATION_COST, eps, shared[-1], "black", label=True)
         information.set(title="Information cost, the same for all", ylabel="cost" + _SCALED)
 
-        exponents = [c.derandomised.log2(c.derandomised.each_run.total) for c in comparisons]
+        exponents = [c.derandomised.log2(c.derandomised.each_run.total) for c in points]
         fixed.plot(eps, exponents, "kx-", label="derandomised")
-        _draw_variants(fixed, comparisons, lambda c, e: math.log2(c.ledger.total))
+        _draw_variants(fixed, points, lambda c, e: math.log2(c.ledger.total))
         fixed.set(title="With no bits: a power of two", ylabel=r"$\log_2$ of the total cost")
 
         if ran:
@@ -149,10 +147,10 @@ def _label_eps(axes: Any) -> None:
         axes.xaxis.set_major_formatter("{x:g}")
 
 
-def _draw_errors(axes: Any, ran: Sequence[Comparison], known: bool) -> None:
+def _draw_errors(axes: Any, ran: Sequence[Point], known: bool) -> None:
     _draw_variants(axes, ran, lambda c, e: c.error)
-    eps = np.array([_eps(each) for each in ran])
-    constant = max((cost.error or 0) / _eps(each) for each in ran for cost in each.variants)
+    eps = np.array([each.eps for each in ran])
+    constant = max((cost.error or 0) / each.eps for each in ran for cost in each.variants)
     axes.plot(eps, constant * eps, color="grey", **_ORDER)
     note = "dotted: " r"$\propto\varepsilon$" ". Few runs understate toeplitz's error."
     axes.set_title(f"Measured error\n{note}", fontsize=8.5)

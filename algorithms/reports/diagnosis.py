@@ -10,19 +10,20 @@ import numpy as np
 from algorithms.costs.limits import DEFAULT_MAX_COST, check_runnable
 from algorithms.costs.planning import plan_for
 from algorithms.costs.shapes import Problem, unusual
+from algorithms.costs.wording import settings_of
 from algorithms.engines.engine import ignore
 from algorithms.levels.schedule import MAX_Q, Batch, Schedule, batches_of
 from algorithms.noise.rows import Block, Rows, read_words
 from algorithms.noise.variants import variant_named
-from algorithms.reports.diagnosis_page import diagnosis_page
+from algorithms.reports.diagnosis_rows import LevelDiagnosis, WordDiagnosis, level_table, word_table
 from algorithms.running.runner import Progress, Runner
 from algorithms.samplers.choice import sampler_for
 from algorithms.samplers.sampler import LevelSampler
 from algorithms.stats.moments import Tally
 from algorithms.stats.rates import Rate, fit_rate, fit_variance_rate
 from ibc.core.errors import whole_number
-from ibc.showing.cells import number
-from ibc.showing.pages import Page, Shown, summary
+from ibc.showing.cells import count, number
+from ibc.showing.pages import Caution, Facts, Page, Shown, Title, summary
 from ibc.showing.progress import reporting
 from ibc.sources.bit_source import BitSource
 from ibc.sources.byte_streams import Stream
@@ -40,45 +41,6 @@ _STRONG_SAMPLES = 1 << 13
 _STRONG_FLOATS = 1 << 21
 _FITTED_LEVELS = 5
 _ROUNDING = 1e-12
-
-
-@attrs.frozen(kw_only=True)
-class LevelDiagnosis:
-    """One level: the sample f(fine) − f(coarse), and f(fine) alone. `cost` is that of a sample.
-
-    `consistency` is the gap between the sample's mean and the difference of two levels' fine means,
-    in units of three standard errors. Above 1, the telescoping sum does not hold.
-    """
-
-    level: int
-    mean: float
-    mean_error: float
-    variance: float | None
-    kurtosis: float | None
-    fine_mean: float
-    fine_variance: float | None
-    cost: float
-    consistency: float | None
-
-
-@attrs.frozen(kw_only=True)
-class WordDiagnosis:
-    """The scheme with q bits against the classical one, on the same Brownian paths.
-
-    The strong errors are (E‖X − X^(q)‖²)^½ in the supremum norm, and None without paths.
-    `bias` is all that q adds to the
-    mean of the multilevel sum, and `mismatch` the part that comes from coarse and fine paths
-    differing in law. Each has its standard error.
-    """
-
-    q: int
-    strong_error_fine: float | None
-    strong_error_coarse: float | None
-    strong_rate: float
-    bias: float
-    bias_error: float
-    mismatch: float
-    mismatch_error: float
 
 
 @attrs.frozen(kw_only=True, repr=False)
@@ -153,7 +115,9 @@ class Diagnosis(Shown):
         """Return a matplotlib figure: four panels on the levels, and two on the effect of q."""
         from algorithms.reports.diagnosis_figure import diagnosis_figure
 
-        return diagnosis_figure(self)
+        return diagnosis_figure(
+            self.caption.name, self.levels, self.words, self.alpha, self.beta, self.strong_level
+        )
 
     def __repr__(self) -> str:
         rates = {"alpha": self.alpha, "beta": self.beta, "gamma": self.gamma}
@@ -161,7 +125,24 @@ class Diagnosis(Shown):
         return summary(self, L=self.levels[-1].level, **shown, remarks=len(self.remarks))
 
     def _page(self) -> Page:
-        return diagnosis_page(self)
+        settings = settings_of(self, self.levels[-1].level)
+        yield from self.caption.heading(f"{settings}, {count(self.samples)} samples a level")
+        yield level_table(self.levels)
+        yield from ("", "The check is the gap in the telescoping sum, which should stay below 1.")
+        rates = {
+            "alpha (weak order)": self.alpha,
+            "beta (variance decay)": self.beta,
+            "gamma (cost growth)": self.gamma,
+        }
+        yield Facts([(name, _rate(rate)) for name, rate in rates.items()], width=22)
+        strong = f"strong errors on level {self.strong_level}"
+        yield from ("", Title(f"Words of q bits against true normals; {strong}"), "")
+        yield word_table(self.words)
+        yield from (Caution(f"warning: {remark}") for remark in self.remarks)
+
+
+def _rate(rate: Rate | None) -> str:
+    return "unknown" if rate is None else f"{rate.value:.2f} ± {rate.error:.2f}"
 
 
 def diagnose(

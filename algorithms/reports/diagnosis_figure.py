@@ -1,16 +1,12 @@
 """The figure of a `Diagnosis`."""
 
-from __future__ import annotations
-
 import math
-from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Sequence
+from typing import Any
 
+from algorithms.reports.diagnosis_rows import LevelDiagnosis, WordDiagnosis
 from algorithms.stats.rates import Rate
 from ibc.showing.figures import COLOURS, MARKERS, Figure, drawing, scale_logarithmically
-
-if TYPE_CHECKING:
-    from algorithms.reports.diagnosis import Diagnosis
 
 _BOTH = (r"$f$(fine)", r"$f$(fine) $-$ $f$(coarse)")
 
@@ -24,26 +20,27 @@ def _titled(name: str, symbol: str, rate: Rate | None) -> str:
     return name if rate is None else rf"{name}, $\{symbol}$ = {rate.value:.2f}"
 
 
-def diagnosis_figure(report: Diagnosis) -> Figure:
+def diagnosis_figure(
+    name: str,
+    levels: Sequence[LevelDiagnosis],
+    words: Sequence[WordDiagnosis],
+    alpha: Rate | None,
+    beta: Rate | None,
+    strong_level: int,
+) -> Figure:
     """Draw the four panels of a multilevel convergence test, and two on the effect of q."""
-    levels, words = report.levels, report.words
-    with drawing(f"{report.caption.name}: multilevel convergence", 2, 3) as (figure, panels):
+    with drawing(f"{name}: multilevel convergence", 2, 3) as (figure, panels):
         variance, mean, strong, kurtosis, check, bias = panels
 
         every, qs = [each.level for each in levels], [each.q for each in words]
         _draw(variance, every, (e.fine_variance for e in levels), 0, _BOTH[0])
         _draw(variance, every[1:], (e.variance for e in levels[1:]), 1, _BOTH[1])
-        variance.set(title=_titled("Variance", "beta", report.beta), ylabel="variance")
+        variance.set(title=_titled("Variance", "beta", beta), ylabel="variance")
         _draw(mean, every, (e.fine_mean for e in levels), 0, _BOTH[0])
         _draw(mean, every[1:], (e.mean for e in levels[1:]), 1, _BOTH[1])
-        mean.plot(
-            every[1:],
-            [e.mean_error for e in levels[1:]],
-            ":",
-            color="grey",
-            label="its standard error",
-        )
-        mean.set(title=_titled("Mean", "alpha", report.alpha), ylabel="|mean|")
+        errors = [e.mean_error for e in levels[1:]]
+        mean.plot(every[1:], errors, ":", color="grey", label="its standard error")
+        mean.set(title=_titled("Mean", "alpha", alpha), ylabel="|mean|")
         _draw(kurtosis, every[1:], (e.kurtosis for e in levels[1:]), 1, _BOTH[1])
         kurtosis.set(title="Kurtosis", ylabel="kurtosis", ylim=(0, None))
         _draw(
@@ -57,9 +54,7 @@ def diagnosis_figure(report: Diagnosis) -> Figure:
         scale = 1.5 * (words[0].strong_error_fine or 0) / words[0].strong_rate if words else 0
         rate = [scale * e.strong_rate for e in words]
         strong.plot(qs, rate, ":", color="grey", label=r"$\propto 2^{-q/2}q^{-1/2}$")
-        strong.set(
-            title=f"Strong error from $q$, level {report.strong_level}", ylabel="RMS distance"
-        )
+        strong.set(title=f"Strong error from $q$, level {strong_level}", ylabel="RMS distance")
         _draw(bias, qs, (e.bias for e in words), 0, "all of it")
         _draw(bias, qs, (e.mismatch for e in words), 1, r"from coarse $\neq$ fine in law")
         bias.plot(qs, [e.bias_error for e in words], ":", color="grey", label="standard error")
