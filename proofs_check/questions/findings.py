@@ -5,10 +5,18 @@ from typing import Any, Literal
 import attrs
 
 from ibc.core.errors import quoted
-from ibc.showing.pages import Page, Shown, summary
-from proofs_check.questions import showing
+from ibc.showing.notebook import page_as_html
+from ibc.showing.pages import Facts, Page, Shown, summary
+from proofs_check.questions.typesetting import (
+    displayed_array,
+    line_as_html,
+    line_as_math,
+    text_as_math,
+)
 
 Verdict = Literal["proved", "refuted", "undecided"]
+
+_NO_ORDER = "none found"
 
 
 @attrs.frozen
@@ -120,11 +128,34 @@ class Finding(Shown):
         answer = {"cases": len(self.cases)} if self.cases else {"order": quoted(self.order_text)}
         return summary(self, verdict=self.verdict, **answer, steps=len(self.steps))
 
+    def _conditions(self) -> list[str]:
+        verdicts_differ = len({case.verdict for case in self.cases}) > 1
+        return [f"if {case.when}{f': {case.verdict}' * verdicts_differ}" for case in self.cases]
+
+    def _conclusion(self) -> Facts:
+        """Return the remarks, the order in each case, and the verdict."""
+        lines = [("note", remark) for remark in self.remarks]
+        width = max((len(case.order_text or _NO_ORDER) for case in self.cases), default=0)
+        for case, condition in zip(self.cases, self._conditions(), strict=True):
+            lines.append(("order", f"{case.order_text or _NO_ORDER:<{width}}  {condition}"))
+        if not self.cases:
+            lines.append(("order", self.order_text or _NO_ORDER))
+        return Facts([*lines, ("verdict", self.verdict)])
+
     def _page(self) -> Page:
-        return showing.finding_page(self)
+        steps = [f"{number:>2}. {step.text}" for number, step in enumerate(self.steps, 1)]
+        return [*steps, "", self._conclusion()]
 
     def _repr_html_(self) -> str:
-        return showing.finding_as_html(self)
+        items = "\n".join(f"<li>{line_as_html(step.latex)}</li>" for step in self.steps)
+        return f"<div><ol>\n{items}\n</ol>\n{page_as_html([self._conclusion()])}</div>"
 
     def _repr_latex_(self) -> str:
-        return showing.finding_as_latex(self)
+        no_order = text_as_math(_NO_ORDER)
+        rows = [(f"{n}.", line_as_math(step.latex)) for n, step in enumerate(self.steps, 1)]
+        rows += [("note", text_as_math(remark)) for remark in self.remarks]
+        for case, when in zip(self.cases, self._conditions(), strict=True):
+            rows.append(("order", rf"{case.order_latex or no_order} \quad {text_as_math(when)}"))
+        if not self.cases:
+            rows.append(("order", self.order_latex or no_order))
+        return displayed_array([*rows, ("verdict", text_as_math(self.verdict))])
