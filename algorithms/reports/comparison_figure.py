@@ -16,11 +16,12 @@ from ibc.sources.bit_source import NUMBER_BITS
 from problems.sde.captions import Caption
 
 _ORDER: dict[str, Any] = {"linestyle": ":", "linewidth": 1.1}
-_LOOKS: dict[str, dict[str, Any]] = {
+_LINE_STYLES: dict[str, dict[str, Any]] = {
     "steps": {},
     "bridge": {"markerfacecolor": "white"},
     "graded": {"markerfacecolor": "white", "linestyle": "--"},
 }
+_LABEL_GAP = 1.5  # in points
 _SCALED = r" $\times\,\varepsilon^2$"
 
 
@@ -44,7 +45,21 @@ def _draw_order(
     axes.plot(grid, shape * last / shape[-1], color=colour, **_ORDER)
     if label:
         text = rf"$\lambda^{{{growth.logs}}}" + r"\ln\lambda" * growth.loglogs + "$"
-        axes.annotate(text, (eps[-1], last), (6, -3), textcoords="offset points", color=colour)
+        _label_line(axes, text, eps[-1], last, colour)
+
+
+def _label_line(axes: Any, text: str, x: float, y: float, colour: str) -> None:
+    axes.annotate(text, (x, y), (6, 0), textcoords="offset points", color=colour, va="center")
+
+
+def _separate_labels(axes: Any) -> None:
+    """Move each label of a line down until it clears the one above. The layout must be final."""
+    ceiling, points_per_pixel = math.inf, 72 / axes.figure.dpi
+    for label in sorted(axes.texts, key=lambda label: label.xy[1], reverse=True):
+        box = label.get_window_extent()
+        overlap = max(0, box.y1 - ceiling)
+        label.set_y(-overlap * points_per_pixel)
+        ceiling = box.y0 - overlap - _LABEL_GAP / points_per_pixel
 
 
 def _draw_variants(
@@ -53,19 +68,17 @@ def _draw_variants(
     value: Callable[[VariantCost, float], float | None],
     order: Callable[[str, str], Growth | None] | None = None,
 ) -> None:
-    """A variant keeps its colour and marker, and a way to make paths its kind of line."""
+    """Draw a line for each row, with its variant's colour and marker in every panel."""
     eps, labelled = [each.eps for each in points], set()
     for index, row in reversed(list(enumerate(points[0].variants))):
         found = [value(each.variants[index], each.eps) for each in points]
-        values, style = (
-            [math.nan if y is None else y for y in found],
-            [*ALL_VARIANTS].index(row.variant),
-        )
-        # Past the last colour they come again, each time with another marker.
+        values = [math.nan if y is None else y for y in found]
+        style = [*ALL_VARIANTS].index(row.variant)
+        # If there are more variants than colours, the colours repeat with other markers.
         colour = COLOURS[style % len(COLOURS)]
         marker = MARKERS[(style + style // len(COLOURS)) % len(MARKERS)]
-        look = {"color": colour, "marker": marker, **_LOOKS[row.brownian]}
-        axes.plot(eps, values, label=row.label, **look)
+        line = {"color": colour, "marker": marker, **_LINE_STYLES[row.brownian]}
+        axes.plot(eps, values, label=row.label, **line)
         if order and (growth := order(row.variant, row.brownian)):
             is_new = growth not in labelled and row.variant != "classical"
             _draw_order(axes, growth, eps, values[-1], colour, is_new)
@@ -96,9 +109,9 @@ def comparison_figure(points: Sequence[Point], problem: Caption, prices: Prices)
         bits, total, information, fixed = panels[[0, 1, 3, 4]] if ran else panels
         _draw_variants(bits, points, _scaled_bits, randomness_of)
         floor = bits.plot(eps, [1] * len(eps), color="black", linestyle="-.", linewidth=1)
-        bits.annotate("floor", (eps[-1], 1), (6, -3), textcoords="offset points")
+        _label_line(bits, "floor", eps[-1], 1, "black")
         bits.set(title=f"Random bits (classical: {NUMBER_BITS} a number)", ylabel="bits" + _SCALED)
-        # With other prices the total's order may be another.
+        # The theorems' orders of the total hold at unit prices only.
         orders = total_of if prices == Prices() else None
         _draw_variants(total, points, lambda c, e: float(c.priced) * e * e, orders)
         total.set(ylabel="total" + _SCALED)
@@ -131,8 +144,11 @@ def comparison_figure(points: Sequence[Point], problem: Caption, prices: Prices)
         label = r"order in theory, $\lambda = \ln(1/\varepsilon)$"
         fixed.plot([], [], color="grey", label=label, **_ORDER)
         handles, names = (each[-2::-1] + each[-1:] for each in fixed.get_legend_handles_labels())
-        floor_name = r"floor: $\varepsilon^{-2}$, but for a constant"
+        floor_name = r"floor: $\varepsilon^{-2}$, up to a constant"
         figure.legend([*handles, *floor], [*names, floor_name], loc="outside lower center", ncols=4)
+        figure.draw_without_rendering()
+        for axes in (bits, total):
+            _separate_labels(axes)
     return figure
 
 

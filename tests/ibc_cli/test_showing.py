@@ -210,6 +210,15 @@ def test_a_variant_with_no_stated_order_gets_a_look_of_its_own_and_no_dotted_lin
     assert sum(line.get_linestyle() == ":" for line in bits.lines) == 2
 
 
+@pytest.mark.parametrize("brownians", [["steps"], ["steps", "bridge", "graded"]])
+def test_the_labels_of_the_orders_do_not_overlap(brownians):
+    figure = compare(CALL, [1e-5, 1e-6], brownians=brownians).plot()
+    figure.draw_without_rendering()
+    boxes = [label.get_window_extent() for label in figure.axes[0].texts]
+    assert len(boxes) >= 5
+    assert [box.count_overlaps(boxes) for box in boxes] == [1] * len(boxes)
+
+
 def test_a_comparison_without_eps_has_no_figure():
     with pytest.raises(InputError, match="values of eps"):
         compare(CALL, [Schedule([10**12], 4)]).plot()
