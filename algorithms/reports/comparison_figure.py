@@ -21,7 +21,7 @@ _LINE_STYLES: dict[str, dict[str, Any]] = {
     "bridge": {"markerfacecolor": "white"},
     "graded": {"markerfacecolor": "white", "linestyle": "--"},
 }
-_LABEL_GAP = 1.5  # in points
+_LABEL_GAP = 0.5  # in points
 _SCALED = r" $\times\,\varepsilon^2$"
 
 

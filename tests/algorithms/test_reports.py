@@ -1,7 +1,9 @@
 """`compare` and `diagnose`."""
 
 import math
+import runpy
 from fractions import Fraction
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -41,6 +43,12 @@ def test_prices_show_when_bakhvalovs_trick_pays():
     bit, bakhvalov = (plan(Schedule.from_eps("1e-5"), v).ledger for v in ("bit", "bakhvalov"))
     assert (saving(0), saving(1)) == (1, Fraction(bit.total, bakhvalov.total))
     assert saving(1) < saving(1000) < Fraction(bit.bits, bakhvalov.bits)
+
+
+def test_the_script_draws_the_readmes_picture(tmp_path):
+    script = Path(__file__).parents[2] / "scripts" / "readme_figure.py"
+    runpy.run_path(str(script))["main"](tmp_path / "figure.png")
+    assert (tmp_path / "figure.png").read_bytes().startswith(b"\x89PNG")
 
 
 def slope(values):
