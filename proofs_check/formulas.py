@@ -152,13 +152,39 @@ def log2(x: Any) -> Any:
     return Log(x) / Log(2)
 
 
+def unheld(e: Any) -> Any:
+    """The argument of a `Held`, and any other formula as it is."""
+    return e.args[0] if isinstance(e, Held) else e
+
+
+def branches(e: Any) -> tuple[Any, Any, Any]:
+    """Return (a, b, gap) for an `Extreme` or an `Abs`, which is a where gap ≥ 0 and else b."""
+    one, *rest = (e.args[0], -e.args[0]) if isinstance(e, Abs) else e.args
+    other = rest[0] if len(rest) == 1 else e.func(*rest)
+    return one, other, getattr(e, "direction", 1) * (one - other)
+
+
+def collect(pairs: Iterable[tuple[Any, Any]]) -> dict[Any, Any]:
+    """Collect like terms: add up the coefficients of the pairs (term, coefficient) by term."""
+    totals: dict[Any, Any] = {}
+    for term, coefficient in pairs:
+        totals[term] = totals.get(term, S.Zero) + coefficient
+    return totals
+
+
+def collect_in(e: Any, *variables: Any) -> dict[Any, Any]:
+    """Write e as Σ coefficient·term, with coefficients free of these symbols or kinds of atom."""
+    parts = (term.as_independent(*variables, as_Add=False) for term in sympy.Add.make_args(e))
+    return collect((term, coefficient) for coefficient, term in parts)
+
+
 def is_whole(e: Any) -> bool:
     """Whether e is a whole number by its form."""
     if e.is_Add or e.is_Mul or isinstance(e, Extreme | Abs):
         return all(map(is_whole, e.args))
     if e.is_Pow:
         natural = is_whole(e.exp) and all(map(is_plainly_positive, sympy.Add.make_args(e.exp)))
-        return natural and is_whole(e.base.args[0] if isinstance(e.base, Held) else e.base)
+        return natural and is_whole(unheld(e.base))
     return bool(e.is_Integer or (e.is_Symbol and e.is_integer) or isinstance(e, Rounding))
 
 
@@ -175,7 +201,7 @@ def is_plainly_positive(e: Any) -> bool:
 
 def power(base: Any, exponent: Any) -> Any:
     """base^exponent. Use it wherever the exponent may be other than a small whole number."""
-    base, exponent = S(base.args[0] if isinstance(base, Held) else base), S(exponent)
+    base, exponent = S(unheld(base)), S(exponent)
     if base == 0 and exponent.is_Rational and exponent < 0:
         raise NotReal("It divides by 0.")
     if exponent.is_Rational:

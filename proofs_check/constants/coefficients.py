@@ -16,7 +16,7 @@ from sympy import S, oo
 from proofs_check import formulas
 from proofs_check.constants.enclosures import PRECISIONS, enclosed_sign
 from proofs_check.failures import Split, Undecided, check_time
-from proofs_check.formulas import NOT_NEGATIVE, Held, Log
+from proofs_check.formulas import NOT_NEGATIVE, Held, Log, collect_in
 
 Span = tuple[Any, Any]
 
@@ -131,11 +131,7 @@ def decided_sign(c: Any) -> int | None:
 
 def _grouped(c: Any) -> list[tuple[Any, Any]]:
     """Write c as Σ fixed·rest, where `fixed` is free of bounded unknowns."""
-    groups: dict[Any, Any] = {}
-    for term in sympy.Add.make_args(c):
-        fixed, rest = term.as_independent(Bounded, as_Add=False)
-        groups[rest] = groups.get(rest, 0) + fixed
-    return [(fixed, rest) for rest, fixed in groups.items()]
+    return [(fixed, rest) for rest, fixed in collect_in(c, Bounded).items()]
 
 
 def _are_never_negative(products: list[tuple[Any, Any]]) -> bool:

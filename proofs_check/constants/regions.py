@@ -20,6 +20,8 @@ from proofs_check.formulas import (
     Held,
     Log,
     Signs,
+    collect,
+    collect_in,
     signs_of_product,
     substitute,
 )
@@ -104,10 +106,9 @@ class Region:
         for part in linear.factors_of(form):
             if not (part.is_Atom or part == form):
                 facts += [(part, self.signs(part)), *_between(part, *span(part))]
-        groups: dict[Any, Any] = {}  # like p·ln x − ln x, which has the sign of a product
-        for term in sympy.Add.make_args(form):
-            logarithms = term.as_independent(Log, as_Add=False)[1]
-            groups[logarithms] = groups.get(logarithms, 0) + term
+        # Terms that share a logarithm, like p·ln x − ln x, together have the sign of a product.
+        terms = sympy.Add.make_args(form)
+        groups = collect((term.as_independent(Log, as_Add=False)[1], term) for term in terms)
         facts += [(part, self.signs(part)) for part in groups.values() if len(groups) > 1]
         rows = self._rows + _rows(facts)
         return frozenset(
@@ -169,10 +170,7 @@ def _sign_factors(c: Any) -> tuple[Any, ...]:
 def _factors_of_sum(c: Any) -> Sequence[Any] | None:
     if tidy(c) != c:
         return [tidy(c)]
-    slopes: dict[Any, Any] = {}
-    for term in c.args:
-        number, rest = term.as_independent(sympy.Symbol, as_Add=False)
-        slopes[rest] = slopes.get(rest, 0) + number
+    slopes = collect_in(c, sympy.Symbol)
     if all(rest.is_Atom for rest in slopes):
         slope = slopes[min(c.free_symbols, key=sympy.default_sort_key)]
         return None if slope.is_Rational or slope.is_Add else [slope, tidy(c / slope)]

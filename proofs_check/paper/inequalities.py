@@ -8,7 +8,7 @@ import sympy
 
 from proofs_check.constants.coefficients import exponential, is_zero, logarithm, sign, tidy
 from proofs_check.failures import Undecided
-from proofs_check.formulas import Held, Log, Sum, derivative, rebuilt, substitute
+from proofs_check.formulas import Held, Log, Sum, collect_in, derivative, rebuilt, substitute
 from proofs_check.questions.findings import Finding, Step
 from proofs_check.questions.printing import Writer
 from proofs_check.questions.vocabulary import from_sympy
@@ -99,10 +99,7 @@ def _sign_by_parts(e: Any) -> int | None:
         return _sign_by_parts(tidy(e.args[0] - 1))
     if e.is_Pow or isinstance(e, Held):
         return _sign_by_parts(e.args[0])
-    factors: dict[Any, Any] = {}
-    for term in sympy.Add.make_args(e):
-        constant, rest = term.as_independent(*e.free_symbols, as_Add=False)
-        factors[rest] = factors.get(rest, 0) + constant
+    factors = collect_in(e, *e.free_symbols)
     signs = [[_sign_by_parts(x) for x in (c, *sympy.Mul.make_args(r))] for r, c in factors.items()]
     return None if any(None in each for each in signs) else int(any(map(all, signs)))
 

@@ -9,7 +9,7 @@ from ibc.core.errors import InputError, LimitError
 from proofs_check.constants.coefficients import tidy
 from proofs_check.constants.linear import factors_of
 from proofs_check.constants.regions import Condition, Region
-from proofs_check.formulas import NOT_NEGATIVE, POSITIVE, Abs, Extreme, Signs, substitute
+from proofs_check.formulas import NOT_NEGATIVE, POSITIVE, Abs, Extreme, Signs, branches, substitute
 from proofs_check.questions.printing import Writer
 from proofs_check.series.expansion import Effort, Expander
 from proofs_check.series.monomials import EPS
@@ -55,9 +55,7 @@ def _meeting(region: Region | None, form: Any, signs: Signs) -> list[Region]:
         return [part for side in "><" for part in _meeting(region, form, COMPARISONS[side])]
     for part in sympy.postorder_traversal(form):
         if isinstance(part, Extreme | Abs) and part.free_symbols:
-            one, *rest = (part.args[0], -part.args[0]) if isinstance(part, Abs) else part.args
-            other = rest[0] if len(rest) == 1 else part.func(*rest)
-            lead = getattr(part, "direction", 1) * (one - other)
+            one, other, lead = branches(part)
             return [
                 found
                 for side, value in ((">=", one), ("<", other))

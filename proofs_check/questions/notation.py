@@ -6,7 +6,7 @@ from typing import Any
 import sympy
 from sympy import S
 
-from proofs_check.formulas import Held, Inert, Log, Sum, power, rebuilt
+from proofs_check.formulas import Held, Inert, Log, Sum, power, rebuilt, unheld
 from proofs_check.series.monomials import EPS, LAMBDA
 
 _LARGEST_BASE = 10**6
@@ -35,9 +35,9 @@ def familiar(e: Any) -> Any:
 
 def _as_logarithm(e: Any) -> Any:
     """Write log₃ 4 as log(4)/log(3). Where the base is a power of 2, log₂ serves."""
-    unheld = e.replace(lambda part: isinstance(part, Held), lambda part: part.args[0])
+    plain = e.replace(lambda part: isinstance(part, Held), unheld)
     numbers = []
-    for side in unheld.as_numer_denom():
+    for side in plain.as_numer_denom():
         terms = [term.as_coeff_Mul() for term in sympy.Add.make_args(sympy.expand_mul(side))]
         if not all(log.func is Log and q.is_Integer and abs(q) <= 20 for q, log in terms):
             return None
@@ -77,9 +77,7 @@ def _as_power(exponent: Any) -> Any:
 
 
 def _with_log2(e: Any) -> Any:
-    powers = [
-        (b.args[0] if isinstance(b, Held) else b, k) for b, k in (f.as_base_exp() for f in e.args)
-    ]
+    powers = [(unheld(b), k) for b, k in (f.as_base_exp() for f in e.args)]
     left = sympy.Add(*(k for base, k in powers if base == Log(2)))
     if left == 0 or not left.is_Rational:
         return None

@@ -11,7 +11,7 @@ from sympy import S
 from proofs_check.constants.coefficients import bounded, span
 from proofs_check.constants.enclosures import rational_bounds
 from proofs_check.failures import NoOrder, Undecided
-from proofs_check.formulas import NOT_NEGATIVE, Inert, Signs, Sum, substitute
+from proofs_check.formulas import NOT_NEGATIVE, Inert, Signs, Sum, collect, substitute
 from proofs_check.series.arithmetic import Series
 from proofs_check.series.expansion import Expander, Special
 from proofs_check.series.monomials import Monomial
@@ -163,10 +163,7 @@ def _linear(e: Any) -> dict[Any, Any]:
                 parts.append((Sum(part, *e.args[1:]), weight))
     else:
         raise Undecided("{} is not linear in the earlier values.", e)
-    totals: dict[Any, Any] = {}
-    for part, weight in parts:
-        totals[part] = totals.get(part, 0) + weight
-    return {part: weight for part, weight in totals.items() if weight != 0}
+    return {part: weight for part, weight in collect(parts).items() if weight != 0}
 
 
 def _start_of_history(e: Any, n: Any) -> Any:

@@ -21,7 +21,7 @@ from proofs_check.constants.coefficients import (
     tidy,
 )
 from proofs_check.failures import Undecided
-from proofs_check.formulas import Log, power, substitute
+from proofs_check.formulas import Log, collect, power, substitute
 
 EPS = sympy.Symbol("eps", positive=True)
 LAMBDA = sympy.Dummy("lambda", positive=True)
@@ -40,10 +40,7 @@ class Monomial:
     @classmethod
     def of(cls, pairs: Iterable[tuple["int | Monomial", Any]]) -> "Monomial":
         """Gather pairs that may repeat a g."""
-        totals: dict[int | Monomial, Any] = {}
-        for growth, c in pairs:
-            totals[growth] = totals.get(growth, sympy.S.Zero) + c
-        tidied = ((growth, tidy(c)) for growth, c in totals.items())
+        tidied = ((growth, tidy(c)) for growth, c in collect(pairs).items())
         return cls(frozenset((growth, c) for growth, c in tidied if sign(c) != 0))
 
     @classmethod

@@ -7,7 +7,15 @@ from typing import Any
 import sympy
 from sympy import S
 
-from proofs_check.formulas import ANY_SIGN, POSITIVE, Held, is_plainly_positive, power, substitute
+from proofs_check.formulas import (
+    ANY_SIGN,
+    POSITIVE,
+    Held,
+    collect,
+    is_plainly_positive,
+    power,
+    substitute,
+)
 from proofs_check.sums.domain import Domain
 
 _HIGHEST_DEGREE = 12
@@ -62,13 +70,8 @@ def closed_form(polynomial: Polynomial, low: Any, high: Any) -> Any:
     total = S.Zero
     for (n, ratio), c in polynomial.items():
         if ratio == 1:
-            total += (
-                c
-                * (sympy.bernoulli(n + 1, a) - sympy.bernoulli(n + 1, b)).xreplace(
-                    {a: high + 1, b: low}
-                )
-                / (n + 1)
-            )
+            faulhaber = sympy.bernoulli(n + 1, a) - sympy.bernoulli(n + 1, b)
+            total += c * faulhaber.xreplace({a: high + 1, b: low}) / (n + 1)
             continue
         before = r**a / (r - 1)
         for _ in range(n):
@@ -101,11 +104,8 @@ def polynomial_of(e: Any, j: Any, positive: IsPositive = is_plainly_positive) ->
         if part is None:
             return None
         if e.is_Add:
-            pairs = [*total.items(), *part.items()]
+            total = collect([*total.items(), *part.items()])
         else:
             products = itertools.product(total.items(), part.items())
-            pairs = [((n + m, r * s), c * d) for ((n, r), c), ((m, s), d) in products]
-        total = {}
-        for key, c in pairs:
-            total[key] = total.get(key, 0) + c
+            total = collect(((n + m, r * s), c * d) for ((n, r), c), ((m, s), d) in products)
     return total

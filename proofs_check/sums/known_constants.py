@@ -7,7 +7,7 @@ import sympy
 from sympy import S
 
 from proofs_check.constants.coefficients import logarithm, power, tidy
-from proofs_check.formulas import Held, Inert, Log
+from proofs_check.formulas import Inert, Log, unheld
 from proofs_check.functions.factorials import STIRLINGS_CONSTANT, Factorial
 from proofs_check.sums.closed_forms import polynomial_of
 from proofs_check.sums.summation import WRITTEN_OUT
@@ -57,7 +57,7 @@ def _of_one_part(part: Any, j: Any, low: Any) -> Any:
     if part.has(Factorial):
         return _of_an_exponential_series(part * Factorial(j), j, low)
     base, p = part.as_base_exp()
-    shift = (base.args[0] if isinstance(base, Held) else base) - j
+    shift = unheld(base) - j
     if not (shift.is_Integer and 0 <= low + shift <= WRITTEN_OUT):
         return None
     missing = [S(k) for k in range(1, low + shift)]

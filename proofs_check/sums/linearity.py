@@ -9,7 +9,18 @@ from sympy import S
 
 from proofs_check.constants.coefficients import bounded, span, tidy
 from proofs_check.failures import Undecided
-from proofs_check.formulas import ANY_SIGN, POSITIVE, Floor, Held, Log, Min, Rounding, Sum, power
+from proofs_check.formulas import (
+    ANY_SIGN,
+    POSITIVE,
+    Floor,
+    Held,
+    Log,
+    Min,
+    Rounding,
+    Sum,
+    collect,
+    power,
+)
 from proofs_check.series.arithmetic import Series
 from proofs_check.sums.domain import Domain, is_alone
 from proofs_check.sums.summation import Summation
@@ -45,9 +56,9 @@ def by_linearity(s: Summation) -> Series | None:
 
 def _separated(e: Any, around: Domain, is_rough: bool) -> Any:
     term, j, low, high = e.args
-    domain, factors = around.within(j, low, high), dict[tuple[Any, Any], Any]()
-    for part in _parts(term, j, domain, is_rough):
-        factors[part.term, part.slack] = factors.get((part.term, part.slack), 0) + part.factor
+    domain = around.within(j, low, high)
+    parts = _parts(term, j, domain, is_rough)
+    factors = collect(((part.term, part.slack), part.factor) for part in parts)
     if factors == {(term, S.One): 1} or not domain.holds(term, ANY_SIGN):
         return None
     total = S.Zero

@@ -4,7 +4,7 @@ from typing import Any
 
 import sympy
 
-from proofs_check.formulas import ANY_SIGN, Abs, Extreme, Floor, Sum, substitute
+from proofs_check.formulas import ANY_SIGN, Abs, Extreme, Floor, Sum, branches, substitute
 from proofs_check.sums.closed_forms import affine_parts
 from proofs_check.sums.domain import Domain
 
@@ -18,8 +18,7 @@ def split(e: Any, around: Domain) -> Any:
             continue
         if part.free_symbols - term.free_symbols or len(part.args) > 2:
             continue  # it holds the index of an inner sum
-        one, other = (part.args[0], -part.args[0]) if isinstance(part, Abs) else part.args
-        lead = getattr(part, "direction", 1) * (one - other)
+        one, other, lead = branches(part)
         wins, loses = (substitute(term, {part: side}) for side in (one, other))
         if not domain.holds(part, ANY_SIGN):
             return None

@@ -16,7 +16,7 @@ from sympy import S
 
 from proofs_check.constants.coefficients import decided_sign, tidy
 from proofs_check.failures import Undecided
-from proofs_check.formulas import Floor, Log, power
+from proofs_check.formulas import Floor, Log, collect, power
 from proofs_check.series.expansion import Expander, Note
 from proofs_check.series.monomials import ONE, Monomial, by_growth, compare
 from proofs_check.sums.antidifferences import INDEX
@@ -33,9 +33,7 @@ class Term:
     slow: tuple[tuple["Term", Any], ...] = ()
 
     def __mul__(self, other: "Term") -> "Term":
-        slow = dict(self.slow)
-        for inner, c in other.slow:
-            slow[inner] = slow.get(inner, 0) + c
+        slow = collect([*self.slow, *other.slow])
         return Term(
             self.scale * other.scale,
             tidy(self.rate + other.rate),
