@@ -1,6 +1,6 @@
 """Split the values of the constants until each part has an answer, and join those that agree."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -61,9 +61,15 @@ def parts_of(question: Question) -> list[Part]:
 
 def grouped(parts: Sequence[Part]) -> list[list[Part]]:
     """Gather the parts that have one answer. The first of each group states it most generally."""
+    by_equations = sorted(parts, key=lambda part: sum(s == {0} for _, s in part.region.conditions))
+    return _first_fit(by_equations, lambda group, part: _agrees(group[0].outcome, part))
+
+
+def _first_fit(parts: Sequence[Part], fits: Callable[[list[Part], Part], bool]) -> list[list[Part]]:
+    """Put each part into the first group that it fits, or else into a new one."""
     groups: list[list[Part]] = []
-    for part in sorted(parts, key=lambda part: sum(s == {0} for _, s in part.region.conditions)):
-        group = next((group for group in groups if _agrees(group[0].outcome, part)), None)
+    for part in parts:
+        group = next((group for group in groups if fits(group, part)), None)
         if group is None:
             groups.append([part])
         else:
@@ -108,13 +114,7 @@ def described(group: Sequence[Part], parts: Sequence[Part]) -> list[list[Conditi
 
     if sets_apart(whole := hull(group)):
         return [shortest(whole)]
-    chunks: list[list[Part]] = []
-    for part in group:
-        chunk = next((chunk for chunk in chunks if sets_apart(hull([*chunk, part]))), None)
-        if chunk is None:
-            chunks.append([part])
-        else:
-            chunk.append(part)
+    chunks = _first_fit(group, lambda chunk, part: sets_apart(hull([*chunk, part])))
     alternatives = (
         shortest(hull(chunk)) if sets_apart(hull(chunk)) else list(chunk[0].region.conditions)
         for chunk in chunks

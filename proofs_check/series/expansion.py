@@ -29,7 +29,7 @@ from proofs_check.formulas import (
     substitute,
 )
 from proofs_check.series.arithmetic import Series
-from proofs_check.series.monomials import EPS, FAR, ONE, SYMBOLS, Monomial, compare, with_variable
+from proofs_check.series.monomials import EPS, FAR, ONE, SYMBOLS, Monomial, compare
 
 # A message with {} slots, and the formulas for them.
 Note = tuple[Any, ...]
@@ -99,11 +99,6 @@ class Expander:
     def in_index(self, j: Any) -> "Expander":
         """Return an expander for formulas in an index alone, as that tends to infinity."""
         return Expander(self._sum_rule, self.effort, j)
-
-    def in_its_variable(self, note: Note) -> Note:
-        """Write a step in the index that this expander is for."""
-        message, *formulas = note
-        return message, *(with_variable(sympy.S(each), self.variable) for each in formulas)
 
     def note(self, *note: Any) -> None:
         """Write down a step."""

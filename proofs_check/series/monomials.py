@@ -6,8 +6,8 @@ g is itself a monomial. The largest g in a quotient decides whether that tends t
 """
 
 import functools
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Callable, Iterable
+from typing import Any, TypeVar
 
 import attrs
 import sympy
@@ -22,6 +22,8 @@ from proofs_check.constants.coefficients import (
 )
 from proofs_check.failures import Undecided
 from proofs_check.formulas import Log, collect, power, substitute
+
+_T = TypeVar("_T")
 
 EPS = sympy.Symbol("eps", positive=True)
 LAMBDA = sympy.Dummy("lambda", positive=True)
@@ -164,10 +166,15 @@ def compare(a: Monomial, b: Monomial) -> int:
 by_growth = functools.cmp_to_key(compare)
 
 
+def maximal(items: Iterable[_T], is_at_most: Callable[[_T, _T], bool]) -> list[_T]:
+    """Drop each item that is at most another in a partial order. Of equal ones the first stays."""
+    kept: list[_T] = []
+    for item in items:
+        if not any(is_at_most(item, other) for other in kept):
+            kept = [other for other in kept if not is_at_most(other, item)] + [item]
+    return kept
+
+
 def largest(monomials: Iterable[Monomial]) -> Monomial:
     """Return the order of a sum. A tie need not be decided, which saves a split into cases."""
-    kept: list[Monomial] = []
-    for m in dict.fromkeys(monomials):
-        if not any((m / other).is_bounded for other in kept):
-            kept = [other for other in kept if not (other / m).is_bounded] + [m]
-    return max(kept, key=by_growth)
+    return max(maximal(dict.fromkeys(monomials), lambda a, b: (a / b).is_bounded), key=by_growth)

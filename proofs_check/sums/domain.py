@@ -27,7 +27,8 @@ from proofs_check.formulas import (
     substitute,
 )
 from proofs_check.series.arithmetic import Series
-from proofs_check.series.expansion import Expander, Special
+from proofs_check.series.expansion import Expander, Note, Special
+from proofs_check.series.monomials import with_variable
 
 _MOST_DERIVATIVES = 4
 _FIRST_TERMS = (0, 1, 2, 4, 8, 16)
@@ -126,8 +127,7 @@ class Domain:
         if isinstance(e, Abs):
             return frozenset(map(abs, parts[0]))
         if isinstance(e, Extreme):
-            pick = max if e.direction == 1 else min
-            return frozenset(range(pick(map(min, parts)), pick(map(max, parts)) + 1))
+            return _of_extreme(e.direction, parts)
         raise Undecided("{} cannot be shown to be defined on the whole range.", e)
 
     def _of_rounding(self, direction: int, x: Any) -> Signs:
@@ -148,8 +148,7 @@ class Domain:
                 return self._of_rounding(int(factor) * rounding.direction, inner)
             if isinstance(rounding, Extreme) and self.involves(rounding):
                 sides = [self.signs(e - term + factor * side) for side in rounding.args]
-                pick = max if rounding.direction * factor > 0 else min
-                return frozenset(range(pick(map(min, sides)), pick(map(max, sides)) + 1))
+                return _of_extreme(rounding.direction * factor, sides)
         numerator, denominator = e.as_numer_denom()
         if self.involves(denominator) and derivatives:
             with contextlib.suppress(Undecided):
@@ -199,6 +198,12 @@ class Domain:
         return found | _ZERO
 
 
+def _of_extreme(direction: Any, parts: list[Signs]) -> Signs:
+    """The signs of a maximum if the direction is positive, and else of a minimum."""
+    pick = max if direction > 0 else min
+    return frozenset(range(pick(map(min, parts)), pick(map(max, parts)) + 1))
+
+
 def _of_power(e: Any, base: Signs, exponent: Signs) -> Signs:
     if base == POSITIVE:
         return POSITIVE
@@ -214,16 +219,17 @@ def _of_power(e: Any, base: Signs, exponent: Signs) -> Signs:
 
 def in_index(expander: Expander, e: Any, j: Any) -> Series:
     """Expand a formula in an index alone, as that tends to infinity. Its steps name the index."""
+
+    def for_large(message: str, *formulas: Any) -> Note:
+        return f"For large {{}}: {message}", j, *(with_variable(S(x), j) for x in formulas)
+
     inner = expander.in_index(j)
     try:
         return inner.series(e)
     except Undecided as failure:
-        message, *formulas = inner.in_its_variable(failure.args)
-        raise Undecided(f"For large {{}}: {message}", j, *formulas) from None
+        raise Undecided(*for_large(*failure.args)) from None
     finally:
-        for note in inner.notes:
-            message, *formulas = inner.in_its_variable(note)
-            expander.note(f"For large {{}}: {message}", j, *formulas)
+        expander.notes += [for_large(*note) for note in inner.notes]
 
 
 def signs_from(expander: Expander, e: Any, j: Any, start: Any) -> Signs:

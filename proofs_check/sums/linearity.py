@@ -21,9 +21,7 @@ from proofs_check.formulas import (
     collect,
     power,
 )
-from proofs_check.series.arithmetic import Series
 from proofs_check.sums.domain import Domain, is_alone
-from proofs_check.sums.summation import Summation
 
 _MOST_PARTS = 64
 _HIGHEST_POWER = 4
@@ -41,20 +39,13 @@ class _Part:
         return _Part(self.factor * other.factor, self.term * other.term, self.slack * other.slack)
 
 
-def separated(e: Any, around: Domain) -> Any:
+def separated_with_remainders(e: Any, around: Domain) -> Any:
+    """Also write ⌈x⌉ as x + θ. If t keeps its sign, Σ θ·t is Σ t times a mean of the θ."""
+    return separated(e, around, is_rough=True)
+
+
+def separated(e: Any, around: Domain, is_rough: bool = False) -> Any:
     """The identity Σ (F·t + G·u) = F·Σ t + G·Σ u."""
-    return _separated(e, around, is_rough=False)
-
-
-def by_linearity(s: Summation) -> Series | None:
-    """Take ⌈x⌉ as x + θ too. If t keeps its sign, Σ θ·t is Σ t times a mean of the θ."""
-    if (equal := _separated(s.formula, Domain(s.expander), is_rough=True)) is None:
-        return None
-    s.note("Part by part, {} = {}.", s.formula, equal)
-    return s.expand(equal)
-
-
-def _separated(e: Any, around: Domain, is_rough: bool) -> Any:
     term, j, low, high = e.args
     domain = around.within(j, low, high)
     parts = _parts(term, j, domain, is_rough)

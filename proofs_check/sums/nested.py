@@ -59,8 +59,7 @@ def _rewritten(s: Summation, identities: Sequence[Identity], reason: str) -> Ser
         if term != s.term:
             ends = [end for n in range(count) for end in (s.low + n, s.high - n)]
             equal = Sum(term, s.j, low, high) + sum(substitute(s.term, {s.j: x}) for x in ends)
-            s.note(f"{reason}, {{}} = {{}}.", s.formula, equal)
-            return s.expand(equal)
+            return s.rewritten(reason, equal)
     return None
 
 

@@ -32,7 +32,7 @@ RULES: tuple[tuple[Yield, Rule], ...] = (
     ("terms", telescoping.by_telescoping),
     ("terms", rule_of(pieces.split, "Taking each side of the extreme apart")),
     ("terms", nested.with_inner_sums_apart),
-    ("terms", linearity.by_linearity),
+    ("terms", rule_of(linearity.separated_with_remainders, "Part by part")),
     ("terms", rule_of(shifting.shifted, "With a new index")),
 )
 

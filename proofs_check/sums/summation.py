@@ -43,6 +43,11 @@ class Summation:
         self.notes.extend(notes)
         return result
 
+    def rewritten(self, reason: str, equal: Any) -> Series:
+        """Write down that the sum equals another formula, and expand that."""
+        self.note(f"{reason}, {{}} = {{}}.", self.formula, equal)
+        return self.expand(equal)
+
     def first_terms(self, count: Any) -> Series:
         """Add up the first terms one by one."""
         terms = (self.expander.at(self.term, self.j, self.low + n) for n in range(count))
@@ -59,9 +64,7 @@ def rule_of(identity: Identity, reason: str) -> Rule:
     """Make the rule that applies an identity, and expands what it gives."""
 
     def rule(s: Summation) -> Series | None:
-        if (equal := identity(s.formula, Domain(s.expander))) is None:
-            return None
-        s.note(f"{reason}, {{}} = {{}}.", s.formula, equal)
-        return s.expand(equal)
+        equal = identity(s.formula, Domain(s.expander))
+        return None if equal is None else s.rewritten(reason, equal)
 
     return rule

@@ -18,7 +18,7 @@ from proofs_check.constants.coefficients import decided_sign, tidy
 from proofs_check.failures import Undecided
 from proofs_check.formulas import Floor, Log, collect, power
 from proofs_check.series.expansion import Expander, Note
-from proofs_check.series.monomials import ONE, Monomial, by_growth, compare
+from proofs_check.series.monomials import ONE, Monomial, by_growth, compare, maximal
 from proofs_check.sums.antidifferences import INDEX
 
 
@@ -168,11 +168,7 @@ class Range:
 
     def pruned(self, terms: Iterable[Term]) -> list[Term]:
         """Drop from a sum each term that another outweighs on the whole range."""
-        kept: list[Term] = []
-        for term in terms:
-            if not any(self.is_bounded(term / other) for other in kept):
-                kept = [other for other in kept if not self.is_bounded(other / term)] + [term]
-        return kept
+        return maximal(terms, lambda a, b: self.is_bounded(a / b))
 
     def single(self, terms: Sequence[Term]) -> Term:
         """Return the one term that outweighs the rest, or raise `Crossing`."""
@@ -209,13 +205,11 @@ class Range:
             # Every other factor changes at most polynomially with the distance from that end.
             end, which = (self.high, "grows") if direction > 0 else (self.low, "falls")
             place = "last" if direction > 0 else "first"
-            return self.at(
-                term, end
-            ), f"{which} geometrically, so its sum has the order of its {place} term"
+            reason = f"{which} geometrically, so its sum has the order of its {place} term"
+            return self.at(term, end), reason
         if not term.slow:
-            return self._integral(
-                term
-            ), "has no geometric factor, so its sum compares with an integral"
+            reason = "has no geometric factor, so its sum compares with an integral"
+            return self._integral(term), reason
         upper = self._integral(term) * self.slow_bound(term, upper=True)
         middles = Floor((self.low + self.high) / 2), Floor(power(self.low * self.high, S.Half))
         for middle, end in itertools.product(middles, ("high", "low")):
