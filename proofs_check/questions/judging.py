@@ -41,7 +41,8 @@ def decide(question: Question) -> Outcome:
     for effort in _efforts(question):
         expander = Expander(expand_sum, effort, question.variable)
         outcome = _attempt(question, expander)
-        if outcome.order is not None and (more := expander.terms_to_add(question.expression)):
+        order = outcome.order
+        if order is not None and (more := expander.terms_to_add(question.expression, order)):
             fuller = attrs.evolve(effort, more_terms=more)
             expander = Expander(expand_sum, fuller, question.variable)
             outcome = _attempt(question, expander)

@@ -47,7 +47,8 @@ def by_powers(r: Recurrence) -> Series | None:
     for (argument, weight), share in zip(r.calls.items(), shares, strict=True):
         scaled = expander.series(weight * power(argument, q) / power(n, q))
         pairs.append((_limit(scaled, weight), tidy(-logarithm(share))))
-    toll, is_order = expander.series(r.toll).size, expander.series(r.toll).sign == 1
+    toll_in_n = expander.series(r.toll)
+    toll, is_order = toll_in_n.size, toll_in_n.sign == 1
     if toll is not None:
         toll = expander.order((toll / INDEX**q).formula_in(power(S.Exp1, n)))
     order, toll_leads, notes = balanced(pairs, _LOG, toll, expander.effort.width, is_order)

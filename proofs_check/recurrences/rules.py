@@ -29,10 +29,11 @@ class Solution(Special):
     def expansion(self, expander: Expander) -> Series:
         recurrence = Recurrence.of(self.args[1], expander)
         if not recurrence.calls and recurrence.history == 0:
-            if expander.series(recurrence.toll).sign == 0:
+            toll = expander.series(recurrence.toll)
+            if toll.sign == 0:
                 raise NoOrder("The right side is 0, so there is no positive solution.")
             recurrence.check_leading_toll()
-            return expander.series(recurrence.toll)
+            return toll
         failures = []
         for rule in RULES:
             try:

@@ -109,10 +109,8 @@ class Expander:
         self._stated[e] = series, terms
         return series.shortened(terms + self.effort.more_terms).formula
 
-    def terms_to_add(self, e: Any) -> int:
-        """How many more terms the steps must state, for e's leading term to follow from them."""
-        with self.aside():
-            known = self.series(e)
+    def terms_to_add(self, e: Any, order: Monomial) -> int:
+        """How many more terms the steps must state, for the order of e > 0 to follow from them."""
         for more in range(self.effort.width):
             reader = Expander(self._sum_rule, self.effort, self.variable, self._pinned)
             for part, (series, terms) in self._stated.items():
@@ -120,7 +118,7 @@ class Expander:
                 reader._known[part] = shown, []
             with contextlib.suppress(Undecided):
                 found = reader.series(e)
-                if (found.size, found.sign) == (known.size, known.sign):
+                if (found.size, found.sign) == (order, 1):
                     return more
         return self.effort.width
 

@@ -24,9 +24,7 @@ def by_telescoping(s: Summation) -> Series | None:
     expander = s.expander
 
     def is_large(bound: Any) -> bool:
-        return bound is oo or (
-            expander.series(bound).tends_to_infinity and expander.series(bound).sign == 1
-        )
+        return bound is oo or ((x := expander.series(bound)).tends_to_infinity and x.sign == 1)
 
     if not (is_alone(s.term, s.j) and is_large(s.high) and (s.low.is_Integer or is_large(s.low))):
         return None

@@ -2,7 +2,7 @@
 
 import functools
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import attrs
@@ -25,6 +25,7 @@ from proofs_check.formulas import (
     Sum,
     power,
 )
+from proofs_check.series.arithmetic import Series
 from proofs_check.series.monomials import ONE, compare
 from proofs_check.sums.closed_forms import affine_parts, polynomial_of
 from proofs_check.sums.domain import Domain, in_index, is_alone, signs_from
@@ -58,6 +59,9 @@ class Uniform:
     def domain(self) -> Domain:
         return Domain(self.range.expander).within(self.j, self.range.low, self.range.high)
 
+    def _series(self, e: Any) -> Series:
+        return self.range.expander.series(e)
+
     def order(self, e: Any) -> Terms:
         """Return terms whose sum has the order of e, which is thereby shown to be positive."""
         if e not in self._known:
@@ -80,7 +84,7 @@ class Uniform:
         if e.is_Mul:
             factor, rest = e.as_independent(self.j, as_Add=False)
             factors = [factor, *sympy.Mul.make_args(rest)]
-            if self.range.expander.series(factor).sign == -1 and rest.is_Add:
+            if self._series(factor).sign == -1 and rest.is_Add:
                 factors = [-factor, -rest]
             return functools.reduce(self._times, map(self.order, factors))
         if e.is_Pow and not e.exp.has(self.j):
@@ -95,12 +99,9 @@ class Uniform:
         if e.func is Log:
             return self._logarithm(e.args[0])
         if e.func is Min:
-            inverses = [self.range.single(self.order(argument)) ** -1 for argument in e.args]
-            return [self.range.single(inverses) ** -1]
+            return self._minimum(map(self.order, e.args))
         if e.func is Abs:
-            return _first_that_applies(
-                lambda: self.order(e.args[0]), lambda: self.order(-e.args[0])
-            )
+            return self._magnitude(e.args[0])
         if isinstance(e, Sum):
             return self._inner_sum(e)
         rules: dict[Any, list[Callable[[], Terms]]] = {
@@ -119,15 +120,23 @@ class Uniform:
             raise Undecided("The calculus has no rule for {} in a sum.", e)
         return _first_that_applies(*rules[e.func], lambda: self._above_zero(e))
 
+    def _magnitude(self, e: Any) -> Terms:
+        """The order of |e|, if e keeps one sign."""
+        return _first_that_applies(lambda: self.order(e), lambda: self.order(-e))
+
+    def _minimum(self, parts: Iterable[Terms]) -> Terms:
+        """The order of the least of some sums, as 1/max(1/x, 1/y)."""
+        return [self.range.single([self.range.single(part) ** -1 for part in parts]) ** -1]
+
     def _times(self, one: Terms, other: Terms) -> Terms:
         return self.range.pruned(a * b for a, b in itertools.product(one, other))
 
     def _is_at_most_zero(self, e: Any) -> bool:
-        return not e.has(self.j) and self.range.expander.series(e).sign in (0, -1)
+        return not e.has(self.j) and self._series(e).sign in (0, -1)
 
     def _constant(self, e: Any) -> Any:
         """Return an exponent as a coefficient, if it does not depend on ε."""
-        if (value := self.range.expander.series(e).value) is None:
+        if (value := self._series(e).value) is None:
             raise Undecided(
                 "The exponent {} of something that depends on the index is not constant.", e
             )
@@ -143,7 +152,7 @@ class Uniform:
         if not (is_alone(e, self.j) and e.has(self.j)):
             raise Undecided("{} depends on more than the index.", e)
         low = self.range.low
-        is_large = self.range.expander.series(low).tends_to_infinity
+        is_large = self._series(low).tends_to_infinity
         return [self._for_large(e, self.j, None if is_large else low if low.is_Integer else 1)]
 
     def _for_large(self, e: Any, k: Any, start: Any) -> Term:
@@ -162,35 +171,31 @@ class Uniform:
     def _raised(self, base: Any, exponent: Any) -> Terms:
         """(x + y)^c has the order of x^c + y^c for c > 0. For c < 0 one of them must lead."""
         c = self._constant(exponent)
-        if c.is_Integer and c % 2 == 0:
-            terms = _first_that_applies(lambda: self.order(base), lambda: self.order(-base))
-        else:
-            terms = self.order(base)
+        terms = self._magnitude(base) if c.is_Integer and c % 2 == 0 else self.order(base)
         return [t**c for t in (terms if strict_sign(c) > 0 else [self.range.single(terms)])]
 
     def _exponential(self, e: Any, factor: Any) -> Terms:
         """The order of exp(factor·e). Only what is bounded may be dropped from an exponent."""
-        series = self.range.expander.series
         if line := affine_parts(e, self.j):
-            scale = (series(factor) * series(line[0])).exp().size or ONE
+            scale = (self._series(factor) * self._series(line[0])).exp().size or ONE
             return [Term(scale, tidy(factor * line[1]))]
         if e.is_Add:
             return functools.reduce(self._times, (self._exponential(a, factor) for a in e.args))
         outer, rest = e.as_independent(self.j, as_Add=False)
         if e.is_Mul and not rest.is_Mul:
             return self._exponential(rest, factor * outer)
-        if isinstance(e, Rounding) and series(factor).is_bounded:
+        if isinstance(e, Rounding) and self._series(factor).is_bounded:
             return self._exponential(e.args[0], factor)
         if e.func is Log:
             self.order(e.args[0])
             return self._raised(e.args[0], factor)
         if e.func is Abs:
             return self._exponential(Max(e.args[0], -e.args[0]), factor)
-        if isinstance(e, Extreme) and series(factor).sign:
+        if isinstance(e, Extreme) and self._series(factor).sign:
             parts = [self._exponential(argument, factor) for argument in e.args]
-            if (e.func is Max) == (series(factor).sign == 1):
+            if (e.func is Max) == (self._series(factor).sign == 1):
                 return [term for part in parts for term in part]
-            return [self.range.single([self.range.single(p) ** -1 for p in parts]) ** -1]
+            return self._minimum(parts)
         raise Undecided(
             "The exponent {} is not linear in the index, up to logarithms and roundings.", e
         )
@@ -207,13 +212,13 @@ class Uniform:
     def _addition(self, e: Any) -> Terms:
         """Positive parts add. Any other must vanish beside one of them."""
         free, rest = e.as_independent(self.j, as_Add=True)
-        series = self.range.expander.series(free)
+        series = self._series(free)
         positive: Terms = []
         others: Terms = []
         if series.size is not None:
             (positive if series.sign == 1 else others).append(Term(series.size))
         for part in sympy.Add.make_args(rest):
-            if self.range.expander.series(part.as_independent(self.j, as_Add=False)[0]).sign == -1:
+            if self._series(part.as_independent(self.j, as_Add=False)[0]).sign == -1:
                 others += self.order(-part)
             else:
                 positive += self.order(part)
@@ -261,8 +266,7 @@ class Uniform:
 
     def _positive_part(self, e: Any) -> Terms:
         """The order of 1 + max(e, 0)."""
-        series = self.range.expander.series
-        if not e.has(self.j) and (series(e).is_bounded or series(e).sign == -1):
+        if not e.has(self.j) and (self._series(e).is_bounded or self._series(e).sign == -1):
             return [Term()]
         if isinstance(e, Rounding | Max) or (
             e.is_Add and all(self._lower(a) is not -oo for a in e.args)
@@ -271,7 +275,12 @@ class Uniform:
         if e.func is Log and e.has(self.j):
             return self.range.log(self.order(e.args[0]))
         factor, rest = e.as_independent(self.j, as_Add=False)
-        if e.is_Mul and factor != 1 and series(factor).sign == 1 and series(factor).size == ONE:
+        if (
+            e.is_Mul
+            and factor != 1
+            and self._series(factor).sign == 1
+            and self._series(factor).size == ONE
+        ):
             return self._positive_part(rest)
         if e.is_Add and e.has(self.j):
             return [Term(), *_first_that_applies(lambda: self._addition(e), lambda: self._line(e))]
@@ -280,7 +289,7 @@ class Uniform:
     def _lower(self, e: Any) -> Any:
         """A constant, or ±∞, below which e's values on the range have no limit point as ε → 0."""
         if not e.has(self.j):
-            series = self.range.expander.series(e)
+            series = self._series(e)
             if series.settles_to is not None:
                 return span(series.settles_to)[0]
             return oo if series.sign == 1 and compare(series.size or ONE, ONE) > 0 else -oo
@@ -290,12 +299,8 @@ class Uniform:
             return least(*map(self._lower, self._line_ends(e)[:2]))
         match list((polynomial_of(e, self.j) or {}).items()):
             case [((0, ratio), c)] if ratio.is_Rational:  # monotone, like a line
-                return least(
-                    *(
-                        self._lower(c * power(ratio, end))
-                        for end in (self.range.low, self.range.high)
-                    )
-                )
+                ends = self.range.low, self.range.high
+                return least(*(self._lower(c * power(ratio, end)) for end in ends))
         if e.is_Add:
             lows = [self._lower(argument) for argument in e.args]
             return -oo if -oo in lows else oo if oo in lows else tidy(sum(lows))
@@ -323,11 +328,7 @@ class Uniform:
     def _lower_of_product(self, e: Any) -> Any:
         if e.is_Mul:
             factor, rest = e.as_independent(self.j, as_Add=False)
-            if (
-                not factor.free_symbols
-                and factor != 1
-                and self.range.expander.series(factor).sign == 1
-            ):
+            if not factor.free_symbols and factor != 1 and self._series(factor).sign == 1:
                 low = self._lower(rest)
                 return low if low in (oo, -oo) else tidy(self._constant(factor) * low)
             lows = [self._lower(argument) for argument in e.args]
