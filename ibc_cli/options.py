@@ -151,6 +151,23 @@ def read_schedule(eps: str | None, samples: str | None, q: int | None, variant: 
     return Schedule(counts, q)
 
 
+schedules_options = together(
+    click.option("--eps", metavar="E1,E2,…", help="The paper's schedule for each accuracy."),
+    click.option(
+        "--samples", metavar="N0,N1,…", help="One schedule of your own, instead of --eps."
+    ),
+    click.option("--q", type=COUNT, help="Bits of a word; goes with --samples."),
+)
+
+
+def read_schedules(
+    eps: str | None, samples: str | None, q: int | None, variant: str
+) -> list[Schedule]:
+    """Make the schedules that `schedules_options` describe."""
+    accuracies = [None] if eps is None else eps.split(",")
+    return [read_schedule(each, samples, q, variant) for each in accuracies]
+
+
 seed_option = click.option("--seed", type=COUNT, help="Seed of the bit source.  [default: 0]")
 
 source_options = together(

@@ -16,8 +16,6 @@ _FORMATS: dict[str, dict[str, None]] = {
     "pdf": {"CreationDate": None},
 }
 
-plot_option = click.option("--plot", metavar="FILE", help="Save a figure: .png, .svg or .pdf.")
-
 
 def _format_of(path: str) -> str:
     ending = Path(path).suffix.lower().lstrip(".")
@@ -26,10 +24,17 @@ def _format_of(path: str) -> str:
     return ending
 
 
-def check_plot_path(path: str) -> None:
+def _checked_path(context: click.Context, option: click.Parameter, path: str | None) -> str | None:
     """Refuse, before any work is done, a figure that could not be saved."""
-    _format_of(path)
-    check_writable(path, "figure")
+    if path is not None and not context.resilient_parsing:  # not while a shell completes a word
+        _format_of(path)
+        check_writable(path, "figure")
+    return path
+
+
+plot_option = click.option(
+    "--plot", metavar="FILE", callback=_checked_path, help="Save a figure: .png, .svg or .pdf."
+)
 
 
 def save_figure(figure: Any, path: str) -> None:

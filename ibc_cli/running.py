@@ -50,12 +50,6 @@ def running(scheduler: str | None, **options: Any) -> Iterator[dict[str, Any]]:
     if options["overwrite"] and options["record"] is None:
         raise without_effect("--overwrite", "there is no --record")
     cluster = contextlib.nullcontext() if scheduler is None else connect(scheduler)
-    with (
-        cluster as executor,
-        progress_bar(
-            "Euler steps"
-            if options.get("scheme") in (None, "euler") and not options.get("fast")
-            else "steps"
-        ) as progress,
-    ):
+    is_euler = options.get("scheme") in (None, "euler") and not options.get("fast")
+    with cluster as executor, progress_bar("Euler steps" if is_euler else "steps") as progress:
         yield {**options, "executor": executor, "progress": progress}

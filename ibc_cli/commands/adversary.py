@@ -8,14 +8,12 @@ from ibc import BitSource
 from ibc.showing.progress import progress_bar
 from ibc_cli import options
 from ibc_cli.output import print_json, show
-from ibc_cli.plots import check_plot_path, plot_option, save_figure
+from ibc_cli.plots import plot_option, save_figure
 
 
 @click.command()
 @options.problem_options
-@click.option("--eps", metavar="E1,E2,…", help="The paper's schedule for each accuracy.")
-@click.option("--samples", metavar="N0,N1,…", help="One schedule of your own, instead of --eps.")
-@click.option("--q", type=options.COUNT, help="Bits of a word; goes with --samples.")
+@options.schedules_options
 @options.variant_option
 @options.brownian_option
 @options.seed_option
@@ -53,12 +51,9 @@ def command(
     same variant on fresh bits falls like eps.
     """
     loaded = options.read_problem(problem, settings)
-    accuracies: list[str | None] = [None] if eps is None else [*eps.split(",")]
-    schedules = [options.read_schedule(each, samples, q, variant) for each in accuracies]
+    schedules = options.read_schedules(eps, samples, q, variant)
     for schedule in schedules:
         check_foolable(loaded, schedule, variant, brownian)
-    if plot is not None:
-        check_plot_path(plot)
     results = []
     for index, schedule in enumerate(schedules, 1):
         with progress_bar(f"schedule {index} of {len(schedules)}") as progress:

@@ -9,7 +9,7 @@ from ibc_cli import options
 from ibc_cli.last_resort import ending_when_stuck
 from ibc_cli.loading import algorithm_options, time_limit_option, users_code
 from ibc_cli.output import UNDECIDED, print_json, show
-from ibc_cli.plots import check_plot_path, plot_option, save_figure
+from ibc_cli.plots import plot_option, save_figure
 
 
 @click.command()
@@ -38,8 +38,6 @@ def command(
     so that the answers are only bounds.
     """
     given = {name: limit for name, limit in limits.items() if limit is not None}
-    if plot is not None:
-        check_plot_path(plot)
     with progress_bar("walking") as progress, ending_when_stuck(time_limit), users_code() as code:
         loaded, f = code.load(algorithm), code.oracle(oracle)
         analysis = analyse(loaded, f, time_limit=time_limit, progress=progress, **given)

@@ -4,16 +4,15 @@ from fractions import Fraction
 
 import click
 
-from algorithms import VARIANTS, Schedule, compare
+from algorithms import VARIANTS, compare
 from algorithms.internal import COMPARED_MAX_COST, DEFAULT_REPLICATES
 from ibc import InputError, Prices
 from ibc.core.errors import unknown
 from ibc.expressions import read_rational
 from ibc.ledger import COUNTS
-from ibc.showing.progress import progress_bar
 from ibc_cli import options
 from ibc_cli.output import print_json, print_text, show
-from ibc_cli.plots import check_plot_path, plot_option, save_figure
+from ibc_cli.plots import plot_option, save_figure
 from ibc_cli.running import max_cost_option, workers_option
 
 
@@ -32,9 +31,7 @@ def _names(text: str | None) -> list[str]:
 
 @click.command()
 @options.problem_options
-@click.option("--eps", metavar="E1,E2,…", help="The paper's schedule for each accuracy.")
-@click.option("--samples", metavar="N0,N1,…", help="One schedule of your own, instead of --eps.")
-@click.option("--q", type=options.COUNT, help="Bits of a word; goes with --samples.")
+@options.schedules_options
 @click.option(
     "--price",
     "prices",
@@ -81,26 +78,22 @@ def command(
     For each accuracy it gives bits, information cost, total, time and measured RMS error.
     """
     loaded, priced = options.read_problem(problem, settings, exact), _read_prices(prices)
-    accuracies: list[str | None] = [None] if eps is None else [*eps.split(",")]
-    schedules: list[Schedule] = [options.read_schedule(e, samples, q, "bit") for e in accuracies]
-    if plot is not None:
-        if eps is None:
-            raise InputError("--plot draws costs against eps. Give --eps E1,E2,… to plot.")
-        check_plot_path(plot)
-    with progress_bar("steps") as progress:
-        comparisons = compare(
-            loaded,
-            schedules,
-            prices=priced,
-            replicates=replicates,
-            seed=seed or 0,
-            max_cost=max_cost,
-            workers=workers,
-            progress=progress,
-            variants=_names(variants) or VARIANTS,
-            brownians=_names(brownians),
-            scheme=scheme,
-        )
+    schedules = options.read_schedules(eps, samples, q, "bit")
+    if plot is not None and eps is None:
+        raise InputError("--plot draws costs against eps. Give --eps E1,E2,… to plot.")
+    comparisons = compare(
+        loaded,
+        schedules,
+        prices=priced,
+        replicates=replicates,
+        seed=seed or 0,
+        max_cost=max_cost,
+        workers=workers,
+        progress=True,
+        variants=_names(variants) or VARIANTS,
+        brownians=_names(brownians),
+        scheme=scheme,
+    )
     ran = any(each.ran for each in comparisons)
     for name in ("replicates", "seed", "exact", "workers"):
         if not ran and options.given(name):

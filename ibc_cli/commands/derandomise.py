@@ -97,10 +97,9 @@ def command(
     check_uses_bits(variant)
     loaded = options.read_problem(problem, settings, exact)
     schedule = options.read_schedule(eps, samples, q, variant)
-    with progress_bar("bit strings") as progress:
-        both = derandomise_multilevel(
-            loaded, schedule, variant, progress=progress, brownian=brownian, scheme=scheme
-        )
+    both = derandomise_multilevel(
+        loaded, schedule, variant, progress=True, brownian=brownian, scheme=scheme
+    )
     if as_json:
         print_json(
             {"problem": loaded.name, "variant": variant, "exact": loaded.exact, **both.to_dict()}

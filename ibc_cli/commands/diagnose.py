@@ -3,10 +3,9 @@
 import click
 
 from algorithms import diagnose
-from ibc.showing.progress import progress_bar
 from ibc_cli import options
 from ibc_cli.output import print_cautions, print_json, show
-from ibc_cli.plots import check_plot_path, plot_option, save_figure
+from ibc_cli.plots import plot_option, save_figure
 from ibc_cli.running import max_cost_option, workers_option
 
 
@@ -52,22 +51,19 @@ def command(
     """
     options.check_q_has_effect(options.given("q"), variant)
     loaded = options.read_problem(problem, settings)
-    if plot is not None:
-        check_plot_path(plot)
-    with progress_bar("steps") as progress:
-        report = diagnose(
-            loaded,
-            finest_level=max_level,
-            samples=options.read_count("--samples", samples),
-            q=q,
-            variant=variant,
-            brownian=brownian,
-            scheme=scheme,
-            seed=seed or 0,
-            max_cost=max_cost,
-            workers=workers,
-            progress=progress,
-        )
+    report = diagnose(
+        loaded,
+        finest_level=max_level,
+        samples=options.read_count("--samples", samples),
+        q=q,
+        variant=variant,
+        brownian=brownian,
+        scheme=scheme,
+        seed=seed or 0,
+        max_cost=max_cost,
+        workers=workers,
+        progress=True,
+    )
     if as_json:
         print_json({"problem": loaded.name, **report.to_dict()})
     else:

@@ -3,7 +3,6 @@
 import click
 
 from algorithms import replay
-from ibc.showing.progress import progress_bar
 from ibc_cli import options
 from ibc_cli.output import NO, print_json, show
 from ibc_cli.running import max_cost_option, workers_option
@@ -22,8 +21,7 @@ def command(
 
     The ledger must be the same, and the estimate the same to rounding. If not, it exits with 1.
     """
-    with progress_bar("steps") as progress:
-        again = replay(record, tape=tape, max_cost=max_cost, workers=workers, progress=progress)
+    again = replay(record, tape=tape, max_cost=max_cost, workers=workers, progress=True)
     if as_json:
         print_json(again.to_dict())
     else:
