@@ -21,7 +21,7 @@ class OutOfTime(BaseException):
     """The time limit has passed. No rule may catch this and try another way."""
 
 
-class Split(BaseException):
+class CaseSplit(BaseException):
     """A rule needs the sign of the argument, which the assumptions on the constants leave open."""
 
 

@@ -15,7 +15,7 @@ from sympy import S, oo
 
 from proofs_check import formulas
 from proofs_check.constants.enclosures import PRECISIONS, enclosed_sign
-from proofs_check.failures import Split, Undecided, check_time
+from proofs_check.failures import CaseSplit, Undecided, check_time
 from proofs_check.formulas import NOT_NEGATIVE, Held, Log, collect_in
 
 Span = tuple[Any, Any]
@@ -121,11 +121,13 @@ def sign(c: Any) -> int | None:
 
 
 def decided_sign(c: Any) -> int | None:
-    """Do as `sign`, but raise `Split` if the sign waits for one of the user's constants."""
+    """Do as `sign`, but raise `CaseSplit` if the sign waits for one of the user's constants."""
     if (found := sign(c)) is None and c.has(Constant):
         for fixed, _ in _grouped(c):
-            if (region := _region_of(fixed)) and (form := region.open_form(fixed)) is not None:
-                raise Split(form)
+            if (region := _region_of(fixed)) and (
+                form := region.undecided_factor(fixed)
+            ) is not None:
+                raise CaseSplit(form)
     return found
 
 

@@ -92,7 +92,7 @@ class Region:
             frozenset(s**count for s in self._signs(factor)) for factor, count in counts.items()
         )
 
-    def open_form(self, c: Any) -> Any:
+    def undecided_factor(self, c: Any) -> Any:
         """Return a form in the user's symbols whose sign c waits for, or None."""
         for factor in _sign_factors(c):
             if factor.free_symbols and len(self._signs(factor)) > 1:

@@ -1,1 +1,1 @@
-"""Functions that bring their own rules. A new one is a `Special` here, and a line in `WORDS`."""
+"""Functions that bring their own rules. A new one is a `Special` here, and a line in `FUNCTIONS`."""

@@ -47,7 +47,7 @@ class Factorial(Special):
             return self.logarithm(expander).exp()
         if above.tends_to_zero:
             return expander.series(Factorial(self.args[0] + 1) / (self.args[0] + 1))
-        if (limit := x.settles_to) is None:
+        if (limit := x.limit) is None:
             raise Undecided("The argument of {} neither settles nor tends to infinity.", self)
         if limit.free_symbols:
             return x.constant(some_constant())

@@ -10,7 +10,7 @@ from proofs_check.series.arithmetic import Series
 from proofs_check.series.expansion import Expander, Special
 
 
-class ShareOfTheNextTerm(Special):
+class HarmonicFraction(Special):
     """How far the harmonic number of x ≥ 0 has come from that of ⌊x⌋ to the next, from 0 to 1."""
 
     word, latex = "share", r"\operatorname{{share}}\left({}\right)"
@@ -33,4 +33,4 @@ def harmonic(x: Any, exponent: Any, k: Any) -> Any:
         return whole
     if not (exponent.is_Rational and exponent > 0):
         raise Undecided("The harmonic number of {} needs a positive exponent, or a floor.", x)
-    return whole + ShareOfTheNextTerm(x, exponent) * power(Floor(x) + 1, -exponent)
+    return whole + HarmonicFraction(x, exponent) * power(Floor(x) + 1, -exponent)

@@ -13,7 +13,7 @@ from proofs_check.series.arithmetic import Series
 from proofs_check.series.expansion import Expander, Special
 
 
-class _Wave(Special):
+class _Sinusoid(Special):
     """sin(x + quarters·π/2)."""
 
     quarters: ClassVar[int]
@@ -33,7 +33,7 @@ class _Wave(Special):
 
     def expansion(self, expander: Expander) -> Series:
         x = expander.series(self.args[0])
-        limit = x.settles_to
+        limit = x.limit
         if limit is None or limit.free_symbols:
             return x.constant(bounded("B", -1, 1))
         derivatives = [Sin(limit), Cos(limit), -Sin(limit), -Cos(limit)]
@@ -45,7 +45,7 @@ class _Wave(Special):
         return result
 
 
-class Sin(_Wave):
+class Sin(_Sinusoid):
     word, latex, quarters = "sin", r"\sin\left({}\right)", 0
 
     def comparable(self, signs_of: Callable[[Any], Signs]) -> Any:
@@ -54,7 +54,7 @@ class Sin(_Wave):
         return x * (S.Pi - x) if self.signs(signs_of) <= NOT_NEGATIVE else self
 
 
-class Cos(_Wave):
+class Cos(_Sinusoid):
     word, latex, quarters = "cos", r"\cos\left({}\right)", 1
 
 
@@ -79,7 +79,7 @@ class Atan(Special):
             return small.taylor(lambda n: sympy.Rational((-1) ** (n // 2), n) if n % 2 else 0)
 
         x = expander.series(self.args[0])
-        limit = x.settles_to
+        limit = x.limit
         if limit is not None and not limit.free_symbols:
             c = x.constant(limit)
             turned = (x - c) * (x.constant(1) + c * x) ** S.NegativeOne

@@ -20,8 +20,8 @@ from proofs_check.formulas import Floor, Max, substitute
 from proofs_check.paper.computations import Computation, computations
 from proofs_check.paper.costs import LEVEL, SYMBOLIC, D, L, cost, over_levels, samples, size_of
 from proofs_check.questions.answering import DEFAULT_TIME_LIMIT
-from proofs_check.questions.calculus import order
 from proofs_check.questions.findings import Finding
+from proofs_check.questions.sympy_input import order
 from proofs_check.series.monomials import EPS
 
 _LAMBDA = log(1 / EPS)

@@ -10,8 +10,8 @@ from proofs_check.constants.coefficients import exponential, is_zero, logarithm,
 from proofs_check.failures import Undecided
 from proofs_check.formulas import Held, Log, Sum, collect_in, derivative, rebuilt, substitute
 from proofs_check.questions.findings import Finding, Step
-from proofs_check.questions.printing import Writer
 from proofs_check.questions.vocabulary import from_sympy
+from proofs_check.questions.writer import Writer
 from proofs_check.series.expansion import Note
 from proofs_check.sums.closed_forms import closed_form, polynomial_of
 

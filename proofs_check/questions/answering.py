@@ -17,9 +17,9 @@ from proofs_check.formulas import Log, substitute
 from proofs_check.questions.cases import Part, described, grouped, parts_of
 from proofs_check.questions.findings import Case, Finding, Step, Verdict
 from proofs_check.questions.judging import RESULT
-from proofs_check.questions.printing import Writer
 from proofs_check.questions.question import RELATIONS, Question
 from proofs_check.questions.vocabulary import to_sympy
+from proofs_check.questions.writer import Writer
 from proofs_check.recurrences.rules import Solution
 from proofs_check.series.expansion import Note
 from proofs_check.series.monomials import EPS, LAMBDA, Monomial
@@ -49,7 +49,7 @@ def answer(ask: Callable[[], Question], time_limit: float) -> Finding:
         try:
             deadline.set(time.monotonic() + time_limit)
             question = ask()
-            outcome.set_result(_written_up(question, parts_of(question)))
+            outcome.set_result(_finding_of(question, parts_of(question)))
         except BaseException as error:
             outcome.set_exception(error)
 
@@ -78,7 +78,7 @@ def _verdict(parts: Sequence[Part]) -> Verdict:
     return "refuted" if any(part.region.is_inhabited for part in false) else "undecided"
 
 
-def _written_up(question: Question, parts: Sequence[Part]) -> Finding:
+def _finding_of(question: Question, parts: Sequence[Part]) -> Finding:
     names = {e: name for part in parts for e, name in part.names.items()} | dict(question.names)
     taken = [*(constant.name for constant in question.constants), *names.values()]
     writer = Writer(names, question.variable, question.sequence, taken)
@@ -106,7 +106,7 @@ def _written_up(question: Question, parts: Sequence[Part]) -> Finding:
                 argument.append(
                     writer.step("Suppose {}.", writer.alternatives(described([part], parts)))
                 )
-            notes = _without_idle_steps(part.outcome.notes, question, writer)
+            notes = _without_trivial_steps(part.outcome.notes, question, writer)
             argument += dict.fromkeys(writer.step(*note) for note in notes)
     if len({case.verdict for case in cases}) > 1:
         argument.append(writer.step(_CONCLUSIONS[verdict]))
@@ -125,7 +125,7 @@ def _written_up(question: Question, parts: Sequence[Part]) -> Finding:
     )
 
 
-def _without_idle_steps(notes: list[Note], question: Question, writer: Writer) -> Iterator[Note]:
+def _without_trivial_steps(notes: list[Note], question: Question, writer: Writer) -> Iterator[Note]:
     """Leave out the steps that equate a formula with itself, or with what it has been equated."""
     said = set[tuple[str, ...]]()
     for note in notes:

@@ -10,7 +10,7 @@ from proofs_check.constants.coefficients import tidy
 from proofs_check.constants.linear import factors_of
 from proofs_check.constants.regions import Condition, Region
 from proofs_check.formulas import NOT_NEGATIVE, POSITIVE, Abs, Extreme, Signs, branches, substitute
-from proofs_check.questions.printing import Writer
+from proofs_check.questions.writer import Writer
 from proofs_check.series.expansion import Effort, Expander
 from proofs_check.series.monomials import EPS
 from proofs_check.sums.rules import expand_sum

@@ -7,7 +7,7 @@ import attrs
 
 from proofs_check.constants.coefficients import tidy
 from proofs_check.constants.regions import Condition, Region, in_symbols
-from proofs_check.failures import Split, Undecided
+from proofs_check.failures import CaseSplit, Undecided
 from proofs_check.formulas import ANY_SIGN, Signs, substitute
 from proofs_check.questions.assumptions import regions_of
 from proofs_check.questions.judging import Outcome, decide
@@ -46,7 +46,7 @@ def parts_of(question: Question) -> list[Part]:
         try:
             here = question.with_values(region.values)
             parts.append(Part(region, decide(here), here.names))
-        except Split as split:
+        except CaseSplit as split:
             if (form := split.args[0]) in (
                 form for form, signs in region.conditions if len(signs) == 1
             ):
@@ -84,7 +84,7 @@ def _agrees(general: Outcome, part: Part) -> bool:
     try:
         here = substitute(in_symbols(general.order.formula), part.region.values)
         return compare(Expander(expand_sum, Effort(1), EPS).order(here), own.order) == 0
-    except (Undecided, Split):
+    except (Undecided, CaseSplit):
         return False
 
 

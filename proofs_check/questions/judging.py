@@ -36,7 +36,7 @@ class Outcome:
 
 
 def decide(question: Question) -> Outcome:
-    """Try harder until there is a verdict. Raises `Split` if that depends on the constants."""
+    """Try harder until there is a verdict. Raises `CaseSplit` if that depends on the constants."""
     outcomes = []
     for effort in _efforts(question):
         expander = Expander(expand_sum, effort, question.variable)
@@ -77,13 +77,13 @@ def _attempt(question: Question, expander: Expander) -> Outcome:
                 for e in question.formulas:
                     _check_ranges(e, Domain(expander))
         f = expander.series(question.expression)
-        if f.sign is None and f.size is not None and not f.size.swings:
+        if f.sign is None and f.size is not None and not f.size.oscillates:
             bound = f.size
         shown = f.shortened(1).formula
         is_said = any(note[-2:] == (question.expression, shown) for note in expander.notes[-1:])
         if shown != question.expression and not is_said:
             expander.note(RESULT, shown)
-        if f.sign == 1 and f.size is not None and not f.size.swings:
+        if f.sign == 1 and f.size is not None and not f.size.oscillates:
             found = f.size
             expander.note(
                 "The leading coefficient stays between two positive constants, so the order is {}.",
@@ -140,7 +140,7 @@ def _judge(expander: Expander, f: Series, question: Question) -> Verdict:
         ratio = f.shortened(1) * f.term(g**-1)
     found = _by_the_limit(ratio) if relation == "~" else _by_the_bounds(ratio, relation)
     if found is None:
-        if f.size is not None and f.sign == 1 and not f.size.swings:
+        if f.size is not None and f.sign == 1 and not f.size.oscillates:
             raise Undecided(
                 "Its ratio to the claim is {}, which decides nothing.", ratio.shortened(1).formula
             )
@@ -159,7 +159,7 @@ def _judge(expander: Expander, f: Series, question: Question) -> Verdict:
 def _by_the_limit(ratio: Series) -> tuple[Any, ...] | None:
     if ratio.tends_to_infinity:
         return False, "tends to infinity"
-    limit = ratio.settles_to
+    limit = ratio.limit
     if limit is None or (gap := decided_sign(tidy(limit - 1))) is None:
         return None
     return (False, "is {} + o(1), which stays away from 1", limit) if gap else (True, "tends to 1")

@@ -14,7 +14,13 @@ from ibc.expressions.constants import check_constants
 from ibc.expressions.tokens import plain_name
 from ibc.expressions.tree import Call, Expression, Name, Number, substitute, walk, written_size
 from proofs_check.failures import Undecided
-from proofs_check.questions.vocabulary import OPERATORS, OVER_AN_INDEX, WORDS, Word, index_of
+from proofs_check.questions.vocabulary import (
+    FUNCTIONS,
+    OPERATORS,
+    OVER_AN_INDEX,
+    Function,
+    index_of,
+)
 
 MAX_NODES = 20_000
 
@@ -51,7 +57,7 @@ class Definitions:
             texts[name] = text
         places = {name: f"the formula for {name}" for name in texts}
         uses = {
-            name: free_names(_tree(places[name], text, WORDS, texts))
+            name: free_names(_tree(places[name], text, FUNCTIONS, texts))
             for name, text in texts.items()
         }
         known = cls({})
@@ -66,10 +72,12 @@ class Definitions:
             ) from None
         return known
 
-    def read(self, place: str, text: str, words: Mapping[str, Word] = WORDS) -> Expression:
+    def read(
+        self, place: str, text: str, functions: Mapping[str, Function] = FUNCTIONS
+    ) -> Expression:
         """Read a text, and write the definitions out in it."""
         try:
-            tree = substitute(_tree(place, text, words, self.meanings), self.meanings)
+            tree = substitute(_tree(place, text, functions, self.meanings), self.meanings)
         except RecursionError:
             raise LimitError(f"{place}, written out, nests too deeply. Flatten it.") from None
         if written_size(tree) > MAX_NODES:
@@ -85,10 +93,14 @@ class Definitions:
         return tree
 
 
-def _tree(place: str, text: str, words: Mapping[str, Word], taken: Collection[str]) -> Expression:
+def _tree(
+    place: str, text: str, functions: Mapping[str, Function], taken: Collection[str]
+) -> Expression:
     try:
         plain = text.translate(_SIGNS) if isinstance(text, str) else text
-        tree = read_expression(plain, functions={name: word.arity for name, word in words.items()})
+        tree = read_expression(
+            plain, functions={name: function.arity for name, function in functions.items()}
+        )
     except ExpressionError as error:
         if bare := _BARE_FUNCTION.search(str(text)):
             raise ExpressionError(
@@ -112,7 +124,7 @@ class Builder:
     """Builds formulas. `names` gathers those that a definition stands for."""
 
     definitions: Definitions
-    words: Mapping[str, Word]
+    functions: Mapping[str, Function]
     names: dict[Any, str] = attrs.field(factory=dict, init=False)
 
     def build(
@@ -125,16 +137,18 @@ class Builder:
             if symbols[node.name] is sympy.oo and not may_be_infinite:
                 raise InputError(f"{node.name} may only be the upper bound of a sum or a product.")
             return symbols[node.name]
-        word = self.words.get(node.function) or OPERATORS.get(node.function)
-        if word is None:
+        function = self.functions.get(node.function) or OPERATORS.get(node.function)
+        if function is None:
             raise Undecided("The calculus has no rule for {}.", sympy.Symbol(node.function))
         if node.function in OVER_AN_INDEX:
             term, index, low, high = node.arguments
             j = index_of(min(free_names(index)), node)
             bounds = self.build(low, symbols), self.build(high, symbols, may_be_infinite=True)
-            formula = word.build(self.build(term, {**symbols, j.name: j}), j, *bounds)
+            formula = function.build(self.build(term, {**symbols, j.name: j}), j, *bounds)
         else:
-            formula = word.build(*(self.build(argument, symbols) for argument in node.arguments))
+            formula = function.build(
+                *(self.build(argument, symbols) for argument in node.arguments)
+            )
         for name, meaning in self.definitions.meanings.items():
             if formula.args and hash(meaning) == hash(node) and meaning == node:
                 self.names.setdefault(formula, name)

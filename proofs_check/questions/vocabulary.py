@@ -25,7 +25,7 @@ _LARGEST_EXPONENT = 10_000
 
 
 @attrs.frozen
-class Word:
+class Function:
     """What builds a function, what sympy calls it, and how many arguments it takes in text."""
 
     build: Callable[..., Any]
@@ -61,45 +61,48 @@ def _product_over(term: Any, index: Any, low: Any, high: Any) -> Any:
 
 
 OPERATORS = {
-    "+": Word(sympy.Add, sympy.Add),
-    "*": Word(product, sympy.Mul),
-    "/": Word(_quotient),
-    "^": Word(_power, sympy.Pow),
-    "neg": Word(lambda x: -x),
-    "pi": Word(lambda: S.Pi),
-    "e": Word(lambda: S.Exp1),
+    "+": Function(sympy.Add, sympy.Add),
+    "*": Function(product, sympy.Mul),
+    "/": Function(_quotient),
+    "^": Function(_power, sympy.Pow),
+    "neg": Function(lambda x: -x),
+    "pi": Function(lambda: S.Pi),
+    "e": Function(lambda: S.Exp1),
 }
 # These take (term, index, low, high).
-OVER_AN_INDEX = {"sum": Word(total, sympy.Sum, 4), "prod": Word(_product_over, sympy.Product, 4)}
-WORDS = {
+OVER_AN_INDEX = {
+    "sum": Function(total, sympy.Sum, 4),
+    "prod": Function(_product_over, sympy.Product, 4),
+}
+FUNCTIONS = {
     **OVER_AN_INDEX,
-    "exp": Word(exp, exp),
-    "sqrt": Word(lambda x: power(x, S.Half)),
-    "log": Word(_log, sympy.log, (1, 2)),
-    "log2": Word(formulas.log2),
-    "lg": Word(formulas.log2),
-    "log10": Word(lambda x: _log(x, S(10))),
-    "ceil": Word(formulas.Ceil, sympy.ceiling),
-    "floor": Word(formulas.Floor, sympy.floor),
-    "max": Word(formulas.Max, sympy.Max, None),
-    "min": Word(formulas.Min, sympy.Min, None),
-    "mod": Word(lambda a, b: a - b * formulas.Floor(_quotient(a, b)), sympy.Mod, 2),
-    "abs": Word(formulas.Abs, sympy.Abs),
-    "sin": Word(Sin, sympy.sin),
-    "cos": Word(Cos, sympy.cos),
-    "tan": Word(lambda x: _quotient(Sin(x), Cos(x)), sympy.tan),
-    "atan": Word(Atan, sympy.atan),
-    "sinh": Word(lambda x: (exp(x) - exp(-x)) / 2, sympy.sinh),
-    "cosh": Word(lambda x: (exp(x) + exp(-x)) / 2, sympy.cosh),
-    "tanh": Word(lambda x: (exp(2 * x) - 1) / (exp(2 * x) + 1), sympy.tanh),
-    "factorial": Word(Factorial, sympy.factorial),
-    "gamma": Word(lambda x: Factorial(x - 1), sympy.gamma),
-    "binomial": Word(Binomial, sympy.binomial, 2),
-    "choose": Word(Binomial, None, 2),
-    "harmonic": Word(_harmonic, sympy.harmonic, (1, 2)),
+    "exp": Function(exp, exp),
+    "sqrt": Function(lambda x: power(x, S.Half)),
+    "log": Function(_log, sympy.log, (1, 2)),
+    "log2": Function(formulas.log2),
+    "lg": Function(formulas.log2),
+    "log10": Function(lambda x: _log(x, S(10))),
+    "ceil": Function(formulas.Ceil, sympy.ceiling),
+    "floor": Function(formulas.Floor, sympy.floor),
+    "max": Function(formulas.Max, sympy.Max, None),
+    "min": Function(formulas.Min, sympy.Min, None),
+    "mod": Function(lambda a, b: a - b * formulas.Floor(_quotient(a, b)), sympy.Mod, 2),
+    "abs": Function(formulas.Abs, sympy.Abs),
+    "sin": Function(Sin, sympy.sin),
+    "cos": Function(Cos, sympy.cos),
+    "tan": Function(lambda x: _quotient(Sin(x), Cos(x)), sympy.tan),
+    "atan": Function(Atan, sympy.atan),
+    "sinh": Function(lambda x: (exp(x) - exp(-x)) / 2, sympy.sinh),
+    "cosh": Function(lambda x: (exp(x) + exp(-x)) / 2, sympy.cosh),
+    "tanh": Function(lambda x: (exp(2 * x) - 1) / (exp(2 * x) + 1), sympy.tanh),
+    "factorial": Function(Factorial, sympy.factorial),
+    "gamma": Function(lambda x: Factorial(x - 1), sympy.gamma),
+    "binomial": Function(Binomial, sympy.binomial, 2),
+    "choose": Function(Binomial, None, 2),
+    "harmonic": Function(_harmonic, sympy.harmonic, (1, 2)),
 }
 _FROM_SYMPY: dict[Any, Callable[..., Any]] = {
-    word.in_sympy: word.build for word in (OPERATORS | WORDS).values()
+    function.in_sympy: function.build for function in (OPERATORS | FUNCTIONS).values()
 }
 
 
@@ -165,5 +168,5 @@ def to_sympy(e: Any) -> Any:
     if isinstance(e, Held | Zeta):
         return arguments[0] if isinstance(e, Held) else sympy.zeta(*arguments)
     if isinstance(e, Inert):
-        return WORDS[e.word].in_sympy(*arguments)
+        return FUNCTIONS[e.word].in_sympy(*arguments)
     return e.func(*arguments) if arguments else e

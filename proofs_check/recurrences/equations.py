@@ -116,7 +116,11 @@ class Recurrence:
         zero = self.expander.zero
         if toll_leads:
             self.check_leading_toll()
-        if self.expander.series(self.toll).sign == 1 if toll_leads else self._never_takes_away():
+        if (
+            self.expander.series(self.toll).sign == 1
+            if toll_leads
+            else self._toll_is_never_negative()
+        ):
             return zero.of_order(order)
         self.expander.note(
             "The toll may be smaller than that, or negative, so this is a bound only."
@@ -131,10 +135,10 @@ class Recurrence:
         least = (rational_bounds(span(c)[0])[0] for _, c in toll.terms)
         if toll.sign is not None or (toll.error is None and all(each >= 0 for each in least)):
             return
-        if not self._never_takes_away():
+        if not self._toll_is_never_negative():
             self.expander.note(*MAY_HAVE_NO_SOLUTION)
 
-    def _never_takes_away(self) -> bool:
+    def _toll_is_never_negative(self) -> bool:
         try:
             return self.signs(self.toll) <= NOT_NEGATIVE
         except Undecided:

@@ -6,18 +6,18 @@ from typing import Any
 from ibc.core.errors import InputError
 from proofs_check.failures import NoOrder, Undecided
 from proofs_check.formulas import substitute
-from proofs_check.recurrences import dividing, stepping
+from proofs_check.recurrences import constant_steps, divide_and_conquer
 from proofs_check.recurrences.equations import Recurrence, Value
 from proofs_check.series.arithmetic import Series
 from proofs_check.series.expansion import Expander, Special
 
 # A rule returns None if the recurrence is not of its kind.
 RULES: tuple[Callable[[Recurrence], Series | None], ...] = (
-    stepping.by_history,
-    stepping.of_first_order,
-    stepping.by_steps,
-    dividing.by_shares,
-    dividing.by_powers,
+    constant_steps.by_history,
+    constant_steps.of_first_order,
+    constant_steps.by_steps,
+    divide_and_conquer.by_akra_bazzi,
+    divide_and_conquer.by_change_of_variable,
 )
 
 

@@ -101,7 +101,7 @@ class Series:
         return Series((), self.size, self.width)
 
     @property
-    def settles_to(self) -> Any:
+    def limit(self) -> Any:
         """The coefficient c if f = c + o(1) can be shown, and else None."""
         rest = attrs.evolve(self, terms=tuple(term for term in self.terms if term[0] != ONE))
         return dict(self.terms).get(ONE, sympy.S.Zero) if rest.tends_to_zero else None

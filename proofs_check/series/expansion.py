@@ -29,12 +29,12 @@ from proofs_check.formulas import (
     substitute,
 )
 from proofs_check.series.arithmetic import Series
-from proofs_check.series.monomials import EPS, FAR, ONE, SYMBOLS, Monomial, compare
+from proofs_check.series.monomials import EPS, ONE, SYMBOLS, TRUNCATION, Monomial, compare
 
 # A message with {} slots, and the formulas for them.
 Note = tuple[Any, ...]
 # A rule gives a sum exactly, or its first terms, or its order alone.
-Yield = Literal["exact", "terms", "order"]
+Precision = Literal["exact", "terms", "order"]
 
 
 @attrs.frozen
@@ -45,11 +45,11 @@ class Effort:
     """
 
     width: int
-    prefers: tuple[Yield, ...] = ("exact", "order", "terms")
+    prefers: tuple[Precision, ...] = ("exact", "order", "terms")
     more_terms: int = 0
 
     @property
-    def is_fine(self) -> bool:
+    def prefers_terms(self) -> bool:
         """Whether it looks past the order of a sum where it can."""
         return self.prefers[-1] == "order"
 
@@ -225,7 +225,7 @@ class Expander:
         (argument,) = e.args
         up = self.zero.constant(e.direction)
         u = self.series(argument) * up
-        if u.settles_to is not None:
+        if u.limit is not None:
             low, high = _ends_of_ceiling(u)
             least, most = (low, high) if e.direction > 0 else (-high, -low)
             whole = least if least == most else bounded("Z", least, most)
@@ -235,8 +235,10 @@ class Expander:
             else:
                 self.note(f"{known}, which is at least {{}}.", e, whole, least)
             return u.constant(whole)
-        is_continuous = self.variable == EPS and not argument.has(Rounding, Sum, Bounded, FAR)
-        if is_continuous and u.sign and u.size and not u.size.swings and u.tends_to_infinity:
+        is_continuous = self.variable == EPS and not argument.has(
+            Rounding, Sum, Bounded, TRUNCATION
+        )
+        if is_continuous and u.sign and u.size and not u.size.oscillates and u.tends_to_infinity:
             self.pinnable.append(e)
         theta = self._pinned.get(e, bounded("theta", 0, 1))
         result = (u + self.zero.constant(theta)) * up
@@ -262,7 +264,7 @@ class Expander:
 
 def _ends_of_ceiling(u: Series) -> tuple[Any, Any]:
     """The ceiling of c + o(1) is one of a few integers. Return the least and the greatest."""
-    low, high = span(u.settles_to)
+    low, high = span(u.limit)
     low, high = rational_bounds(low)[0], rational_bounds(high)[1]
     least = -oo if low is -oo else Ceil(low)
     most = oo if high is oo else Floor(high) + 1

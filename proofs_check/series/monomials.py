@@ -29,8 +29,8 @@ EPS = sympy.Symbol("eps", positive=True)
 LAMBDA = sympy.Dummy("lambda", positive=True)
 # A bound for an infinite sum. It and its iterated logarithms outgrow every formula in ε, so they
 # are named by numbers far below 0.
-FAR = sympy.Dummy("M", positive=True, integer=True)
-_FAR_DEPTH = -(10**6)
+TRUNCATION = sympy.Dummy("M", positive=True, integer=True)
+_TRUNCATION_DEPTH = -(10**6)
 
 
 @attrs.frozen(cache_hash=True)
@@ -67,9 +67,11 @@ class Monomial:
         return [(_as_monomial(growth), c) for growth, c in ordered]
 
     @property
-    def swings(self) -> bool:
+    def oscillates(self) -> bool:
         """Whether an exponent depends on a bounded unknown, so that this is no one order."""
-        return any(c.has(Bounded) or (isinstance(g, Monomial) and g.swings) for g, c in self.pairs)
+        return any(
+            c.has(Bounded) or (isinstance(g, Monomial) and g.oscillates) for g, c in self.pairs
+        )
 
     @property
     def is_bounded(self) -> bool:
@@ -85,7 +87,7 @@ class Monomial:
         """Put each exponent at the lower (0) or upper (1) end of its span, if those are finite."""
         pairs = [(growth, span(c)[end]) for growth, c in self.pairs]
         pinned = None if any(c in (sympy.oo, -sympy.oo) for _, c in pairs) else Monomial.of(pairs)
-        return None if pinned is None or pinned.swings else pinned
+        return None if pinned is None or pinned.oscillates else pinned
 
     def formula_in(self, x: Any) -> Any:
         """The monomial with x for 1/ε."""
@@ -94,7 +96,7 @@ class Monomial:
             if isinstance(growth, Monomial):
                 factors.append(sympy.exp(c * growth.formula_in(x)))
                 continue
-            base, depth = (FAR, _FAR_DEPTH) if growth < 0 else (x, 0)
+            base, depth = (TRUNCATION, _TRUNCATION_DEPTH) if growth < 0 else (x, 0)
             for _ in range(growth - depth):
                 base = LAMBDA if base == 1 / EPS else Log(base)
             factors.append(power(base, c))
@@ -110,7 +112,7 @@ ONE = Monomial()
 SYMBOLS = {
     EPS: Monomial.of([(0, -sympy.S.One)]),
     LAMBDA: Monomial.of([(1, sympy.S.One)]),
-    FAR: Monomial.of([(_FAR_DEPTH, sympy.S.One)]),
+    TRUNCATION: Monomial.of([(_TRUNCATION_DEPTH, sympy.S.One)]),
 }
 
 
@@ -136,7 +138,7 @@ def _as_monomial(growth: int | Monomial) -> Monomial:
 
 def _as_growth(monomial: Monomial) -> int | Monomial:
     match list(monomial.pairs):
-        case [(int(depth), c)] if depth not in (0, _FAR_DEPTH) and c == 1:
+        case [(int(depth), c)] if depth not in (0, _TRUNCATION_DEPTH) and c == 1:
             return depth - 1
     return monomial
 

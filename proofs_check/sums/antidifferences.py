@@ -84,7 +84,7 @@ def _no_sums(expander: Expander, e: Any) -> Series:
 @functools.lru_cache(maxsize=1 << 10)
 def _guess(m: Monomial, width: int) -> tuple[Monomial, Series]:
     """Return a monomial whose difference has the order m, and that difference."""
-    if m.swings:
+    if m.oscillates:
         raise Undecided("The order of the term depends on a rounding in an exponent.")
     expander = Expander(_no_sums, Effort(width + 2), EPS)
     is_slow = m == ONE or compare(m.log[0][0], SYMBOLS[LAMBDA]) <= 0

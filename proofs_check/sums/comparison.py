@@ -18,14 +18,14 @@ from proofs_check.formulas import (
 from proofs_check.series.arithmetic import Series
 from proofs_check.series.expansion import Special
 from proofs_check.sums.closed_forms import polynomial_of
-from proofs_check.sums.domain import Domain, is_alone
+from proofs_check.sums.domain import Domain, depends_only_on
 from proofs_check.sums.summation import Summation
 
 
 def by_comparison(s: Summation) -> Series | None:
     """This reaches into inner sums, so it takes any number of indices."""
     domain = s.domain
-    if is_alone(s.term, s.j) and not s.term.has(Sum):
+    if depends_only_on(s.term, s.j) and not s.term.has(Sum):
         return None
     if (simpler := _comparable(s.term, domain)) == s.term or not domain.holds(s.term):
         return None

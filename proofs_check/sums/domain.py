@@ -35,7 +35,7 @@ _FIRST_TERMS = (0, 1, 2, 4, 8, 16)
 _ZERO = frozenset({0})
 
 
-def is_alone(e: Any, j: Any) -> bool:
+def depends_only_on(e: Any, j: Any) -> bool:
     """Whether e depends on nothing but the index j and constants."""
     return all(symbol == j or isinstance(symbol, Constant) for symbol in e.free_symbols)
 
@@ -183,7 +183,7 @@ class Domain:
         term, k, low, high = e.args
         self.signs(low)
         if high is oo:
-            if not is_alone(term, k):
+            if not depends_only_on(term, k):
                 raise Undecided("{} cannot be shown to converge.", e)
             start = sympy.Dummy(k.name, integer=True)
             in_index(self.expander, Sum(term, k, start, oo), start)

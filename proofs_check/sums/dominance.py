@@ -11,7 +11,7 @@ from proofs_check.failures import NoOrder, Undecided
 from proofs_check.formulas import Ceil, Floor, Max, substitute
 from proofs_check.series.arithmetic import Series
 from proofs_check.series.expansion import Expander, Note
-from proofs_check.series.monomials import FAR, Monomial, largest
+from proofs_check.series.monomials import TRUNCATION, Monomial, largest
 from proofs_check.sums.summation import WRITTEN_OUT, Summation
 from proofs_check.sums.terms import Crossing, Range, Term, strict_sign
 from proofs_check.sums.uniform import Uniform
@@ -46,13 +46,13 @@ def by_dominance(s: Summation) -> Series:
 
 
 def _up_to_infinity(s: Summation) -> Series:
-    if s.formula.has(FAR):
+    if s.formula.has(TRUNCATION):
         raise Undecided("{} is one infinite sum within another.", s.formula)
-    finite = attrs.evolve(s, high=FAR)
+    finite = attrs.evolve(s, high=TRUNCATION)
     result = _after_the_first_terms(finite)
-    if result.formula.has(FAR):
+    if result.formula.has(TRUNCATION):
         raise NoOrder("Its partial sums grow without bound, so {} diverges.", s.formula)
-    s.note("Sum up to {}, however large. The bounds that follow do not depend on it.", FAR)
+    s.note("Sum up to {}, however large. The bounds that follow do not depend on it.", TRUNCATION)
     s.notes.extend(finite.notes)
     return result
 

@@ -21,7 +21,7 @@ from proofs_check.formulas import (
     collect,
     power,
 )
-from proofs_check.sums.domain import Domain, is_alone
+from proofs_check.sums.domain import Domain, depends_only_on
 
 _MOST_PARTS = 64
 _HIGHEST_POWER = 4
@@ -29,35 +29,39 @@ _HIGHEST_POWER = 4
 
 @attrs.frozen
 class _Part:
-    """factor·term·slack, where the slack is a product of what roundings add."""
+    """factor·term·remainder, where the remainder is a product of what roundings add."""
 
     factor: Any
     term: Any
-    slack: Any = S.One
+    remainder: Any = S.One
 
     def __mul__(self, other: "_Part") -> "_Part":
-        return _Part(self.factor * other.factor, self.term * other.term, self.slack * other.slack)
+        return _Part(
+            self.factor * other.factor, self.term * other.term, self.remainder * other.remainder
+        )
 
 
 def separated_with_remainders(e: Any, around: Domain) -> Any:
     """Also write ⌈x⌉ as x + θ. If t keeps its sign, Σ θ·t is Σ t times a mean of the θ."""
-    return separated(e, around, is_rough=True)
+    return separated(e, around, with_remainders=True)
 
 
-def separated(e: Any, around: Domain, is_rough: bool = False) -> Any:
+def separated(e: Any, around: Domain, with_remainders: bool = False) -> Any:
     """The identity Σ (F·t + G·u) = F·Σ t + G·Σ u."""
     term, j, low, high = e.args
     domain = around.within(j, low, high)
-    parts = _parts(term, j, domain, is_rough)
-    factors = collect(((part.term, part.slack), part.factor) for part in parts)
+    parts = _parts(term, j, domain, with_remainders)
+    factors = collect(((part.term, part.remainder), part.factor) for part in parts)
     if factors == {(term, S.One): 1} or not domain.holds(term, ANY_SIGN):
         return None
     total = S.Zero
-    for (t, slack), factor in factors.items():
-        if slack != 1 and not (domain.holds(t) or domain.holds(-t)):
+    for (t, remainder), factor in factors.items():
+        if remainder != 1 and not (domain.holds(t) or domain.holds(-t)):
             raise Undecided("{} cannot be shown to keep its sign.", t)
         mean = (
-            slack if slack == 1 else bounded("theta" if span(slack)[0] == 0 else "B", *span(slack))
+            remainder
+            if remainder == 1
+            else bounded("theta" if span(remainder)[0] == 0 else "B", *span(remainder))
         )
         total += factor * mean * Sum(t, j, low, high)
     return total
@@ -68,9 +72,9 @@ def _is_small(x: Any, domain: Domain) -> bool:
     return domain.holds(S.Half - x) and domain.holds(S.Half + x)
 
 
-def _parts(e: Any, j: Any, domain: Domain, is_rough: bool) -> list[_Part]:
+def _parts(e: Any, j: Any, domain: Domain, with_remainders: bool) -> list[_Part]:
     def of(x: Any) -> list[_Part]:
-        return _parts(x, j, domain, is_rough)
+        return _parts(x, j, domain, with_remainders)
 
     def product(factors: list[Any]) -> list[_Part]:
         parts = [_Part(S.One, S.One)]
@@ -82,7 +86,7 @@ def _parts(e: Any, j: Any, domain: Domain, is_rough: bool) -> list[_Part]:
 
     if not e.has(j):
         return [_Part(e, S.One)]
-    if is_alone(e, j):
+    if depends_only_on(e, j):
         return [_Part(*e.as_independent(j, as_Add=False))]
     if e.is_Add or isinstance(e, Held):
         return [part for argument in e.args for part in of(argument)]
@@ -90,14 +94,14 @@ def _parts(e: Any, j: Any, domain: Domain, is_rough: bool) -> list[_Part]:
         return product(list(e.args))
     if e.is_Pow and e.exp.is_Integer and 0 < e.exp <= _HIGHEST_POWER:
         return product([e.base] * int(e.exp))
-    if isinstance(e, Rounding) and is_rough:
+    if isinstance(e, Rounding) and with_remainders:
         # Towards ∞ the θ must fall off, and a floor takes no more from x ≥ 0 than x.
-        is_endless = (
+        is_infinite = (
             e.func is Floor and domain.ranges[-1][2] is sympy.oo and domain.holds(e.args[0])
         )
-        most = Min(e.args[0], 1) if is_endless else S.One
+        most = Min(e.args[0], 1) if is_infinite else S.One
         return [*of(e.args[0]), _Part(S(e.direction), most, bounded("theta", 0, 1))]
-    if e.func is Log and is_rough and _is_small(x := e.args[0] - 1, domain):
+    if e.func is Log and with_remainders and _is_small(x := e.args[0] - 1, domain):
         return [*of(x), *(_Part(-S.One, S.One, bounded("theta", 0, 1)) * part for part in of(x**2))]
     if (e.is_Pow or e.func is sympy.exp) and not e.base.has(j) and domain.holds(e.base, POSITIVE):
         free, rest = tidy(e.exp).as_independent(j, as_Add=True)

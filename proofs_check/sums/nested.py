@@ -8,17 +8,17 @@ import sympy
 from proofs_check.formulas import Max, Sum, rebuilt, substitute
 from proofs_check.series.arithmetic import Series
 from proofs_check.sums import binomial, closed_forms, linearity, pieces, shifting
-from proofs_check.sums.domain import Domain, is_alone
+from proofs_check.sums.domain import Domain, depends_only_on
 from proofs_check.sums.summation import Identity, Summation
 
 # An inner range may run backwards at the first or last values of the outer index.
 _ENDS_SPLIT_OFF = (0, 2)
 
 
-def _anchored(e: Any, around: Domain) -> Any:
+def _from_a_fixed_start(e: Any, around: Domain) -> Any:
     """A sum between two moving bounds is a difference of two sums from a fixed start."""
     term, j, low, high = e.args
-    if low.is_Integer or high is sympy.oo or not is_alone(term, j):
+    if low.is_Integer or high is sympy.oo or not depends_only_on(term, j):
         return None
     for start in (2, 1, 0):
         if around.holds(low - start) and around.holds(high - low + 1):
@@ -26,7 +26,7 @@ def _anchored(e: Any, around: Domain) -> Any:
     return None
 
 
-def _never_backwards(e: Any, around: Domain) -> Any:
+def _with_clamped_range(e: Any, around: Domain) -> Any:
     """An upper bound below low − 1 gives the same empty range as that."""
     term, j, low, high = e.args
     if high is sympy.oo or high.has(Max) or around.holds(high - low + 1):
@@ -35,7 +35,14 @@ def _never_backwards(e: Any, around: Domain) -> Any:
 
 
 _CLOSING = (closed_forms.closed, binomial.closed)
-_ALL = (*_CLOSING, pieces.split, linearity.separated, shifting.shifted, _anchored, _never_backwards)
+_ALL = (
+    *_CLOSING,
+    pieces.split,
+    linearity.separated,
+    shifting.shifted,
+    _from_a_fixed_start,
+    _with_clamped_range,
+)
 
 
 def with_inner_sums_closed(s: Summation) -> Series | None:
@@ -55,7 +62,7 @@ def _rewritten(s: Summation, identities: Sequence[Identity], reason: str) -> Ser
         low, high = s.low + count, s.high if s.high is sympy.oo else s.high - count
         if count and (high is sympy.oo or not Domain(s.expander).holds(high - low)):
             return None
-        term = _opened(s.term, Domain(s.expander).within(s.j, low, high), identities)
+        term = _with_identities(s.term, Domain(s.expander).within(s.j, low, high), identities)
         if term != s.term:
             ends = [end for n in range(count) for end in (s.low + n, s.high - n)]
             equal = Sum(term, s.j, low, high) + sum(substitute(s.term, {s.j: x}) for x in ends)
@@ -63,15 +70,15 @@ def _rewritten(s: Summation, identities: Sequence[Identity], reason: str) -> Ser
     return None
 
 
-def _opened(e: Any, around: Domain, identities: Sequence[Identity]) -> Any:
+def _with_identities(e: Any, around: Domain, identities: Sequence[Identity]) -> Any:
     """Apply the identities to every inner sum, from the inside out, for as long as one applies."""
     if not (e.has(Sum) and around.involves(e)):
         return e
     if not isinstance(e, Sum):
-        return rebuilt(e, lambda argument: _opened(argument, around, identities))
+        return rebuilt(e, lambda argument: _with_identities(argument, around, identities))
     term, j, low, high = e.args
-    e = Sum(_opened(term, around.within(j, low, high), identities), j, low, high)
+    e = Sum(_with_identities(term, around.within(j, low, high), identities), j, low, high)
     for identity in identities:
         if (equal := identity(e, around)) is not None:
-            return _opened(equal, around, identities)
+            return _with_identities(equal, around, identities)
     return e

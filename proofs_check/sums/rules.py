@@ -7,7 +7,7 @@ import sympy
 from proofs_check.failures import NoOrder, Undecided
 from proofs_check.formulas import Sum
 from proofs_check.series.arithmetic import Series
-from proofs_check.series.expansion import Expander, Note, Yield
+from proofs_check.series.expansion import Expander, Note, Precision
 from proofs_check.sums import (
     binomial,
     closed_forms,
@@ -22,7 +22,7 @@ from proofs_check.sums import (
 )
 from proofs_check.sums.summation import WRITTEN_OUT, Rule, Summation, rule_of
 
-RULES: tuple[tuple[Yield, Rule], ...] = (
+RULES: tuple[tuple[Precision, Rule], ...] = (
     ("exact", rule_of(closed_forms.closed, "In closed form")),
     ("exact", rule_of(binomial.closed, "By the binomial theorem")),
     ("exact", nested.with_inner_sums_closed),
@@ -61,7 +61,7 @@ def expand_sum(expander: Expander, e: Any) -> Series:
             raise Undecided("The range of {} cannot be shown to be non-empty.", e)
     expander.notes += notes
     expander.note(
-        "Hence {} = {}.", e, expander.stated(e, result, 2 if expander.effort.is_fine else 1)
+        "Hence {} = {}.", e, expander.stated(e, result, 2 if expander.effort.prefers_terms else 1)
     )
     return result
 

@@ -8,7 +8,7 @@ import sympy
 from proofs_check.constants.coefficients import tidy
 from proofs_check.formulas import Sum, is_whole, substitute
 from proofs_check.sums.closed_forms import affine_parts
-from proofs_check.sums.domain import Domain, is_alone
+from proofs_check.sums.domain import Domain, depends_only_on
 
 
 def shifted(e: Any, around: Domain) -> Any:
@@ -29,7 +29,7 @@ def shifted(e: Any, around: Domain) -> Any:
 
 def _lines(e: Any, j: Any, is_argument: bool = False) -> Iterator[tuple[Any, int, Any]]:
     """Yield (line, ±1, shift) for each line in ±j + shift under a function. The shift is whole."""
-    if not e.has(j) or is_alone(e, j):
+    if not e.has(j) or depends_only_on(e, j):
         return
     if is_argument and (line := affine_parts(e, j)):
         offset, slope = line

@@ -12,7 +12,7 @@ from proofs_check.formulas import substitute
 from proofs_check.series.arithmetic import Series
 from proofs_check.series.monomials import Monomial
 from proofs_check.sums.antidifferences import Antidifference, antidifference
-from proofs_check.sums.domain import in_index, is_alone, signs_from
+from proofs_check.sums.domain import depends_only_on, in_index, signs_from
 from proofs_check.sums.known_constants import constant_term
 from proofs_check.sums.summation import Summation
 
@@ -26,7 +26,9 @@ def by_telescoping(s: Summation) -> Series | None:
     def is_large(bound: Any) -> bool:
         return bound is oo or ((x := expander.series(bound)).tends_to_infinity and x.sign == 1)
 
-    if not (is_alone(s.term, s.j) and is_large(s.high) and (s.low.is_Integer or is_large(s.low))):
+    if not (
+        depends_only_on(s.term, s.j) and is_large(s.high) and (s.low.is_Integer or is_large(s.low))
+    ):
         return None
     signs = signs_from(expander, s.term, s.j, s.low) if s.low.is_Integer else None
     with expander.aside() as notes:

@@ -71,7 +71,7 @@ def term_of(m: Monomial) -> Term:
     """Read an order in the index, with the index for 1/ε, as a term."""
     exponents = dict(m.pairs)
     rate, power, logs = (exponents.pop(growth, S.Zero) for growth in (INDEX, 0, 1))
-    if exponents or m.swings:
+    if exponents or m.oscillates:
         raise Undecided("A part of the term is not geometric, a power or a logarithm.")
     return Term(ONE, rate, power, logs)
 

@@ -28,7 +28,7 @@ from proofs_check.formulas import (
 from proofs_check.series.arithmetic import Series
 from proofs_check.series.monomials import ONE, compare
 from proofs_check.sums.closed_forms import affine_parts, polynomial_of
-from proofs_check.sums.domain import Domain, in_index, is_alone, signs_from
+from proofs_check.sums.domain import Domain, depends_only_on, in_index, signs_from
 from proofs_check.sums.terms import Range, Term, strict_sign, term_of
 
 Terms = list[Term]
@@ -149,7 +149,7 @@ class Uniform:
 
     def _in_index_alone(self, e: Any) -> Terms:
         """What is positive for each index has, for all of them, the order it has for large ones."""
-        if not (is_alone(e, self.j) and e.has(self.j)):
+        if not (depends_only_on(e, self.j) and e.has(self.j)):
             raise Undecided("{} depends on more than the index.", e)
         low = self.range.low
         is_large = self._series(low).tends_to_infinity
@@ -290,8 +290,8 @@ class Uniform:
         """A constant, or ±∞, below which e's values on the range have no limit point as ε → 0."""
         if not e.has(self.j):
             series = self._series(e)
-            if series.settles_to is not None:
-                return span(series.settles_to)[0]
+            if series.limit is not None:
+                return span(series.limit)[0]
             return oo if series.sign == 1 and compare(series.size or ONE, ONE) > 0 else -oo
         if isinstance(e, Held):
             return self._lower(e.args[0])
@@ -347,7 +347,7 @@ class Uniform:
         term, k, low, high = e.args
         m = sympy.Dummy("m", integer=True)
         x, function = (low, Sum(term, k, m, oo)) if high is oo else (high, Sum(term, k, low, m))
-        if not is_alone(function, m):
+        if not depends_only_on(function, m):
             raise Undecided("The inner sum {} is no function of one bound alone.", e)
         start = next((s for s in (3, 2, 1, 0) if self.domain.holds(x - s)), None)
         if start is None:

@@ -14,9 +14,9 @@ from ibc import InputError
 from proofs_check import order_of_text
 from proofs_check.constants.coefficients import Bounded
 from proofs_check.failures import Undecided
-from proofs_check.questions.printing import Writer
 from proofs_check.questions.trees import Builder, Definitions
-from proofs_check.questions.vocabulary import WORDS
+from proofs_check.questions.vocabulary import FUNCTIONS
+from proofs_check.questions.writer import Writer
 from proofs_check.series.expansion import Effort, Expander
 from proofs_check.sums.rules import expand_sum
 from tests.proofs_check.high_precision import mp, spread, value
@@ -83,7 +83,7 @@ def expansion(text):
     """Return the terms whose coefficients are known, and the order of the rest, as text."""
     n = sympy.Dummy("n", integer=True, positive=True)
     definitions = Definitions({})
-    formula = Builder(definitions, WORDS).build(definitions.read("it", text), {"n": n})
+    formula = Builder(definitions, FUNCTIONS).build(definitions.read("it", text), {"n": n})
     series = Expander(expand_sum, Effort(3, ("exact", "terms", "order")), n).series(formula)
     known = next((k for k, (_, c) in enumerate(series.terms) if c.has(Bounded)), 3)
     series = series.shortened(known)

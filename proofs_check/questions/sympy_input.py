@@ -118,8 +118,8 @@ def order(
     symbols = {eps: variable, **constants}
     used = set[Any]().union(*(each.free_symbols for each in given))
     # Whether an endless sum converges is a question even if nothing grows.
-    is_endless = given[0].has(sympy.oo) and (claim is None or not given[-1].free_symbols)
-    if used and eps not in used and not is_endless:
+    is_infinite = given[0].has(sympy.oo) and (claim is None or not given[-1].free_symbols)
+    if used and eps not in used and not is_infinite:
         way_out = f"Pass the one that grows in the place of {eps}, declared with integer=True."
         raise only_constants(map(str, used), way_out)
     remarks = [ONLY_CONVERGENCE] if used and eps not in used else []

@@ -15,22 +15,33 @@ from proofs_check.series.monomials import ONE, Monomial, compare
 from proofs_check.sums.antidifferences import INDEX, order_of_partial_sums
 
 
-def solved(r: Recurrence, pairs: Pairs, scale: Monomial) -> Series:
+def solve(r: Recurrence, pairs: Pairs, scale: Monomial) -> Series:
     """Return the solution, with its leading constant if the toll decides that and it is wanted."""
     expander, width = r.expander, r.expander.effort.width
     toll = expander.series(r.toll)
-    order, toll_leads, notes = balanced(pairs, scale, toll.size, width, toll.sign == 1)
+    order, toll_leads, notes = solution_order(pairs, scale, toll.size, width, toll.sign == 1)
     expander.notes += notes
-    if expander.effort.is_fine and toll_leads and toll.sign == 1 and not varies(toll.terms[0][1]):
+    if (
+        expander.effort.prefers_terms
+        and toll_leads
+        and toll.sign == 1
+        and not varies(toll.terms[0][1])
+    ):
         with expander.aside():
-            paid = _toll_of(order, r)
-        if paid.sign == 1 and paid.size == toll.size and not varies(paid.terms[0][1]):
-            factor = tidy(toll.terms[0][1] / paid.terms[0][1])
-            rest = balanced(pairs, scale, (toll - paid.scaled(factor)).size, width, False)[0]
+            induced = _toll_of(order, r)
+        if induced.sign == 1 and induced.size == toll.size and not varies(induced.terms[0][1]):
+            factor = tidy(toll.terms[0][1] / induced.terms[0][1])
+            rest = solution_order(pairs, scale, (toll - induced.scaled(factor)).size, width, False)[
+                0
+            ]
             expander.note(
                 "{} solves the recurrence with the toll {}. By the same rule, what that differs by "
                 "from the true toll changes the solution by O({}).",
-                *(factor * order.formula, paid.scaled(factor).shortened(2).formula, rest.formula),
+                *(
+                    factor * order.formula,
+                    induced.scaled(factor).shortened(2).formula,
+                    rest.formula,
+                ),
             )
             if compare(rest, order) < 0:
                 return toll.like([(order, factor)], [rest])
@@ -47,7 +58,7 @@ def _toll_of(guess: Monomial, r: Recurrence) -> Series:
     return toll
 
 
-def balanced(
+def solution_order(
     pairs: Pairs, scale: Monomial, toll: Monomial | None, width: int, is_order: bool
 ) -> tuple[Monomial, bool, list[Note]]:
     """Return the order, whether the toll leads, and the steps.
@@ -66,7 +77,7 @@ def balanced(
     if toll is None:
         return without_toll("There is no toll.")
     known = "The toll has the order {}" if is_order else "The toll is O({}). Reckon with that bound"
-    if toll.swings:
+    if toll.oscillates:
         raise Undecided("The order of the toll depends on a rounding in an exponent.")
     if toll != ONE and compare(toll.log[0][0], scale) > 0:
         if compare(toll, ONE) < 0:

@@ -15,16 +15,16 @@ from proofs_check.questions.assumptions import COMPARISONS
 from proofs_check.questions.findings import Finding
 from proofs_check.questions.question import ONLY_CONVERGENCE, Question, only_constants
 from proofs_check.questions.trees import Builder, Definitions, free_names
-from proofs_check.questions.vocabulary import WORDS, Word
+from proofs_check.questions.vocabulary import FUNCTIONS, Function
 from proofs_check.recurrences.equations import OToll, ThetaToll, Value
 from proofs_check.recurrences.rules import solution_of
 from proofs_check.series.monomials import EPS
 
 _EPSILONS = {"eps", "ε", "epsilon"}
 _LAMBDAS = {"lambda", "λ"}
-_ENDLESS = {"inf", "oo", "infinity"}
-_BUILT_IN = {"e": sympy.E, **dict.fromkeys(_ENDLESS, sympy.oo)}
-_TOLLS = {"Theta": Word(ThetaToll.new), "Θ": Word(ThetaToll.new), "O": Word(OToll.new)}
+_INFINITIES = {"inf", "oo", "infinity"}
+_BUILT_IN = {"e": sympy.E, **dict.fromkeys(_INFINITIES, sympy.oo)}
+_TOLLS = {"Theta": Function(ThetaToll.new), "Θ": Function(ThetaToll.new), "O": Function(OToll.new)}
 _RELATIONS = {"Theta": "Theta", "theta": "Theta", "Θ": "Theta", "θ": "Theta", "O": "O", "o": "o"}
 _RELATIONS |= {"Omega": "Omega", "Ω": "Omega", "omega": "omega", "ω": "omega"}
 _EQUALS = re.compile(r"(?<![<>=!])=(?!=)")
@@ -81,11 +81,11 @@ def order_of_text(
     """
     definitions = Definitions.of(let or {})
     bounded = _BOUNDED.match(expression) if isinstance(expression, str) else None
-    if bounded and bounded[2] not in WORDS and bounded[3] in (">=", "≥"):
+    if bounded and bounded[2] not in FUNCTIONS and bounded[3] in (">=", "≥"):
         raise InputError("a recurrence has = or <=. For a lower bound, ask about the equation.")
-    if bounded and bounded[2] not in WORDS:
+    if bounded and bounded[2] not in FUNCTIONS:
         expression = f"{bounded[1]}={expression[bounded.end() :]}"
-    sequence, words, sides = _sides(expression, definitions)
+    sequence, functions, sides = _sides(expression, definitions)
     relation, claim = _claim(claim)
     claims = [] if claim is None else [definitions.read("the claim", claim)]
     relations = [
@@ -109,19 +109,19 @@ def order_of_text(
         variable = sympy.Dummy(name, integer=True, positive=True)
         built_in = {name: variable}
     symbols = _BUILT_IN | built_in | constants
-    for stranger in sorted(used - symbols.keys()):
+    for undefined in sorted(used - symbols.keys()):
         known = [name or "eps", *constants, *definitions.meanings]
         raise InputError(
-            f"{unknown('name', stranger, known)} Define it with --let, make it a constant with "
-            f"--assume '{stranger} > 0', or let it tend to infinity with --var {stranger}."
+            f"{unknown('name', undefined, known)} Define it with --let, make it a constant with "
+            f"--assume '{undefined} > 0', or let it tend to infinity with --var {undefined}."
         )
     fixed = used & constants.keys()
     nothing_grows = fixed and not used & (built_in.keys() - fixed)
     # Whether an endless sum converges is a question even so.
-    if nothing_grows and (not used & _ENDLESS or _names(claims) & fixed):
+    if nothing_grows and (not used & _INFINITIES or _names(claims) & fixed):
         grows = min(fixed)
         way_out = f"To let {grows} tend to infinity, use --var {grows}, and assume nothing of it."
-        if used & _ENDLESS:
+        if used & _INFINITIES:
             way_out = f"To ask if the sum converges, leave out the claim. {way_out}"
         raise only_constants(fixed, way_out)
     remarks = [
@@ -136,10 +136,11 @@ def order_of_text(
         )
 
     def ask() -> Question:
-        builder = Builder(definitions, words)
+        builder = Builder(definitions, functions)
         formulas = [builder.build(tree, symbols) for tree in sides]
         gaps = [
-            [Builder(definitions, WORDS).build(x, symbols) for x in r.arguments] for r in relations
+            [Builder(definitions, FUNCTIONS).build(x, symbols) for x in r.arguments]
+            for r in relations
         ]
         return Question(
             expression=solution_of(formulas[0], formulas[1], variable, not bounded)
@@ -172,25 +173,30 @@ def _names(trees: Iterable[Expression]) -> set[str]:
 
 def _sides(
     text: str, definitions: Definitions
-) -> tuple[str | None, dict[str, Word], list[Expression]]:
+) -> tuple[str | None, dict[str, Function], list[Expression]]:
     """Return the name of a recurrence's sequence, the functions allowed, and one or two trees."""
     parts = _EQUALS.split(text) if isinstance(text, str) else [text]
     if len(parts) == 1:
-        return None, WORDS, [definitions.read("the expression", text)]
+        return None, FUNCTIONS, [definitions.read("the expression", text)]
     if parts[0].count("(") > parts[0].count(")"):
         raise InputError("no argument has a = in it. Write a sum as sum(term, index, low, high).")
     sequence = plain_name(parts[0].partition("(")[0].strip())
-    if len(parts) > 2 or "(" not in parts[0] or sequence is None or sequence in (*WORDS, *_TOLLS):
+    if (
+        len(parts) > 2
+        or "(" not in parts[0]
+        or sequence is None
+        or sequence in (*FUNCTIONS, *_TOLLS)
+    ):
         raise InputError(
             "a formula with = must be one recurrence, like T(n) = 2*T(n/2) + n. Leave out the "
             "starting values, since any positive ones will do. To state an order, use --claim."
         )
-    words = WORDS | _TOLLS | {sequence: Word(Value)}
+    functions = FUNCTIONS | _TOLLS | {sequence: Function(Value)}
     places = ("the left side", "the right side")
     return (
         sequence,
-        words,
-        [definitions.read(*pair, words) for pair in zip(places, parts, strict=True)],
+        functions,
+        [definitions.read(*pair, functions) for pair in zip(places, parts, strict=True)],
     )
 
 

@@ -6,8 +6,8 @@ from sympy import S
 
 from proofs_check.failures import Undecided
 from proofs_check.formulas import POSITIVE
-from proofs_check.recurrences.balance import solved
 from proofs_check.recurrences.equations import Recurrence
+from proofs_check.recurrences.master_theorem import solve
 from proofs_check.series.arithmetic import Series
 from proofs_check.series.monomials import ONE
 from proofs_check.sums.antidifferences import INDEX, antidifference
@@ -23,7 +23,7 @@ def by_steps(r: Recurrence) -> Series | None:
     expander.note(
         "The factors are positive constants, so a larger start or toll gives a larger solution."
     )
-    return solved(r, pairs, INDEX)
+    return solve(r, pairs, INDEX)
 
 
 def of_first_order(r: Recurrence) -> Series | None:
@@ -59,17 +59,17 @@ def _unrolled(r: Recurrence, a: Any) -> Series:
     if r.signs(a) != POSITIVE:
         raise Undecided("The factor {} cannot be shown to be positive.", a)
     product = antidifference(expander.logarithm(a)).series.exp()
-    if product.size is None or product.size.swings:
+    if product.size is None or product.size.oscillates:
         raise Undecided("The product of the factors {} is not known up to a constant.", a)
-    shares = antidifference(expander.series(r.toll) * product**-S.One)
-    sums = shares.series + expander.zero.term(ONE).bound
+    quotients = antidifference(expander.series(r.toll) * product**-S.One)
+    sums = quotients.series + expander.zero.term(ONE).bound
     if a != 1:
         divide = "The product of the factors {} is a constant times {}. Divide by that."
         expander.note(divide, a, product.shortened(1).formula)
     expander.note(
         "The recurrence adds up terms whose partial sums are {}.", sums.shortened(1).formula
     )
-    if shares.converges:
+    if quotients.converges:
         return r.solution(product.size, toll_leads=False)
     r.check_leading_toll()
     return product * sums
