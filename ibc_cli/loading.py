@@ -17,7 +17,7 @@ from ibc import IbcError, InputError, Oracle
 from ibc.core.errors import quoted, unknown
 from ibc.core.package_shadowing import OURS, ROOT
 from ibc.core.text_encodings import open_file
-from ibc_cli.neighbours import Neighbours
+from ibc_cli.name_clashes import ClashingModules
 from ibc_cli.options import together
 from ibc_cli.output import print_text
 
@@ -47,7 +47,7 @@ class UsersCode:
 
     def __init__(self) -> None:
         self._modules: dict[Path, ModuleType] = {}
-        self.neighbours = Neighbours()
+        self.clashing = ClashingModules()
 
     def load(self, argument: str) -> Any:
         """Return the object that FILE.py:NAME names. NAME may have dots."""
@@ -77,10 +77,10 @@ class UsersCode:
         with open_file(file, "Python file") as opened:
             text, path = opened.read(), Path(file).resolve()
         if path not in self._modules:
-            self.neighbours.look_in(path.parent)
+            self.clashing.look_in(path.parent)
             sys.path.insert(0, str(path.parent))  # as for a script
             if path.stem in OURS and path.suffix == ".py" and path.parent != ROOT:
-                return self.neighbours.load(path.stem)
+                return self.clashing.load(path.stem)
             # It keeps its own name, so that its neighbours import it and not a second copy.
             is_free = path.stem.isidentifier() and path.stem not in sys.modules
             name = path.stem if is_free else f"_users_file_{len(self._modules)}"
@@ -104,7 +104,7 @@ def users_code() -> Iterator[UsersCode]:
     """Run users' code. What it prints goes to standard error, and leaves the result alone."""
     code, folders, directory = UsersCode(), list(sys.path), os.getcwd()
     try:
-        with contextlib.redirect_stdout(sys.stderr), code.neighbours.leading_imports():
+        with contextlib.redirect_stdout(sys.stderr), code.clashing.redirecting_imports():
             yield code
     except (Exception, SystemExit) as error:
         shown = traceback.TracebackException.from_exception(error)

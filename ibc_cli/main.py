@@ -17,7 +17,7 @@ import algorithms
 from ibc.core.errors import ABSOLUTE, IbcError, IbcWarning, InputError, unknown
 from ibc.showing.cells import printable
 from ibc_cli.output import FAILED, INTERRUPTED, show
-from ibc_cli.streams import forgive
+from ibc_cli.streams import make_fail_safe
 
 # Each is a module of `ibc_cli.commands`. The summaries stand here so that help imports none.
 _SUMMARIES = {
@@ -129,7 +129,7 @@ def invoke(arguments: Sequence[str]) -> int:
 
 def main() -> None:
     """The console script."""
-    out, _ = forgive("stdout"), forgive("stderr")
+    out, _ = make_fail_safe("stdout"), make_fail_safe("stderr")
     logging.getLogger("algorithms").addHandler(_Notes())
     logging.getLogger("algorithms").setLevel(logging.INFO)
     # Loading numba makes many objects and no garbage. Collecting, then or at exit, wastes time.

@@ -8,7 +8,7 @@ from typing import Any
 from ibc.showing.encodings import SPELLING
 
 
-class Forgiving(io.RawIOBase):
+class FailSafeWriter(io.RawIOBase):
     """Writes to a raw stream until that fails, and then to nowhere. `fault` is how it failed."""
 
     def __init__(self, raw: Any) -> None:
@@ -32,10 +32,10 @@ class Forgiving(io.RawIOBase):
             return len(data)
 
 
-def forgive(name: str) -> Forgiving:
+def make_fail_safe(name: str) -> FailSafeWriter:
     """Replace `sys.stdout` or `sys.stderr`, which may even be closed."""
     stream = getattr(sys, name) or open(os.devnull, "w")  # noqa: SIM115 (it lives until the exit)
-    raw = Forgiving(getattr(stream.buffer, "raw", stream.buffer))
+    raw = FailSafeWriter(getattr(stream.buffer, "raw", stream.buffer))
     raw.owner = stream  # type: ignore[attr-defined]  # which would close the file if it were lost
     text = io.TextIOWrapper(io.BufferedWriter(raw), stream.encoding, SPELLING, line_buffering=True)
     setattr(sys, name, text)

@@ -48,7 +48,7 @@ _LEAST_DEFAULT_LEVEL = 12
 # f on a batch of paths (n, steps + 1, r).
 Batched = Callable[[Floats], Floats]
 # One run of an algorithm, on f and a source: its answer and its ledger.
-Attempt = Callable[[Batched, BitSource], tuple[float, Ledger]]
+RunOnce = Callable[[Batched, BitSource], tuple[float, Ledger]]
 
 
 def as_sde(problem: Problem) -> SDEProblem:
@@ -73,9 +73,9 @@ def check_size(problem: Problem, nodes: int, breakpoints: int, most_steps: int) 
             )
 
 
-def confront(
+def run_adversary(
     problem: Problem,
-    attempt: Attempt,
+    run_once: RunOnce,
     source: BitSource | None,
     replicates: int,
     reference_level: int | None,
@@ -93,7 +93,7 @@ def confront(
         nodes.extend(paths.copy())
         return np.zeros(len(paths))
 
-    for_zero = attempt(zero, source)
+    for_zero = run_once(zero, source)
     if not nodes:
         raise InputError(
             "the algorithm never evaluates f, so any large constant fools it, and there is no "
@@ -101,12 +101,12 @@ def confront(
         )
     f, seen = NearestPath(nodes), set[float]()
 
-    def watched(paths: Floats) -> Floats:
+    def recorded(paths: Floats) -> Floats:
         values = f.many(paths)
         seen.update(values.tolist())
         return values
 
-    value, ledger = attempt(watched, same_bits)
+    value, ledger = run_once(recorded, same_bits)
     if seen != {0.0} or (value, ledger) != for_zero:
         raise NotDeterministicError(
             "on the same bits and values the algorithm took other steps or gave another answer. "
@@ -115,7 +115,7 @@ def confront(
     random_values = []
     for done in range(replicates if ledger.bits or ledger.random_numbers else 0):
         report(done + 1, stages)
-        random_values.append(attempt(f.many, source)[0])
+        random_values.append(run_once(f.many, source)[0])
     report(replicates + 1, stages)
     if reference_level is None:
         finer = (f.most_steps - 1).bit_length() + 2
@@ -197,7 +197,7 @@ def fool(
     """
     states = len(as_sde(problem).x0)
 
-    def attempt(f: Batched, bits: BitSource) -> tuple[float, Ledger]:
+    def run_once(f: Batched, bits: BitSource) -> tuple[float, Ledger]:
         asked = breakpoints = 0
 
         def evaluate(point: ArrayLike) -> float:
@@ -211,7 +211,7 @@ def fool(
         return _as_answer(audit.value), audit.ledger
 
     with reporting(progress, "runs") as report:
-        return confront(problem, attempt, source, replicates, reference_level, report)
+        return run_adversary(problem, run_once, source, replicates, reference_level, report)
 
 
 def _as_answer(output: Any) -> float:

@@ -200,20 +200,20 @@ class Lemma:
             )
         if 2 * sums.kept < 1:
             raise CostBoundError(sums.kept, k, cause)
-        doubts = []
+        messages = []
         if sums.kept < 1:
             or_more = " or are too long or too many to follow" if sums.met_other_limits else ""
-            doubts.append(
+            messages.append(
                 f"derandomising dropped the runs that cost more than {2 * k}{or_more}, which have "
                 f"the probability {dropped}. The value is the mean of the others."
             )
         if sums.cost > k:
-            doubts.append(
+            messages.append(
                 f"the cost bound was false: the expected cost is at least {brief(sums.cost)}."
                 f"{cause} The bound on the error holds, since half of the probability was kept."
             )
-        for doubt in doubts:
-            warnings.warn(doubt, IbcWarning, stacklevel=6)  # the caller of `run`
+        for message in messages:
+            warnings.warn(message, IbcWarning, stacklevel=6)  # the caller of `run`
 
 
 def _summable(output: Any) -> Any:

@@ -5,7 +5,7 @@ import warnings
 
 import attrs
 
-from algorithms.adversary.fooling import FRESH_RUNS, Batched, as_sde, check_size, confront
+from algorithms.adversary.fooling import FRESH_RUNS, Batched, as_sde, check_size, run_adversary
 from algorithms.adversary.result import Fooled
 from algorithms.costs.limits import DEFAULT_MAX_COST, check_runnable
 from algorithms.costs.planning import plan
@@ -88,7 +88,7 @@ def fool_multilevel(
     sde, source = as_sde(problem), source_or_default(source)
     fixed_bits = source.again()
 
-    def attempt(f: Batched, bits: BitSource) -> tuple[float, Ledger]:
+    def run_once(f: Batched, bits: BitSource) -> tuple[float, Ledger]:
         with warnings.catch_warnings():
             # Where f is 0 on every path, there is rightly no spread.
             warnings.filterwarnings("ignore", "no level's samples show any spread", IbcWarning)
@@ -99,11 +99,11 @@ def fool_multilevel(
         return result.estimate, result.ledger
 
     with reporting(progress, "runs") as report:
-        fooled = confront(sde, attempt, source, replicates, reference_level, report)
+        fooled = run_adversary(sde, run_once, source, replicates, reference_level, report)
     method = variant if brownian is None else f"{variant} with {brownian}"
     fooled = attrs.evolve(fooled, method=method, eps=schedule.eps)
     with contextlib.suppress(NonFiniteError):  # the problem's own f is only shown beside ours
-        own, _ = attempt(sde.functional, fixed_bits)
+        own, _ = run_once(sde.functional, fixed_bits)
         error = None if sde.exact is None else abs(own - sde.exact)
         fooled = attrs.evolve(fooled, own_value=own, own_error=error)
     return fooled

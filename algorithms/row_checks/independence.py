@@ -348,7 +348,7 @@ def _shifted_positions(layout: Layout) -> Indices:
     return shifted
 
 
-def _tags(positions: Indices) -> Words:
+def _hashes(positions: Indices) -> Words:
     """Scatter positions over 64 bits, one to one (the finaliser of SplitMix64)."""
     x = positions.astype(np.uint64) + np.uint64(1)
     for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
@@ -356,17 +356,17 @@ def _tags(positions: Indices) -> Words:
     return x
 
 
-def _fingerprints(recipe: Recipe, tags: Words) -> Words:
-    """Return for each row the exclusive or of its source rows' tags: a linear image mod 2."""
-    padded = np.append(tags, np.uint64(0))  # ABSENT indexes the zero
+def _fingerprints(recipe: Recipe, hashes: Words) -> Words:
+    """Return for each row the exclusive or of its source rows' hashes: a linear image mod 2."""
+    padded = np.append(hashes, np.uint64(0))  # ABSENT indexes the zero
     first, second = (
         np.bitwise_xor.reduce(padded[x], axis=1) for x in (recipe.first, recipe.second)
     )
     samples = np.arange(recipe.count)
-    prints: Words = (
+    fingerprints: Words = (
         first[(recipe.skip + samples) // recipe.period] ^ second[samples % recipe.period]
     )
-    return prints
+    return fingerprints
 
 
 def _all_by_rank(layout: Layout) -> tuple[tuple[bool | None, ...], Witness | None]:
@@ -376,14 +376,14 @@ def _all_by_rank(layout: Layout) -> tuple[tuple[bool | None, ...], Witness | Non
     has an odd coefficient on a source row that overlaps no other, it is uniform, and a multiple of
     another such row only if the two are equal. Rows with different fingerprints are not equal.
     """
-    shifted, prints, anchored, single = _shifted_positions(layout), [], True, True
+    shifted, fingerprints, anchored, single = _shifted_positions(layout), [], True, True
     for recipe, _ in _recipes(layout):
         positions = source_positions(recipe)
-        tags = _tags(positions)
-        prints.append(_fingerprints(recipe, tags))
-        anchored &= bool(_fingerprints(recipe, tags * ~np.isin(positions, shifted)).all())
+        hashes = _hashes(positions)
+        fingerprints.append(_fingerprints(recipe, hashes))
+        anchored &= bool(_fingerprints(recipe, hashes * ~np.isin(positions, shifted)).all())
         single &= recipe.first.shape[1] + recipe.second.shape[1] == 1
-    everything = np.concatenate(prints)
+    everything = np.concatenate(fingerprints)
     ordered = np.sort(everything)
     suspects = [np.flatnonzero(everything == 0)[:1]]
     suspects += [

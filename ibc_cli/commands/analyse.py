@@ -6,10 +6,10 @@ from ibc import analyse
 from ibc.laws.law_page import law_page
 from ibc.showing.progress import progress_bar
 from ibc_cli import options
-from ibc_cli.last_resort import ending_when_stuck
 from ibc_cli.loading import algorithm_options, time_limit_option, users_code
 from ibc_cli.output import UNDECIDED, print_json, show
 from ibc_cli.plots import plot_option, save_figure
+from ibc_cli.watchdog import ending_when_stuck
 
 
 @click.command()

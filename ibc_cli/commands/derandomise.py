@@ -10,10 +10,10 @@ from ibc import InputError
 from ibc.expressions import read_constant, read_rational
 from ibc.showing.progress import progress_bar
 from ibc_cli import options
-from ibc_cli.last_resort import ending_when_stuck
 from ibc_cli.loading import names_code, oracle_option, time_limit_option, users_code
 from ibc_cli.output import print_json, print_text, show
 from ibc_cli.own_derandomisation import as_document, print_both
+from ibc_cli.watchdog import ending_when_stuck
 
 
 def _refuse(names: tuple[str, ...], reason: str) -> None:

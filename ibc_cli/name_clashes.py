@@ -22,12 +22,12 @@ from ibc.core.package_shadowing import OURS, ROOT
 _PREFIX = "_users_"
 
 
-def own_name(name: str) -> str:
+def _alias(name: str) -> str:
     """The name under which a user's module with one of our names is loaded."""
     return _PREFIX + name
 
 
-class Neighbours:
+class ClashingModules:
     """The users' modules that have the name of one of our packages."""
 
     def __init__(self) -> None:
@@ -43,7 +43,7 @@ class Neighbours:
 
     def load(self, name: str) -> ModuleType:
         """Return the user's module of this name."""
-        if (alias := own_name(name)) in sys.modules:
+        if (alias := _alias(name)) in sys.modules:
             return sys.modules[alias]
         found = self._specs[name]
         loader = found.origin and importlib.machinery.SourceFileLoader(alias, found.origin)
@@ -71,39 +71,42 @@ class Neighbours:
             loader.exec_module(module)
         return module
 
-    def _led(self, name: str, importer: Mapping[str, Any] | None) -> str:
+    def _redirected(self, name: str, importer: Mapping[str, Any] | None) -> str:
         top = name.partition(".")[0]
-        if top not in self._specs or str((importer or {}).get("__name__")).split(".")[0] in _KEEP:
+        if (
+            top not in self._specs
+            or str((importer or {}).get("__name__")).split(".")[0] in _NOT_REDIRECTED
+        ):
             return name
         self.load(top)
-        return own_name(name)
+        return _alias(name)
 
     @contextlib.contextmanager
-    def leading_imports(self) -> Iterator[None]:
+    def redirecting_imports(self) -> Iterator[None]:
         """Lead `import` and `importlib.import_module` to the users' modules."""
         statement, function = builtins.__import__, importlib.import_module
 
         def by_statement(
             name: str, globals: Any = None, locals: Any = None, fromlist: Any = (), level: int = 0
         ) -> Any:
-            name = name if level else self._led(name, globals)
+            name = name if level else self._redirected(name, globals)
             return statement(name, globals, locals, fromlist, level)
 
         def by_function(name: str, package: str | None = None) -> ModuleType:
-            return function(self._led(name, sys._getframe(1).f_globals), package)
+            return function(self._redirected(name, sys._getframe(1).f_globals), package)
 
         builtins.__import__, importlib.import_module = by_statement, by_function
         try:
             yield
         finally:
             builtins.__import__, importlib.import_module = statement, function
-            aliases = {*map(own_name, self._specs)}
+            aliases = {*map(_alias, self._specs)}
             for name in [each for each in sys.modules if each.partition(".")[0] in aliases]:
                 del sys.modules[name]
 
 
 # These mean our packages: the last three import them on our behalf, or for an object of ours.
-_KEEP = (*OURS, "lazy_loader", "pickle", "None")
+_NOT_REDIRECTED = (*OURS, "lazy_loader", "pickle", "None")
 
 
 def _is_submodule(package: ModuleType, name: str) -> bool:

@@ -13,7 +13,7 @@ from ibc.uncounted.reachable_generators import is_users
 from ibc_cli.output import FAILED
 
 # A call that goes on for this long past the limit is taken to be stuck.
-_PATIENCE = 4
+_GRACE_SECONDS = 4
 
 
 def _runs_users_code(frame: FrameType) -> bool:
@@ -28,10 +28,10 @@ def ending_when_stuck(limit: float) -> Iterator[None]:
 
     def watch() -> None:
         wait, place, seconds = limit, None, 0
-        while seconds < _PATIENCE:
+        while seconds < _GRACE_SECONDS:
             # A call that holds the interpreter's lock stops this thread too, but not that timer.
             with contextlib.suppress(OSError, ValueError, RuntimeError, OverflowError):
-                faulthandler.dump_traceback_later(wait + 2 * _PATIENCE, file=2, exit=True)
+                faulthandler.dump_traceback_later(wait + 2 * _GRACE_SECONDS, file=2, exit=True)
             if done.wait(min(wait, threading.TIMEOUT_MAX)):
                 return
             frame = sys._current_frames()[thread]
