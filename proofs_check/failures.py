@@ -1,4 +1,4 @@
-"""How a rule gives up."""
+"""The exceptions by which a rule gives up, and the time limit."""
 
 import contextvars
 import math
@@ -10,7 +10,7 @@ class Undecided(Exception):
 
 
 class NoOrder(Undecided):
-    """A sum diverges, or the whole is not positive, so more effort would not help."""
+    """A sum diverges, or the expression is not positive, so more terms would not help."""
 
 
 class NotReal(Undecided):
@@ -22,7 +22,7 @@ class OutOfTime(BaseException):
 
 
 class CaseSplit(BaseException):
-    """A rule needs the sign of the argument, which the assumptions on the constants leave open."""
+    """The assumptions leave the sign of `args[0]` open, so each sign becomes a case."""
 
 
 deadline = contextvars.ContextVar("deadline", default=math.inf)

@@ -1,7 +1,7 @@
 """Formulas as sympy expressions that sympy cannot get wrong.
 
 sympy takes 2ⁿ/6 for a whole number, and signs constants by floating point. So it is given only
-sums, products, whole powers, and powers of a base that is positive on its face, which it can
+sums, products, whole powers, and powers of a base that is positive by its form, which it can
 rearrange without knowing a sign. Every other function is `Inert`, and only our rules look inside.
 """
 
@@ -14,7 +14,7 @@ from sympy import S
 
 from proofs_check.failures import NotReal, Undecided
 
-# sympy works out a rational power of a number at once, whatever its size.
+# The size in bits above which a power of a number is left unevaluated. sympy would compute it.
 _MOST_BITS = 20_000
 
 # The signs that a formula may take.
@@ -27,9 +27,9 @@ class Inert(sympy.Expr):  # type: ignore[misc]
 
     is_commutative = is_real = True
     is_number = False
-    word: ClassVar[str]
+    word: ClassVar[str]  # its name in text
     latex: ClassVar[str]  # with a {} for each argument
-    printed: ClassVar[int | None] = None  # how many of the arguments, if not all
+    printed: ClassVar[int | None] = None  # the number of arguments that are printed, if not all
 
     def __new__(cls, *arguments: Any) -> Any:
         arguments = tuple(map(S, arguments))
@@ -142,7 +142,7 @@ class Ordered(Inert):
 
 
 class BigO(Inert):
-    """The rest of a series, which is only printed."""
+    """The remainder of a series, which is only printed."""
 
     word, latex = "O", r"O\left({}\right)"
 

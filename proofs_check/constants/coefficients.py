@@ -18,9 +18,10 @@ from proofs_check.constants.enclosures import PRECISIONS, enclosed_sign
 from proofs_check.failures import CaseSplit, Undecided, check_time
 from proofs_check.formulas import NOT_NEGATIVE, Held, Log, collect_in
 
+# The ends of a closed interval.
 Span = tuple[Any, Any]
 
-# A power past this is not multiplied out.
+# The highest exponent for which a power is multiplied out.
 _HIGHEST_POWER = 64
 
 
@@ -121,7 +122,7 @@ def sign(c: Any) -> int | None:
 
 
 def decided_sign(c: Any) -> int | None:
-    """Do as `sign`, but raise `CaseSplit` if the sign waits for one of the user's constants."""
+    """Do as `sign`, but raise `CaseSplit` if the sign depends on the user's constants."""
     if (found := sign(c)) is None and c.has(Constant):
         for fixed, _ in _grouped(c):
             if (region := _region_of(fixed)) and (
@@ -172,7 +173,7 @@ def greatest(*constants: Any) -> Any:
 
 
 def _times(a: Any, b: Any) -> Any:
-    """Multiply two ends of spans. An infinite end stands for a finite number, so 0 wins."""
+    """Multiply two ends of spans. An infinite end stands for a finite number, so 0·∞ is 0."""
     if not {a, b} & {oo, -oo}:
         return a * b
     signs = sign(a), sign(b)

@@ -1,4 +1,4 @@
-"""Balls that surely hold a constant. They come from Arb, which promises its enclosures."""
+"""Rigorous enclosures of constants, as balls (a midpoint and a radius) from Arb."""
 
 import functools
 import math
@@ -12,6 +12,7 @@ from sympy import S, oo
 from proofs_check.failures import Undecided
 from proofs_check.formulas import Inert
 
+# The working precisions in bits, which are tried in turn until a sign is decided.
 PRECISIONS = (128, 1024, 16384)
 
 _NAMED = {S.Pi: arb.pi, S.Exp1: arb.const_e, S.EulerGamma: arb.const_euler}
@@ -65,6 +66,6 @@ def rational_bounds(constant: Any) -> tuple[Any, Any]:
 
 
 def _exact(x: arb) -> Any:
-    """The value of an exact ball, or 0 if it is negligible beside the slack."""
+    """The value of an exact ball, or 0 if it is far below the 2⁻¹⁰⁰⁰ that the bounds add."""
     mantissa, exponent = map(int, x.man_exp())
     return S(mantissa) * S(2) ** exponent if exponent > -20_000 else S.Zero

@@ -14,7 +14,8 @@ from sympy import S, oo
 from proofs_check.failures import check_time
 from proofs_check.formulas import Signs
 
-# Σ factor·variable is above 0 if the flag is set, and else at least 0. One variable is S.One.
+# An inequality: the pairs (variable, factor), and whether it is strict. It says that
+# Σ factor·variable > 0, or ≥ 0. The constant term is the factor of the variable S.One.
 Row = tuple[frozenset[tuple[Any, Fraction]], bool]
 
 
@@ -25,7 +26,7 @@ def factors_of(form: Any) -> dict[Any, Fraction]:
 
 
 def rows_of(form: Any, signs: Signs) -> list[Row]:
-    """Say that a form has one of these signs, as far as inequalities can."""
+    """Return the inequalities that follow if a form has one of these signs. ≠ 0 gives none."""
     factors = factors_of(form)
     return [
         _row({variable: side * q for variable, q in factors.items()}, 0 not in signs)

@@ -73,7 +73,11 @@ class Region:
 
     @property
     def is_inhabited(self) -> bool:
-        """Whether it is shown not to be empty. The feasible values of irrationals are convex."""
+        """Whether it is shown not to be empty.
+
+        An irrational number is known only to lie in an interval. The conditions are linear, so it
+        is enough that they can be met at every corner of the box of those intervals.
+        """
         variables = {v for form, _ in self._known for v in linear.factors_of(form)} - {S.One}
         numbers = [v for v in variables if not v.free_symbols]
         if any(not v.is_Symbol or v.is_integer for v in variables.difference(numbers)):
@@ -93,7 +97,7 @@ class Region:
         )
 
     def undecided_factor(self, c: Any) -> Any:
-        """Return a form in the user's symbols whose sign c waits for, or None."""
+        """Return a form in the user's symbols on whose unknown sign that of c depends, or None."""
         for factor in _sign_factors(c):
             if factor.free_symbols and len(self._signs(factor)) > 1:
                 return in_symbols(factor)

@@ -1,1 +1,1 @@
-"""Functions that bring their own rules. A new one is a `Special` here, and a line in `FUNCTIONS`."""
+"""Special functions. A new one is a subclass of `Special` here, and a line in `FUNCTIONS`."""

@@ -13,7 +13,9 @@ from proofs_check.formulas import POSITIVE, Signs
 from proofs_check.series.arithmetic import Series
 from proofs_check.series.expansion import Expander, Special
 
+# The largest x whose factorial is evaluated.
 _LARGEST_WORKED_OUT = 200
+# The largest b for which binomial(a, b) is written as a polynomial in a.
 _MOST_FACTORS = 6
 
 STIRLINGS_CONSTANT = logarithm(2 * S.Pi) / 2
@@ -48,7 +50,7 @@ class Factorial(Special):
         if above.tends_to_zero:
             return expander.series(Factorial(self.args[0] + 1) / (self.args[0] + 1))
         if (limit := x.limit) is None:
-            raise Undecided("The argument of {} neither settles nor tends to infinity.", self)
+            raise Undecided("The argument of {} neither has a limit nor tends to infinity.", self)
         if limit.free_symbols:
             return x.constant(some_constant())
         return x.constant(Factorial(limit)) + (x - x.constant(limit)).bound

@@ -11,7 +11,7 @@ from proofs_check.series.expansion import Expander, Special
 
 
 class HarmonicFraction(Special):
-    """How far the harmonic number of x ≥ 0 has come from that of ⌊x⌋ to the next, from 0 to 1."""
+    """(H(x) − H(⌊x⌋))/(H(⌊x⌋ + 1) − H(⌊x⌋)) for the harmonic number H. It lies in [0, 1]."""
 
     word, latex = "share", r"\operatorname{{share}}\left({}\right)"
     printed = 1
@@ -27,7 +27,7 @@ class HarmonicFraction(Special):
 
 
 def harmonic(x: Any, exponent: Any, k: Any) -> Any:
-    """Σ k^−exponent up to a whole x. Between two whole numbers it grows."""
+    """Σ k^−exponent for k = 1..x. If x is not whole, an unknown part of the next term is added."""
     whole = total(power(k, -exponent), k, 1, x)
     if is_whole(x):
         return whole

@@ -1,4 +1,4 @@
-"""sin, cos and atan: Taylor's series where the argument settles, and their range elsewhere."""
+"""sin, cos and atan: Taylor's series where the argument converges, and their range elsewhere."""
 
 import math
 from collections.abc import Callable

@@ -125,9 +125,7 @@ def _cost_claims() -> list[OrderClaim]:
     ]:
         bits, growth = cost(variant, "bits", brownian=brownian), randomness_of(variant, brownian)
         assert growth is not None
-        claims.append(
-            OrderClaim(f"bits of {variant}, {brownian}", "not in the paper", bits, _grows(growth))
-        )
+        claims.append(OrderClaim(f"bits of {variant}, {brownian}", _OURS, bits, _grows(growth)))
     return [
         *claims,
         OrderClaim("bits of one finest path", "Remark 9", size_of(L).row_bits, _grows(Growth(2))),

@@ -1,4 +1,4 @@
-"""The schedule and the variants' costs as sympy expressions: the formulas of `plan`, read again."""
+"""The schedule and the variants' costs: the formulas of `plan`, evaluated on sympy symbols."""
 
 from typing import Any
 

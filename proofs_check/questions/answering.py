@@ -26,6 +26,7 @@ from proofs_check.series.monomials import EPS, LAMBDA, Monomial
 
 DEFAULT_TIME_LIMIT = 20.0
 
+# A sort key that lists the cases in the order a > 1, a == 1, a < 1.
 _GREATER_FIRST = str.maketrans(">=<", "012")
 _CONCLUSIONS = {
     "refuted": "So the claim is false for some constants that meet the assumptions.",
@@ -126,7 +127,7 @@ def _finding_of(question: Question, parts: Sequence[Part]) -> Finding:
 
 
 def _without_trivial_steps(notes: list[Note], question: Question, writer: Writer) -> Iterator[Note]:
-    """Leave out the steps that equate a formula with itself, or with what it has been equated."""
+    """Leave out the steps that equate a formula with itself, or repeat an earlier equation."""
     said = set[tuple[str, ...]]()
     for note in notes:
         if note[0] == RESULT or note[0].endswith("{} = {}."):

@@ -72,7 +72,6 @@ def _linear(form: Any) -> Any:
         raise InputError(
             f"an assumption must be linear in the constants, with rational factors, and "
             f"{Writer().formula(form).text} is not. Give a product or a quotient a name of its "
-            f"own, or "
-            "leave the assumption out and read the cases."
+            "own, or leave the assumption out and read the cases."
         )
     return rest + value

@@ -50,7 +50,7 @@ def parts_of(question: Question) -> list[Part]:
             if (form := split.args[0]) in (
                 form for form, signs in region.conditions if len(signs) == 1
             ):
-                stuck = ("The sign of {} cannot be put to use.", form)
+                stuck = ("The sign of {} is fixed in this case, but no rule can use it.", form)
                 parts.append(Part(region, Outcome("undecided", [stuck]), {}))
             else:
                 pending[:0] = region.split(form)

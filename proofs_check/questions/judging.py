@@ -26,7 +26,7 @@ _PINNED_VALUES = (sympy.S.Half, sympy.S.Zero)
 
 @attrs.frozen
 class Outcome:
-    """A verdict, its steps, and the order, or else perhaps an upper `bound`."""
+    """A verdict, its steps, and the order or an upper `bound`. If final, no retry would help."""
 
     verdict: Verdict
     notes: list[Note]
@@ -36,7 +36,7 @@ class Outcome:
 
 
 def decide(question: Question) -> Outcome:
-    """Try harder until there is a verdict. Raises `CaseSplit` if that depends on the constants."""
+    """Keep more terms until there is a verdict. Raise `CaseSplit` if the constants decide it."""
     outcomes = []
     for effort in _efforts(question):
         expander = Expander(expand_sum, effort, question.variable)
@@ -124,7 +124,7 @@ def _no_single_order(f: Series) -> Undecided:
     if low is None or high is None:
         return Undecided("Its order depends on a bounded unknown in an exponent.")
     return Undecided(
-        "Its exponent need not settle: it lies between the orders {} and {}.",
+        "Its exponent need not converge: it lies between the orders {} and {}.",
         low.formula,
         high.formula,
     )
@@ -182,7 +182,10 @@ def _by_the_bounds(ratio: Series, relation: str) -> tuple[Any, ...] | None:
 
 
 def _refuted_on_a_sequence(question: Question, whole: Outcome, used: Expander) -> Outcome | None:
-    """A continuous argument that tends to infinity has every fractional part again and again."""
+    """Look for a counterexample among the ε at which a rounding adds exactly ½ or 0.
+
+    There are arbitrarily small such ε if its argument is continuous and tends to infinity.
+    """
     for rounding in used.pinnable:
         for theta in _PINNED_VALUES:
             pinned = _attempt(question, Expander(expand_sum, used.effort, EPS, {rounding: theta}))

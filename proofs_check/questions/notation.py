@@ -85,7 +85,7 @@ def _with_log2(e: Any) -> Any:
     for base, k in powers:
         if base == Log(2):
             continue
-        # 1/log₂ 3 would be a riddle.
+        # log(2)/log(3) is easier to read than 1/log₂(3).
         may_join = _argument_of_log(base) is not None and (left < 0 or base.free_symbols)
         if may_join and k.is_Rational and left and -1 <= k / left < 0:
             factors.append(Log2(familiar(_argument_of_log(base))) ** k)

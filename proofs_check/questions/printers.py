@@ -15,7 +15,7 @@ from proofs_check.recurrences.equations import Value
 # Gives a symbol its word, and its number if it is an unknown.
 Namer = Callable[[Any], tuple[str, int | None]]
 
-# No name of a user holds these, so an unknown never looks like one.
+# Unknowns are numbered by subscripts, which a user's names cannot contain.
 _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 _GREEK = {"eps": "varepsilon", "λ": "lambda", "α": "alpha", "β": "beta", "γ": "gamma", "δ": "delta"}
 

@@ -24,7 +24,7 @@ ONLY_CONVERGENCE = "Nothing here grows, so the order 1 says only that the sum co
 
 
 def only_constants(names: Iterable[str], way_out: str) -> InputError:
-    """Word the error for a question in which nothing grows, so that any order is 1."""
+    """Make the error for a question in which nothing grows, so that any order is 1."""
     return InputError(
         f"nothing in this question grows: its only names are fixed constants "
         f"({', '.join(sorted(names))}), and any constant has the order 1. {way_out}"

@@ -43,7 +43,7 @@ def order(
 ) -> Finding:
     """Find the order of a positive sympy expression, or decide a claim about it.
 
-    sympy simplifies an expression as it is built, and can get a rounding or an extreme wrong there.
+    sympy simplifies an expression as it is built, and can get a rounding, Max or Min wrong there.
     `order_of_text` is safe from that.
 
     Parameters
@@ -117,7 +117,7 @@ def order(
     variable = sympy.Dummy(eps.name, integer=True, positive=True) if is_whole else EPS
     symbols = {eps: variable, **constants}
     used = set[Any]().union(*(each.free_symbols for each in given))
-    # Whether an endless sum converges is a question even if nothing grows.
+    # Whether an infinite sum converges is a question even if nothing grows.
     is_infinite = given[0].has(sympy.oo) and (claim is None or not given[-1].free_symbols)
     if used and eps not in used and not is_infinite:
         way_out = f"Pass the one that grows in the place of {eps}, declared with integer=True."

@@ -117,7 +117,7 @@ def order_of_text(
         )
     fixed = used & constants.keys()
     nothing_grows = fixed and not used & (built_in.keys() - fixed)
-    # Whether an endless sum converges is a question even so.
+    # Whether an infinite sum converges is a question even if nothing grows.
     if nothing_grows and (not used & _INFINITIES or _names(claims) & fixed):
         grows = min(fixed)
         way_out = f"To let {grows} tend to infinity, use --var {grows}, and assume nothing of it."

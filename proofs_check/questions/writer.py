@@ -36,9 +36,9 @@ _LATEX_OF = {
     "ω": r"$\omega$",
 }
 _UNKNOWNS = {
-    "C": "Each C with a number stays between two positive constants.",
-    "B": "Each B with a number stays bounded.",
-    "Z": "Each Z with a number stays bounded, and is whole.",
+    "C": "Each numbered C stays between two positive constants.",
+    "B": "Each numbered B stays bounded.",
+    "Z": "Each numbered Z stays bounded, and is whole.",
 }
 _COMPARISONS = {
     (1,): (">", ">"),

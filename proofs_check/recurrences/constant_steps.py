@@ -47,7 +47,7 @@ def by_history(r: Recurrence) -> Series | None:
     )
     total = _unrolled(r, 1 + a)
     expander.note(
-        "That sum is {}, and the value is the step from the last.", total.shortened(1).formula
+        "That sum is {}, and the value is its last increment.", total.shortened(1).formula
     )
     series = expander.series
     return (series(r.toll) + series(a) * total) * series(1 / (1 + a))

@@ -1,4 +1,4 @@
-"""Divide and conquer: each call is at a fixed share of n, or at a fixed power of it."""
+"""Divide and conquer: each call is at a fixed fraction of n, or at a fixed power of it."""
 
 from typing import Any
 
@@ -29,7 +29,8 @@ def by_akra_bazzi(r: Recurrence) -> Series | None:
         (r.weight(a), tidy(-logarithm(b))) for a, b in zip(r.calls.values(), fractions, strict=True)
     ]
     expander.note(
-        "Each argument is a fixed share of {} up to O({}), and each factor is a positive constant.",
+        "Each argument is a fixed fraction of {} up to O({}), and each factor is a positive "
+        "constant.",
         *(INDEX.formula, (INDEX / _LOG**2).formula),
     )
     return solve(r, pairs, _LOG)
@@ -58,7 +59,7 @@ def by_change_of_variable(r: Recurrence) -> Series | None:
     if q != 0:
         expander.note("Divide the recurrence by {}.", (INDEX**q).formula)
     expander.note(
-        "Put {} = {}. Then each argument is a fixed share of {} up to O(1).", m, Log(n), m
+        "Put {} = {}. Then each argument is a fixed fraction of {} up to O(1).", m, Log(n), m
     )
     expander.notes += [(text, *(with_variable(x, m) for x in rest)) for text, *rest in notes]
     return r.solution(INDEX**q * expander.order(order.formula_in(Log(n))), toll_leads)

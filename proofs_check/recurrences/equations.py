@@ -1,4 +1,7 @@
-"""The right side of a recurrence, taken apart into earlier values, their sum, and a toll."""
+"""The right side of a recurrence, taken apart into earlier values, their sum, and a toll.
+
+The toll is the part without T: the cost of a call itself, as in the analysis of algorithms.
+"""
 
 import itertools
 from collections.abc import Callable
@@ -18,7 +21,7 @@ from proofs_check.series.monomials import Monomial
 from proofs_check.sums.closed_forms import affine_parts
 from proofs_check.sums.domain import signs_from
 
-# Signs are checked from here on. Tolls like log(log(n)) are negative before.
+# The least n at which signs are checked. Tolls like log(log(n)) are negative below it.
 FIRST_CHECKED = 3
 MAY_HAVE_NO_SOLUTION = ("The sign of the toll is not known, nor whether a positive T exists.",)
 
@@ -128,7 +131,7 @@ class Recurrence:
         return zero.term(order).bound
 
     def check_leading_toll(self) -> None:
-        """No start makes up for a negative toll that leads."""
+        """Raise if the dominant toll is negative, since then no starting values keep T positive."""
         toll = self.expander.series(self.toll)
         if toll.sign == -1:
             raise NoOrder("The toll is negative and leads, so there is no positive solution.")

@@ -1,4 +1,8 @@
-"""Weigh a toll against constant weights. Dividing n and stepping it down differ only in scale."""
+"""The master theorem's three cases: the toll dominates, the recursive calls do, or they balance.
+
+A call T(b·n) takes a constant step off ln n, and a call T(n − k) takes one off n. So one argument
+serves both kinds, with ln n or n as its `scale`.
+"""
 
 from typing import Any
 
@@ -16,7 +20,7 @@ from proofs_check.sums.antidifferences import INDEX, order_of_partial_sums
 
 
 def solve(r: Recurrence, pairs: Pairs, scale: Monomial) -> Series:
-    """Return the solution, with its leading constant if the toll decides that and it is wanted."""
+    """Return the solution, with its leading constant if that is wanted and the toll fixes it."""
     expander, width = r.expander, r.expander.effort.width
     toll = expander.series(r.toll)
     order, toll_leads, notes = solution_order(pairs, scale, toll.size, width, toll.sign == 1)
@@ -35,8 +39,8 @@ def solve(r: Recurrence, pairs: Pairs, scale: Monomial) -> Series:
                 0
             ]
             expander.note(
-                "{} solves the recurrence with the toll {}. By the same rule, what that differs by "
-                "from the true toll changes the solution by O({}).",
+                "{} solves the recurrence with the toll {}. By the same rule, the difference from "
+                "the true toll changes the solution by O({}).",
                 *(
                     factor * order.formula,
                     induced.scaled(factor).shortened(2).formula,
@@ -76,7 +80,7 @@ def solution_order(
 
     if toll is None:
         return without_toll("There is no toll.")
-    known = "The toll has the order {}" if is_order else "The toll is O({}). Reckon with that bound"
+    known = "The toll has the order {}" if is_order else "The toll is O({}). Use that bound"
     if toll.oscillates:
         raise Undecided("The order of the toll depends on a rounding in an exponent.")
     if toll != ONE and compare(toll.log[0][0], scale) > 0:
@@ -87,7 +91,7 @@ def solution_order(
     excess = excess_at(rate, pairs)
     if scale != INDEX:
         known += ", which lies between two powers, so the theorem of Akra and Bazzi applies"
-    ratio = f"{known}. Each level of calls pays, in the limit, {{}} times the last"
+    ratio = f"{known}. In the limit, each level of calls costs {{}} times the one before"
     shown = toll.formula, excess + 1
     if (side := decided_sign(excess)) is None:
         raise Undecided(f"{ratio}, which cannot be compared with 1.", *shown)

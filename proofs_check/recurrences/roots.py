@@ -22,7 +22,7 @@ _SIMPLE_ROOTS = (S.One, S(2), S(3), S.Half, S.Zero, S.NegativeOne)
 
 
 class Root(Special):
-    """That x where it has no closed form. The arguments are each weight, and then its step."""
+    """The root x, where it has no closed form. The arguments are weight, step, weight, step, …."""
 
     letter = "p"
 
@@ -31,7 +31,7 @@ class Root(Special):
         return list(zip(self.args[::2], self.args[1::2], strict=True))
 
     def equation(self, x: Any) -> Any:
-        """The formula in x that is 1 here."""
+        """The formula in x that equals 1 at the root."""
         return sympy.Add(*(a * Held(exponential(-step)) ** x for a, step in self.pairs))
 
     def expansion(self, expander: Expander) -> Series:

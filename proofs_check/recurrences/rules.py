@@ -46,15 +46,15 @@ class Solution(Special):
                 expander.notes += notes
                 return result
         no_rule = Undecided(
-            "The calls are not all at fixed steps below {}, at fixed shares of it, or at fixed "
-            "powers of it.",
+            "The calls are not all at fixed steps below {}, at fixed fractions of it, or at "
+            "fixed powers of it.",
             self.args[0],
         )
         raise failures[0] if failures else no_rule
 
 
 class BoundedSolution(Solution):
-    """The same with T(n) ≤ right. The factors are positive, so T is at most a solution."""
+    """T(n) ≤ right. The factors are positive, so a solution of the equation bounds T."""
 
     relation = "≤"
 

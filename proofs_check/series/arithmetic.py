@@ -1,7 +1,7 @@
 """Expansions f = c₁m₁ + … + c_k·m_k + O(m), with bounded coefficients and falling monomials.
 
 The arithmetic is exact, and whatever it drops goes into the O. So a difference that cancels, a
-logarithm near 1 and an exponential are either worked out truly or found to lack the terms.
+logarithm near 1 and an exponential are either right or reported to need more terms.
 """
 
 import itertools
@@ -22,7 +22,7 @@ Terms = tuple[tuple[Monomial, Any], ...]
 
 @attrs.frozen
 class Series:
-    """Every term outgrows the next, and the last outgrows `error`. It keeps `width` terms."""
+    """Σ `terms` + O(`error`), largest first. Terms past the first `width` go into the O."""
 
     terms: Terms
     error: Monomial | None
@@ -31,7 +31,7 @@ class Series:
     def like(
         self, terms: Iterable[tuple[Monomial, Any]], errors: Iterable[Monomial | None] = ()
     ) -> "Series":
-        """Gather any terms and errors into a series of this width."""
+        """Return the sum of any terms and O(errors), as a series of this width."""
         totals: dict[Monomial, list[Any]] = {}
         for monomial, c in terms:
             totals.setdefault(monomial, []).append(c)

@@ -31,7 +31,7 @@ from proofs_check.formulas import (
 from proofs_check.series.arithmetic import Series
 from proofs_check.series.monomials import EPS, ONE, SYMBOLS, TRUNCATION, Monomial, compare
 
-# A message with {} slots, and the formulas for them.
+# A step before it is printed: a message with {} slots, and the formulas for them.
 Note = tuple[Any, ...]
 # A rule gives a sum exactly, or its first terms, or its order alone.
 Precision = Literal["exact", "terms", "order"]
@@ -41,7 +41,8 @@ Precision = Literal["exact", "terms", "order"]
 class Effort:
     """How many terms a series keeps, and which rules for sums are tried first.
 
-    The steps show `more_terms` than usual, where the first ones cancel later.
+    `more_terms` is the number of extra terms that each step prints, which a reader needs where
+    the leading terms cancel later in the proof.
     """
 
     width: int
@@ -50,12 +51,12 @@ class Effort:
 
     @property
     def prefers_terms(self) -> bool:
-        """Whether it looks past the order of a sum where it can."""
+        """Whether rules that give a sum's first terms come before those that give its order."""
         return self.prefers[-1] == "order"
 
 
 class Special(Inert):
-    """A function that brings its own rules."""
+    """A special function, whose own methods give its expansion and its signs."""
 
     def expansion(self, expander: "Expander") -> Series:
         """Return its series, or raise `Undecided`."""
@@ -78,7 +79,8 @@ class Expander:
     """One attempt at a question. Equal subexpressions get one series, so their unknowns cancel.
 
     `sum_rule` expands a `Sum`. `variable` is EPS, or a whole number that stands for 1/ε. `pinned`
-    fixes the θ of some roundings, and so restricts every statement to the ε that give that θ.
+    fixes the θ of some roundings ⌈u⌉ = u + θ, and so restricts every statement to the ε that give
+    that θ. `pinnable` lists the roundings met whose θ takes each value for arbitrarily small ε.
     """
 
     def __init__(
@@ -124,7 +126,7 @@ class Expander:
 
     @contextlib.contextmanager
     def aside(self) -> Iterator[list[Note]]:
-        """Keep the steps of a side computation out of the argument, and yield them."""
+        """Keep the steps of a side computation out of the proof, and yield them."""
         before, self.notes = self.notes, []
         try:
             yield self.notes
@@ -276,7 +278,7 @@ def _ends_of_ceiling(u: Series) -> tuple[Any, Any]:
 
 
 def _larger(a: Series, b: Series) -> Series:
-    """max(a, b). Where they cross for ever, it moves by no more than they do."""
+    """max(a, b). If neither stays ahead, the first coefficient that differs becomes an unknown."""
     gap = a - b
     if gap.sign is not None:
         return a if gap.sign >= 0 else b

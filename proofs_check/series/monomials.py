@@ -27,8 +27,8 @@ _T = TypeVar("_T")
 
 EPS = sympy.Symbol("eps", positive=True)
 LAMBDA = sympy.Dummy("lambda", positive=True)
-# A bound for an infinite sum. It and its iterated logarithms outgrow every formula in ε, so they
-# are named by numbers far below 0.
+# The index M at which an infinite sum is truncated. M and its iterated logarithms outgrow every
+# formula in ε, so in a monomial they are named by numbers far below 0.
 TRUNCATION = sympy.Dummy("M", positive=True, integer=True)
 _TRUNCATION_DEPTH = -(10**6)
 
@@ -68,7 +68,7 @@ class Monomial:
 
     @property
     def oscillates(self) -> bool:
-        """Whether an exponent depends on a bounded unknown, so that this is no one order."""
+        """Whether an exponent depends on a bounded unknown, so that it has no single order."""
         return any(
             c.has(Bounded) or (isinstance(g, Monomial) and g.oscillates) for g, c in self.pairs
         )
@@ -147,7 +147,7 @@ def _compare_growths(a: int | Monomial, b: int | Monomial) -> int:
     if isinstance(a, int) and isinstance(b, int):
         return b - a
     one, other = _as_monomial(a), _as_monomial(b)
-    if not (found := compare(one, other)):  # `of` gathers by form, and has missed these
+    if not (found := compare(one, other)):  # `of` joins only those that are written alike
         raise Undecided("{} and {} are one order in two forms.", one.formula, other.formula)
     return found
 

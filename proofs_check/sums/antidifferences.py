@@ -40,14 +40,14 @@ class Antidifference:
         return self.direction < 0 and self.exact.tends_to_zero
 
     def remainder(self, change: Series) -> Series:
-        """What the second part adds up to while `rest` changes by this much."""
+        """The sum of that second part over a range on which `rest` changes by `change`."""
         if self.sign is None:
             return change.bound
         return change * change.of_order(ONE, self.sign * self.direction)
 
     @property
     def series(self) -> Series:
-        """The partial sums, but for a constant."""
+        """The partial sums, up to an additive constant."""
         if self.rest is None:
             return self.exact
         return self.exact + self.remainder(self.exact.term(self.rest))
@@ -89,7 +89,7 @@ def _guess(m: Monomial, width: int) -> tuple[Monomial, Series]:
     expander = Expander(_no_sums, Effort(width + 2), EPS)
     is_slow = m == ONE or compare(m.log[0][0], SYMBOLS[LAMBDA]) <= 0
     guess, logarithms = m * INDEX if is_slow else m, 0
-    if not is_slow and compare(m, ONE) < 0:  # what is left of the sum is about its next term
+    if not is_slow and compare(m, ONE) < 0:  # the tail has the order of its first term
         guess = expander.order(m.formula_in(1 / EPS + 1))
     for _ in range(_MOST_GUESSES):
         if guess == ONE:  # like 1/k, whose sum is one more logarithm

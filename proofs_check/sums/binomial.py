@@ -1,4 +1,4 @@
-"""Sums over a row of binomial coefficients, whole or but for a few at its ends."""
+"""Sums over a row of binomial coefficients, complete or with a few left out at its ends."""
 
 from typing import Any
 
@@ -9,6 +9,7 @@ from proofs_check.functions.factorials import Binomial
 from proofs_check.sums.closed_forms import polynomial_of
 from proofs_check.sums.domain import Domain
 
+# The numbers of terms that may be missing at either end of the row.
 _LEFT_OUT = range(4)
 
 

@@ -1,4 +1,4 @@
-"""Summands that are lines, or polynomials times geometric terms, and their exact sums."""
+"""Linear summands, and polynomials times geometric terms, and their exact sums."""
 
 import itertools
 from collections.abc import Callable

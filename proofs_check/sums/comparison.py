@@ -23,7 +23,7 @@ from proofs_check.sums.summation import Summation
 
 
 def by_comparison(s: Summation) -> Series | None:
-    """This reaches into inner sums, so it takes any number of indices."""
+    """The comparison test. It simplifies inner sums too, so it takes any number of indices."""
     domain = s.domain
     if depends_only_on(s.term, s.j) and not s.term.has(Sum):
         return None

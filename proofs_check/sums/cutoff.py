@@ -9,6 +9,7 @@ from proofs_check.series.arithmetic import Series
 from proofs_check.series.monomials import compare
 from proofs_check.sums.summation import Summation
 
+# The power of cut/j that bounds the factor beyond the cut. Any fixed power would be sound.
 _DECAY = 16
 
 

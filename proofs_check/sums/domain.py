@@ -31,6 +31,7 @@ from proofs_check.series.expansion import Expander, Note, Special
 from proofs_check.series.monomials import with_variable
 
 _MOST_DERIVATIVES = 4
+# The numbers of first terms that `signs_from` tries to check one by one.
 _FIRST_TERMS = (0, 1, 2, 4, 8, 16)
 _ZERO = frozenset({0})
 
@@ -69,9 +70,9 @@ def _signs_of_series(series: Series) -> Signs:
 
 @attrs.frozen
 class Domain:
-    """Indices (j, low, high), each with bounds in those before it. All holds for small enough ε.
+    """Indices (j, low, high), each with bounds in those before it. Signs hold for small enough ε.
 
-    What is shown of a formula that is smooth in an index holds between its whole values too.
+    If a formula is smooth in an index, its signs hold between the index's whole values too.
     """
 
     expander: Expander
@@ -161,7 +162,7 @@ class Domain:
         return next(each for each in reversed(self.ranges) if e.has(each[0]))
 
     def _by_the_ends(self, e: Any, derivatives: int) -> Signs:
-        """A line, or a function that is monotone in its last index, lies between its ends."""
+        """A function that is monotone in its last index lies between its values at the ends."""
         j, low, high = self._last_range_in(e)
         with contextlib.suppress(Undecided):
             slope = derivative(e, j)
@@ -176,7 +177,7 @@ class Domain:
                 return onwards
             last = self.signs(substitute(e, {j: high}), derivatives)
             found = _between(first, last) & onwards & (last | _plus(last, _times(-1, trend)))
-            return found or onwards  # none is left only if the range is empty
+            return found or onwards  # `found` is empty only if the range is
         return ANY_SIGN
 
     def _of_sum(self, e: Any) -> Signs:

@@ -16,12 +16,14 @@ from proofs_check.sums.summation import WRITTEN_OUT, Summation
 from proofs_check.sums.terms import Crossing, Range, Term, strict_sign
 from proofs_check.sums.uniform import Uniform
 
+# The most times that a range is split again where two parts of the term cross.
 _MOST_SPLITS = 4
+# The numbers of first terms to split off, tried in turn.
 _FIRST_TERMS = (0, 1, 3, 7)
 
 
 def by_dominance(s: Summation) -> Series:
-    """Take the range whole, or else each half from its outer end."""
+    """Find the order on the whole range, or else on each half, counted from its outer end."""
     if s.high is sympy.oo:
         return _up_to_infinity(s)
     try:

@@ -29,7 +29,7 @@ _HIGHEST_POWER = 4
 
 @attrs.frozen
 class _Part:
-    """factor·term·remainder, where the remainder is a product of what roundings add."""
+    """factor·term·remainder, where the remainder is a product of unknowns θ in [0, 1]."""
 
     factor: Any
     term: Any
@@ -95,7 +95,7 @@ def _parts(e: Any, j: Any, domain: Domain, with_remainders: bool) -> list[_Part]
     if e.is_Pow and e.exp.is_Integer and 0 < e.exp <= _HIGHEST_POWER:
         return product([e.base] * int(e.exp))
     if isinstance(e, Rounding) and with_remainders:
-        # Towards ∞ the θ must fall off, and a floor takes no more from x ≥ 0 than x.
+        # An infinite sum of θs would diverge, so use ⌊x⌋ = x − θ·min(x, 1) there, for x ≥ 0.
         is_infinite = (
             e.func is Floor and domain.ranges[-1][2] is sympy.oo and domain.holds(e.args[0])
         )

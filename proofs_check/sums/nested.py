@@ -11,7 +11,8 @@ from proofs_check.sums import binomial, closed_forms, linearity, pieces, shiftin
 from proofs_check.sums.domain import Domain, depends_only_on
 from proofs_check.sums.summation import Identity, Summation
 
-# An inner range may run backwards at the first or last values of the outer index.
+# The numbers of terms to split off each end of the outer sum, tried in turn. An inner range may
+# run backwards at the first or last values of the outer index.
 _ENDS_SPLIT_OFF = (0, 2)
 
 
@@ -27,7 +28,7 @@ def _from_a_fixed_start(e: Any, around: Domain) -> Any:
 
 
 def _with_clamped_range(e: Any, around: Domain) -> Any:
-    """An upper bound below low − 1 gives the same empty range as that."""
+    """Raise the upper bound to at least low − 1. The sum is the same, and a closed form holds."""
     term, j, low, high = e.args
     if high is sympy.oo or high.has(Max) or around.holds(high - low + 1):
         return None
@@ -46,7 +47,7 @@ _ALL = (
 
 
 def with_inner_sums_closed(s: Summation) -> Series | None:
-    """Use closed forms alone."""
+    """Replace the inner sums that have closed forms, and use no other identity."""
     return _rewritten(s, _CLOSING, "With its inner sums in closed form")
 
 

@@ -1,4 +1,4 @@
-"""A maximum, minimum or absolute value in a term is one of its sides on each part of the range."""
+"""A maximum, minimum or absolute value in a term equals one branch on each part of the range."""
 
 from typing import Any
 
@@ -10,7 +10,7 @@ from proofs_check.sums.domain import Domain
 
 
 def split(e: Any, around: Domain) -> Any:
-    """Pick the side that wins throughout, or split the range where two lines cross."""
+    """Pick the branch that holds throughout, or split the range where two linear ones cross."""
     term, j, low, high = e.args
     domain = around.within(j, low, high)
     for part in sympy.preorder_traversal(term):

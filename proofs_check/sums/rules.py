@@ -30,7 +30,7 @@ RULES: tuple[tuple[Precision, Rule], ...] = (
     ("order", comparison.by_comparison),
     ("order", cutoff.by_a_cutoff),
     ("terms", telescoping.by_telescoping),
-    ("terms", rule_of(pieces.split, "Taking each side of the extreme apart")),
+    ("terms", rule_of(pieces.split, "Taking each branch of the max, min or abs")),
     ("terms", nested.with_inner_sums_apart),
     ("terms", rule_of(linearity.separated_with_remainders, "Part by part")),
     ("terms", rule_of(shifting.shifted, "With a new index")),

@@ -12,7 +12,7 @@ from proofs_check.sums.domain import Domain, depends_only_on
 
 
 def shifted(e: Any, around: Domain) -> Any:
-    """Count with ±j + shift, if that leaves no other line under a function."""
+    """Take ±j + shift as the new index, if then no function has a shifted index in it."""
     term, j, low, high = e.args
     lines = list(_lines(term, j))
     for _, way, shift in lines:
@@ -28,7 +28,7 @@ def shifted(e: Any, around: Domain) -> Any:
 
 
 def _lines(e: Any, j: Any, is_argument: bool = False) -> Iterator[tuple[Any, int, Any]]:
-    """Yield (line, ±1, shift) for each line in ±j + shift under a function. The shift is whole."""
+    """Yield (x, ±1, shift) for each argument x that is linear in ±j + shift, a whole shift."""
     if not e.has(j) or depends_only_on(e, j):
         return
     if is_argument and (line := affine_parts(e, j)):

@@ -10,12 +10,13 @@ from proofs_check.series.arithmetic import Series
 from proofs_check.series.expansion import Expander, Note
 from proofs_check.sums.domain import Domain
 
+# The most terms that are added up one by one.
 WRITTEN_OUT = 24
 
 
 @attrs.frozen
 class Summation:
-    """Σ term over j = low..high, where in the end low ≤ high. A rule adds its steps to `notes`."""
+    """Σ term over j = low..high, where eventually low ≤ high. A rule adds its steps to `notes`."""
 
     expander: Expander
     term: Any

@@ -51,7 +51,7 @@ class Term:
 
     @property
     def core(self) -> "Term":
-        """The term without its slow factors."""
+        """The term without its slowly varying factors."""
         return attrs.evolve(self, slow=())
 
     def formula(self, j: Any) -> Any:
@@ -64,7 +64,7 @@ class Term:
 
 
 class Crossing(Exception):
-    """Neither of two terms outweighs the other on the whole range. The argument is their ratio."""
+    """Neither of two terms dominates the other on the whole range. The argument is their ratio."""
 
 
 def term_of(m: Monomial) -> Term:
@@ -90,7 +90,7 @@ def strict_sign(c: Any) -> int:
 
 @attrs.frozen
 class Range:
-    """The integers j = low..high, where in the end 1 ≤ low ≤ high.
+    """The integers j = low..high, where eventually 1 ≤ low ≤ high.
 
     `checks` holds a step for each bound that has been read off the two ends.
     """
@@ -126,7 +126,7 @@ class Range:
         return math.prod(parts, start=term.scale)
 
     def ends(self, term: Term) -> list[Monomial]:
-        """The orders at both ends of a term that is monotone but for constants."""
+        """The orders at both ends of a term that is monotone up to constant factors."""
         self.direction(term)
         return [self.at(term, self.low), self.at(term, self.high)]
 
@@ -153,7 +153,7 @@ class Range:
         except Undecided:
             return False
         if term.scale != ONE and term != Term(term.scale):
-            kind = f"is monotone but for constants, so it {so} throughout"
+            kind = f"is monotone up to constants, so it {so} throughout"
             if term not in self.checks or so != "is bounded":
                 self.note_ends(term, term.formula(self.j), "O", ends, kind)
         return True
@@ -167,11 +167,11 @@ class Range:
         return self._holds_at_both_ends(term, lambda end: compare(end, ONE) < 0, "tends to 0")
 
     def pruned(self, terms: Iterable[Term]) -> list[Term]:
-        """Drop from a sum each term that another outweighs on the whole range."""
+        """Drop from a sum each term that another dominates on the whole range."""
         return maximal(terms, lambda a, b: self.is_bounded(a / b))
 
     def single(self, terms: Sequence[Term]) -> Term:
-        """Return the one term that outweighs the rest, or raise `Crossing`."""
+        """Return the one term that dominates the rest, or raise `Crossing`."""
         first, *others = self.pruned(terms)
         if others:
             raise Crossing(first / others[0])
@@ -190,7 +190,7 @@ class Range:
         low, high = map(log_of, self.ends(term))
         if low == high:
             shown = Log(2 + term.formula(self.j))
-            self.note_ends(shown, shown, "Θ", (low, high), "lies between those but for constants")
+            self.note_ends(shown, shown, "Θ", (low, high), "lies between those up to constants")
             return [Term(low)]
         if not term.slow and (term.scale**-1).is_bounded:
             if self.direction(term) > 0:
@@ -215,7 +215,7 @@ class Range:
         for middle, end in itertools.product(middles, ("high", "low")):
             half = attrs.evolve(self, **{end: middle})
             if half._integral(term) * half.slow_bound(term, upper=False) == upper:
-                return upper, "has a sum that half of the range and the largest logarithm enclose"
+                return upper, "has a sum whose upper bound is matched on half of the range"
         raise Undecided("The logarithms in the term vary too much over the range.")
 
     def _integral(self, term: Term) -> Monomial:

@@ -1,4 +1,4 @@
-"""The order of a summand, uniformly in its index: a sum of `Term`s, with constants free of both."""
+"""The order of a summand as a sum of `Term`s, with constants that depend on neither ε nor j."""
 
 import functools
 import itertools
@@ -148,7 +148,7 @@ class Uniform:
         return self.order(x)
 
     def _in_index_alone(self, e: Any) -> Terms:
-        """What is positive for each index has, for all of them, the order it has for large ones."""
+        """A positive formula in j alone has its order for large j uniformly over all j."""
         if not (depends_only_on(e, self.j) and e.has(self.j)):
             raise Undecided("{} depends on more than the index.", e)
         low = self.range.low
@@ -169,7 +169,7 @@ class Uniform:
         raise Undecided("{} cannot be shown to be positive on the range.", e)
 
     def _raised(self, base: Any, exponent: Any) -> Terms:
-        """(x + y)^c has the order of x^c + y^c for c > 0. For c < 0 one of them must lead."""
+        """(x + y)^c has the order of x^c + y^c for c > 0. For c < 0 one must dominate."""
         c = self._constant(exponent)
         terms = self._magnitude(base) if c.is_Integer and c % 2 == 0 else self.order(base)
         return [t**c for t in (terms if strict_sign(c) > 0 else [self.range.single(terms)])]
@@ -210,7 +210,7 @@ class Uniform:
         )
 
     def _addition(self, e: Any) -> Terms:
-        """Positive parts add. Any other must vanish beside one of them."""
+        """The orders of positive parts add. Any other part must be o(one of them), uniformly."""
         free, rest = e.as_independent(self.j, as_Add=True)
         series = self._series(free)
         positive: Terms = []
@@ -287,7 +287,7 @@ class Uniform:
         return [Term(), *self.order(e)]
 
     def _lower(self, e: Any) -> Any:
-        """A constant, or ±∞, below which e's values on the range have no limit point as ε → 0."""
+        """A lower bound, a constant or ±∞, on the lim inf as ε → 0 of e's minimum on the range."""
         if not e.has(self.j):
             series = self._series(e)
             if series.limit is not None:
