@@ -1,4 +1,4 @@
-"""Hypothesis strategies for bit strings, schedules and constructions. Only this file needs it."""
+"""Strategies for bit strings, schedules and constructions. Only this file needs Hypothesis."""
 
 from algorithms.costs.planning import plan
 from algorithms.levels.schedule import MAX_Q, Schedule

@@ -33,7 +33,7 @@ time_limit_option = click.option(
     default=60,
     show_default=True,
     metavar="SECONDS",
-    help="For a walk of the algorithm's tree.",
+    help="The time allowed to walk the algorithm's tree.",
 )
 
 
@@ -81,7 +81,7 @@ class UsersCode:
             sys.path.insert(0, str(path.parent))  # as for a script
             if path.stem in OURS and path.suffix == ".py" and path.parent != ROOT:
                 return self.clashing.load(path.stem)
-            # It keeps its own name, so that its neighbours import it and not a second copy.
+            # It keeps its own name, so that files beside it import it and not a second copy.
             is_free = path.stem.isidentifier() and path.stem not in sys.modules
             name = path.stem if is_free else f"_users_file_{len(self._modules)}"
             if getattr(sys.modules.get(path.stem), "__file__", None) == str(path):
@@ -101,7 +101,7 @@ class UsersCode:
 
 @contextlib.contextmanager
 def users_code() -> Iterator[UsersCode]:
-    """Run users' code. What it prints goes to standard error, and leaves the result alone."""
+    """Run users' code. What it prints goes to standard error, apart from the result."""
     code, folders, directory = UsersCode(), list(sys.path), os.getcwd()
     try:
         with contextlib.redirect_stdout(sys.stderr), code.clashing.redirecting_imports():

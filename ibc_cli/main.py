@@ -37,6 +37,7 @@ _SUMMARIES = {
     "prove": "Prove the paper's asymptotic claims.",
 }
 
+# Options by which a user might ask for a relative tolerance.
 _RELATIVE = re.compile(r"--?(r.?tol|tol.?rel|rel($|[-_]|ative|tol))", re.IGNORECASE)
 
 
@@ -140,7 +141,7 @@ def main() -> None:
     if out.fault and not isinstance(out.fault, BrokenPipeError):
         _say("error", f"cannot write to standard output: {out.fault.strerror}.")
         code = FAILED
-    # Python would wait for the threads of users' code that met its time limit.
+    # A normal exit would wait for threads that users' code left running at its time limit.
     if code == FAILED and sum(not each.daemon for each in threading.enumerate()) > 1:
         sys.stderr.flush()
         os._exit(code)

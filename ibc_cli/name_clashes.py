@@ -1,7 +1,7 @@
 """Give users' code its own `algorithms` or `problems`, where such a module lies beside it.
 
-Ours are loaded under those names already, and go on importing each other. So theirs are loaded
-under other names, and every import that does not come from us is led there.
+ibc-sim's packages are loaded under those names already, and must go on importing each other. So
+the user's are loaded under aliases, and imports from outside ibc-sim are redirected to those.
 """
 
 import builtins
@@ -83,7 +83,7 @@ class ClashingModules:
 
     @contextlib.contextmanager
     def redirecting_imports(self) -> Iterator[None]:
-        """Lead `import` and `importlib.import_module` to the users' modules."""
+        """Redirect `import` and `importlib.import_module` to the users' modules."""
         statement, function = builtins.__import__, importlib.import_module
 
         def by_statement(
@@ -105,7 +105,8 @@ class ClashingModules:
                 del sys.modules[name]
 
 
-# These mean our packages: the last three import them on our behalf, or for an object of ours.
+# The importers that always get ibc-sim's packages. lazy_loader, pickle and code without a module
+# name import them on ibc-sim's behalf.
 _NOT_REDIRECTED = (*OURS, "lazy_loader", "pickle", "None")
 
 

@@ -11,6 +11,7 @@ import click
 from ibc.showing.cells import printable
 from ibc.showing.pages import Caution, Page, Shown, Table, page_of
 
+# Exit codes. NO is a negative answer, such as "refuted" or "not converged"; FAILED is an error.
 NO = 1
 FAILED = 2
 UNDECIDED = 3

@@ -30,7 +30,11 @@ workers_option = click.option("--workers", type=COUNT, help="Threads.  [default:
 
 running_options = together(
     click.option(
-        "--confidence", type=float, default=0.95, show_default=True, help="Of the interval."
+        "--confidence",
+        type=float,
+        default=0.95,
+        show_default=True,
+        help="The confidence level of the interval.",
     ),
     max_cost_option(),
     click.option("--engine", type=click.Choice(ENGINES), help="[default: numba]"),

@@ -9,7 +9,7 @@ from ibc.showing.encodings import SPELLING
 
 
 class FailSafeWriter(io.RawIOBase):
-    """Writes to a raw stream until that fails, and then to nowhere. `fault` is how it failed."""
+    """Writes to a raw stream until that fails, and then discards. `fault` is the error."""
 
     def __init__(self, raw: Any) -> None:
         self._raw = raw
@@ -36,7 +36,8 @@ def make_fail_safe(name: str) -> FailSafeWriter:
     """Replace `sys.stdout` or `sys.stderr`, which may even be closed."""
     stream = getattr(sys, name) or open(os.devnull, "w")  # noqa: SIM115 (it lives until the exit)
     raw = FailSafeWriter(getattr(stream.buffer, "raw", stream.buffer))
-    raw.owner = stream  # type: ignore[attr-defined]  # which would close the file if it were lost
+    # Keep the old stream alive: collecting it would close the file.
+    raw.owner = stream  # type: ignore[attr-defined]
     text = io.TextIOWrapper(io.BufferedWriter(raw), stream.encoding, SPELLING, line_buffering=True)
     setattr(sys, name, text)
     return raw

@@ -12,7 +12,7 @@ from types import FrameType
 from ibc.uncounted.reachable_generators import is_users
 from ibc_cli.output import FAILED
 
-# A call that goes on for this long past the limit is taken to be stuck.
+# The seconds past the time limit after which a call that has not returned counts as stuck.
 _GRACE_SECONDS = 4
 
 
@@ -23,13 +23,13 @@ def _runs_users_code(frame: FrameType) -> bool:
 
 @contextlib.contextmanager
 def ending_when_stuck(limit: float) -> Iterator[None]:
-    """Exit if, after `limit` seconds, this thread stays within one call for a few more."""
+    """Exit if, after `limit` seconds, this thread stays in one call for the grace period."""
     thread, done = threading.get_ident(), threading.Event()
 
     def watch() -> None:
         wait, place, seconds = limit, None, 0
         while seconds < _GRACE_SECONDS:
-            # A call that holds the interpreter's lock stops this thread too, but not that timer.
+            # A call that holds the GIL blocks this thread too. faulthandler's timer runs anyway.
             with contextlib.suppress(OSError, ValueError, RuntimeError, OverflowError):
                 faulthandler.dump_traceback_later(wait + 2 * _GRACE_SECONDS, file=2, exit=True)
             if done.wait(min(wait, threading.TIMEOUT_MAX)):
@@ -47,7 +47,7 @@ def ending_when_stuck(limit: float) -> Iterator[None]:
         os._exit(FAILED)
 
     watcher = threading.Thread(target=watch, daemon=True)
-    if limit > 0:  # any other limit is refused by the walk
+    if limit > 0:  # the analysis itself refuses any other limit
         watcher.start()
     try:
         yield

@@ -36,9 +36,11 @@ from problems.sde.captions import caption_of
 from problems.sde.path_oracle import grid_cost
 from problems.sde.problem import SDEProblem, check_problem
 
-# The first two are for one state. See `check_size`.
+# The most paths that a run may ask for, and the most breakpoints in all of them. `check_size`
+# divides these two by the problem's dimension.
 MAX_NODES = 100_000
 MAX_BREAKPOINTS = 20_000_000
+# The finest level of a node, and of the paths that estimate E f(X).
 MAX_LEVEL = 16
 MAX_FRESH_RUNS = 1000
 FRESH_RUNS = 8

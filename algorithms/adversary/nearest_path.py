@@ -16,7 +16,8 @@ from numpy.typing import ArrayLike
 from ibc.core.errors import InputError, NonFiniteError, quoted
 from problems.formulas.names import Floats
 
-# As shares of the horizon. Those that tell paths apart soonest come first.
+# The times of a sketch, as fractions of the horizon. Those at which paths tend to differ most come
+# first, so that a search can reject a node early.
 _SKETCH_TIMES = np.array([16, 8, 12, 4, 14, 10, 6, 2, 15, 13, 11, 9, 7, 5, 3, 1]) / 16
 _NODES_IN_A_LEAF = 16
 

@@ -173,7 +173,7 @@ def adversary_figure(results: Sequence[Fooled]) -> "Figure":
                     textcoords="offset points",
                     ha="center",
                 )
-        axes.set(xscale="log", xlabel="information cost", ylabel="error, ± that of E f(X)")
+        axes.set(xscale="log", xlabel="information cost", ylabel="error, ± the error bar of E f(X)")
         scale_logarithmically(axes)
         axes.margins(0.08, 0.12)
         axes.legend(loc="lower left")

@@ -117,7 +117,7 @@ def _whole_bound(cost_bound: Any) -> int:
 
 @attrs.define
 class _Sums:
-    """Sums over the paths of a walk, each with its probability. `cost` is a lower bound."""
+    """Sums over the paths of a walk, weighted by probability. `cost` is a lower bound."""
 
     outputs: Any = 0
     kept: Fraction = Fraction(0)
@@ -152,7 +152,7 @@ class Lemma:
         walk = self._walk_steps if isinstance(self.algorithm, Algorithm) else self._walk_refined
         with watching(*functions_of(self.algorithm)) as signs, self.clock.watching_runs():
             sums = walk(subject)
-        if not is_watched():  # or else the run that this is a part of warns
+        if not is_watched():  # otherwise the enclosing run gives the warning
             warn_of(signs, "the value is not deterministic")
         self._report(sums)
         return outputs.write(sums.outputs / sums.kept), sums.kept

@@ -37,6 +37,7 @@ from problems.sde.problem import SDEProblem, check_problem
 MAX_ENUMERATED_BITS = 24
 MAX_ENUMERATED_COST = 10**10
 
+# The number of words, over all rows and bit strings, that are held in memory at once.
 _CHUNK_WORDS = 1 << 16
 
 
@@ -251,10 +252,8 @@ def derandomise_multilevel(
             "samples, fewer levels or a smaller q; toeplitz draws the fewest bits."
         )
     layout = Layout.of(sampler.shape, schedule, variant)
-    strings, words = (
-        1 << layout.drawn.bits,
-        sum(r.format.words * r.batch.samples for r in layout.levels),
-    )
+    strings = 1 << layout.drawn.bits
+    words = sum(rows.format.words * rows.batch.samples for rows in layout.levels)
     chunk = max(1, _CHUNK_WORDS // words)
     moments, ledger = Moments(), Ledger()
     with reporting(progress, "bit strings") as report:

@@ -102,7 +102,7 @@ def fool_multilevel(
         fooled = run_adversary(sde, run_once, source, replicates, reference_level, report)
     method = variant if brownian is None else f"{variant} with {brownian}"
     fooled = attrs.evolve(fooled, method=method, eps=schedule.eps)
-    with contextlib.suppress(NonFiniteError):  # the problem's own f is only shown beside ours
+    with contextlib.suppress(NonFiniteError):  # the problem's own f is only for comparison
         own, _ = run_once(sde.functional, fixed_bits)
         error = None if sde.exact is None else abs(own - sde.exact)
         fooled = attrs.evolve(fooled, own_value=own, own_error=error)

@@ -267,14 +267,10 @@ def compare(
             options |= {"source": source, "max_cost": limit, "workers": workers, "progress": report}
             start = time.perf_counter()
             result = multilevel(problem, planned.schedule, replicates=replicates, **options)
-            seconds, ledger = (
-                (time.perf_counter() - start) / replicates,
-                result.ledger // replicates,
-            )
-            error, done = (
-                _error(result.replicate_estimates, problem.exact),
-                done + steps(planned.schedule),
-            )
+            seconds = (time.perf_counter() - start) / replicates
+            ledger = result.ledger // replicates
+            error = _error(result.replicate_estimates, problem.exact)
+            done += steps(planned.schedule)
         return VariantCost(
             variant=planned.variant,
             brownian=planned.brownian,
@@ -317,7 +313,7 @@ def _shapes(
 
 
 def _choices(planned: Plan) -> dict[str, Any]:
-    """A plan without Brownian motions is that of a level function, which has no such choices."""
+    """Return the plan's `brownian` and `scheme`. A `LevelProblem` takes neither."""
     return {"brownian": planned.brownian, "scheme": planned.scheme} if planned.noises else {}
 
 

@@ -59,7 +59,7 @@ class DerandomisedCost:
     value: float | None = None
 
     def log2(self, each: Fraction | int) -> float:
-        """Return log₂ of the sum over all runs of something that each run has so much of."""
+        """Return log₂ of a cost over all 2^bits runs, given the cost of each."""
         if not each:
             return -math.inf
         return self.bits + math.log2(each.numerator) - math.log2(each.denominator)

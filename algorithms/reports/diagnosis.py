@@ -36,10 +36,13 @@ if TYPE_CHECKING:
 HIGH_KURTOSIS = 100
 DEFAULT_PROBES = (2, 4, 6, 8, 10, 12)
 
+# The strong errors use paths up to this level, and at most these numbers of paths and floats.
 _STRONG_LEVEL = 6
 _STRONG_SAMPLES = 1 << 13
 _STRONG_FLOATS = 1 << 21
+# The number of finest levels to which the rates are fitted.
 _FITTED_LEVELS = 5
+# The size, relative to f, below which a mean is taken for rounding error.
 _ROUNDING = 1e-12
 
 
@@ -284,7 +287,7 @@ def _strong_errors(
 
 
 def _word(q: int, tallies: Sequence[Tally], strong: list[float]) -> WordDiagnosis:
-    """Classical paths agree in law, so all bias but that of the finest path is mismatch."""
+    """With true normals the sum telescopes, so any bias beyond the finest path's is mismatch."""
     *lower, top = (each.samples.error for each in tallies)
     bias = math.fsum(each.samples.mean for each in tallies)
     return WordDiagnosis(

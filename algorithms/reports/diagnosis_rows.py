@@ -32,9 +32,8 @@ class WordDiagnosis:
     """The scheme with q bits against the classical one, on the same Brownian paths.
 
     The strong errors are (E‖X − X^(q)‖²)^½ in the supremum norm, and None without paths.
-    `bias` is all that q adds to the
-    mean of the multilevel sum, and `mismatch` the part that comes from coarse and fine paths
-    differing in law. Each has its standard error.
+    `bias` is all that q adds to the mean of the multilevel sum, and `mismatch` the part that comes
+    from coarse and fine paths differing in law. Each has its standard error.
     """
 
     q: int

@@ -1,4 +1,4 @@
-"""Are a variant's rows uniform and independent? Whole rows, across levels, from their recipes.
+"""Decide whether a variant's rows are uniform and independent, within and across levels.
 
 Small cases are enumerated. Large ones are decided by rank: symbol k of a row (a word, or for an
 exclusive or a bit) is a sum of the symbols at k of its source rows.
@@ -28,12 +28,13 @@ from ibc.showing.cells import count
 MAX_ROWS = 10**8
 METHODS = ("enumeration", "rank")
 
-# Source rows overlap only as shifts of one string, by fewer than this many bits. A dependence
-# between two rows then has a degree below it, and shows within their first so many symbols.
+# The number of leading symbols of a row that the rank test reads. Source rows overlap only as
+# shifts of one string by fewer than 64 bits, so a dependence shows within the first 64 symbols.
 _WINDOW = 64
 _CHUNK = 1 << 18
+# The number of first rows among which a mutual dependence is looked for.
 _ROWS_FOR_MUTUAL = 30_000
-# Without being asked to, we enumerate only while that takes a few seconds.
+# The most pairs of rows × bit strings for which enumeration is the default: a few seconds' work.
 _QUICK_WORK = 1 << 30
 
 Sample = tuple[int, int]
@@ -241,9 +242,9 @@ class RowReport(pages.Shown):
         )
         if witness := self.witness:
             yield ""
-            yield (f"witness: the rows (level, sample) {', '.join(map(str, witness.members))}")
+            yield f"witness: the rows (level, sample) {', '.join(map(str, witness.members))}"
             if witness.values is None:
-                yield ("are linearly dependent mod 2.")
+                yield "are linearly dependent mod 2."
             else:
                 yield (
                     f"are {witness.values} with probability {witness.probability}, not "
@@ -349,7 +350,7 @@ def _shifted_positions(layout: Layout) -> Indices:
 
 
 def _hashes(positions: Indices) -> Words:
-    """Scatter positions over 64 bits, one to one (the finaliser of SplitMix64)."""
+    """Hash positions to 64 bits, one to one (the finaliser of SplitMix64)."""
     x = positions.astype(np.uint64) + np.uint64(1)
     for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
         x = (x ^ x >> np.uint64(shift)) * np.uint64(factor)
@@ -373,8 +374,9 @@ def _all_by_rank(layout: Layout) -> tuple[tuple[bool | None, ...], Witness | Non
     """Decide all pairs at once.
 
     A row is a vector of polynomials over GF(2), one for each string that it takes shifts of. If it
-    has an odd coefficient on a source row that overlaps no other, it is uniform, and a multiple of
-    another such row only if the two are equal. Rows with different fingerprints are not equal.
+    has an odd coefficient on a source row that overlaps no other (it is `anchored`), it is uniform,
+    and a multiple of another such row only if the two are equal. Rows with different fingerprints
+    are not equal.
     """
     shifted, fingerprints, anchored, single = _shifted_positions(layout), [], True, True
     for recipe, _ in _recipes(layout):
@@ -392,12 +394,9 @@ def _all_by_rank(layout: Layout) -> tuple[tuple[bool | None, ...], Witness | Non
     for indices in filter(len, suspects):
         named = [next(itertools.islice(_samples(layout), index, None)) for index in indices]
         if (found := _by_rank(layout, named)).witness:
-            return (
-                found.uniform and (anchored or None),
-                found.independent,
-                found.independent,
-            ), found.witness
-        anchored = False  # fingerprints met by chance
+            uniform = found.uniform and (anchored or None)
+            return (uniform, found.independent, found.independent), found.witness
+        anchored = False  # a hash collision, so nothing is decided
     if not anchored:
         return (None, None, None), None
     if single:

@@ -27,7 +27,7 @@ from ibc_cli.plots import plot_option, save_figure
 @click.option(
     "--reference-level",
     type=options.COUNT,
-    help="E f(X) rests on up to 2^this steps: 7..16.  [default: L + 2, within 12..16]",
+    help="The finest level for estimating E f(X): 7..16.  [default: L + 2, within 12..16]",
 )
 @plot_option
 @options.json_option

@@ -15,11 +15,19 @@ from ibc_cli.watchdog import ending_when_stuck
 @click.command()
 @algorithm_options
 @click.option(
-    "--max-bits", type=options.COUNT, help="Of a path, since its last state.  [default: 64]"
+    "--max-bits",
+    type=options.COUNT,
+    help="The most bits of a path, since its last state.  [default: 64]",
 )
-@click.option("--max-evaluations", type=options.COUNT, help="Likewise.  [default: 10000]")
-@click.option("--max-runs", type=options.COUNT, help="Paths to follow.  [default: 2^17]")
-@click.option("--max-states", type=options.COUNT, help="States of a chain.  [default: 2^14]")
+@click.option(
+    "--max-evaluations",
+    type=options.COUNT,
+    help="The same limit for evaluations.  [default: 10000]",
+)
+@click.option("--max-runs", type=options.COUNT, help="The most paths to follow.  [default: 2^17]")
+@click.option(
+    "--max-states", type=options.COUNT, help="The most states of a chain.  [default: 2^14]"
+)
 @time_limit_option
 @plot_option
 @options.json_option

@@ -49,7 +49,13 @@ def _print_runs(audits: list[Audit]) -> None:
 @click.command()
 @algorithm_options
 @options.source_options
-@click.option("--runs", type=options.COUNT, default=1, show_default=True, help="One after another.")
+@click.option(
+    "--runs",
+    type=options.COUNT,
+    default=1,
+    show_default=True,
+    help="The number of runs, on one source.",
+)
 @click.option("--budget", type=options.COUNT, help="The most information cost of a run.")
 @click.option("--max-bits", type=options.COUNT, help="The most bits of a run.")
 @click.option("--once", is_flag=True, help="Do not repeat the first run to check it.")
@@ -84,7 +90,7 @@ def command(
             repeat = done == 0 and not once
             audit = run(loaded, f, source, budget=budget, max_bits=max_bits, repeat=repeat)
             audits.append(attrs.evolve(audit, value=snapshot(audit.value)))
-            if audit.uncounted:  # once is enough
+            if audit.uncounted:  # warn for the first such run only
                 warnings.filterwarnings("ignore", "randomness went round", IbcWarning)
             progress(done + 1, total)
         values = [audit.value for audit in audits]

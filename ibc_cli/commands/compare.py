@@ -46,8 +46,18 @@ def _names(text: str | None) -> list[str]:
     show_default=True,
     help="Runs for an RMS error.",
 )
-@click.option("--variant", "variants", metavar="NAME,…", help="Those to show.  [default: five]")
-@click.option("--brownian", "brownians", metavar="NAME,…", help="Show each variant with each.")
+@click.option(
+    "--variant",
+    "variants",
+    metavar="NAME,…",
+    help="The variants to show.  [default: all but sobol]",
+)
+@click.option(
+    "--brownian",
+    "brownians",
+    metavar="NAME,…",
+    help="The ways to make a path, each shown with each variant.",
+)
 @options.scheme_option
 @options.seed_option
 @options.exact_option
@@ -97,7 +107,9 @@ def command(
     ran = any(each.ran for each in comparisons)
     for name in ("replicates", "seed", "exact", "workers"):
         if not ran and options.given(name):
-            raise options.without_effect(f"--{name}", "all is past --max-cost, and only planned")
+            raise options.without_effect(
+                f"--{name}", "every schedule is past --max-cost, so none was run"
+            )
     if as_json:
         print_json(comparisons.to_dict())
     else:

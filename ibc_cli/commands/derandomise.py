@@ -39,7 +39,7 @@ def _own_algorithm(
 ) -> None:
     bound = None if cost_bound is None else read_rational("--cost-bound", cost_bound)
     solution = None if exact is None else _read_solution(exact)
-    # Each of the two walks has the time limit.
+    # The analysis and the derandomisation each have the time limit.
     with (
         progress_bar("walking") as progress,
         ending_when_stuck(2 * time_limit),
@@ -58,7 +58,11 @@ def _own_algorithm(
 @options.schedule_options
 @options.method_options
 @oracle_option
-@click.option("--cost-bound", metavar="K", help="[default: the exact expected cost]")
+@click.option(
+    "--cost-bound",
+    metavar="K",
+    help="A bound on the expected information cost.  [default: its exact value]",
+)
 @time_limit_option
 @options.exact_option
 @options.json_option

@@ -14,7 +14,9 @@ from ibc_cli.running import max_cost_option, workers_option
 @click.option(
     "--max-level", type=options.COUNT, default=8, show_default=True, help="The finest level."
 )
-@click.option("--samples", default="20000", show_default=True, metavar="N", help="On each level.")
+@click.option(
+    "--samples", default="20000", show_default=True, metavar="N", help="Samples on each level."
+)
 @click.option(
     "--q",
     type=options.COUNT,
@@ -22,7 +24,13 @@ from ibc_cli.running import max_cost_option, workers_option
     show_default=True,
     help="Bits of a word in the table by level.",
 )
-@click.option("--variant", default="bit", show_default=True, metavar="NAME", help="For that table.")
+@click.option(
+    "--variant",
+    default="bit",
+    show_default=True,
+    metavar="NAME",
+    help="The variant in the table by level.",
+)
 @options.brownian_option
 @options.scheme_option
 @options.seed_option
