@@ -57,7 +57,11 @@ class _Count(click.ParamType):  # type: ignore[type-arg,unused-ignore]
             return read_count(param.opts[0], value)
 
 
-COUNT = _Count()
+def count_option(
+    name: str, meaning: str, default: int | None = None
+) -> Callable[[Function], Function]:
+    """Make an option that takes a whole number, which may be written like 1e6 or 2^20."""
+    return click.option(name, type=_Count(), default=default, show_default=True, help=meaning)
 
 
 def read_assignments(option: str, assignments: tuple[str, ...]) -> dict[str, str]:
@@ -95,9 +99,7 @@ scheme_option = click.option(
 
 method_options = together(variant_option, brownian_option, scheme_option)
 
-replicates_option = click.option(
-    "--replicates", type=COUNT, default=1, show_default=True, help="Independent repeats of the run."
-)
+replicates_option = count_option("--replicates", "Independent repeats of the run.", default=1)
 
 set_option = click.option(
     "--set",
@@ -126,7 +128,7 @@ def read_problem(
 schedule_options = together(
     click.option("--eps", metavar="E", help="Use the paper's schedule for this accuracy."),
     click.option("--samples", metavar="N0,N1,…", help="Samples on each level, instead of --eps."),
-    click.option("--q", type=COUNT, help="Bits of a word, 1..52; goes with --samples."),
+    count_option("--q", "Bits of a word, 1..52; goes with --samples."),
 )
 
 
@@ -156,7 +158,7 @@ schedules_options = together(
     click.option(
         "--samples", metavar="N0,N1,…", help="One schedule of your own, instead of --eps."
     ),
-    click.option("--q", type=COUNT, help="Bits of a word; goes with --samples."),
+    count_option("--q", "Bits of a word; goes with --samples."),
 )
 
 
@@ -168,7 +170,7 @@ def read_schedules(
     return [read_schedule(each, samples, q, variant) for each in accuracies]
 
 
-seed_option = click.option("--seed", type=COUNT, help="Seed of the bit source.  [default: 0]")
+seed_option = count_option("--seed", "Seed of the bit source.  [default: 0]")
 
 source_options = together(
     seed_option,

@@ -9,7 +9,7 @@ import click
 from algorithms.internal import DEFAULT_MAX_COST, ENGINES, connect
 from ibc.expressions import read_rational
 from ibc.showing.progress import progress_bar
-from ibc_cli.options import COUNT, Function, together, without_effect
+from ibc_cli.options import Function, count_option, together, without_effect
 
 
 def max_cost_option(
@@ -26,7 +26,7 @@ def max_cost_option(
     )
 
 
-workers_option = click.option("--workers", type=COUNT, help="Threads.  [default: all cores]")
+workers_option = count_option("--workers", "Threads.  [default: all cores]")
 
 running_options = together(
     click.option(

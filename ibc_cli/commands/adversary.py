@@ -17,17 +17,10 @@ from ibc_cli.plots import plot_option, save_figure
 @options.variant_option
 @options.brownian_option
 @options.seed_option
-@click.option(
-    "--replicates",
-    type=options.COUNT,
-    default=FRESH_RUNS,
-    show_default=True,
-    help="Runs on fresh bits.",
-)
-@click.option(
+@options.count_option("--replicates", "Runs on fresh bits.", default=FRESH_RUNS)
+@options.count_option(
     "--reference-level",
-    type=options.COUNT,
-    help="The finest level for estimating E f(X): 7..16.  [default: L + 2, within 12..16]",
+    "The finest level for estimating E f(X): 7..16.  [default: L + 2, within 12..16]",
 )
 @plot_option
 @options.json_option

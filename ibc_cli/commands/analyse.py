@@ -14,20 +14,10 @@ from ibc_cli.watchdog import ending_when_stuck
 
 @click.command()
 @algorithm_options
-@click.option(
-    "--max-bits",
-    type=options.COUNT,
-    help="The most bits of a path, since its last state.  [default: 64]",
-)
-@click.option(
-    "--max-evaluations",
-    type=options.COUNT,
-    help="The same limit for evaluations.  [default: 10000]",
-)
-@click.option("--max-runs", type=options.COUNT, help="The most paths to follow.  [default: 2^17]")
-@click.option(
-    "--max-states", type=options.COUNT, help="The most states of a chain.  [default: 2^14]"
-)
+@options.count_option("--max-bits", "The most bits of a path, since its last state.  [default: 64]")
+@options.count_option("--max-evaluations", "The same limit for evaluations.  [default: 10000]")
+@options.count_option("--max-runs", "The most paths to follow.  [default: 2^17]")
+@options.count_option("--max-states", "The most states of a chain.  [default: 2^14]")
 @time_limit_option
 @plot_option
 @options.json_option

@@ -49,15 +49,9 @@ def _print_runs(audits: list[Audit]) -> None:
 @click.command()
 @algorithm_options
 @options.source_options
-@click.option(
-    "--runs",
-    type=options.COUNT,
-    default=1,
-    show_default=True,
-    help="The number of runs, on one source.",
-)
-@click.option("--budget", type=options.COUNT, help="The most information cost of a run.")
-@click.option("--max-bits", type=options.COUNT, help="The most bits of a run.")
+@options.count_option("--runs", "The number of runs, on one source.", default=1)
+@options.count_option("--budget", "The most information cost of a run.")
+@options.count_option("--max-bits", "The most bits of a run.")
 @click.option("--once", is_flag=True, help="Do not repeat the first run to check it.")
 @options.json_option
 def command(

@@ -39,13 +39,7 @@ def _names(text: str | None) -> list[str]:
     metavar="COUNT=PRICE",
     help="The price of one count of the ledger, as in bits=100. May be repeated.",
 )
-@click.option(
-    "--replicates",
-    type=options.COUNT,
-    default=DEFAULT_REPLICATES,
-    show_default=True,
-    help="Runs for an RMS error.",
-)
+@options.count_option("--replicates", "Runs for an RMS error.", default=DEFAULT_REPLICATES)
 @click.option(
     "--variant",
     "variants",

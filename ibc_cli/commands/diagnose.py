@@ -11,19 +11,11 @@ from ibc_cli.running import max_cost_option, workers_option
 
 @click.command()
 @options.problem_options
-@click.option(
-    "--max-level", type=options.COUNT, default=8, show_default=True, help="The finest level."
-)
+@options.count_option("--max-level", "The finest level.", default=8)
 @click.option(
     "--samples", default="20000", show_default=True, metavar="N", help="Samples on each level."
 )
-@click.option(
-    "--q",
-    type=options.COUNT,
-    default=16,
-    show_default=True,
-    help="Bits of a word in the table by level.",
-)
+@options.count_option("--q", "Bits of a word in the table by level.", default=16)
 @click.option(
     "--variant",
     default="bit",

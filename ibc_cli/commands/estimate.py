@@ -37,13 +37,7 @@ def _mentioning_fast(progress: Callable[[int, int], None]) -> Callable[[int, int
 @options.method_options
 @click.option("--fast", is_flag=True, help="Choose the rows, the path and the scheme for speed.")
 @options.source_options
-@click.option(
-    "--max-level",
-    type=options.COUNT,
-    default=DEFAULT_MAX_LEVEL,
-    show_default=True,
-    help="The finest level allowed.",
-)
+@options.count_option("--max-level", "The finest level allowed.", default=DEFAULT_MAX_LEVEL)
 @running_options
 @options.json_option
 def command(

@@ -12,13 +12,7 @@ from ibc_cli.output import NO, UNDECIDED, print_json, show
 @options.schedule_options
 @options.variant_option
 @options.brownian_option
-@click.option(
-    "--dim",
-    type=options.COUNT,
-    default=1,
-    show_default=True,
-    help="d, the number of Brownian motions.",
-)
+@options.count_option("--dim", "d, the number of Brownian motions.", default=1)
 @click.option("--method", type=click.Choice(METHODS), help="[default: enumeration if it is quick]")
 @options.json_option
 def command(
