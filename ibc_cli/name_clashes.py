@@ -54,9 +54,8 @@ class ClashingModules:
         module = sys.modules[alias] = importlib.util.module_from_spec(spec)
 
         def ours_instead(attribute: str) -> Any:
-            if attribute not in getattr(sys.modules[name], "__all__", ()) or _is_submodule(
-                module, attribute
-            ):
+            is_ours = attribute in getattr(sys.modules[name], "__all__", ())
+            if not is_ours or _is_submodule(module, attribute):
                 raise AttributeError(f"your module {name!r} has no attribute {attribute!r}")
             warnings.warn(
                 f"your {found.origin or name} hides ibc-sim's package {name}, and has no "
@@ -73,10 +72,8 @@ class ClashingModules:
 
     def _redirected(self, name: str, importer: Mapping[str, Any] | None) -> str:
         top = name.partition(".")[0]
-        if (
-            top not in self._specs
-            or str((importer or {}).get("__name__")).split(".")[0] in _NOT_REDIRECTED
-        ):
+        importing_package = str((importer or {}).get("__name__")).partition(".")[0]
+        if top not in self._specs or importing_package in _NOT_REDIRECTED:
             return name
         self.load(top)
         return _alias(name)

@@ -1,5 +1,7 @@
 """`ibc adversary`."""
 
+from typing import Any
+
 import click
 
 from algorithms import fool_multilevel
@@ -33,10 +35,9 @@ def command(
     variant: str,
     brownian: str | None,
     seed: int | None,
-    replicates: int,
-    reference_level: int | None,
     plot: str | None,
     as_json: bool,
+    **keywords: Any,
 ) -> None:
     """Fix a variant's bits, and build a Lipschitz f that it cannot tell from 0.
 
@@ -50,15 +51,9 @@ def command(
     results = []
     for index, schedule in enumerate(schedules, 1):
         with progress_bar(f"schedule {index} of {len(schedules)}") as progress:
+            source = BitSource.from_seed(seed or 0)
             fooled = fool_multilevel(
-                loaded,
-                schedule,
-                variant,
-                BitSource.from_seed(seed or 0),
-                brownian=brownian,
-                replicates=replicates,
-                reference_level=reference_level,
-                progress=progress,
+                loaded, schedule, variant, source, brownian=brownian, progress=progress, **keywords
             )
         results.append(fooled)
     if as_json:

@@ -1,6 +1,7 @@
 """`ibc compare`."""
 
 from fractions import Fraction
+from typing import Any
 
 import click
 
@@ -41,16 +42,10 @@ def _names(text: str | None) -> list[str]:
 )
 @options.count_option("--replicates", "Runs for an RMS error.", default=DEFAULT_REPLICATES)
 @click.option(
-    "--variant",
-    "variants",
-    metavar="NAME,…",
-    help="The variants to show.  [default: all but sobol]",
+    "--variant", "variants", metavar="NAME,…", help="Those to show.  [default: all but sobol]"
 )
 @click.option(
-    "--brownian",
-    "brownians",
-    metavar="NAME,…",
-    help="The ways to make a path, each shown with each variant.",
+    "--brownian", "brownians", metavar="NAME,…", help="Ways to make a path, for each variant."
 )
 @options.scheme_option
 @options.seed_option
@@ -66,16 +61,13 @@ def command(
     samples: str | None,
     q: int | None,
     prices: tuple[str, ...],
-    replicates: int,
     variants: str | None,
     brownians: str | None,
-    scheme: str | None,
     seed: int | None,
     exact: str | None,
-    max_cost: float,
-    workers: int | None,
     plot: str | None,
     as_json: bool,
+    **keywords: Any,
 ) -> None:
     """Compare all variants and the derandomised algorithm.
 
@@ -85,25 +77,14 @@ def command(
     schedules = options.read_schedules(eps, samples, q, "bit")
     if plot is not None and eps is None:
         raise InputError("--plot draws costs against eps. Give --eps E1,E2,… to plot.")
+    keywords |= {"variants": _names(variants) or VARIANTS, "brownians": _names(brownians)}
     comparisons = compare(
-        loaded,
-        schedules,
-        prices=priced,
-        replicates=replicates,
-        seed=seed or 0,
-        max_cost=max_cost,
-        workers=workers,
-        progress=True,
-        variants=_names(variants) or VARIANTS,
-        brownians=_names(brownians),
-        scheme=scheme,
+        loaded, schedules, prices=priced, seed=seed or 0, progress=True, **keywords
     )
     ran = any(each.ran for each in comparisons)
     for name in ("replicates", "seed", "exact", "workers"):
         if not ran and options.given(name):
-            raise options.without_effect(
-                f"--{name}", "every schedule is past --max-cost, so none was run"
-            )
+            raise options.without_effect(f"--{name}", "no schedule is within --max-cost")
     if as_json:
         print_json(comparisons.to_dict())
     else:

@@ -59,9 +59,7 @@ def _own_algorithm(
 @options.method_options
 @oracle_option
 @click.option(
-    "--cost-bound",
-    metavar="K",
-    help="A bound on the expected information cost.  [default: its exact value]",
+    "--cost-bound", metavar="K", help="Bounds the expected cost.  [default: its exact value]"
 )
 @time_limit_option
 @options.exact_option

@@ -1,5 +1,7 @@
 """`ibc diagnose`."""
 
+from typing import Any
+
 import click
 
 from algorithms import diagnose
@@ -17,11 +19,7 @@ from ibc_cli.running import max_cost_option, workers_option
 )
 @options.count_option("--q", "Bits of a word in the table by level.", default=16)
 @click.option(
-    "--variant",
-    default="bit",
-    show_default=True,
-    metavar="NAME",
-    help="The variant in the table by level.",
+    "--variant", default="bit", show_default=True, metavar="NAME", help="For the table by level."
 )
 @options.brownian_option
 @options.scheme_option
@@ -35,34 +33,20 @@ def command(
     settings: tuple[str, ...],
     max_level: int,
     samples: str,
-    q: int,
-    variant: str,
-    brownian: str | None,
-    scheme: str | None,
     seed: int | None,
-    max_cost: float,
-    workers: int | None,
     plot: str | None,
     as_json: bool,
+    **keywords: Any,
 ) -> None:
     """Report multilevel convergence, and the effect of q.
 
     It gives the mean, variance and kurtosis by level, fitted rates and a consistency check.
     """
-    options.check_q_has_effect(options.given("q"), variant)
+    options.check_q_has_effect(options.given("q"), keywords["variant"])
     loaded = options.read_problem(problem, settings)
+    count = options.read_count("--samples", samples)
     report = diagnose(
-        loaded,
-        finest_level=max_level,
-        samples=options.read_count("--samples", samples),
-        q=q,
-        variant=variant,
-        brownian=brownian,
-        scheme=scheme,
-        seed=seed or 0,
-        max_cost=max_cost,
-        workers=workers,
-        progress=True,
+        loaded, finest_level=max_level, samples=count, seed=seed or 0, progress=True, **keywords
     )
     if as_json:
         print_json({"problem": loaded.name, **report.to_dict()})

@@ -45,14 +45,10 @@ def command(
     settings: tuple[str, ...],
     tol: str,
     variant: str,
-    brownian: str | None,
-    scheme: str | None,
-    fast: bool,
     seed: int | None,
     tape: str | None,
     tape_format: str | None,
     entropy: bool,
-    max_level: int,
     as_json: bool,
     **how: Any,
 ) -> int:
@@ -64,9 +60,8 @@ def command(
     loaded = options.read_problem(problem, settings)
     source = options.read_source(seed, tape, tape_format, entropy, variant)
     pinned = variant if options.given("variant") else None
-    how |= {"brownian": brownian, "scheme": scheme, "fast": fast, "max_level": max_level}
     with running(**how) as keywords:
-        if not fast:
+        if not keywords["fast"]:
             keywords["progress"] = _mentioning_fast(keywords["progress"])
         result = estimate(loaded, tol, pinned, source, **keywords)
     if as_json:

@@ -1,5 +1,7 @@
 """`ibc plan`."""
 
+from typing import Any
+
 import click
 
 from algorithms import plan
@@ -19,10 +21,8 @@ def command(
     samples: str | None,
     q: int | None,
     variant: str,
-    brownian: str | None,
-    scheme: str | None,
-    replicates: int,
     as_json: bool,
+    **keywords: Any,
 ) -> None:
     """Give a run's exact counts without running it.
 
@@ -30,9 +30,7 @@ def command(
     """
     loaded = None if problem is None else options.read_problem(problem, ())
     schedule = options.read_schedule(eps, samples, q, variant)
-    planned = plan(
-        schedule, variant, problem=loaded, brownian=brownian, scheme=scheme, replicates=replicates
-    )
+    planned = plan(schedule, variant, problem=loaded, **keywords)
     if as_json:
         print_json(planned.to_dict())
     else:
