@@ -125,9 +125,8 @@ def decided_sign(c: Any) -> int | None:
     """Do as `sign`, but raise `CaseSplit` if the sign depends on the user's constants."""
     if (found := sign(c)) is None and c.has(Constant):
         for fixed, _ in _grouped(c):
-            if (region := _region_of(fixed)) and (
-                form := region.undecided_factor(fixed)
-            ) is not None:
+            region = _region_of(fixed)
+            if region and (form := region.undecided_factor(fixed)) is not None:
                 raise CaseSplit(form)
     return found
 

@@ -110,14 +110,8 @@ def _why_not_negative(e: Any, derivatives: int) -> list[Note] | None:
         return [(_PLAIN, e)] if e.free_symbols else []
     numerator, denominator = map(tidy, e.as_numer_denom())
     if _sign_by_parts(denominator) == 1 and _sign_by_parts(numerator) is not None:
-        return [
-            (
-                "{} is the quotient of {} and {}, which have no negative term.",
-                e,
-                numerator,
-                denominator,
-            )
-        ]
+        message = "{} is the quotient of {} and {}, which have no negative term."
+        return [(message, e, numerator, denominator)]
     growing = (part for part in e.atoms(sympy.exp) if _sign_by_parts(part.exp) is not None)
     excesses = {part: 1 + sympy.Dummy(nonnegative=True) for part in growing}
     if _sign_by_parts(tidy(substitute(e, excesses))) is not None:

@@ -95,13 +95,8 @@ def _finding_of(question: Question, parts: Sequence[Part]) -> Finding:
         if len(groups) > 1:
             when = whens[group[0]]
             argument.append(writer.step(f"Case {number}: {{}}.", when))
-            cases.append(
-                Case(
-                    when=when.text.replace("log₂", "log2"),
-                    verdict=group[0].outcome.verdict,
-                    **order,
-                )
-            )
+            plain = when.text.replace("log₂", "log2")
+            cases.append(Case(when=plain, verdict=group[0].outcome.verdict, **order))
         for part in sorted(group, key=parts.index):
             if len(group) > 1:
                 argument.append(

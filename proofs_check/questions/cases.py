@@ -47,9 +47,8 @@ def parts_of(question: Question) -> list[Part]:
             here = question.with_values(region.values)
             parts.append(Part(region, decide(here), here.names))
         except CaseSplit as split:
-            if (form := split.args[0]) in (
-                form for form, signs in region.conditions if len(signs) == 1
-            ):
+            (form,) = split.args
+            if any(form == known and len(signs) == 1 for known, signs in region.conditions):
                 stuck = ("The sign of {} is fixed in this case, but no rule can use it.", form)
                 parts.append(Part(region, Outcome("undecided", [stuck]), {}))
             else:

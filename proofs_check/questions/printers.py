@@ -54,11 +54,8 @@ class Printer(abc.ABC):
         """Print the base or the exponent of a power."""
         e = _bare(e)
         is_compound = e.is_Add or e.is_Mul or e.is_Pow or isinstance(e, Ordered)
-        return (
-            self.bracket(self(e))
-            if is_compound or (e.is_Rational and (e < 0 or e.q > 1))
-            else self(e)
-        )
+        is_signed_or_fraction = e.is_Rational and (e < 0 or e.q > 1)
+        return self.bracket(self(e)) if is_compound or is_signed_or_fraction else self(e)
 
     def _print(self, e: Any) -> str:
         if e.is_Integer:
@@ -140,11 +137,9 @@ class TextPrinter(Printer):
         if not e.is_Symbol:
             return {S.Exp1: "exp(1)", S.Infinity: "inf"}.get(e, str(e))
         word, number = self.namer(e)
-        return (
-            word
-            if number is None
-            else word.replace("theta", "θ") + str(number).translate(_SUBSCRIPTS)
-        )
+        if number is None:
+            return word
+        return word.replace("theta", "θ") + str(number).translate(_SUBSCRIPTS)
 
     def call(self, e: Any, parts: list[str]) -> str:
         if isinstance(e, Factorial):

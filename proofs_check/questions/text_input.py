@@ -101,10 +101,8 @@ def order_of_text(
     if name is None and sequence:
         raise InputError("a recurrence is in a whole number that tends to infinity. Call it n.")
     if name is None:
-        variable, built_in = (
-            EPS,
-            dict.fromkeys(_EPSILONS, EPS) | dict.fromkeys(_LAMBDAS, Log(1 / EPS)),
-        )
+        variable = EPS
+        built_in = dict.fromkeys(_EPSILONS, EPS) | dict.fromkeys(_LAMBDAS, Log(1 / EPS))
     else:
         variable = sympy.Dummy(name, integer=True, positive=True)
         built_in = {name: variable}
@@ -181,23 +179,16 @@ def _sides(
     if parts[0].count("(") > parts[0].count(")"):
         raise InputError("no argument has a = in it. Write a sum as sum(term, index, low, high).")
     sequence = plain_name(parts[0].partition("(")[0].strip())
-    if (
-        len(parts) > 2
-        or "(" not in parts[0]
-        or sequence is None
-        or sequence in (*FUNCTIONS, *_TOLLS)
-    ):
+    is_taken = sequence in (*FUNCTIONS, *_TOLLS)
+    if len(parts) > 2 or "(" not in parts[0] or sequence is None or is_taken:
         raise InputError(
             "a formula with = must be one recurrence, like T(n) = 2*T(n/2) + n. Leave out the "
             "starting values, since any positive ones will do. To state an order, use --claim."
         )
     functions = FUNCTIONS | _TOLLS | {sequence: Function(Value)}
     places = ("the left side", "the right side")
-    return (
-        sequence,
-        functions,
-        [definitions.read(*pair, functions) for pair in zip(places, parts, strict=True)],
-    )
+    trees = [definitions.read(*pair, functions) for pair in zip(places, parts, strict=True)]
+    return sequence, functions, trees
 
 
 def _claim(text: Any) -> tuple[str, Any]:

@@ -119,11 +119,10 @@ class Recurrence:
         zero = self.expander.zero
         if toll_leads:
             self.check_leading_toll()
-        if (
-            self.expander.series(self.toll).sign == 1
-            if toll_leads
-            else self._toll_is_never_negative()
-        ):
+            is_sharp = self.expander.series(self.toll).sign == 1
+        else:
+            is_sharp = self._toll_is_never_negative()
+        if is_sharp:
             return zero.of_order(order)
         self.expander.note(
             "The toll may be smaller than that, or negative, so this is a bound only."

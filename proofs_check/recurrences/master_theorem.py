@@ -25,31 +25,26 @@ def solve(r: Recurrence, pairs: Pairs, scale: Monomial) -> Series:
     toll = expander.series(r.toll)
     order, toll_leads, notes = solution_order(pairs, scale, toll.size, width, toll.sign == 1)
     expander.notes += notes
-    if (
-        expander.effort.prefers_terms
-        and toll_leads
-        and toll.sign == 1
-        and not varies(toll.terms[0][1])
-    ):
+    wants_constant = expander.effort.prefers_terms and toll_leads
+    if wants_constant and _has_leading_constant(toll):
         with expander.aside():
             induced = _toll_of(order, r)
-        if induced.sign == 1 and induced.size == toll.size and not varies(induced.terms[0][1]):
+        if _has_leading_constant(induced) and induced.size == toll.size:
             factor = tidy(toll.terms[0][1] / induced.terms[0][1])
-            rest = solution_order(pairs, scale, (toll - induced.scaled(factor)).size, width, False)[
-                0
-            ]
+            matched = induced.scaled(factor)
+            rest, _, _ = solution_order(pairs, scale, (toll - matched).size, width, False)
             expander.note(
                 "{} solves the recurrence with the toll {}. By the same rule, the difference from "
                 "the true toll changes the solution by O({}).",
-                *(
-                    factor * order.formula,
-                    induced.scaled(factor).shortened(2).formula,
-                    rest.formula,
-                ),
+                *(factor * order.formula, matched.shortened(2).formula, rest.formula),
             )
             if compare(rest, order) < 0:
                 return toll.like([(order, factor)], [rest])
     return r.solution(order, toll_leads)
+
+
+def _has_leading_constant(series: Series) -> bool:
+    return series.sign == 1 and not varies(series.terms[0][1])
 
 
 def _toll_of(guess: Monomial, r: Recurrence) -> Series:
@@ -101,8 +96,5 @@ def solution_order(
         return toll, True, [(f"{ratio}. That is below 1, so the first level leads.", *shown)]
     levels = order_of_partial_sums(toll / grown(rate) / (ONE if scale == INDEX else INDEX), width)
     message = f"{ratio}, so the levels are added up. Together they have the order {{}}."
-    return (
-        grown(rate) * levels,
-        levels != ONE,
-        [(message, *shown, (grown(rate) * levels).formula)],
-    )
+    order = grown(rate) * levels
+    return order, levels != ONE, [(message, *shown, order.formula)]

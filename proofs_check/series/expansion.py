@@ -237,9 +237,8 @@ class Expander:
             else:
                 self.note(f"{known}, which is at least {{}}.", e, whole, least)
             return u.constant(whole)
-        is_continuous = self.variable == EPS and not argument.has(
-            Rounding, Sum, Bounded, TRUNCATION
-        )
+        may_jump = argument.has(Rounding, Sum, Bounded, TRUNCATION)
+        is_continuous = self.variable == EPS and not may_jump
         if is_continuous and u.sign and u.size and not u.size.oscillates and u.tends_to_infinity:
             self.pinnable.append(e)
         theta = self._pinned.get(e, bounded("theta", 0, 1))

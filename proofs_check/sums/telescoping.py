@@ -26,9 +26,9 @@ def by_telescoping(s: Summation) -> Series | None:
     def is_large(bound: Any) -> bool:
         return bound is oo or ((x := expander.series(bound)).tends_to_infinity and x.sign == 1)
 
-    if not (
-        depends_only_on(s.term, s.j) and is_large(s.high) and (s.low.is_Integer or is_large(s.low))
-    ):
+    if not depends_only_on(s.term, s.j):
+        return None
+    if not (is_large(s.high) and (s.low.is_Integer or is_large(s.low))):
         return None
     signs = signs_from(expander, s.term, s.j, s.low) if s.low.is_Integer else None
     with expander.aside() as notes:

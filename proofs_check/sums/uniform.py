@@ -275,12 +275,7 @@ class Uniform:
         if e.func is Log and e.has(self.j):
             return self.range.log(self.order(e.args[0]))
         factor, rest = e.as_independent(self.j, as_Add=False)
-        if (
-            e.is_Mul
-            and factor != 1
-            and self._series(factor).sign == 1
-            and self._series(factor).size == ONE
-        ):
+        if e.is_Mul and factor != 1 and (c := self._series(factor)).sign == 1 and c.size == ONE:
             return self._positive_part(rest)
         if e.is_Add and e.has(self.j):
             return [Term(), *_first_that_applies(lambda: self._addition(e), lambda: self._line(e))]
