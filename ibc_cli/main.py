@@ -17,7 +17,7 @@ import algorithms
 from ibc.core.errors import ABSOLUTE, IbcError, IbcWarning, InputError, unknown
 from ibc.showing.cells import printable
 from ibc_cli.output import FAILED, INTERRUPTED, show
-from ibc_cli.streams import forgive
+from ibc_cli.streams import make_fail_safe
 
 # Each is a module of `ibc_cli.commands`. The summaries stand here so that help imports none.
 _SUMMARIES = {
@@ -37,6 +37,7 @@ _SUMMARIES = {
     "prove": "Prove the paper's asymptotic claims.",
 }
 
+# Options by which a user might ask for a relative tolerance.
 _RELATIVE = re.compile(r"--?(r.?tol|tol.?rel|rel($|[-_]|ative|tol))", re.IGNORECASE)
 
 
@@ -129,7 +130,7 @@ def invoke(arguments: Sequence[str]) -> int:
 
 def main() -> None:
     """The console script."""
-    out, _ = forgive("stdout"), forgive("stderr")
+    out, _ = make_fail_safe("stdout"), make_fail_safe("stderr")
     logging.getLogger("algorithms").addHandler(_Notes())
     logging.getLogger("algorithms").setLevel(logging.INFO)
     # Loading numba makes many objects and no garbage. Collecting, then or at exit, wastes time.
@@ -140,7 +141,7 @@ def main() -> None:
     if out.fault and not isinstance(out.fault, BrokenPipeError):
         _say("error", f"cannot write to standard output: {out.fault.strerror}.")
         code = FAILED
-    # Python would wait for the threads of users' code that met its time limit.
+    # A normal exit would wait for threads that users' code left running at its time limit.
     if code == FAILED and sum(not each.daemon for each in threading.enumerate()) > 1:
         sys.stderr.flush()
         os._exit(code)

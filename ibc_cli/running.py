@@ -9,7 +9,7 @@ import click
 from algorithms.internal import DEFAULT_MAX_COST, ENGINES, connect
 from ibc.expressions import read_rational
 from ibc.showing.progress import progress_bar
-from ibc_cli.options import COUNT, Function, together, without_effect
+from ibc_cli.options import Function, count_option, together, without_effect
 
 
 def max_cost_option(
@@ -26,11 +26,15 @@ def max_cost_option(
     )
 
 
-workers_option = click.option("--workers", type=COUNT, help="Threads.  [default: all cores]")
+workers_option = count_option("--workers", "Threads.  [default: all cores]")
 
 running_options = together(
     click.option(
-        "--confidence", type=float, default=0.95, show_default=True, help="Of the interval."
+        "--confidence",
+        type=float,
+        default=0.95,
+        show_default=True,
+        help="The confidence level of the interval.",
     ),
     max_cost_option(),
     click.option("--engine", type=click.Choice(ENGINES), help="[default: numba]"),
@@ -50,12 +54,6 @@ def running(scheduler: str | None, **options: Any) -> Iterator[dict[str, Any]]:
     if options["overwrite"] and options["record"] is None:
         raise without_effect("--overwrite", "there is no --record")
     cluster = contextlib.nullcontext() if scheduler is None else connect(scheduler)
-    with (
-        cluster as executor,
-        progress_bar(
-            "Euler steps"
-            if options.get("scheme") in (None, "euler") and not options.get("fast")
-            else "steps"
-        ) as progress,
-    ):
+    is_euler = options.get("scheme") in (None, "euler") and not options.get("fast")
+    with cluster as executor, progress_bar("Euler steps" if is_euler else "steps") as progress:
         yield {**options, "executor": executor, "progress": progress}

@@ -117,7 +117,7 @@ def _whole_bound(cost_bound: Any) -> int:
 
 @attrs.define
 class _Sums:
-    """Sums over the paths of a walk, each with its probability. `cost` is a lower bound."""
+    """Sums over the paths of a walk, weighted by probability. `cost` is a lower bound."""
 
     outputs: Any = 0
     kept: Fraction = Fraction(0)
@@ -152,7 +152,7 @@ class Lemma:
         walk = self._walk_steps if isinstance(self.algorithm, Algorithm) else self._walk_refined
         with detecting(*functions_of(self.algorithm)) as signs, self.clock.interrupting_late_runs():
             sums = walk(setup)
-        if not is_detecting():  # or else the run that this is a part of warns
+        if not is_detecting():  # otherwise the enclosing run gives the warning
             warn_of(signs, "the value is not deterministic")
         self._report(sums)
         return outputs.write(sums.outputs / sums.kept), sums.kept
@@ -200,20 +200,20 @@ class Lemma:
             )
         if 2 * sums.kept < 1:
             raise CostBoundError(sums.kept, k, cause)
-        doubts = []
+        messages = []
         if sums.kept < 1:
             or_more = " or are too long or too many to follow" if sums.met_other_limits else ""
-            doubts.append(
+            messages.append(
                 f"derandomising dropped the runs that cost more than {2 * k}{or_more}, which have "
                 f"the probability {dropped}. The value is the mean of the others."
             )
         if sums.cost > k:
-            doubts.append(
+            messages.append(
                 f"the cost bound was false: the expected cost is at least {brief(sums.cost)}."
                 f"{cause} The bound on the error holds, since half of the probability was kept."
             )
-        for doubt in doubts:
-            warnings.warn(doubt, IbcWarning, stacklevel=6)  # the caller of `run`
+        for message in messages:
+            warnings.warn(message, IbcWarning, stacklevel=6)  # the caller of `run`
 
 
 def _summable(output: Any) -> Any:

@@ -1,35 +1,37 @@
 """The figure of `Comparisons`."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import attrs
 import numpy as np
 
 from algorithms.costs.orders import INFORMATION_COST, Growth, randomness_of, total_of
 from algorithms.noise.variants import ALL_VARIANTS
-from ibc.core.errors import InputError
+from algorithms.reports.comparison_rows import DerandomisedCost, VariantCost
 from ibc.ledger import Prices
 from ibc.showing.figures import COLOURS, MARKERS, Figure, LogLocator, drawing, scale_logarithmically
 from ibc.sources.bit_source import NUMBER_BITS
-
-if TYPE_CHECKING:
-    from algorithms.reports.comparison import Comparison, VariantCost
+from problems.sde.captions import Caption
 
 _ORDER: dict[str, Any] = {"linestyle": ":", "linewidth": 1.1}
-_LOOKS: dict[str, dict[str, Any]] = {
+_LINE_STYLES: dict[str, dict[str, Any]] = {
     "steps": {},
     "bridge": {"markerfacecolor": "white"},
     "graded": {"markerfacecolor": "white", "linestyle": "--"},
 }
+_LABEL_GAP = 0.5  # in points
 _SCALED = r" $\times\,\varepsilon^2$"
 
 
-def _eps(comparison: Comparison) -> float:
-    return float(comparison.schedule.eps or math.nan)
+@attrs.frozen
+class Point:
+    """The rows of a comparison at one accuracy."""
+
+    eps: float
+    variants: Sequence[VariantCost]
+    derandomised: DerandomisedCost
 
 
 def _draw_order(
@@ -43,28 +45,40 @@ def _draw_order(
     axes.plot(grid, shape * last / shape[-1], color=colour, **_ORDER)
     if label:
         text = rf"$\lambda^{{{growth.logs}}}" + r"\ln\lambda" * growth.loglogs + "$"
-        axes.annotate(text, (eps[-1], last), (6, -3), textcoords="offset points", color=colour)
+        _label_line(axes, text, eps[-1], last, colour)
+
+
+def _label_line(axes: Any, text: str, x: float, y: float, colour: str) -> None:
+    axes.annotate(text, (x, y), (6, 0), textcoords="offset points", color=colour, va="center")
+
+
+def _separate_labels(axes: Any) -> None:
+    """Move each label of a line down until it clears the one above. The layout must be final."""
+    ceiling, points_per_pixel = math.inf, 72 / axes.figure.dpi
+    for label in sorted(axes.texts, key=lambda label: label.xy[1], reverse=True):
+        box = label.get_window_extent()
+        overlap = max(0, box.y1 - ceiling)
+        label.set_y(-overlap * points_per_pixel)
+        ceiling = box.y0 - overlap - _LABEL_GAP / points_per_pixel
 
 
 def _draw_variants(
     axes: Any,
-    comparisons: Sequence[Comparison],
+    points: Sequence[Point],
     value: Callable[[VariantCost, float], float | None],
     order: Callable[[str, str], Growth | None] | None = None,
 ) -> None:
-    """A variant keeps its colour and marker, and a way to make paths its kind of line."""
-    eps, labelled = [_eps(each) for each in comparisons], set()
-    for index, row in reversed(list(enumerate(comparisons[0].variants))):
-        found = [value(each.variants[index], _eps(each)) for each in comparisons]
-        values, style = (
-            [math.nan if y is None else y for y in found],
-            [*ALL_VARIANTS].index(row.variant),
-        )
-        # Past the last colour they come again, each time with another marker.
+    """Draw a line for each row, with its variant's colour and marker in every panel."""
+    eps, labelled = [each.eps for each in points], set()
+    for index, row in reversed(list(enumerate(points[0].variants))):
+        found = [value(each.variants[index], each.eps) for each in points]
+        values = [math.nan if y is None else y for y in found]
+        style = [*ALL_VARIANTS].index(row.variant)
+        # If there are more variants than colours, the colours repeat with other markers.
         colour = COLOURS[style % len(COLOURS)]
         marker = MARKERS[(style + style // len(COLOURS)) % len(MARKERS)]
-        look = {"color": colour, "marker": marker, **_LOOKS[row.brownian]}
-        axes.plot(eps, values, label=row.label, **look)
+        line = {"color": colour, "marker": marker, **_LINE_STYLES[row.brownian]}
+        axes.plot(eps, values, label=row.label, **line)
         if order and (growth := order(row.variant, row.brownian)):
             is_new = growth not in labelled and row.variant != "classical"
             _draw_order(axes, growth, eps, values[-1], colour, is_new)
@@ -85,35 +99,32 @@ def _describe(prices: Prices) -> str:
     return f"Total at the prices: {', '.join(changed)}" if changed else "Total cost, at unit prices"
 
 
-def comparison_figure(comparisons: Sequence[Comparison]) -> Figure:
+def comparison_figure(points: Sequence[Point], problem: Caption, prices: Prices) -> Figure:
     """Draw costs against ε, with the theorems' orders, and the times and errors of the runs."""
-    if not comparisons or any(each.schedule.eps is None for each in comparisons):
-        raise InputError("the figure draws costs against eps. Give compare values of eps to plot.")
-    problem, prices = comparisons[0].caption, comparisons[0].prices
-    comparisons = sorted(comparisons, key=_eps, reverse=True)
-    eps = [_eps(each) for each in comparisons]
-    ran = [each for each in comparisons if each.ran]
+    points = sorted(points, key=lambda point: point.eps, reverse=True)
+    eps = [point.eps for point in points]
+    ran = [point for point in points if point.variants[0].seconds is not None]
     title = f"{problem.name}: what each variant costs"
     with drawing(title, 2, 3 if ran else 2) as (figure, panels):
         bits, total, information, fixed = panels[[0, 1, 3, 4]] if ran else panels
-        _draw_variants(bits, comparisons, _scaled_bits, randomness_of)
+        _draw_variants(bits, points, _scaled_bits, randomness_of)
         floor = bits.plot(eps, [1] * len(eps), color="black", linestyle="-.", linewidth=1)
-        bits.annotate("floor", (eps[-1], 1), (6, -3), textcoords="offset points")
+        _label_line(bits, "floor", eps[-1], 1, "black")
         bits.set(title=f"Random bits (classical: {NUMBER_BITS} a number)", ylabel="bits" + _SCALED)
-        # With other prices the total's order may be another.
+        # The theorems' orders of the total hold at unit prices only.
         orders = total_of if prices == Prices() else None
-        _draw_variants(total, comparisons, lambda c, e: float(c.priced) * e * e, orders)
+        _draw_variants(total, points, lambda c, e: float(c.priced) * e * e, orders)
         total.set(ylabel="total" + _SCALED)
         total.set_title(_describe(prices), wrap=True)
 
-        shared = [c.variants[0].ledger.information_cost * _eps(c) ** 2 for c in comparisons]
+        shared = [c.variants[0].ledger.information_cost * c.eps**2 for c in points]
         information.plot(eps, shared, "k.-")
         _draw_order(information, INFORMATION_COST, eps, shared[-1], "black", label=True)
         information.set(title="Information cost, the same for all", ylabel="cost" + _SCALED)
 
-        exponents = [c.derandomised.log2(c.derandomised.each_run.total) for c in comparisons]
+        exponents = [c.derandomised.log2(c.derandomised.each_run.total) for c in points]
         fixed.plot(eps, exponents, "kx-", label="derandomised")
-        _draw_variants(fixed, comparisons, lambda c, e: math.log2(c.ledger.total))
+        _draw_variants(fixed, points, lambda c, e: math.log2(c.ledger.total))
         fixed.set(title="With no bits: a power of two", ylabel=r"$\log_2$ of the total cost")
 
         if ran:
@@ -133,8 +144,11 @@ def comparison_figure(comparisons: Sequence[Comparison]) -> Figure:
         label = r"order in theory, $\lambda = \ln(1/\varepsilon)$"
         fixed.plot([], [], color="grey", label=label, **_ORDER)
         handles, names = (each[-2::-1] + each[-1:] for each in fixed.get_legend_handles_labels())
-        floor_name = r"floor: $\varepsilon^{-2}$, but for a constant"
+        floor_name = r"floor: $\varepsilon^{-2}$, up to a constant"
         figure.legend([*handles, *floor], [*names, floor_name], loc="outside lower center", ncols=4)
+        figure.draw_without_rendering()
+        for axes in (bits, total):
+            _separate_labels(axes)
     return figure
 
 
@@ -149,10 +163,10 @@ def _label_eps(axes: Any) -> None:
         axes.xaxis.set_major_formatter("{x:g}")
 
 
-def _draw_errors(axes: Any, ran: Sequence[Comparison], known: bool) -> None:
+def _draw_errors(axes: Any, ran: Sequence[Point], known: bool) -> None:
     _draw_variants(axes, ran, lambda c, e: c.error)
-    eps = np.array([_eps(each) for each in ran])
-    constant = max((cost.error or 0) / _eps(each) for each in ran for cost in each.variants)
+    eps = np.array([each.eps for each in ran])
+    constant = max((cost.error or 0) / each.eps for each in ran for cost in each.variants)
     axes.plot(eps, constant * eps, color="grey", **_ORDER)
     note = "dotted: " r"$\propto\varepsilon$" ". Few runs understate toeplitz's error."
     axes.set_title(f"Measured error\n{note}", fontsize=8.5)

@@ -1,5 +1,7 @@
 """`ibc adversary`."""
 
+from typing import Any
+
 import click
 
 from algorithms import fool_multilevel
@@ -8,28 +10,19 @@ from ibc import BitSource
 from ibc.showing.progress import progress_bar
 from ibc_cli import options
 from ibc_cli.output import print_json, show
-from ibc_cli.plots import check_plot_path, plot_option, save_figure
+from ibc_cli.plots import plot_option, save_figure
 
 
 @click.command()
 @options.problem_options
-@click.option("--eps", metavar="E1,E2,…", help="The paper's schedule for each accuracy.")
-@click.option("--samples", metavar="N0,N1,…", help="One schedule of your own, instead of --eps.")
-@click.option("--q", type=options.COUNT, help="Bits of a word; goes with --samples.")
+@options.schedules_options
 @options.variant_option
 @options.brownian_option
 @options.seed_option
-@click.option(
-    "--replicates",
-    type=options.COUNT,
-    default=FRESH_RUNS,
-    show_default=True,
-    help="Runs on fresh bits.",
-)
-@click.option(
+@options.count_option("--replicates", "Runs on fresh bits.", default=FRESH_RUNS)
+@options.count_option(
     "--reference-level",
-    type=options.COUNT,
-    help="E f(X) rests on up to 2^this steps: 7..16.  [default: L + 2, within 12..16]",
+    "The finest level for estimating E f(X): 7..16.  [default: L + 2, within 12..16]",
 )
 @plot_option
 @options.json_option
@@ -42,10 +35,9 @@ def command(
     variant: str,
     brownian: str | None,
     seed: int | None,
-    replicates: int,
-    reference_level: int | None,
     plot: str | None,
     as_json: bool,
+    **keywords: Any,
 ) -> None:
     """Fix a variant's bits, and build a Lipschitz f that it cannot tell from 0.
 
@@ -53,24 +45,15 @@ def command(
     same variant on fresh bits falls like eps.
     """
     loaded = options.read_problem(problem, settings)
-    accuracies: list[str | None] = [None] if eps is None else [*eps.split(",")]
-    schedules = [options.read_schedule(each, samples, q, variant) for each in accuracies]
+    schedules = options.read_schedules(eps, samples, q, variant)
     for schedule in schedules:
         check_foolable(loaded, schedule, variant, brownian)
-    if plot is not None:
-        check_plot_path(plot)
     results = []
     for index, schedule in enumerate(schedules, 1):
         with progress_bar(f"schedule {index} of {len(schedules)}") as progress:
+            source = BitSource.from_seed(seed or 0)
             fooled = fool_multilevel(
-                loaded,
-                schedule,
-                variant,
-                BitSource.from_seed(seed or 0),
-                brownian=brownian,
-                replicates=replicates,
-                reference_level=reference_level,
-                progress=progress,
+                loaded, schedule, variant, source, brownian=brownian, progress=progress, **keywords
             )
         results.append(fooled)
     if as_json:

@@ -6,20 +6,18 @@ from ibc import analyse
 from ibc.laws.law_page import law_page
 from ibc.showing.progress import progress_bar
 from ibc_cli import options
-from ibc_cli.last_resort import ending_when_stuck
 from ibc_cli.loading import algorithm_options, time_limit_option, users_code
 from ibc_cli.output import UNDECIDED, print_json, show
-from ibc_cli.plots import check_plot_path, plot_option, save_figure
+from ibc_cli.plots import plot_option, save_figure
+from ibc_cli.watchdog import ending_when_stuck
 
 
 @click.command()
 @algorithm_options
-@click.option(
-    "--max-bits", type=options.COUNT, help="Of a path, since its last state.  [default: 64]"
-)
-@click.option("--max-evaluations", type=options.COUNT, help="Likewise.  [default: 10000]")
-@click.option("--max-runs", type=options.COUNT, help="Paths to follow.  [default: 2^17]")
-@click.option("--max-states", type=options.COUNT, help="States of a chain.  [default: 2^14]")
+@options.count_option("--max-bits", "The most bits of a path, since its last state.  [default: 64]")
+@options.count_option("--max-evaluations", "The same limit for evaluations.  [default: 10000]")
+@options.count_option("--max-runs", "The most paths to follow.  [default: 2^17]")
+@options.count_option("--max-states", "The most states of a chain.  [default: 2^14]")
 @time_limit_option
 @plot_option
 @options.json_option
@@ -38,8 +36,6 @@ def command(
     so that the answers are only bounds.
     """
     given = {name: limit for name, limit in limits.items() if limit is not None}
-    if plot is not None:
-        check_plot_path(plot)
     with progress_bar("walking") as progress, ending_when_stuck(time_limit), users_code() as code:
         loaded, f = code.load(algorithm), code.oracle(oracle)
         analysis = analyse(loaded, f, time_limit=time_limit, progress=progress, **given)

@@ -1,19 +1,19 @@
 """`ibc compare`."""
 
 from fractions import Fraction
+from typing import Any
 
 import click
 
-from algorithms import VARIANTS, Schedule, compare
+from algorithms import VARIANTS, compare
 from algorithms.internal import COMPARED_MAX_COST, DEFAULT_REPLICATES
 from ibc import InputError, Prices
 from ibc.core.errors import unknown
 from ibc.expressions import read_rational
 from ibc.ledger import COUNTS
-from ibc.showing.progress import progress_bar
 from ibc_cli import options
 from ibc_cli.output import print_json, print_text, show
-from ibc_cli.plots import check_plot_path, plot_option, save_figure
+from ibc_cli.plots import plot_option, save_figure
 from ibc_cli.running import max_cost_option, workers_option
 
 
@@ -32,9 +32,7 @@ def _names(text: str | None) -> list[str]:
 
 @click.command()
 @options.problem_options
-@click.option("--eps", metavar="E1,E2,…", help="The paper's schedule for each accuracy.")
-@click.option("--samples", metavar="N0,N1,…", help="One schedule of your own, instead of --eps.")
-@click.option("--q", type=options.COUNT, help="Bits of a word; goes with --samples.")
+@options.schedules_options
 @click.option(
     "--price",
     "prices",
@@ -42,15 +40,13 @@ def _names(text: str | None) -> list[str]:
     metavar="COUNT=PRICE",
     help="The price of one count of the ledger, as in bits=100. May be repeated.",
 )
+@options.count_option("--replicates", "Runs for an RMS error.", default=DEFAULT_REPLICATES)
 @click.option(
-    "--replicates",
-    type=options.COUNT,
-    default=DEFAULT_REPLICATES,
-    show_default=True,
-    help="Runs for an RMS error.",
+    "--variant", "variants", metavar="NAME,…", help="Those to show.  [default: all but sobol]"
 )
-@click.option("--variant", "variants", metavar="NAME,…", help="Those to show.  [default: five]")
-@click.option("--brownian", "brownians", metavar="NAME,…", help="Show each variant with each.")
+@click.option(
+    "--brownian", "brownians", metavar="NAME,…", help="Ways to make a path, for each variant."
+)
 @options.scheme_option
 @options.seed_option
 @options.exact_option
@@ -65,46 +61,30 @@ def command(
     samples: str | None,
     q: int | None,
     prices: tuple[str, ...],
-    replicates: int,
     variants: str | None,
     brownians: str | None,
-    scheme: str | None,
     seed: int | None,
     exact: str | None,
-    max_cost: float,
-    workers: int | None,
     plot: str | None,
     as_json: bool,
+    **keywords: Any,
 ) -> None:
     """Compare all variants and the derandomised algorithm.
 
     For each accuracy it gives bits, information cost, total, time and measured RMS error.
     """
     loaded, priced = options.read_problem(problem, settings, exact), _read_prices(prices)
-    accuracies: list[str | None] = [None] if eps is None else [*eps.split(",")]
-    schedules: list[Schedule] = [options.read_schedule(e, samples, q, "bit") for e in accuracies]
-    if plot is not None:
-        if eps is None:
-            raise InputError("--plot draws costs against eps. Give --eps E1,E2,… to plot.")
-        check_plot_path(plot)
-    with progress_bar("steps") as progress:
-        comparisons = compare(
-            loaded,
-            schedules,
-            prices=priced,
-            replicates=replicates,
-            seed=seed or 0,
-            max_cost=max_cost,
-            workers=workers,
-            progress=progress,
-            variants=_names(variants) or VARIANTS,
-            brownians=_names(brownians),
-            scheme=scheme,
-        )
+    schedules = options.read_schedules(eps, samples, q, "bit")
+    if plot is not None and eps is None:
+        raise InputError("--plot draws costs against eps. Give --eps E1,E2,… to plot.")
+    keywords |= {"variants": _names(variants) or VARIANTS, "brownians": _names(brownians)}
+    comparisons = compare(
+        loaded, schedules, prices=priced, seed=seed or 0, progress=True, **keywords
+    )
     ran = any(each.ran for each in comparisons)
     for name in ("replicates", "seed", "exact", "workers"):
         if not ran and options.given(name):
-            raise options.without_effect(f"--{name}", "all is past --max-cost, and only planned")
+            raise options.without_effect(f"--{name}", "no schedule is within --max-cost")
     if as_json:
         print_json(comparisons.to_dict())
     else:

@@ -10,10 +10,10 @@ from ibc import InputError
 from ibc.expressions import read_constant, read_rational
 from ibc.showing.progress import progress_bar
 from ibc_cli import options
-from ibc_cli.last_resort import ending_when_stuck
 from ibc_cli.loading import names_code, oracle_option, time_limit_option, users_code
 from ibc_cli.output import print_json, print_text, show
 from ibc_cli.own_derandomisation import as_document, print_both
+from ibc_cli.watchdog import ending_when_stuck
 
 
 def _refuse(names: tuple[str, ...], reason: str) -> None:
@@ -39,7 +39,7 @@ def _own_algorithm(
 ) -> None:
     bound = None if cost_bound is None else read_rational("--cost-bound", cost_bound)
     solution = None if exact is None else _read_solution(exact)
-    # Each of the two walks has the time limit.
+    # The analysis and the derandomisation each have the time limit.
     with (
         progress_bar("walking") as progress,
         ending_when_stuck(2 * time_limit),
@@ -58,7 +58,9 @@ def _own_algorithm(
 @options.schedule_options
 @options.method_options
 @oracle_option
-@click.option("--cost-bound", metavar="K", help="[default: the exact expected cost]")
+@click.option(
+    "--cost-bound", metavar="K", help="Bounds the expected cost.  [default: its exact value]"
+)
 @time_limit_option
 @options.exact_option
 @options.json_option
@@ -97,10 +99,9 @@ def command(
     check_uses_bits(variant)
     loaded = options.read_problem(problem, settings, exact)
     schedule = options.read_schedule(eps, samples, q, variant)
-    with progress_bar("bit strings") as progress:
-        both = derandomise_multilevel(
-            loaded, schedule, variant, progress=progress, brownian=brownian, scheme=scheme
-        )
+    both = derandomise_multilevel(
+        loaded, schedule, variant, progress=True, brownian=brownian, scheme=scheme
+    )
     if as_json:
         print_json(
             {"problem": loaded.name, "variant": variant, "exact": loaded.exact, **both.to_dict()}

@@ -1,29 +1,26 @@
 """`ibc diagnose`."""
 
+from typing import Any
+
 import click
 
 from algorithms import diagnose
-from ibc.showing.progress import progress_bar
 from ibc_cli import options
 from ibc_cli.output import print_cautions, print_json, show
-from ibc_cli.plots import check_plot_path, plot_option, save_figure
+from ibc_cli.plots import plot_option, save_figure
 from ibc_cli.running import max_cost_option, workers_option
 
 
 @click.command()
 @options.problem_options
+@options.count_option("--max-level", "The finest level.", default=8)
 @click.option(
-    "--max-level", type=options.COUNT, default=8, show_default=True, help="The finest level."
+    "--samples", default="20000", show_default=True, metavar="N", help="Samples on each level."
 )
-@click.option("--samples", default="20000", show_default=True, metavar="N", help="On each level.")
+@options.count_option("--q", "Bits of a word in the table by level.", default=16)
 @click.option(
-    "--q",
-    type=options.COUNT,
-    default=16,
-    show_default=True,
-    help="Bits of a word in the table by level.",
+    "--variant", default="bit", show_default=True, metavar="NAME", help="For the table by level."
 )
-@click.option("--variant", default="bit", show_default=True, metavar="NAME", help="For that table.")
 @options.brownian_option
 @options.scheme_option
 @options.seed_option
@@ -36,38 +33,21 @@ def command(
     settings: tuple[str, ...],
     max_level: int,
     samples: str,
-    q: int,
-    variant: str,
-    brownian: str | None,
-    scheme: str | None,
     seed: int | None,
-    max_cost: float,
-    workers: int | None,
     plot: str | None,
     as_json: bool,
+    **keywords: Any,
 ) -> None:
     """Report multilevel convergence, and the effect of q.
 
     It gives the mean, variance and kurtosis by level, fitted rates and a consistency check.
     """
-    options.check_q_has_effect(options.given("q"), variant)
+    options.check_q_has_effect(options.given("q"), keywords["variant"])
     loaded = options.read_problem(problem, settings)
-    if plot is not None:
-        check_plot_path(plot)
-    with progress_bar("steps") as progress:
-        report = diagnose(
-            loaded,
-            finest_level=max_level,
-            samples=options.read_count("--samples", samples),
-            q=q,
-            variant=variant,
-            brownian=brownian,
-            scheme=scheme,
-            seed=seed or 0,
-            max_cost=max_cost,
-            workers=workers,
-            progress=progress,
-        )
+    count = options.read_count("--samples", samples)
+    report = diagnose(
+        loaded, finest_level=max_level, samples=count, seed=seed or 0, progress=True, **keywords
+    )
     if as_json:
         print_json({"problem": loaded.name, **report.to_dict()})
     else:

@@ -37,13 +37,7 @@ def _mentioning_fast(progress: Callable[[int, int], None]) -> Callable[[int, int
 @options.method_options
 @click.option("--fast", is_flag=True, help="Choose the rows, the path and the scheme for speed.")
 @options.source_options
-@click.option(
-    "--max-level",
-    type=options.COUNT,
-    default=DEFAULT_MAX_LEVEL,
-    show_default=True,
-    help="The finest level allowed.",
-)
+@options.count_option("--max-level", "The finest level allowed.", default=DEFAULT_MAX_LEVEL)
 @running_options
 @options.json_option
 def command(
@@ -51,14 +45,10 @@ def command(
     settings: tuple[str, ...],
     tol: str,
     variant: str,
-    brownian: str | None,
-    scheme: str | None,
-    fast: bool,
     seed: int | None,
     tape: str | None,
     tape_format: str | None,
     entropy: bool,
-    max_level: int,
     as_json: bool,
     **how: Any,
 ) -> int:
@@ -70,9 +60,8 @@ def command(
     loaded = options.read_problem(problem, settings)
     source = options.read_source(seed, tape, tape_format, entropy, variant)
     pinned = variant if options.given("variant") else None
-    how |= {"brownian": brownian, "scheme": scheme, "fast": fast, "max_level": max_level}
     with running(**how) as keywords:
-        if not fast:
+        if not keywords["fast"]:
             keywords["progress"] = _mentioning_fast(keywords["progress"])
         result = estimate(loaded, tol, pinned, source, **keywords)
     if as_json:

@@ -15,12 +15,13 @@ from sympy import S, oo
 
 from proofs_check import formulas
 from proofs_check.constants.enclosures import PRECISIONS, enclosed_sign
-from proofs_check.failures import Split, Undecided, check_time
-from proofs_check.formulas import NOT_NEGATIVE, Held, Log
+from proofs_check.failures import CaseSplit, Undecided, check_time
+from proofs_check.formulas import NOT_NEGATIVE, Held, Log, collect_in
 
+# The ends of a closed interval.
 Span = tuple[Any, Any]
 
-# A power past this is not multiplied out.
+# The highest exponent for which a power is multiplied out.
 _HIGHEST_POWER = 64
 
 
@@ -121,21 +122,18 @@ def sign(c: Any) -> int | None:
 
 
 def decided_sign(c: Any) -> int | None:
-    """Do as `sign`, but raise `Split` if the sign waits for one of the user's constants."""
+    """Do as `sign`, but raise `CaseSplit` if the sign depends on the user's constants."""
     if (found := sign(c)) is None and c.has(Constant):
         for fixed, _ in _grouped(c):
-            if (region := _region_of(fixed)) and (form := region.open_form(fixed)) is not None:
-                raise Split(form)
+            region = _region_of(fixed)
+            if region and (form := region.undecided_factor(fixed)) is not None:
+                raise CaseSplit(form)
     return found
 
 
 def _grouped(c: Any) -> list[tuple[Any, Any]]:
     """Write c as Σ fixed·rest, where `fixed` is free of bounded unknowns."""
-    groups: dict[Any, Any] = {}
-    for term in sympy.Add.make_args(c):
-        fixed, rest = term.as_independent(Bounded, as_Add=False)
-        groups[rest] = groups.get(rest, 0) + fixed
-    return [(fixed, rest) for rest, fixed in groups.items()]
+    return [(fixed, rest) for rest, fixed in collect_in(c, Bounded).items()]
 
 
 def _are_never_negative(products: list[tuple[Any, Any]]) -> bool:
@@ -174,7 +172,7 @@ def greatest(*constants: Any) -> Any:
 
 
 def _times(a: Any, b: Any) -> Any:
-    """Multiply two ends of spans. An infinite end stands for a finite number, so 0 wins."""
+    """Multiply two ends of spans. An infinite end stands for a finite number, so 0·∞ is 0."""
     if not {a, b} & {oo, -oo}:
         return a * b
     signs = sign(a), sign(b)

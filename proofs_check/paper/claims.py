@@ -20,8 +20,8 @@ from proofs_check.formulas import Floor, Max, substitute
 from proofs_check.paper.computations import Computation, computations
 from proofs_check.paper.costs import LEVEL, SYMBOLIC, D, L, cost, over_levels, samples, size_of
 from proofs_check.questions.answering import DEFAULT_TIME_LIMIT
-from proofs_check.questions.calculus import order
 from proofs_check.questions.findings import Finding
+from proofs_check.questions.sympy_input import order
 from proofs_check.series.monomials import EPS
 
 _LAMBDA = log(1 / EPS)
@@ -125,9 +125,7 @@ def _cost_claims() -> list[OrderClaim]:
     ]:
         bits, growth = cost(variant, "bits", brownian=brownian), randomness_of(variant, brownian)
         assert growth is not None
-        claims.append(
-            OrderClaim(f"bits of {variant}, {brownian}", "not in the paper", bits, _grows(growth))
-        )
+        claims.append(OrderClaim(f"bits of {variant}, {brownian}", _OURS, bits, _grows(growth)))
     return [
         *claims,
         OrderClaim("bits of one finest path", "Remark 9", size_of(L).row_bits, _grows(Growth(2))),

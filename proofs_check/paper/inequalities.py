@@ -8,10 +8,10 @@ import sympy
 
 from proofs_check.constants.coefficients import exponential, is_zero, logarithm, sign, tidy
 from proofs_check.failures import Undecided
-from proofs_check.formulas import Held, Log, Sum, derivative, rebuilt, substitute
+from proofs_check.formulas import Held, Log, Sum, collect_in, derivative, rebuilt, substitute
 from proofs_check.questions.findings import Finding, Step
-from proofs_check.questions.printing import Writer
 from proofs_check.questions.vocabulary import from_sympy
+from proofs_check.questions.writer import Writer
 from proofs_check.series.expansion import Note
 from proofs_check.sums.closed_forms import closed_form, polynomial_of
 
@@ -99,10 +99,7 @@ def _sign_by_parts(e: Any) -> int | None:
         return _sign_by_parts(tidy(e.args[0] - 1))
     if e.is_Pow or isinstance(e, Held):
         return _sign_by_parts(e.args[0])
-    factors: dict[Any, Any] = {}
-    for term in sympy.Add.make_args(e):
-        constant, rest = term.as_independent(*e.free_symbols, as_Add=False)
-        factors[rest] = factors.get(rest, 0) + constant
+    factors = collect_in(e, *e.free_symbols)
     signs = [[_sign_by_parts(x) for x in (c, *sympy.Mul.make_args(r))] for r, c in factors.items()]
     return None if any(None in each for each in signs) else int(any(map(all, signs)))
 
@@ -113,14 +110,8 @@ def _why_not_negative(e: Any, derivatives: int) -> list[Note] | None:
         return [(_PLAIN, e)] if e.free_symbols else []
     numerator, denominator = map(tidy, e.as_numer_denom())
     if _sign_by_parts(denominator) == 1 and _sign_by_parts(numerator) is not None:
-        return [
-            (
-                "{} is the quotient of {} and {}, which have no negative term.",
-                e,
-                numerator,
-                denominator,
-            )
-        ]
+        message = "{} is the quotient of {} and {}, which have no negative term."
+        return [(message, e, numerator, denominator)]
     growing = (part for part in e.atoms(sympy.exp) if _sign_by_parts(part.exp) is not None)
     excesses = {part: 1 + sympy.Dummy(nonnegative=True) for part in growing}
     if _sign_by_parts(tidy(substitute(e, excesses))) is not None:

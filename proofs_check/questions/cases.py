@@ -1,13 +1,13 @@
 """Split the values of the constants until each part has an answer, and join those that agree."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import attrs
 
 from proofs_check.constants.coefficients import tidy
 from proofs_check.constants.regions import Condition, Region, in_symbols
-from proofs_check.failures import Split, Undecided
+from proofs_check.failures import CaseSplit, Undecided
 from proofs_check.formulas import ANY_SIGN, Signs, substitute
 from proofs_check.questions.assumptions import regions_of
 from proofs_check.questions.judging import Outcome, decide
@@ -46,11 +46,10 @@ def parts_of(question: Question) -> list[Part]:
         try:
             here = question.with_values(region.values)
             parts.append(Part(region, decide(here), here.names))
-        except Split as split:
-            if (form := split.args[0]) in (
-                form for form, signs in region.conditions if len(signs) == 1
-            ):
-                stuck = ("The sign of {} cannot be put to use.", form)
+        except CaseSplit as split:
+            (form,) = split.args
+            if any(form == known and len(signs) == 1 for known, signs in region.conditions):
+                stuck = ("The sign of {} is fixed in this case, but no rule can use it.", form)
                 parts.append(Part(region, Outcome("undecided", [stuck]), {}))
             else:
                 pending[:0] = region.split(form)
@@ -61,9 +60,15 @@ def parts_of(question: Question) -> list[Part]:
 
 def grouped(parts: Sequence[Part]) -> list[list[Part]]:
     """Gather the parts that have one answer. The first of each group states it most generally."""
+    by_equations = sorted(parts, key=lambda part: sum(s == {0} for _, s in part.region.conditions))
+    return _first_fit(by_equations, lambda group, part: _agrees(group[0].outcome, part))
+
+
+def _first_fit(parts: Sequence[Part], fits: Callable[[list[Part], Part], bool]) -> list[list[Part]]:
+    """Put each part into the first group that it fits, or else into a new one."""
     groups: list[list[Part]] = []
-    for part in sorted(parts, key=lambda part: sum(s == {0} for _, s in part.region.conditions)):
-        group = next((group for group in groups if _agrees(group[0].outcome, part)), None)
+    for part in parts:
+        group = next((group for group in groups if fits(group, part)), None)
         if group is None:
             groups.append([part])
         else:
@@ -78,7 +83,7 @@ def _agrees(general: Outcome, part: Part) -> bool:
     try:
         here = substitute(in_symbols(general.order.formula), part.region.values)
         return compare(Expander(expand_sum, Effort(1), EPS).order(here), own.order) == 0
-    except (Undecided, Split):
+    except (Undecided, CaseSplit):
         return False
 
 
@@ -108,13 +113,7 @@ def described(group: Sequence[Part], parts: Sequence[Part]) -> list[list[Conditi
 
     if sets_apart(whole := hull(group)):
         return [shortest(whole)]
-    chunks: list[list[Part]] = []
-    for part in group:
-        chunk = next((chunk for chunk in chunks if sets_apart(hull([*chunk, part]))), None)
-        if chunk is None:
-            chunks.append([part])
-        else:
-            chunk.append(part)
+    chunks = _first_fit(group, lambda chunk, part: sets_apart(hull([*chunk, part])))
     alternatives = (
         shortest(hull(chunk)) if sets_apart(hull(chunk)) else list(chunk[0].region.conditions)
         for chunk in chunks

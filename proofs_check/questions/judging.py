@@ -26,7 +26,7 @@ _PINNED_VALUES = (sympy.S.Half, sympy.S.Zero)
 
 @attrs.frozen
 class Outcome:
-    """A verdict, its steps, and the order, or else perhaps an upper `bound`."""
+    """A verdict, its steps, and the order or an upper `bound`. If final, no retry would help."""
 
     verdict: Verdict
     notes: list[Note]
@@ -36,12 +36,13 @@ class Outcome:
 
 
 def decide(question: Question) -> Outcome:
-    """Try harder until there is a verdict. Raises `Split` if that depends on the constants."""
+    """Keep more terms until there is a verdict. Raise `CaseSplit` if the constants decide it."""
     outcomes = []
     for effort in _efforts(question):
         expander = Expander(expand_sum, effort, question.variable)
         outcome = _attempt(question, expander)
-        if outcome.order is not None and (more := expander.terms_to_add(question.expression)):
+        order = outcome.order
+        if order is not None and (more := expander.terms_to_add(question.expression, order)):
             fuller = attrs.evolve(effort, more_terms=more)
             expander = Expander(expand_sum, fuller, question.variable)
             outcome = _attempt(question, expander)
@@ -76,13 +77,13 @@ def _attempt(question: Question, expander: Expander) -> Outcome:
                 for e in question.formulas:
                     _check_ranges(e, Domain(expander))
         f = expander.series(question.expression)
-        if f.sign is None and f.size is not None and not f.size.swings:
+        if f.sign is None and f.size is not None and not f.size.oscillates:
             bound = f.size
         shown = f.shortened(1).formula
         is_said = any(note[-2:] == (question.expression, shown) for note in expander.notes[-1:])
         if shown != question.expression and not is_said:
             expander.note(RESULT, shown)
-        if f.sign == 1 and f.size is not None and not f.size.swings:
+        if f.sign == 1 and f.size is not None and not f.size.oscillates:
             found = f.size
             expander.note(
                 "The leading coefficient stays between two positive constants, so the order is {}.",
@@ -123,7 +124,7 @@ def _no_single_order(f: Series) -> Undecided:
     if low is None or high is None:
         return Undecided("Its order depends on a bounded unknown in an exponent.")
     return Undecided(
-        "Its exponent need not settle: it lies between the orders {} and {}.",
+        "Its exponent need not converge: it lies between the orders {} and {}.",
         low.formula,
         high.formula,
     )
@@ -139,7 +140,7 @@ def _judge(expander: Expander, f: Series, question: Question) -> Verdict:
         ratio = f.shortened(1) * f.term(g**-1)
     found = _by_the_limit(ratio) if relation == "~" else _by_the_bounds(ratio, relation)
     if found is None:
-        if f.size is not None and f.sign == 1 and not f.size.swings:
+        if f.size is not None and f.sign == 1 and not f.size.oscillates:
             raise Undecided(
                 "Its ratio to the claim is {}, which decides nothing.", ratio.shortened(1).formula
             )
@@ -158,7 +159,7 @@ def _judge(expander: Expander, f: Series, question: Question) -> Verdict:
 def _by_the_limit(ratio: Series) -> tuple[Any, ...] | None:
     if ratio.tends_to_infinity:
         return False, "tends to infinity"
-    limit = ratio.settles_to
+    limit = ratio.limit
     if limit is None or (gap := decided_sign(tidy(limit - 1))) is None:
         return None
     return (False, "is {} + o(1), which stays away from 1", limit) if gap else (True, "tends to 1")
@@ -181,7 +182,10 @@ def _by_the_bounds(ratio: Series, relation: str) -> tuple[Any, ...] | None:
 
 
 def _refuted_on_a_sequence(question: Question, whole: Outcome, used: Expander) -> Outcome | None:
-    """A continuous argument that tends to infinity has every fractional part again and again."""
+    """Look for a counterexample among the ε at which a rounding adds exactly ½ or 0.
+
+    There are arbitrarily small such ε if its argument is continuous and tends to infinity.
+    """
     for rounding in used.pinnable:
         for theta in _PINNED_VALUES:
             pinned = _attempt(question, Expander(expand_sum, used.effort, EPS, {rounding: theta}))

@@ -15,7 +15,7 @@ from proofs_check.recurrences.equations import Value
 # Gives a symbol its word, and its number if it is an unknown.
 Namer = Callable[[Any], tuple[str, int | None]]
 
-# No name of a user holds these, so an unknown never looks like one.
+# Unknowns are numbered by subscripts, which a user's names cannot contain.
 _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 _GREEK = {"eps": "varepsilon", "λ": "lambda", "α": "alpha", "β": "beta", "γ": "gamma", "δ": "delta"}
 
@@ -54,11 +54,8 @@ class Printer(abc.ABC):
         """Print the base or the exponent of a power."""
         e = _bare(e)
         is_compound = e.is_Add or e.is_Mul or e.is_Pow or isinstance(e, Ordered)
-        return (
-            self.bracket(self(e))
-            if is_compound or (e.is_Rational and (e < 0 or e.q > 1))
-            else self(e)
-        )
+        is_signed_or_fraction = e.is_Rational and (e < 0 or e.q > 1)
+        return self.bracket(self(e)) if is_compound or is_signed_or_fraction else self(e)
 
     def _print(self, e: Any) -> str:
         if e.is_Integer:
@@ -140,11 +137,9 @@ class TextPrinter(Printer):
         if not e.is_Symbol:
             return {S.Exp1: "exp(1)", S.Infinity: "inf"}.get(e, str(e))
         word, number = self.namer(e)
-        return (
-            word
-            if number is None
-            else word.replace("theta", "θ") + str(number).translate(_SUBSCRIPTS)
-        )
+        if number is None:
+            return word
+        return word.replace("theta", "θ") + str(number).translate(_SUBSCRIPTS)
 
     def call(self, e: Any, parts: list[str]) -> str:
         if isinstance(e, Factorial):

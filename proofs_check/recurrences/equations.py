@@ -1,4 +1,7 @@
-"""The right side of a recurrence, taken apart into earlier values, their sum, and a toll."""
+"""The right side of a recurrence, taken apart into earlier values, their sum, and a toll.
+
+The toll is the part without T: the cost of a call itself, as in the analysis of algorithms.
+"""
 
 import itertools
 from collections.abc import Callable
@@ -11,14 +14,14 @@ from sympy import S
 from proofs_check.constants.coefficients import bounded, span
 from proofs_check.constants.enclosures import rational_bounds
 from proofs_check.failures import NoOrder, Undecided
-from proofs_check.formulas import NOT_NEGATIVE, Inert, Signs, Sum, substitute
+from proofs_check.formulas import NOT_NEGATIVE, Inert, Signs, Sum, collect, substitute
 from proofs_check.series.arithmetic import Series
 from proofs_check.series.expansion import Expander, Special
 from proofs_check.series.monomials import Monomial
 from proofs_check.sums.closed_forms import affine_parts
 from proofs_check.sums.domain import signs_from
 
-# Signs are checked from here on. Tolls like log(log(n)) are negative before.
+# The least n at which signs are checked. Tolls like log(log(n)) are negative below it.
 FIRST_CHECKED = 3
 MAY_HAVE_NO_SOLUTION = ("The sign of the toll is not known, nor whether a positive T exists.",)
 
@@ -116,7 +119,10 @@ class Recurrence:
         zero = self.expander.zero
         if toll_leads:
             self.check_leading_toll()
-        if self.expander.series(self.toll).sign == 1 if toll_leads else self._never_takes_away():
+            is_sharp = self.expander.series(self.toll).sign == 1
+        else:
+            is_sharp = self._toll_is_never_negative()
+        if is_sharp:
             return zero.of_order(order)
         self.expander.note(
             "The toll may be smaller than that, or negative, so this is a bound only."
@@ -124,17 +130,17 @@ class Recurrence:
         return zero.term(order).bound
 
     def check_leading_toll(self) -> None:
-        """No start makes up for a negative toll that leads."""
+        """Raise if the dominant toll is negative, since then no starting values keep T positive."""
         toll = self.expander.series(self.toll)
         if toll.sign == -1:
             raise NoOrder("The toll is negative and leads, so there is no positive solution.")
         least = (rational_bounds(span(c)[0])[0] for _, c in toll.terms)
         if toll.sign is not None or (toll.error is None and all(each >= 0 for each in least)):
             return
-        if not self._never_takes_away():
+        if not self._toll_is_never_negative():
             self.expander.note(*MAY_HAVE_NO_SOLUTION)
 
-    def _never_takes_away(self) -> bool:
+    def _toll_is_never_negative(self) -> bool:
         try:
             return self.signs(self.toll) <= NOT_NEGATIVE
         except Undecided:
@@ -163,10 +169,7 @@ def _linear(e: Any) -> dict[Any, Any]:
                 parts.append((Sum(part, *e.args[1:]), weight))
     else:
         raise Undecided("{} is not linear in the earlier values.", e)
-    totals: dict[Any, Any] = {}
-    for part, weight in parts:
-        totals[part] = totals.get(part, 0) + weight
-    return {part: weight for part, weight in totals.items() if weight != 0}
+    return {part: weight for part, weight in collect(parts).items() if weight != 0}
 
 
 def _start_of_history(e: Any, n: Any) -> Any:

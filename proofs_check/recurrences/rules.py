@@ -6,18 +6,18 @@ from typing import Any
 from ibc.core.errors import InputError
 from proofs_check.failures import NoOrder, Undecided
 from proofs_check.formulas import substitute
-from proofs_check.recurrences import dividing, stepping
+from proofs_check.recurrences import constant_steps, divide_and_conquer
 from proofs_check.recurrences.equations import Recurrence, Value
 from proofs_check.series.arithmetic import Series
 from proofs_check.series.expansion import Expander, Special
 
 # A rule returns None if the recurrence is not of its kind.
 RULES: tuple[Callable[[Recurrence], Series | None], ...] = (
-    stepping.by_history,
-    stepping.of_first_order,
-    stepping.by_steps,
-    dividing.by_shares,
-    dividing.by_powers,
+    constant_steps.by_history,
+    constant_steps.of_first_order,
+    constant_steps.by_steps,
+    divide_and_conquer.by_akra_bazzi,
+    divide_and_conquer.by_change_of_variable,
 )
 
 
@@ -29,10 +29,11 @@ class Solution(Special):
     def expansion(self, expander: Expander) -> Series:
         recurrence = Recurrence.of(self.args[1], expander)
         if not recurrence.calls and recurrence.history == 0:
-            if expander.series(recurrence.toll).sign == 0:
+            toll = expander.series(recurrence.toll)
+            if toll.sign == 0:
                 raise NoOrder("The right side is 0, so there is no positive solution.")
             recurrence.check_leading_toll()
-            return expander.series(recurrence.toll)
+            return toll
         failures = []
         for rule in RULES:
             try:
@@ -45,15 +46,15 @@ class Solution(Special):
                 expander.notes += notes
                 return result
         no_rule = Undecided(
-            "The calls are not all at fixed steps below {}, at fixed shares of it, or at fixed "
-            "powers of it.",
+            "The calls are not all at fixed steps below {}, at fixed fractions of it, or at "
+            "fixed powers of it.",
             self.args[0],
         )
         raise failures[0] if failures else no_rule
 
 
 class BoundedSolution(Solution):
-    """The same with T(n) ≤ right. The factors are positive, so T is at most a solution."""
+    """T(n) ≤ right. The factors are positive, so a solution of the equation bounds T."""
 
     relation = "≤"
 

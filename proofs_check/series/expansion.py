@@ -29,33 +29,34 @@ from proofs_check.formulas import (
     substitute,
 )
 from proofs_check.series.arithmetic import Series
-from proofs_check.series.monomials import EPS, FAR, ONE, SYMBOLS, Monomial, compare, with_variable
+from proofs_check.series.monomials import EPS, ONE, SYMBOLS, TRUNCATION, Monomial, compare
 
-# A message with {} slots, and the formulas for them.
+# A step before it is printed: a message with {} slots, and the formulas for them.
 Note = tuple[Any, ...]
 # A rule gives a sum exactly, or its first terms, or its order alone.
-Yield = Literal["exact", "terms", "order"]
+Precision = Literal["exact", "terms", "order"]
 
 
 @attrs.frozen
 class Effort:
     """How many terms a series keeps, and which rules for sums are tried first.
 
-    The steps show `more_terms` than usual, where the first ones cancel later.
+    `more_terms` is the number of extra terms that each step prints, which a reader needs where
+    the leading terms cancel later in the proof.
     """
 
     width: int
-    prefers: tuple[Yield, ...] = ("exact", "order", "terms")
+    prefers: tuple[Precision, ...] = ("exact", "order", "terms")
     more_terms: int = 0
 
     @property
-    def is_fine(self) -> bool:
-        """Whether it looks past the order of a sum where it can."""
+    def prefers_terms(self) -> bool:
+        """Whether rules that give a sum's first terms come before those that give its order."""
         return self.prefers[-1] == "order"
 
 
 class Special(Inert):
-    """A function that brings its own rules."""
+    """A special function, whose own methods give its expansion and its signs."""
 
     def expansion(self, expander: "Expander") -> Series:
         """Return its series, or raise `Undecided`."""
@@ -78,7 +79,8 @@ class Expander:
     """One attempt at a question. Equal subexpressions get one series, so their unknowns cancel.
 
     `sum_rule` expands a `Sum`. `variable` is EPS, or a whole number that stands for 1/ε. `pinned`
-    fixes the θ of some roundings, and so restricts every statement to the ε that give that θ.
+    fixes the θ of some roundings ⌈u⌉ = u + θ, and so restricts every statement to the ε that give
+    that θ. `pinnable` lists the roundings met whose θ takes each value for arbitrarily small ε.
     """
 
     def __init__(
@@ -100,11 +102,6 @@ class Expander:
         """Return an expander for formulas in an index alone, as that tends to infinity."""
         return Expander(self._sum_rule, self.effort, j)
 
-    def in_its_variable(self, note: Note) -> Note:
-        """Write a step in the index that this expander is for."""
-        message, *formulas = note
-        return message, *(with_variable(sympy.S(each), self.variable) for each in formulas)
-
     def note(self, *note: Any) -> None:
         """Write down a step."""
         self.notes.append(note)
@@ -114,10 +111,8 @@ class Expander:
         self._stated[e] = series, terms
         return series.shortened(terms + self.effort.more_terms).formula
 
-    def terms_to_add(self, e: Any) -> int:
-        """How many more terms the steps must state, for e's leading term to follow from them."""
-        with self.aside():
-            known = self.series(e)
+    def terms_to_add(self, e: Any, order: Monomial) -> int:
+        """How many more terms the steps must state, for the order of e > 0 to follow from them."""
         for more in range(self.effort.width):
             reader = Expander(self._sum_rule, self.effort, self.variable, self._pinned)
             for part, (series, terms) in self._stated.items():
@@ -125,13 +120,13 @@ class Expander:
                 reader._known[part] = shown, []
             with contextlib.suppress(Undecided):
                 found = reader.series(e)
-                if (found.size, found.sign) == (known.size, known.sign):
+                if (found.size, found.sign) == (order, 1):
                     return more
         return self.effort.width
 
     @contextlib.contextmanager
     def aside(self) -> Iterator[list[Note]]:
-        """Keep the steps of a side computation out of the argument, and yield them."""
+        """Keep the steps of a side computation out of the proof, and yield them."""
         before, self.notes = self.notes, []
         try:
             yield self.notes
@@ -232,7 +227,7 @@ class Expander:
         (argument,) = e.args
         up = self.zero.constant(e.direction)
         u = self.series(argument) * up
-        if u.settles_to is not None:
+        if u.limit is not None:
             low, high = _ends_of_ceiling(u)
             least, most = (low, high) if e.direction > 0 else (-high, -low)
             whole = least if least == most else bounded("Z", least, most)
@@ -242,8 +237,9 @@ class Expander:
             else:
                 self.note(f"{known}, which is at least {{}}.", e, whole, least)
             return u.constant(whole)
-        is_continuous = self.variable == EPS and not argument.has(Rounding, Sum, Bounded, FAR)
-        if is_continuous and u.sign and u.size and not u.size.swings and u.tends_to_infinity:
+        may_jump = argument.has(Rounding, Sum, Bounded, TRUNCATION)
+        is_continuous = self.variable == EPS and not may_jump
+        if is_continuous and u.sign and u.size and not u.size.oscillates and u.tends_to_infinity:
             self.pinnable.append(e)
         theta = self._pinned.get(e, bounded("theta", 0, 1))
         result = (u + self.zero.constant(theta)) * up
@@ -269,7 +265,7 @@ class Expander:
 
 def _ends_of_ceiling(u: Series) -> tuple[Any, Any]:
     """The ceiling of c + o(1) is one of a few integers. Return the least and the greatest."""
-    low, high = span(u.settles_to)
+    low, high = span(u.limit)
     low, high = rational_bounds(low)[0], rational_bounds(high)[1]
     least = -oo if low is -oo else Ceil(low)
     most = oo if high is oo else Floor(high) + 1
@@ -281,7 +277,7 @@ def _ends_of_ceiling(u: Series) -> tuple[Any, Any]:
 
 
 def _larger(a: Series, b: Series) -> Series:
-    """max(a, b). Where they cross for ever, it moves by no more than they do."""
+    """max(a, b). If neither stays ahead, the first coefficient that differs becomes an unknown."""
     gap = a - b
     if gap.sign is not None:
         return a if gap.sign >= 0 else b

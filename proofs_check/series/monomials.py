@@ -6,8 +6,8 @@ g is itself a monomial. The largest g in a quotient decides whether that tends t
 """
 
 import functools
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Callable, Iterable
+from typing import Any, TypeVar
 
 import attrs
 import sympy
@@ -21,14 +21,16 @@ from proofs_check.constants.coefficients import (
     tidy,
 )
 from proofs_check.failures import Undecided
-from proofs_check.formulas import Log, power, substitute
+from proofs_check.formulas import Log, collect, power, substitute
+
+_T = TypeVar("_T")
 
 EPS = sympy.Symbol("eps", positive=True)
 LAMBDA = sympy.Dummy("lambda", positive=True)
-# A bound for an infinite sum. It and its iterated logarithms outgrow every formula in ε, so they
-# are named by numbers far below 0.
-FAR = sympy.Dummy("M", positive=True, integer=True)
-_FAR_DEPTH = -(10**6)
+# The index M at which an infinite sum is truncated. M and its iterated logarithms outgrow every
+# formula in ε, so in a monomial they are named by numbers far below 0.
+TRUNCATION = sympy.Dummy("M", positive=True, integer=True)
+_TRUNCATION_DEPTH = -(10**6)
 
 
 @attrs.frozen(cache_hash=True)
@@ -40,10 +42,7 @@ class Monomial:
     @classmethod
     def of(cls, pairs: Iterable[tuple["int | Monomial", Any]]) -> "Monomial":
         """Gather pairs that may repeat a g."""
-        totals: dict[int | Monomial, Any] = {}
-        for growth, c in pairs:
-            totals[growth] = totals.get(growth, sympy.S.Zero) + c
-        tidied = ((growth, tidy(c)) for growth, c in totals.items())
+        tidied = ((growth, tidy(c)) for growth, c in collect(pairs).items())
         return cls(frozenset((growth, c) for growth, c in tidied if sign(c) != 0))
 
     @classmethod
@@ -68,9 +67,11 @@ class Monomial:
         return [(_as_monomial(growth), c) for growth, c in ordered]
 
     @property
-    def swings(self) -> bool:
-        """Whether an exponent depends on a bounded unknown, so that this is no one order."""
-        return any(c.has(Bounded) or (isinstance(g, Monomial) and g.swings) for g, c in self.pairs)
+    def oscillates(self) -> bool:
+        """Whether an exponent depends on a bounded unknown, so that it has no single order."""
+        return any(
+            c.has(Bounded) or (isinstance(g, Monomial) and g.oscillates) for g, c in self.pairs
+        )
 
     @property
     def is_bounded(self) -> bool:
@@ -86,7 +87,7 @@ class Monomial:
         """Put each exponent at the lower (0) or upper (1) end of its span, if those are finite."""
         pairs = [(growth, span(c)[end]) for growth, c in self.pairs]
         pinned = None if any(c in (sympy.oo, -sympy.oo) for _, c in pairs) else Monomial.of(pairs)
-        return None if pinned is None or pinned.swings else pinned
+        return None if pinned is None or pinned.oscillates else pinned
 
     def formula_in(self, x: Any) -> Any:
         """The monomial with x for 1/ε."""
@@ -95,7 +96,7 @@ class Monomial:
             if isinstance(growth, Monomial):
                 factors.append(sympy.exp(c * growth.formula_in(x)))
                 continue
-            base, depth = (FAR, _FAR_DEPTH) if growth < 0 else (x, 0)
+            base, depth = (TRUNCATION, _TRUNCATION_DEPTH) if growth < 0 else (x, 0)
             for _ in range(growth - depth):
                 base = LAMBDA if base == 1 / EPS else Log(base)
             factors.append(power(base, c))
@@ -111,7 +112,7 @@ ONE = Monomial()
 SYMBOLS = {
     EPS: Monomial.of([(0, -sympy.S.One)]),
     LAMBDA: Monomial.of([(1, sympy.S.One)]),
-    FAR: Monomial.of([(_FAR_DEPTH, sympy.S.One)]),
+    TRUNCATION: Monomial.of([(_TRUNCATION_DEPTH, sympy.S.One)]),
 }
 
 
@@ -137,7 +138,7 @@ def _as_monomial(growth: int | Monomial) -> Monomial:
 
 def _as_growth(monomial: Monomial) -> int | Monomial:
     match list(monomial.pairs):
-        case [(int(depth), c)] if depth not in (0, _FAR_DEPTH) and c == 1:
+        case [(int(depth), c)] if depth not in (0, _TRUNCATION_DEPTH) and c == 1:
             return depth - 1
     return monomial
 
@@ -146,7 +147,7 @@ def _compare_growths(a: int | Monomial, b: int | Monomial) -> int:
     if isinstance(a, int) and isinstance(b, int):
         return b - a
     one, other = _as_monomial(a), _as_monomial(b)
-    if not (found := compare(one, other)):  # `of` gathers by form, and has missed these
+    if not (found := compare(one, other)):  # `of` joins only those that are written alike
         raise Undecided("{} and {} are one order in two forms.", one.formula, other.formula)
     return found
 
@@ -167,10 +168,15 @@ def compare(a: Monomial, b: Monomial) -> int:
 by_growth = functools.cmp_to_key(compare)
 
 
+def maximal(items: Iterable[_T], is_at_most: Callable[[_T, _T], bool]) -> list[_T]:
+    """Drop each item that is at most another in a partial order. Of equal ones the first stays."""
+    kept: list[_T] = []
+    for item in items:
+        if not any(is_at_most(item, other) for other in kept):
+            kept = [other for other in kept if not is_at_most(other, item)] + [item]
+    return kept
+
+
 def largest(monomials: Iterable[Monomial]) -> Monomial:
     """Return the order of a sum. A tie need not be decided, which saves a split into cases."""
-    kept: list[Monomial] = []
-    for m in dict.fromkeys(monomials):
-        if not any((m / other).is_bounded for other in kept):
-            kept = [other for other in kept if not (other / m).is_bounded] + [m]
-    return max(kept, key=by_growth)
+    return max(maximal(dict.fromkeys(monomials), lambda a, b: (a / b).is_bounded), key=by_growth)

@@ -27,14 +27,16 @@ from proofs_check.formulas import (
     substitute,
 )
 from proofs_check.series.arithmetic import Series
-from proofs_check.series.expansion import Expander, Special
+from proofs_check.series.expansion import Expander, Note, Special
+from proofs_check.series.monomials import with_variable
 
 _MOST_DERIVATIVES = 4
+# The numbers of first terms that `signs_from` tries to check one by one.
 _FIRST_TERMS = (0, 1, 2, 4, 8, 16)
 _ZERO = frozenset({0})
 
 
-def is_alone(e: Any, j: Any) -> bool:
+def depends_only_on(e: Any, j: Any) -> bool:
     """Whether e depends on nothing but the index j and constants."""
     return all(symbol == j or isinstance(symbol, Constant) for symbol in e.free_symbols)
 
@@ -68,9 +70,9 @@ def _signs_of_series(series: Series) -> Signs:
 
 @attrs.frozen
 class Domain:
-    """Indices (j, low, high), each with bounds in those before it. All holds for small enough ε.
+    """Indices (j, low, high), each with bounds in those before it. Signs hold for small enough ε.
 
-    What is shown of a formula that is smooth in an index holds between its whole values too.
+    If a formula is smooth in an index, its signs hold between the index's whole values too.
     """
 
     expander: Expander
@@ -126,8 +128,7 @@ class Domain:
         if isinstance(e, Abs):
             return frozenset(map(abs, parts[0]))
         if isinstance(e, Extreme):
-            pick = max if e.direction == 1 else min
-            return frozenset(range(pick(map(min, parts)), pick(map(max, parts)) + 1))
+            return _of_extreme(e.direction, parts)
         raise Undecided("{} cannot be shown to be defined on the whole range.", e)
 
     def _of_rounding(self, direction: int, x: Any) -> Signs:
@@ -148,8 +149,7 @@ class Domain:
                 return self._of_rounding(int(factor) * rounding.direction, inner)
             if isinstance(rounding, Extreme) and self.involves(rounding):
                 sides = [self.signs(e - term + factor * side) for side in rounding.args]
-                pick = max if rounding.direction * factor > 0 else min
-                return frozenset(range(pick(map(min, sides)), pick(map(max, sides)) + 1))
+                return _of_extreme(rounding.direction * factor, sides)
         numerator, denominator = e.as_numer_denom()
         if self.involves(denominator) and derivatives:
             with contextlib.suppress(Undecided):
@@ -162,7 +162,7 @@ class Domain:
         return next(each for each in reversed(self.ranges) if e.has(each[0]))
 
     def _by_the_ends(self, e: Any, derivatives: int) -> Signs:
-        """A line, or a function that is monotone in its last index, lies between its ends."""
+        """A function that is monotone in its last index lies between its values at the ends."""
         j, low, high = self._last_range_in(e)
         with contextlib.suppress(Undecided):
             slope = derivative(e, j)
@@ -177,14 +177,14 @@ class Domain:
                 return onwards
             last = self.signs(substitute(e, {j: high}), derivatives)
             found = _between(first, last) & onwards & (last | _plus(last, _times(-1, trend)))
-            return found or onwards  # none is left only if the range is empty
+            return found or onwards  # `found` is empty only if the range is
         return ANY_SIGN
 
     def _of_sum(self, e: Any) -> Signs:
         term, k, low, high = e.args
         self.signs(low)
         if high is oo:
-            if not is_alone(term, k):
+            if not depends_only_on(term, k):
                 raise Undecided("{} cannot be shown to converge.", e)
             start = sympy.Dummy(k.name, integer=True)
             in_index(self.expander, Sum(term, k, start, oo), start)
@@ -197,6 +197,12 @@ class Domain:
                 if 0 not in found or self.holds(substitute(term, {k: end}), found - _ZERO):
                     return found - _ZERO
         return found | _ZERO
+
+
+def _of_extreme(direction: Any, parts: list[Signs]) -> Signs:
+    """The signs of a maximum if the direction is positive, and else of a minimum."""
+    pick = max if direction > 0 else min
+    return frozenset(range(pick(map(min, parts)), pick(map(max, parts)) + 1))
 
 
 def _of_power(e: Any, base: Signs, exponent: Signs) -> Signs:
@@ -214,16 +220,17 @@ def _of_power(e: Any, base: Signs, exponent: Signs) -> Signs:
 
 def in_index(expander: Expander, e: Any, j: Any) -> Series:
     """Expand a formula in an index alone, as that tends to infinity. Its steps name the index."""
+
+    def for_large(message: str, *formulas: Any) -> Note:
+        return f"For large {{}}: {message}", j, *(with_variable(S(x), j) for x in formulas)
+
     inner = expander.in_index(j)
     try:
         return inner.series(e)
     except Undecided as failure:
-        message, *formulas = inner.in_its_variable(failure.args)
-        raise Undecided(f"For large {{}}: {message}", j, *formulas) from None
+        raise Undecided(*for_large(*failure.args)) from None
     finally:
-        for note in inner.notes:
-            message, *formulas = inner.in_its_variable(note)
-            expander.note(f"For large {{}}: {message}", j, *formulas)
+        expander.notes += [for_large(*note) for note in inner.notes]
 
 
 def signs_from(expander: Expander, e: Any, j: Any, start: Any) -> Signs:

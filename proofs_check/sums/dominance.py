@@ -11,17 +11,19 @@ from proofs_check.failures import NoOrder, Undecided
 from proofs_check.formulas import Ceil, Floor, Max, substitute
 from proofs_check.series.arithmetic import Series
 from proofs_check.series.expansion import Expander, Note
-from proofs_check.series.monomials import FAR, Monomial, largest
+from proofs_check.series.monomials import TRUNCATION, Monomial, largest
 from proofs_check.sums.summation import WRITTEN_OUT, Summation
 from proofs_check.sums.terms import Crossing, Range, Term, strict_sign
 from proofs_check.sums.uniform import Uniform
 
+# The most times that a range is split again where two parts of the term cross.
 _MOST_SPLITS = 4
+# The numbers of first terms to split off, tried in turn.
 _FIRST_TERMS = (0, 1, 3, 7)
 
 
 def by_dominance(s: Summation) -> Series:
-    """Take the range whole, or else each half from its outer end."""
+    """Find the order on the whole range, or else on each half, counted from its outer end."""
     if s.high is sympy.oo:
         return _up_to_infinity(s)
     try:
@@ -46,13 +48,13 @@ def by_dominance(s: Summation) -> Series:
 
 
 def _up_to_infinity(s: Summation) -> Series:
-    if s.formula.has(FAR):
+    if s.formula.has(TRUNCATION):
         raise Undecided("{} is one infinite sum within another.", s.formula)
-    finite = attrs.evolve(s, high=FAR)
+    finite = attrs.evolve(s, high=TRUNCATION)
     result = _after_the_first_terms(finite)
-    if result.formula.has(FAR):
+    if result.formula.has(TRUNCATION):
         raise NoOrder("Its partial sums grow without bound, so {} diverges.", s.formula)
-    s.note("Sum up to {}, however large. The bounds that follow do not depend on it.", FAR)
+    s.note("Sum up to {}, however large. The bounds that follow do not depend on it.", TRUNCATION)
     s.notes.extend(finite.notes)
     return result
 

@@ -7,7 +7,7 @@ import sympy
 from proofs_check.failures import NoOrder, Undecided
 from proofs_check.formulas import Sum
 from proofs_check.series.arithmetic import Series
-from proofs_check.series.expansion import Expander, Note, Yield
+from proofs_check.series.expansion import Expander, Note, Precision
 from proofs_check.sums import (
     binomial,
     closed_forms,
@@ -22,7 +22,7 @@ from proofs_check.sums import (
 )
 from proofs_check.sums.summation import WRITTEN_OUT, Rule, Summation, rule_of
 
-RULES: tuple[tuple[Yield, Rule], ...] = (
+RULES: tuple[tuple[Precision, Rule], ...] = (
     ("exact", rule_of(closed_forms.closed, "In closed form")),
     ("exact", rule_of(binomial.closed, "By the binomial theorem")),
     ("exact", nested.with_inner_sums_closed),
@@ -30,9 +30,9 @@ RULES: tuple[tuple[Yield, Rule], ...] = (
     ("order", comparison.by_comparison),
     ("order", cutoff.by_a_cutoff),
     ("terms", telescoping.by_telescoping),
-    ("terms", rule_of(pieces.split, "Taking each side of the extreme apart")),
+    ("terms", rule_of(pieces.split, "Taking each branch of the max, min or abs")),
     ("terms", nested.with_inner_sums_apart),
-    ("terms", linearity.by_linearity),
+    ("terms", rule_of(linearity.separated_with_remainders, "Part by part")),
     ("terms", rule_of(shifting.shifted, "With a new index")),
 )
 
@@ -61,7 +61,7 @@ def expand_sum(expander: Expander, e: Any) -> Series:
             raise Undecided("The range of {} cannot be shown to be non-empty.", e)
     expander.notes += notes
     expander.note(
-        "Hence {} = {}.", e, expander.stated(e, result, 2 if expander.effort.is_fine else 1)
+        "Hence {} = {}.", e, expander.stated(e, result, 2 if expander.effort.prefers_terms else 1)
     )
     return result
 

@@ -1,7 +1,7 @@
 """Give users' code its own `algorithms` or `problems`, where such a module lies beside it.
 
-Ours are loaded under those names already, and go on importing each other. So theirs are loaded
-under other names, and every import that does not come from us is led there.
+ibc-sim's packages are loaded under those names already, and must go on importing each other. So
+the user's are loaded under aliases, and imports from outside ibc-sim are redirected to those.
 """
 
 import builtins
@@ -22,12 +22,12 @@ from ibc.core.package_shadowing import OURS, ROOT
 _PREFIX = "_users_"
 
 
-def own_name(name: str) -> str:
+def _alias(name: str) -> str:
     """The name under which a user's module with one of our names is loaded."""
     return _PREFIX + name
 
 
-class Neighbours:
+class ClashingModules:
     """The users' modules that have the name of one of our packages."""
 
     def __init__(self) -> None:
@@ -43,7 +43,7 @@ class Neighbours:
 
     def load(self, name: str) -> ModuleType:
         """Return the user's module of this name."""
-        if (alias := own_name(name)) in sys.modules:
+        if (alias := _alias(name)) in sys.modules:
             return sys.modules[alias]
         found = self._specs[name]
         loader = found.origin and importlib.machinery.SourceFileLoader(alias, found.origin)
@@ -54,9 +54,8 @@ class Neighbours:
         module = sys.modules[alias] = importlib.util.module_from_spec(spec)
 
         def ours_instead(attribute: str) -> Any:
-            if attribute not in getattr(sys.modules[name], "__all__", ()) or _is_submodule(
-                module, attribute
-            ):
+            is_ours = attribute in getattr(sys.modules[name], "__all__", ())
+            if not is_ours or _is_submodule(module, attribute):
                 raise AttributeError(f"your module {name!r} has no attribute {attribute!r}")
             warnings.warn(
                 f"your {found.origin or name} hides ibc-sim's package {name}, and has no "
@@ -71,39 +70,41 @@ class Neighbours:
             loader.exec_module(module)
         return module
 
-    def _led(self, name: str, importer: Mapping[str, Any] | None) -> str:
+    def _redirected(self, name: str, importer: Mapping[str, Any] | None) -> str:
         top = name.partition(".")[0]
-        if top not in self._specs or str((importer or {}).get("__name__")).split(".")[0] in _KEEP:
+        importing_package = str((importer or {}).get("__name__")).partition(".")[0]
+        if top not in self._specs or importing_package in _NOT_REDIRECTED:
             return name
         self.load(top)
-        return own_name(name)
+        return _alias(name)
 
     @contextlib.contextmanager
-    def leading_imports(self) -> Iterator[None]:
-        """Lead `import` and `importlib.import_module` to the users' modules."""
+    def redirecting_imports(self) -> Iterator[None]:
+        """Redirect `import` and `importlib.import_module` to the users' modules."""
         statement, function = builtins.__import__, importlib.import_module
 
         def by_statement(
             name: str, globals: Any = None, locals: Any = None, fromlist: Any = (), level: int = 0
         ) -> Any:
-            name = name if level else self._led(name, globals)
+            name = name if level else self._redirected(name, globals)
             return statement(name, globals, locals, fromlist, level)
 
         def by_function(name: str, package: str | None = None) -> ModuleType:
-            return function(self._led(name, sys._getframe(1).f_globals), package)
+            return function(self._redirected(name, sys._getframe(1).f_globals), package)
 
         builtins.__import__, importlib.import_module = by_statement, by_function
         try:
             yield
         finally:
             builtins.__import__, importlib.import_module = statement, function
-            aliases = {*map(own_name, self._specs)}
+            aliases = {*map(_alias, self._specs)}
             for name in [each for each in sys.modules if each.partition(".")[0] in aliases]:
                 del sys.modules[name]
 
 
-# These mean our packages: the last three import them on our behalf, or for an object of ours.
-_KEEP = (*OURS, "lazy_loader", "pickle", "None")
+# The importers that always get ibc-sim's packages. lazy_loader, pickle and code without a module
+# name import them on ibc-sim's behalf.
+_NOT_REDIRECTED = (*OURS, "lazy_loader", "pickle", "None")
 
 
 def _is_submodule(package: ModuleType, name: str) -> bool:

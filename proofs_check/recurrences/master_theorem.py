@@ -1,4 +1,8 @@
-"""Weigh a toll against constant weights. Dividing n and stepping it down differ only in scale."""
+"""The master theorem's three cases: the toll dominates, the recursive calls do, or they balance.
+
+A call T(b·n) takes a constant step off ln n, and a call T(n − k) takes one off n. So one argument
+serves both kinds, with ln n or n as its `scale`.
+"""
 
 from typing import Any
 
@@ -15,26 +19,32 @@ from proofs_check.series.monomials import ONE, Monomial, compare
 from proofs_check.sums.antidifferences import INDEX, order_of_partial_sums
 
 
-def solved(r: Recurrence, pairs: Pairs, scale: Monomial) -> Series:
-    """Return the solution, with its leading constant if the toll decides that and it is wanted."""
+def solve(r: Recurrence, pairs: Pairs, scale: Monomial) -> Series:
+    """Return the solution, with its leading constant if that is wanted and the toll fixes it."""
     expander, width = r.expander, r.expander.effort.width
     toll = expander.series(r.toll)
-    order, toll_leads, notes = balanced(pairs, scale, toll.size, width, toll.sign == 1)
+    order, toll_leads, notes = solution_order(pairs, scale, toll.size, width, toll.sign == 1)
     expander.notes += notes
-    if expander.effort.is_fine and toll_leads and toll.sign == 1 and not varies(toll.terms[0][1]):
+    wants_constant = expander.effort.prefers_terms and toll_leads
+    if wants_constant and _has_leading_constant(toll):
         with expander.aside():
-            paid = _toll_of(order, r)
-        if paid.sign == 1 and paid.size == toll.size and not varies(paid.terms[0][1]):
-            factor = tidy(toll.terms[0][1] / paid.terms[0][1])
-            rest = balanced(pairs, scale, (toll - paid.scaled(factor)).size, width, False)[0]
+            induced = _toll_of(order, r)
+        if _has_leading_constant(induced) and induced.size == toll.size:
+            factor = tidy(toll.terms[0][1] / induced.terms[0][1])
+            matched = induced.scaled(factor)
+            rest, _, _ = solution_order(pairs, scale, (toll - matched).size, width, False)
             expander.note(
-                "{} solves the recurrence with the toll {}. By the same rule, what that differs by "
-                "from the true toll changes the solution by O({}).",
-                *(factor * order.formula, paid.scaled(factor).shortened(2).formula, rest.formula),
+                "{} solves the recurrence with the toll {}. By the same rule, the difference from "
+                "the true toll changes the solution by O({}).",
+                *(factor * order.formula, matched.shortened(2).formula, rest.formula),
             )
             if compare(rest, order) < 0:
                 return toll.like([(order, factor)], [rest])
     return r.solution(order, toll_leads)
+
+
+def _has_leading_constant(series: Series) -> bool:
+    return series.sign == 1 and not varies(series.terms[0][1])
 
 
 def _toll_of(guess: Monomial, r: Recurrence) -> Series:
@@ -47,7 +57,7 @@ def _toll_of(guess: Monomial, r: Recurrence) -> Series:
     return toll
 
 
-def balanced(
+def solution_order(
     pairs: Pairs, scale: Monomial, toll: Monomial | None, width: int, is_order: bool
 ) -> tuple[Monomial, bool, list[Note]]:
     """Return the order, whether the toll leads, and the steps.
@@ -65,8 +75,8 @@ def balanced(
 
     if toll is None:
         return without_toll("There is no toll.")
-    known = "The toll has the order {}" if is_order else "The toll is O({}). Reckon with that bound"
-    if toll.swings:
+    known = "The toll has the order {}" if is_order else "The toll is O({}). Use that bound"
+    if toll.oscillates:
         raise Undecided("The order of the toll depends on a rounding in an exponent.")
     if toll != ONE and compare(toll.log[0][0], scale) > 0:
         if compare(toll, ONE) < 0:
@@ -76,7 +86,7 @@ def balanced(
     excess = excess_at(rate, pairs)
     if scale != INDEX:
         known += ", which lies between two powers, so the theorem of Akra and Bazzi applies"
-    ratio = f"{known}. Each level of calls pays, in the limit, {{}} times the last"
+    ratio = f"{known}. In the limit, each level of calls costs {{}} times the one before"
     shown = toll.formula, excess + 1
     if (side := decided_sign(excess)) is None:
         raise Undecided(f"{ratio}, which cannot be compared with 1.", *shown)
@@ -86,8 +96,5 @@ def balanced(
         return toll, True, [(f"{ratio}. That is below 1, so the first level leads.", *shown)]
     levels = order_of_partial_sums(toll / grown(rate) / (ONE if scale == INDEX else INDEX), width)
     message = f"{ratio}, so the levels are added up. Together they have the order {{}}."
-    return (
-        grown(rate) * levels,
-        levels != ONE,
-        [(message, *shown, (grown(rate) * levels).formula)],
-    )
+    order = grown(rate) * levels
+    return order, levels != ONE, [(message, *shown, order.formula)]
