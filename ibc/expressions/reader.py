@@ -65,9 +65,7 @@ _TOO_DEEP = f"the expression nests deeper than the limit of {MAX_DEPTH}. Flatten
 
 
 def read_expression(
-    text: str,
-    names: Collection[str] | None = None,
-    functions: Mapping[str, Arity] | None = None,
+    text: str, names: Collection[str] | None = None, functions: Mapping[str, Arity] | None = None
 ) -> Expression:
     """Read an expression's text into a tree. Nothing is run.
 

@@ -36,11 +36,7 @@ def quantities_in(parts: Iterable[Expression]) -> tuple[Expression, ...]:
 
 
 def noises_of(
-    quantities: Plan,
-    coefficients: Coefficients,
-    x: Floats,
-    time: float,
-    horizon: float,
+    quantities: Plan, coefficients: Coefficients, x: Floats, time: float, horizon: float
 ) -> Floats:
     """Return the slopes (m, d) of m quantities along each Brownian motion, at this point."""
     step = math.sqrt(horizon) * INSTANT

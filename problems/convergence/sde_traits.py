@@ -33,9 +33,7 @@ from problems.formulas.coefficients import Coefficients
 from problems.formulas.functional import Functional, Stop
 from problems.formulas.names import TIME
 from problems.formulas.path_readings import Final, Integral
-from problems.formulas.properties import (
-    is_continuous,
-)
+from problems.formulas.properties import is_continuous
 from problems.sde.problem import SDEProblem
 
 # Trial paths follow a risk down to this level. Beyond it they would cost more than a search.

@@ -7,9 +7,7 @@ import attrs
 import numpy as np
 
 from ibc.expressions.numeric import Plan
-from ibc.expressions.tree import (
-    Expression,
-)
+from ibc.expressions.tree import Expression
 from problems.formulas.names import Floats, state_name, values_at
 from problems.formulas.properties import depends_on, is_zero
 

@@ -4,17 +4,7 @@ from typing import Any
 
 import sympy
 
-from proofs_check.formulas import (
-    POSITIVE,
-    Ceil,
-    Extreme,
-    Floor,
-    Held,
-    Max,
-    Rounding,
-    Sum,
-    power,
-)
+from proofs_check.formulas import POSITIVE, Ceil, Extreme, Floor, Held, Max, Rounding, Sum, power
 from proofs_check.series.arithmetic import Series
 from proofs_check.series.expansion import Special
 from proofs_check.sums.closed_forms import polynomial_of
