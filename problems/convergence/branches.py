@@ -50,3 +50,13 @@ def other_branch(node: Expression) -> Expression:
         case Call("abs" | "sign", _):
             return apply("neg", node)
     return minus(1, apply("abs", node)) if is_condition(node) or is_a_smooth_step(node) else node
+
+
+def switch_of(node: Expression) -> tuple[Expression, Expression, Expression] | None:
+    """Return a part that switches, its margin, and its value on the other side of the threshold."""
+    match node:
+        case Call("normcdf" | "erf" | "tanh" | "atan" | "exp" as function, (inner,)):
+            # Near the threshold, this differs much from the part only if that is a steep step.
+            return node, inner, apply(function, apply("neg", inner))
+    is_sharp = margin_of(node) != ZERO and not is_a_smooth_step(node)
+    return (node, margin_of(node), other_branch(node)) if is_sharp else None

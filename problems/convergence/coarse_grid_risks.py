@@ -10,7 +10,8 @@ from ibc.expressions.numeric import evaluate
 from ibc.expressions.tree import JUMPS, Expression, names_in, walk
 from problems.convergence.time_scales import TRIED_PARTS, time_scale_of
 from problems.convergence.traits import HALF_ORDER, SURELY_FIRST_ORDER, UNKNOWN_ORDER, GridRisk
-from problems.formulas.names import TIME, reading_name, state_name
+from problems.formulas.functional import Functional
+from problems.formulas.names import TIME, Floats, reading_name, state_name
 from problems.formulas.path_readings import At, Integral, Mean
 from problems.formulas.properties import KINKS, applies, has_no_hidden_peak, is_affine, is_zero
 from problems.formulas.sde_formulas import Formulas
@@ -109,16 +110,24 @@ def risk_of_jumps(problem: SDEProblem, formulas: Formulas) -> GridRisk | None:
     return None
 
 
+def _dates_and_least_gap(f: Functional) -> tuple[Floats, float]:
+    dates = np.unique([0, 1, *(each.fraction for each in f.readings if isinstance(each, At))])
+    gaps = np.diff(dates)
+    return dates, float(gaps[gaps > _SAME_DATE].min())
+
+
+def level_of_dates(f: Functional) -> int:
+    """Return the first level with a step no longer than the time between any two dates of f."""
+    return math.ceil(-math.log2(_dates_and_least_gap(f)[1]))
+
+
 def risk_of_dates(formulas: Formulas, finest: int) -> GridRisk | None:
     """A date between breakpoints is read by linear interpolation, which lacks some variance.
 
     That is no risk if the variance that is lacking is small beside the time between two dates, and
     the last levels have each regained a like amount: their means then show the bias that is left.
     """
-    readings = formulas.functional.readings
-    dates = np.unique([0, 1, *(each.fraction for each in readings if isinstance(each, At))])
-    gaps = np.diff(dates)
-    gap = gaps[gaps > _SAME_DATE].min()
+    dates, gap = _dates_and_least_gap(formulas.functional)
 
     def lacking(level: int) -> float:
         offsets = dates * 2.0**level % 1

@@ -5,32 +5,40 @@ such events. An event is a cluster of values far beyond the usual ones, or a bra
 that few paths take. A branch is looked at alone, since f may keep a usual size there.
 """
 
+import functools
 import itertools
 from collections.abc import Iterator, Mapping
 
 import attrs
 import numpy as np
 
-from ibc.expressions.algebra import ZERO, apply, given
+from ibc.expressions.algebra import ZERO, apply, given, minus
 from ibc.expressions.numeric import Plan, evaluate
-from ibc.expressions.tree import Call, Expression, rewrite, walk
+from ibc.expressions.tree import Call, Expression, Name, rewrite, walk
 from problems.convergence.branches import (
     is_a_smooth_step,
     margin_of,
     other_branch,
     single_branches,
+    switch_of,
     varies,
 )
 from problems.convergence.traits import RareEvent
 from problems.convergence.trial_paths import POWERS, Flags, TrialPaths
 from problems.formulas.functional import Functional
 from problems.formulas.names import TIME, Floats, state_name
-from problems.formulas.path_readings import Final
+from problems.formulas.path_readings import Final, Integral, Mean, Stopped
+from problems.formulas.properties import is_condition
 
 # An event is rare if at most this share of the paths meets it.
 _RARE_SHARE = 0.05
 # The number of branches that are looked at one by one. Further rare ones are taken together.
 _MOST_BRANCHES = 12
+# A limit on the branches that are switched by force, times the parts of f.
+_MOST_SWITCHED_PARTS = 20_000
+# The least number of paths in a cluster of far values, and its ratio to those in the gap before it.
+_CLUSTER_PATHS = 12
+_CLUSTER_RATIO = 3
 # The least number of paths that is more than luck.
 _FEW_PATHS = 4
 # A level shows an event if it gives it about this share of its chance. That is judged by a count
@@ -50,11 +58,10 @@ Sizes = Mapping[int, Floats]
 
 @attrs.define
 class _Trial:
-    """f and its parts on the trial paths. An event that they do not show gets `level_if_unseen`."""
+    """f and its parts on the trial paths."""
 
     f: Functional
     paths: TrialPaths
-    level_if_unseen: int
     _readings: dict[tuple[object, ...], dict[str, Floats]] = attrs.field(factory=dict)
 
     def _read(self, f: Functional, level: int) -> dict[str, Floats]:
@@ -114,7 +121,7 @@ def _event(paths: TrialPaths, sizes: Sizes, own: Floats, least: float, size: flo
 
 
 def _clusters(trial: _Trial) -> Iterator[RareEvent]:
-    """Yield the far values of f that are about as likely as those a quarter as far out.
+    """Yield the far values of f that lie beyond a gap: few paths are between 1/8 as far and them.
 
     A tail that thins out steadily has no such gap, and is foretold by the samples.
     """
@@ -130,9 +137,14 @@ def _clusters(trial: _Trial) -> Iterator[RareEvent]:
     sure = np.minimum(sizes[paths.finest], 2 * sizes[paths.finest - 1])
     usual = np.quantile(sure[: paths.true_count], 1 - _RARE_SHARE)
     for least in 2 ** np.unique(np.ceil(np.log2(sure[sure > 4 * usual])) - 1):
-        far, nearer = sure > least, sure > least / 4
-        if 2 * paths.chances(far).max() >= paths.chances(nearer).max():
+        far, in_the_gap = sure > least, (least / 8 < sure) & (sure <= least)
+        if far.sum() >= max(_CLUSTER_PATHS, _CLUSTER_RATIO * in_the_gap.sum()):
             yield _event(paths, sizes, sure, least, min(2 * least, np.median(sure[far])))
+
+
+def _differs(node: Expression, own: Floats, usual: Floats) -> Flags:
+    """Say for each path whether a part ever has another value than its `usual` form."""
+    return np.asarray((abs(own - usual) > _FLAT * is_a_smooth_step(node)).any(axis=1))
 
 
 def _rare_branches(trial: _Trial) -> Changes:
@@ -147,8 +159,7 @@ def _rare_branches(trial: _Trial) -> Changes:
     for level in (trial.paths.coarsest, trial.paths.finest):
         values = trial.parts([*itertools.chain(*pairs)], level)
         for (node, form), own, simple in zip(pairs, values[::2], values[1::2], strict=True):
-            differs = abs(own - simple) > _FLAT * is_a_smooth_step(node)
-            if differs.any(axis=1).mean() <= _RARE_SHARE:
+            if _differs(node, own, simple).mean() <= _RARE_SHARE:
                 usual.setdefault(node, form)
 
     def repeats_a_factor(node: Expression) -> bool:
@@ -158,8 +169,8 @@ def _rare_branches(trial: _Trial) -> Changes:
     return {node: form for node, form in usual.items() if not repeats_a_factor(node)}
 
 
-def _of_a_branch(trial: _Trial, usual: Changes) -> Iterator[RareEvent]:
-    """Yield the event that fine paths take the branch, and that coarse ones do if more do so."""
+def _of_a_branch(trial: _Trial, usual: Changes) -> tuple[RareEvent | None, RareEvent | None]:
+    """Return the event that fine paths take the branch, and that coarse ones do if more do so."""
     paths = trial.paths
     sharp = {
         node: apply("where", apply(">", margin_of(node, form), 0), node, form)
@@ -169,74 +180,117 @@ def _of_a_branch(trial: _Trial, usual: Changes) -> Iterator[RareEvent]:
     sizes = {level: trial.effect(sharp, usual, level) for level in paths.by_level}
     fine, coarse = sizes[paths.finest], sizes[paths.coarsest]
     only_coarse = np.count_nonzero(coarse) >= 2 * np.count_nonzero(fine) + _FEW_PATHS
-    for own in [fine] * bool(fine.any()) + [coarse] * bool(only_coarse):
+
+    def event(own: Floats) -> RareEvent:
         likeliest = paths.grouped(own)[paths.chances(own > 0).argmax()]
-        yield _event(paths, sizes, own, 0, likeliest[likeliest > 0].mean())
+        return _event(paths, sizes, own, 0, likeliest[likeliest > 0].mean())
+
+    return event(fine) if fine.any() else None, event(coarse) if only_coarse else None
 
 
-def _switched(trial: _Trial, node: Expression, distances: Floats) -> tuple[float, Floats]:
-    """Force a part to take its other branch, on true paths at these `distances` from doing so.
+def _switched(
+    trial: _Trial, node: Expression, other: Expression, distances: Floats
+) -> tuple[float, Floats]:
+    """Force a part to take its `other` branch, on true paths at these `distances` from doing so.
 
     Return the change of f on the nearest ones, and the distances, infinite where f does not change.
     """
-    effects = trial.effect({node: other_branch(node)}, {}, trial.paths.finest)[: len(distances)]
+    effects = trial.effect({node: other}, {}, trial.paths.finest)[: len(distances)]
     distances = np.where(effects > 0, distances, np.inf)
     nearest = effects[np.argsort(distances)[: min(_FEW_PATHS, np.count_nonzero(effects))]]
     return float(np.median(nearest)) if nearest.size else 0, distances
 
 
 def _chance_to_reach(distances: Floats) -> float:
-    """Extrapolate the chance of the distance 0 from the least distances, by an exponential tail."""
+    """Extrapolate the chance of the distance 0 from the least distances, by an exponential tail.
+
+    Where the distances say nothing, it is the largest chance that the paths could have missed.
+    """
     nearest, further = np.sort(distances)[[_FEW_PATHS - 1, _TAIL_PATHS - 1]]
     steps = nearest / (further - nearest) if further > nearest else 0
     return float(_FEW_PATHS / len(distances) * (_FEW_PATHS / _TAIL_PATHS) ** steps)
 
 
-def _of_a_seldom_met_branch(
-    trial: _Trial, node: Expression, form: Expression, met: list[RareEvent]
-) -> Iterator[RareEvent]:
-    """Scaled noise seldom finds a thin band, a small target or many conditions at once.
+def _seldom_taken(trial: _Trial, rare: Changes) -> dict[Expression, tuple[float, float]]:
+    """Return a size and a high guess of the chance, for each branch that few true paths take.
 
-    So only its distance can show such a branch to be too rare to matter.
+    Scaled noise seldom finds a thin band, a small target or many conditions at once. So such a
+    branch is switched by force, and only its distance can show it to be too rare to matter.
     """
-    paths, (margins,) = trial.paths, trial.parts([margin_of(node, form)], trial.paths.finest)
-    distances = np.broadcast_to(abs(margins).min(axis=1), paths.true_count)
-    size, if_it_matters = _switched(trial, node, distances)
-    chance = min(_chance_to_reach(distances), _chance_to_reach(if_it_matters))
-    if met:
-        yield attrs.evolve(met[0], most_chance=max(met[0].most_chance, chance))
-    else:
-        yield RareEvent(size, 0, chance, trial.level_if_unseen, True)
+    paths, f = trial.paths, trial.f
+    margins = [margin_of(node, form) for node, form in rare.items()]
+    distances = {
+        node: np.broadcast_to(abs(own).min(axis=1), paths.true_count)
+        for node, own in zip(rare, trial.parts(margins, paths.finest), strict=True)
+    }
+    # A reading that is 0 or 1 says whether its expression, or the stop, ever holds.
+    flags: dict[Expression, Expression] = {
+        Name(name): f.stop if f.stop and isinstance(each, Stopped) else each.expression
+        for name, each in f.by_name.items()
+        if is_condition(each.expression) and not isinstance(each, Mean | Integral)
+    }
+
+    @functools.cache
+    def chance(node: Expression) -> float:
+        """A part is no likelier to switch than the rare parts in it, if those settle it."""
+        whole, own = flags.get(node, node), _chance_to_reach(distances[node])
+        inner = {each: rare[each] for each in walk(whole) if each in rare and each != node}
+        return min(own, sum(map(chance, inner))) if given(whole, inner) == rare[node] else own
+
+    values = trial.parts([*itertools.chain(*rare.items())], paths.finest)
+    pairs = zip(rare, values[::2], values[1::2], strict=True)
+    taken = {node: _differs(node, own, usual).sum() for node, own, usual in pairs}
+    # Those that no path takes come first, and of those the ones that are hardest to rule out.
+    seldom = sorted(rare, key=lambda node: (taken[node], -chance(node)))[: _most_switched(f)]
+    found = {}
+    for node in seldom:
+        other = minus(1, node) if node in flags else other_branch(node)
+        size, if_it_matters = _switched(trial, node, other, distances[node])
+        found[node] = size, min(chance(node), _chance_to_reach(if_it_matters))
+    return found
+
+
+def _most_switched(f: Functional) -> int:
+    return max(_MOST_BRANCHES, _MOST_SWITCHED_PARTS // sum(1 for _ in walk(*f.parts)))
 
 
 def _of_common_branches(trial: _Trial, rare: Changes) -> Iterator[RareEvent]:
-    """Yield each jump or kink that many paths pass.
+    """Yield each jump, kink or smoothed step that many paths pass.
 
     If the samples show no change of its size, two of them cancel but for a thin band.
     """
     paths, f = trial.paths, trial.f
     finals = (each.expression for each in f.readings if isinstance(each, Final))
     nodes = (e for e in dict.fromkeys(walk(f.expression, *finals)) if e not in rare and varies(e))
-    switching = (each for each in nodes if margin_of(each) != ZERO and not is_a_smooth_step(each))
-    for node in itertools.islice(switching, _MOST_BRANCHES):
-        (margins,) = trial.parts([margin_of(node)], paths.finest)
-        size, _ = _switched(trial, node, abs(margins[:, -1]))
-        yield RareEvent(size, _RARE_SHARE, _RARE_SHARE, trial.level_if_unseen, False)
+    switching = (found for each in nodes if (found := switch_of(each)))
+    for node, margin, other in itertools.islice(switching, _most_switched(f)):
+        at_the_end = trial.parts([margin], paths.finest)[0][:, -1]
+        if at_the_end.min() <= 0 <= at_the_end.max():
+            size, _ = _switched(trial, node, other, abs(at_the_end))
+            yield RareEvent(size, _RARE_SHARE, _RARE_SHARE, paths.coarsest, False)
 
 
-def rare_events(f: Functional, paths: TrialPaths, level_of_dates: int) -> list[RareEvent]:
+def rare_events(f: Functional, paths: TrialPaths, needed: int) -> list[RareEvent]:
     """Return the events that a search has to meet, if it starts on the paths' coarsest level.
 
-    From the `level_of_dates` on, grids have breakpoints between any two dates of f's conditions.
+    The level `needed` resolves the problem's dates and its quick changes. If the paths are coarser,
+    they can neither rule out a rare branch nor say which level shows it.
     """
-    trial = _Trial(f, paths, level_of_dates if level_of_dates > paths.finest else paths.coarsest)
+    trial = _Trial(f, paths)
     rare = _rare_branches(trial)
-    found, listed = [*_clusters(trial), *_of_common_branches(trial, rare)], [*rare.items()]
-    for node, form in listed[:_MOST_BRANCHES]:
-        found += (met := [*_of_a_branch(trial, {node: form})])
-        inner = {each: value for each, value in rare.items() if each != node}
-        if not any(each.least_chance for each in met) and given(node, inner) != form:
-            found += _of_a_seldom_met_branch(trial, node, form, met)
-    if others := dict(listed[_MOST_BRANCHES:]):
-        found += _of_a_branch(trial, others)
+    found = [*_clusters(trial), *_of_common_branches(trial, rare)]
+    seldom, singly = _seldom_taken(trial, rare), [*rare][:_MOST_BRANCHES]
+    if others := {node: form for node, form in rare.items() if node not in singly}:
+        found += filter(None, _of_a_branch(trial, others))
+    for node, form in rare.items():
+        event, on_coarse_paths = (
+            _of_a_branch(trial, {node: form}) if node in singly else (None, None)
+        )
+        if node in seldom and not (event and event.least_chance):
+            size, chance = seldom[node]
+            event = event or RareEvent(size, 0, 0, paths.coarsest, True)
+            if needed > paths.finest:
+                event, chance = attrs.evolve(event, level=needed), _FEW_PATHS / paths.true_count
+            event = attrs.evolve(event, most_chance=max(event.most_chance, chance))
+        found += filter(None, (event, on_coarse_paths))
     return found

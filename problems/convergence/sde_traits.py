@@ -9,6 +9,7 @@ from ibc.expressions.tree import names_in
 from problems.convergence.coarse_grid_risks import (
     is_linear,
     joined,
+    level_of_dates,
     risk_of_dates,
     risk_of_jumps,
     risk_of_quick_changes,
@@ -36,7 +37,7 @@ from problems.formulas.path_readings import Final, Integral
 from problems.formulas.properties import is_continuous
 from problems.sde.problem import SDEProblem
 
-# Trial paths follow a risk down to this level. Beyond it they would cost more than a search.
+# The finest level that trial paths take for weak noise. Beyond it they cost more than a search.
 _DEEPEST_TRIAL_LEVEL = 10
 
 
@@ -109,13 +110,14 @@ def traits_of(problem: SDEProblem, bridged: bool = False, chooses: bool = False)
     @functools.cache
     def events(first: int) -> tuple[RareEvent, ...]:
         assert problem.formulas is not None
-        risks = risk_of_quick_changes(problem, first), weak_noise(first + 3, 0.5)
-        needed = min(max((each.level for each in risks if each), default=0), _DEEPEST_TRIAL_LEVEL)
+        weak = weak_noise(first + 3, 0.5)
+        needed = max(level_of_dates(f), time_scale_of(problem.formulas, problem.x0).level)
+        finest = max(
+            needed + 1, min(weak.level if weak else 0, _DEEPEST_TRIAL_LEVEL), stop_level + 2
+        )
         with np.errstate(all="ignore"):
-            level = max(needed, stop_level + 2)
-            paths = trial_paths(problem.formulas, problem.x0, first, level, bridged)
-            dates = time_scale_of(problem.formulas, problem.x0).level * bool(f.stop)
-            return tuple(rare_events(f, paths, dates)) if paths else ()
+            paths = trial_paths(problem.formulas, problem.x0, first, finest, bridged)
+            return tuple(rare_events(f, paths, needed)) if paths else ()
 
     return Traits(
         order=HALF_ORDER if extremes else FIRST_ORDER,

@@ -88,13 +88,14 @@ def trial_paths(
 ) -> TrialPaths | None:
     """Walk the levels from `first` up to one that is `needed`, or to the usual finest.
 
-    A large or stiff problem gets fewer levels, and the result is None if under three are left.
+    A large or stiff problem gets the three finest levels that can be afforded, and the result is
+    None if Euler's scheme is not stable on those.
     If a scheme `is_bridged`, it sees what happens between breakpoints, and so these paths show it.
     """
     coefficients, horizon = formulas.coefficients, formulas.functional.horizon
     affordable = min(_DEEPEST_LEVEL, (_MOST_ENTRIES // len(coefficients.entries)).bit_length() - 1)
     finest = min(max(first + _LEVELS_ABOVE, needed, _LEAST_LEVEL), affordable)
-    if finest < first + 2:
+    if finest < 2:
         return None
     steps, noises = 2**finest, len(coefficients.b[0])
     size = _MOST_VALUES // (steps * len(coefficients.entries) * len(_FACTORS))
@@ -113,4 +114,9 @@ def trial_paths(
         parts = increments.reshape(2**level, points, -1, paths, noises).sum(axis=2)
         return euler_paths(coefficients, x0, horizon, parts)
 
-    return TrialPaths({level: walked(level) for level in range(first, finest + 1)})
+    found = {level: walked(level) for level in range(min(first, finest - 2), finest + 1)}
+    if first > finest - 2:
+        moves = [np.median(abs(each[:, -1] - each[:, 0]), axis=0) for each in found.values()]
+        if not (np.max(moves, axis=0) <= 2 * np.min(moves, axis=0)).all():
+            return None
+    return TrialPaths(found)

@@ -12,7 +12,7 @@ from scipy.stats import chi2, kstest, ncx2, norm
 from algorithms import estimate, replay
 from algorithms.estimators.adaptive.missed_events import missed_events
 from algorithms.stats.moments import Moments
-from ibc import BitSource, IbcWarning
+from ibc import BitSource, IbcWarning, LimitError
 from problems import SDEProblem, load_problem
 from problems.convergence.sde_traits import traits_of
 from problems.convergence.traits import RareEvent
@@ -97,6 +97,18 @@ CASES = {
         0.4,
         {},
     ),
+    "a band between two steep steps": (
+        scalar("final(x) + 5e3*(tanh(1e5*(final(x) - 1)) - tanh(1e5*(final(x) - 1.0002)))"),
+        2 * norm.pdf(1.0001),
+        0.12,
+        FAST,
+    ),
+    "a band after many other rare branches": (
+        scalar("sum(final(x) > 2 + i/10, i, 0, 13) + 1e4*(1 < final(x) < 1.0002)"),
+        norm.sf(2 + np.arange(14) / 10).sum() + 2 * norm.pdf(1.0001),
+        0.12,
+        FAST,
+    ),
     "the first level alone meets it, too often": (
         scalar("final(x) + 1000*(final(x) < 35)", 0, "0.2*x", 100),
         100 + 1000 * norm.cdf((math.log(0.35) + 0.02) / 0.2),
@@ -148,6 +160,48 @@ def test_a_window_on_the_stopping_time_that_no_grid_so_far_resolves_withholds_co
         assert estimate(problem, 0.05, max_cost=1e9, fast=True).stopped_by == "rare-event"
 
 
+def _independent(count, **keys):
+    names = [f"x{i}" for i in range(count)]
+    return pair(state=names, x0=[0] * count, drift=[0] * count, diffusion=np.eye(count), **keys)
+
+
+@pytest.mark.parametrize(
+    ("problem", "first", "size", "chance", "level"),
+    [
+        (scalar("final(x) + 1e3*(at(x, 1/500) > 3/sqrt(500))"), 0, 1e3, norm.sf(3), 8),
+        (scalar("final(x) + 1e3*(at(x, 1e-4) > 0.03)"), 0, 1e3, norm.sf(3), 14),
+        (
+            _independent(15, f=f"1e4*({' and '.join(f'final(x{i}) > 0' for i in range(15))})"),
+            *(0, 1e4, 2.0**-15, 0),
+        ),
+        *(
+            (
+                _independent(3, f="1e5*(1 - stopped())", stop="max(x0, x1, x2) > 0.003"),
+                *(first, 1e5, (2 * norm.cdf(0.003) - 1) ** 3, 0),
+            )
+            for first in (3, 12)
+        ),
+    ],
+)
+def test_an_event_that_few_paths_could_meet_is_not_ruled_out(problem, first, size, chance, level):
+    events = traits_of(problem).rare_events(first)
+    assert any(
+        e.size > size / 2 and e.least_chance < chance < e.most_chance and e.level >= level
+        for e in events
+    )
+
+
+@pytest.mark.parametrize("spread", [1, 1.5, 2])
+def test_a_lognormal_mean_is_not_taken_for_a_rare_event(spread):
+    events = traits_of(scalar(f"exp({spread}*final(x))")).rare_events(0)
+    assert all(each.least_chance > 1e-3 or each.size * each.most_chance < 1e-3 for each in events)
+
+
+def test_a_cost_limit_that_an_early_stop_uses_up_says_so():
+    with pytest.raises(LimitError, match="Paths stop so soon that it needs level"):
+        estimate(scalar("final(x)", stop="x > 1e-5"), 0.1, max_cost=1e9)
+
+
 def test_a_band_that_no_sample_meets_leaves_the_error_unknown():
     with pytest.warns(IbcWarning, match="no level's samples show any spread"):
         found = estimate(scalar("1e3*(final(x) > 1 and final(x) < 0)"), 0.05, fast=True)
@@ -197,7 +251,11 @@ def test_the_first_trial_paths_have_the_true_law_on_every_level(is_bridged):
 def test_a_large_problem_gets_fewer_levels_of_trial_paths():
     problem = dense(40, 40)
     assert trial_paths(problem.formulas, problem.x0, 4, 0, False).finest == 6
-    assert trial_paths(problem.formulas, problem.x0, 5, 0, False) is None
+    assert trial_paths(problem.formulas, problem.x0, 9, 0, False).coarsest == 4
+
+
+def test_an_equation_too_stiff_for_trial_paths_has_none():
+    assert traits_of(scalar("max(final(x), 0)", "-1e5*x", x0=1)).rare_events(17) == ()
 
 
 @pytest.mark.parametrize(
@@ -215,5 +273,5 @@ def test_a_large_problem_gets_fewer_levels_of_trial_paths():
 def test_each_level_and_the_words_must_suffice_to_meet_an_event(counts, words, seen, is_met):
     event = RareEvent(size=100, least_chance=0, most_chance=0.01, level=1, feels_the_grid=True)
     evidence = {k: Moments(n, 0, seen**2, 0, seen**4) for k, n in enumerate(counts)}
-    missed = missed_events([event], evidence, (), words, tolerance=0.1)
+    missed = missed_events([event], evidence, (), words, 0, tolerance=0.1)
     assert (missed is None) if is_met else (missed.first, missed.samples) == (1, 5000)

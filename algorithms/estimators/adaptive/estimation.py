@@ -8,6 +8,7 @@ import attrs
 
 from algorithms.costs.limits import DEFAULT_MAX_COST
 from algorithms.costs.shapes import Problem
+from algorithms.estimators.adaptive import policy
 from algorithms.estimators.adaptive.doubling import DoublingSearch
 from algorithms.estimators.adaptive.progress import Forecast
 from algorithms.estimators.adaptive.result import Estimate
@@ -133,10 +134,12 @@ def searched(
     search = kind(rounds, target.tol, _finest_runnable(rounds, target.max_level), second_look, fast)
     search.run()
     if not search.tallies:
+        level = rounds.traits.stop_level
+        cause = f" Paths stop so soon that it needs level {level}." * (level > policy.LOOK_LEVEL)
         raise LimitError(
             f"the maximal cost of {rounds.limit} ran out before the pilot had an estimate, after a "
-            f"total of {rounds.ledger.total}: its next round would pass the limit. Raise "
-            "--max-cost (max_cost in Python)."
+            f"total of {rounds.ledger.total}: its next round would pass the limit.{cause} "
+            "Raise --max-cost (max_cost in Python)."
         )
     rounds.forecast.finish()
     return search

@@ -46,12 +46,13 @@ def missed_events(
     evidence: Mapping[int, Moments],
     largest: Sequence[float],
     words: float,
+    stable: int,
     tolerance: float,
 ) -> MissedEvents | None:
     """Judge an estimate by the samples of its levels. None means that they suffice.
 
     `largest` are the largest deviations of f that they showed, in rising order, and `words` is the
-    number of different words.
+    number of different words. No new start may lie below the level `stable`.
     """
     first, often = min(evidence), min(largest[-policy.EVENTS_AT_A_TOLERANCE :], default=0)
     # Trial paths may meet an event that true paths hardly do. The samples must bear them out.
@@ -79,7 +80,7 @@ def missed_events(
     if not (missed := [each for each in events if not was_met(each)]):
         return None
     return MissedEvents(
-        first=max(each.level for each in missed),
+        first=max(stable, *(each.level for each in missed)),
         samples=max(_samples_to_meet(each, tolerance) for each in missed),
         size=max(missed, key=lambda each: each.size * each.most_chance).size,
     )

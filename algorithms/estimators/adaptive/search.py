@@ -129,7 +129,7 @@ class Search:
         events = self.rounds.traits.rare_events(first)
         words = 2**self.q if self.rounds.variant.uses_bits else math.inf
         self.missed = missed_events(
-            events, self.evidence(), self.pooled.tail, words, self.tolerance
+            events, self.evidence(), self.pooled.tail, words, self.stable, self.tolerance
         )
         if self.missed is None:
             return
