@@ -208,9 +208,23 @@ def test_a_band_that_no_sample_meets_leaves_the_error_unknown():
     assert (found.stopped_by, found.std_error) == ("no-spread", None)
 
 
-def test_an_event_that_is_too_rare_to_matter_changes_nothing():
-    plain, wary = (estimate(scalar(f"final(x) + 1e4*(final(x) > {c})"), 0.1) for c in (1e9, 8))
-    assert (wary.estimate, wary.ledger) == (plain.estimate, plain.ledger)
+@pytest.mark.parametrize("event", ["final(x) > 8", "final(x) > 8 or final(x) < -8"])
+def test_an_event_that_is_too_rare_to_matter_changes_nothing(event):
+    without, found = (estimate(scalar(f"final(x) + {s}*({event})"), 0.1) for s in (0, 1e4))
+    assert (found.estimate, found.ledger) == (without.estimate, without.ledger)
+
+
+def test_an_event_that_is_never_met_still_gets_its_samples_and_its_words():
+    found = estimate(scalar("final(x) + 1e3*(final(x) > 1 and final(x) < 0)"), 0.1)
+    assert found.converged
+    assert found.pilot.evaluations > 5e3 / 0.1
+    assert 2**found.q > 1e3 / 0.1
+    assert found.levels[1].samples > 1e3
+
+
+def test_an_event_that_only_coarse_paths_meet_is_found():
+    events = traits_of(scalar("final(x) + 1e3*(final(x) < 20)", 0, "0.3*x", 100)).rare_events(0)
+    assert any(e.size > 500 and e.most_chance > norm.cdf(-0.8 / 0.3) and e.level for e in events)
 
 
 @pytest.mark.parametrize("name", ["call", "asian", "lookback", "geometric-asian"])
