@@ -120,7 +120,7 @@ def _large_problems() -> Iterator[tuple[object, ...]]:
 
 def main() -> None:
     multilevel(MAXIMUM, Schedule.from_eps(0.1))
-    print_table("Two workers", ["ε", "one, s", "two, s", "ratio"], _workers())
+    print_table("Two workers", ["ε", "one worker, s", "two workers, s", "ratio"], _workers())
     print_table("ε = 0.001, on all cores", ["variant", "seconds", "peak MB"], _largest())
     print_table("Ten times the work", ["", "fine steps", "ns a step", "peak MB"], _ten_times())
     print_table("Time to an answer", ["", "seconds"], _answers())

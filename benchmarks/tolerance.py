@@ -138,7 +138,7 @@ def _draw(curves: dict[str, Curve]) -> None:
 
 def main() -> None:
     with warnings.catch_warnings(action="ignore", category=IbcWarning):
-        headings = ["payoff", "T", "published", "ours", "share", "RMS / T"]
+        headings = ["payoff", "T", "published", "ours", "ours / published", "RMS / T"]
         print_table("Fine steps", headings, _steps())
         with on_one_core():
             headings = ["problem", "T", "plain, s", "`--fast`, s", "ratio", "at 20·T"]

@@ -1,4 +1,3 @@
-from .core.bounds import Bounds
 from .core.errors import (
     IbcError,
     IbcWarning,
@@ -7,6 +6,7 @@ from .core.errors import (
     NonFiniteError,
     TapeTooShortError,
 )
+from .core.exact_or_bounded import Bounds
 from .expressions import ExpressionError, read_expression
 from .independence.by_enumeration import Independence, Witness, check_independence
 from .independence.by_rank import check_affine
@@ -15,6 +15,8 @@ from .independence.hash_collisions import Collision, worst_collision
 from .laws.analysis import Analysis, Instance, WorstCase, analyse, worst_case
 from .laws.walk_setup import NotDeterministicError
 from .ledger import Ledger, Prices
+from .model.algorithm_as_function import RefinedAlgorithm
+from .model.algorithm_as_maps import Algorithm
 from .model.audit import (
     Audit,
     BudgetError,
@@ -25,8 +27,6 @@ from .model.audit import (
     run,
 )
 from .model.oracle import Oracle
-from .model.psi_tau_phi import Algorithm
-from .model.refined_model import RefinedAlgorithm
 from .sources.bit_source import BitSource
 from .sources.random_reals import RandomReal
 

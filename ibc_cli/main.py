@@ -15,7 +15,7 @@ import click
 
 import algorithms
 from ibc.core.errors import ABSOLUTE, IbcError, IbcWarning, InputError, unknown
-from ibc.showing.cells import printable
+from ibc.showing.table_cells import printable
 from ibc_cli.output import FAILED, INTERRUPTED, show
 from ibc_cli.streams import make_fail_safe
 

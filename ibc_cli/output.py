@@ -8,8 +8,8 @@ from typing import Any
 
 import click
 
-from ibc.showing.cells import printable
 from ibc.showing.pages import Caution, Page, Shown, Table, page_of
+from ibc.showing.table_cells import printable
 
 # Exit codes. NO is a negative answer, such as "refuted" or "not converged"; FAILED is an error.
 NO = 1

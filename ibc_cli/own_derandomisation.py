@@ -9,8 +9,8 @@ import numpy as np
 from algorithms.internal import SideBySide
 from ibc import Bounds, InputError
 from ibc.core.rationals import as_fraction, in_full
-from ibc.showing.cells import count
-from ibc.showing.values import as_json, as_text, bounds_as_text, fraction_and_decimal
+from ibc.showing.output_formatting import as_json, as_text, bounds_as_text, fraction_and_decimal
+from ibc.showing.table_cells import count
 from ibc_cli.output import print_table, print_text
 
 _UNKNOWN = Bounds(-math.inf, math.inf)

@@ -40,7 +40,7 @@ def main(path: Path = PICTURE) -> None:
             label, end = f"{variant}: {savings[-1]:.0f}", (PLANNED_EPS[-1], savings[-1])
             saved.annotate(label, end, (7, 0), textcoords="offset points", va="center")
         saved.set(title="The saving grows as ε falls", xlabel="accuracy ε")
-        saved.set_ylabel("times fewer bits than the variant bit")
+        saved.set_ylabel("times fewer bits than the baseline")
         saved.invert_xaxis()
         saved.yaxis.set_major_formatter("{x:g}")
         saved.minorticks_off()

@@ -26,15 +26,15 @@ from ibc.core.errors import (
 )
 from ibc.laws.walk_setup import NotDeterministicError
 from ibc.ledger import Ledger
+from ibc.model.algorithm_as_function import AnyAlgorithm
 from ibc.model.audit import run
 from ibc.model.oracle import Oracle
-from ibc.model.refined_model import AnyAlgorithm
 from ibc.showing.progress import Progress, reporting
 from ibc.sources.bit_source import BitSource, source_or_default
 from problems.formulas.names import Floats
-from problems.sde.captions import caption_of
 from problems.sde.path_oracle import grid_cost
 from problems.sde.problem import SDEProblem, check_problem
+from problems.sde.problem_summary import caption_of
 
 # The most paths that a run may ask for, and the most breakpoints in all of them. `check_size`
 # divides these two by the problem's dimension.

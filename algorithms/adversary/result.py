@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 
 from algorithms.samplers.reference import CONFIDENCE
 from ibc.ledger import Ledger
-from ibc.showing.cells import count, number
 from ibc.showing.pages import Page, Shown, Table, summary
-from problems.sde.captions import Caption
+from ibc.showing.table_cells import count, number
+from problems.sde.problem_summary import Caption
 
 if TYPE_CHECKING:
     from ibc.showing.figures import Figure

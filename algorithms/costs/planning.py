@@ -13,8 +13,8 @@ from algorithms.noise.variant import Variant
 from algorithms.noise.variants import DEFAULT_VARIANT, variant_named, word_bits
 from ibc.core.errors import InputError, approximately, quoted, whole_number
 from ibc.ledger import COUNTS, Ledger, ledger_table
-from ibc.showing.cells import count
 from ibc.showing.pages import Page, Shown, Table, Title, summary
+from ibc.showing.table_cells import count
 
 
 def level_counts(variant: Variant, size: LevelSize, math: Arithmetic = EXACT) -> dict[str, Any]:

@@ -15,9 +15,9 @@ from ibc.core.rationals import as_fraction, brief, is_short_float
 from ibc.laws.analysis import totals_of
 from ibc.laws.tree_walk import depth_first
 from ibc.laws.walk_setup import Clock, WalkSetup
+from ibc.model.algorithm_as_function import AnyAlgorithm, as_algorithm, functions_of, program_of
+from ibc.model.algorithm_as_maps import Algorithm, Context, algorithm_of
 from ibc.model.oracle import Oracle, unit_cost
-from ibc.model.psi_tau_phi import Algorithm, Context, algorithm_of
-from ibc.model.refined_model import AnyAlgorithm, as_algorithm, functions_of, program_of
 from ibc.uncounted.detection import detecting, is_detecting, warn_of
 
 

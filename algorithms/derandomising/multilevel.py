@@ -26,13 +26,13 @@ from algorithms.samplers.choice import sampler_for
 from algorithms.stats.moments import Moments, Tally
 from ibc.core.errors import LimitError, approximately
 from ibc.ledger import Ledger
-from ibc.model.refined_model import OracleHandle, RefinedAlgorithm, SourceHandle
-from ibc.showing.cells import count, number
+from ibc.model.algorithm_as_function import OracleHandle, RefinedAlgorithm, SourceHandle
 from ibc.showing.pages import Page, Shown, Table, summary
 from ibc.showing.progress import reporting
+from ibc.showing.table_cells import count, number
 from ibc.sources.byte_streams import MemoryStream
-from problems.sde.captions import Caption, caption_of
 from problems.sde.problem import SDEProblem, check_problem
+from problems.sde.problem_summary import Caption, caption_of
 
 MAX_ENUMERATED_BITS = 24
 MAX_ENUMERATED_COST = 10**10

@@ -11,10 +11,10 @@ from ibc.core.errors import InputError
 from ibc.laws.analysis import Analysis, analyse
 from ibc.laws.walk_setup import Clock
 from ibc.ledger import Ledger
+from ibc.model.algorithm_as_function import AnyAlgorithm
+from ibc.model.algorithm_as_maps import algorithm_of
 from ibc.model.audit import run
 from ibc.model.oracle import Oracle
-from ibc.model.psi_tau_phi import algorithm_of
-from ibc.model.refined_model import AnyAlgorithm
 from ibc.showing.progress import Progress, part_of
 
 

@@ -18,7 +18,7 @@ from algorithms.stats.intervals import check_confidence
 from ibc.core.text_encodings import FilePath
 from ibc.showing.progress import reporting
 from ibc.sources.bit_source import BitSource, source_or_default
-from problems.sde.captions import caption_of
+from problems.sde.problem_summary import caption_of
 
 
 def multilevel(

@@ -25,11 +25,11 @@ from algorithms.samplers.choice import described_problem, sampler_for
 from ibc.core.errors import IbcWarning, InputError, LimitError, quoted
 from ibc.core.text_encodings import FilePath
 from ibc.ledger import ledger_table
-from ibc.showing.cells import number
 from ibc.showing.pages import Facts, Page, Shown, Table, summary
 from ibc.showing.progress import reporting
+from ibc.showing.table_cells import number
 from ibc.sources.bit_source import BitSource
-from problems.sde.captions import caption_of
+from problems.sde.problem_summary import caption_of
 
 # Values match "to rounding" within this share of their size, or of the largest level's.
 TOLERANCE = 1e-11

@@ -8,9 +8,9 @@ from algorithms.costs.shapes import unusual
 from algorithms.costs.wording import drawn, drawn_heading, settings_of
 from algorithms.stats.intervals import Interval
 from ibc.ledger import Ledger, ledger_table
-from ibc.showing.cells import count, number
 from ibc.showing.pages import Facts, Page, Shown, Table, summary
-from problems.sde.captions import Caption
+from ibc.showing.table_cells import count, number
+from problems.sde.problem_summary import Caption
 
 LABEL_WIDTH = len("standard error")
 _METHODS = {

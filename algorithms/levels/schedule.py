@@ -9,9 +9,9 @@ import attrs
 from algorithms.levels.arithmetic import EXACT, Arithmetic
 from ibc.core.errors import InputError, LimitError, quoted, whole_number
 from ibc.expressions import read_rational
-from ibc.showing import cells
+from ibc.showing import table_cells
+from ibc.showing.output_formatting import decimal
 from ibc.showing.pages import Page, Shown, Table, Title
-from ibc.showing.values import decimal
 from ibc.sources.bit_source import NUMBER_BITS
 
 MAX_Q = NUMBER_BITS
@@ -134,7 +134,7 @@ class Schedule(Shown):
     def _page(self) -> Page:
         accuracy = "" if self.eps is None else f"eps = {decimal(self.eps)}, "
         words = "" if self.q is None else f", q = {self.q}"
-        rows = [[str(level), cells.count(n)] for level, n in enumerate(self.samples)]
+        rows = [[str(level), table_cells.count(n)] for level, n in enumerate(self.samples)]
         title = Title(f"schedule: {accuracy}L = {self.finest_level}{words}")
         return [title, "", Table(["level", "samples"], rows)]
 

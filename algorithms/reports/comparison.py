@@ -22,11 +22,11 @@ from algorithms.reports.comparison_rows import DerandomisedCost, VariantCost, co
 from algorithms.running.runner import Progress
 from ibc.core.errors import IbcWarning, InputError, whole_number
 from ibc.ledger import COUNTS, Ledger, Prices
-from ibc.showing.cells import number
 from ibc.showing.pages import Page, Shown, Title, summary
 from ibc.showing.progress import reporting
+from ibc.showing.table_cells import number
 from ibc.sources.bit_source import BitSource
-from problems.sde.captions import Caption, caption_of
+from problems.sde.problem_summary import Caption, caption_of
 
 if TYPE_CHECKING:
     from ibc.showing.figures import Figure

@@ -13,7 +13,7 @@ from algorithms.reports.comparison_rows import DerandomisedCost, VariantCost
 from ibc.ledger import Prices
 from ibc.showing.figures import COLOURS, MARKERS, Figure, LogLocator, drawing, scale_logarithmically
 from ibc.sources.bit_source import NUMBER_BITS
-from problems.sde.captions import Caption
+from problems.sde.problem_summary import Caption
 
 _ORDER: dict[str, Any] = {"linestyle": ":", "linewidth": 1.1}
 _LINE_STYLES: dict[str, dict[str, Any]] = {

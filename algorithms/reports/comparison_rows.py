@@ -9,8 +9,8 @@ import attrs
 
 from algorithms.costs.shapes import unusual
 from ibc.ledger import Ledger
-from ibc.showing.cells import count, number
 from ibc.showing.pages import Table
+from ibc.showing.table_cells import count, number
 
 
 @attrs.frozen(kw_only=True)

@@ -22,13 +22,13 @@ from algorithms.samplers.sampler import LevelSampler
 from algorithms.stats.moments import Tally
 from algorithms.stats.rates import Rate, fit_rate, fit_variance_rate
 from ibc.core.errors import whole_number
-from ibc.showing.cells import count, number
 from ibc.showing.pages import Caution, Facts, Page, Shown, Title, summary
 from ibc.showing.progress import reporting
+from ibc.showing.table_cells import count, number
 from ibc.sources.bit_source import BitSource
 from ibc.sources.byte_streams import Stream
 from problems.formulas.names import Floats
-from problems.sde.captions import Caption, caption_of
+from problems.sde.problem_summary import Caption, caption_of
 
 if TYPE_CHECKING:
     from ibc.showing.figures import Figure

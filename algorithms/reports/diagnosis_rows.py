@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import attrs
 
-from ibc.showing.cells import count, number
 from ibc.showing.pages import Table
+from ibc.showing.table_cells import count, number
 
 
 @attrs.frozen(kw_only=True)

@@ -23,7 +23,7 @@ from ibc.independence.by_enumeration import ANSWERS, Independence, Table, Witnes
 from ibc.independence.by_rank import check_affine, first_dependence
 from ibc.independence.constructions import MAX_BITS, Construction
 from ibc.showing import pages
-from ibc.showing.cells import count
+from ibc.showing.table_cells import count
 
 MAX_ROWS = 10**8
 METHODS = ("enumeration", "rank")

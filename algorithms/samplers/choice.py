@@ -8,7 +8,7 @@ from algorithms.noise.variants import DEFAULT_VARIANT
 from algorithms.samplers.own import OwnSampler
 from algorithms.samplers.paths import PathSampler
 from algorithms.samplers.sampler import LevelSampler
-from problems.parsing.definition import define
+from problems.parsing.written_problem import define
 from problems.sde.problem import SDEProblem, interpret
 
 

@@ -16,10 +16,10 @@ from algorithms.schemes.corrected_forms import was_corrected
 from algorithms.schemes.scheme import Stepping
 from ibc.expressions.tree import JUMPS
 from ibc.sources.byte_streams import Stream
-from problems.convergence.sde_traits import traits_of
 from problems.convergence.traits import GridRisk, Traits, WeakOrder
+from problems.convergence.traits_from_formulas import traits_of
+from problems.formulas.form_checks import KINKS, applies, states_in, vanishing_roots
 from problems.formulas.path_readings import Final
-from problems.formulas.properties import KINKS, applies, states_in, vanishing_roots
 from problems.formulas.sde_formulas import Formulas
 from problems.sde.problem import SDEProblem
 

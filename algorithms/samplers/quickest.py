@@ -7,7 +7,7 @@ from algorithms.schemes.euler import EULER
 from algorithms.schemes.milstein import MILSTEIN
 from algorithms.schemes.smoothed import SMOOTHED, jump_at_the_end
 from ibc.expressions.tree import JUMPS
-from problems.formulas.properties import KINKS, applies, states_in, vanishing_roots
+from problems.formulas.form_checks import KINKS, applies, states_in, vanishing_roots
 from problems.sde.problem import SDEProblem
 
 # Milstein's step pays up to this number of derivatives for each entry of the diffusion. A total of

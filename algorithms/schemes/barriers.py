@@ -20,7 +20,7 @@ from algorithms.schemes.coordinates import (
 )
 from ibc.expressions.algebra import ONE, ZERO, apply, constant_of, derivative, given, minus, times
 from ibc.expressions.tree import Call, Expression, Name, Number, names_in, walk
-from problems.formulas.properties import is_condition, is_continuous, states_in
+from problems.formulas.form_checks import is_condition, is_continuous, states_in
 
 MAX_BARRIERS = 16
 # Values within this share of each other count as equal, so rounding does not decide between them.

@@ -9,7 +9,7 @@ from algorithms.schemes.milstein import MILSTEIN
 from algorithms.schemes.scheme import Scheme, Stepping
 from algorithms.schemes.sharing import with_shared_parts_first
 from algorithms.schemes.smoothed import SMOOTHED
-from algorithms.schemes.stage_names import check_names, with_private_names
+from algorithms.schemes.stage_names import check_form, check_names, with_private_names
 from ibc.core.errors import InputError
 from problems.sde.problem import SDEProblem
 
@@ -25,6 +25,7 @@ def stepping_of(problem: SDEProblem, scheme: Scheme) -> Stepping:
             "problem as expressions, or use the scheme euler."
         )
     stages = scheme.step(formulas.coefficients)
+    check_form(scheme.name, stages)
     plain = Stepping(x0=problem.x0, fine=stages, coarse=stages, functional=formulas.functional)
     check_names(scheme.name, plain, problem.noises)
     if (found := scheme.refine(plain, formulas.coefficients)) is not plain:

@@ -18,8 +18,8 @@ import attrs
 
 from ibc.expressions.algebra import apply, constant_of, derivative, plus
 from ibc.expressions.tree import Call, Expression, Name, Number, names_in, rewrite, substitute
+from problems.formulas.form_checks import RISING, is_affine, is_continuous, is_positive, states_in
 from problems.formulas.names import TIME
-from problems.formulas.properties import RISING, is_affine, is_continuous, is_positive, states_in
 
 HOLE = Name("hole")
 

@@ -19,8 +19,8 @@ from algorithms.schemes.scheme import STEP, Stages, imbalance
 from ibc.expressions.algebra import ONE, ZERO, apply, derivative, plus, square, times
 from ibc.expressions.tree import Expression, Name, substitute
 from problems.formulas.coefficients import Coefficients
+from problems.formulas.form_checks import states_in
 from problems.formulas.names import TIME, state_name
-from problems.formulas.properties import states_in
 
 # The distance to a barrier that does not count in this step.
 _FAR = 1e300

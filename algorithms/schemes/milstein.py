@@ -18,6 +18,7 @@ from ibc.expressions.numeric import evaluate
 from ibc.expressions.tree import Expression, Name, names_in
 from problems.formulas.coefficients import Coefficients
 from problems.formulas.names import TIME, state_name
+from problems.formulas.path_readings import PathMax, PathMin
 
 MAX_DERIVATIVES = 50_000
 
@@ -99,7 +100,7 @@ def _refined(stepping: Stepping, coefficients: Coefficients) -> Stepping:
     antithetic = not commutes(coefficients, stepping.x0, stepping.functional.horizon)
     stepping = attrs.evolve(stepping, antithetic=antithetic)
     extremes = (each for each in stepping.functional.readings if each.is_extreme)
-    if any(each.term(each.expression) != each.expression for each in extremes):
+    if any(type(each) not in (PathMax, PathMin) for each in extremes):
         return attrs.evolve(
             stepping, why_grid_only="f reads an extreme other than pathmax or pathmin"
         )

@@ -18,8 +18,8 @@ from algorithms.schemes.scheme import GuardedStage, Stages, Stepping, log_unifor
 from ibc.expressions.algebra import ZERO, apply, constant_of, minus, plus, square, times
 from ibc.expressions.tree import Expression, Name, substitute
 from problems.formulas.coefficients import Coefficients
+from problems.formulas.form_checks import is_affine, is_condition, states_in
 from problems.formulas.names import TIME, reading_name, state_name
-from problems.formulas.properties import is_affine, is_condition, states_in
 
 # How far beyond the boundary a stopped state is put, in standard deviations of a step, so that the
 # stop's condition holds there despite rounding.

@@ -11,6 +11,7 @@ from problems.formulas.functional import Functional
 from problems.formulas.names import TIME
 
 STEP = Name("h")
+_COUNTS_OF_A_STEP = ("drift_calls", "diffusion_calls", "derivative_calls")
 
 # The assignments of a step. Those of one stage are made at once, so a stage reads only what earlier
 # ones assigned. The last stage gives each state its new value.
@@ -104,7 +105,9 @@ class Scheme:
 
     name: str
     step: Callable[[Coefficients], Stages]
-    counts: tuple[str, ...]
+    counts: tuple[str, ...] = attrs.field(
+        validator=attrs.validators.deep_iterable(attrs.validators.in_(_COUNTS_OF_A_STEP))
+    )
     strong_order: float
     weak_order: float = attrs.field(default=1.0, validator=attrs.validators.ge(0.5))
     refine: Callable[[Stepping, Coefficients], Stepping] = _as_it_is

@@ -1,9 +1,22 @@
 """Check the names in a step, and keep them apart from those of the engines and the readings."""
 
 from algorithms.schemes.scheme import GuardedStage, Stages, Stepping, guard_of
-from ibc.core.errors import InputError
-from ibc.expressions.tree import Expression, Name, fold, walk, with_arguments
+from ibc.core.errors import InputError, quoted
+from ibc.expressions.numeric import NUMPY
+from ibc.expressions.tree import Expression, Name, Number, fold, walk, with_arguments
 from problems.formulas.names import state_name
+
+
+def check_form(scheme: str, stages: object) -> None:
+    """Raise unless a scheme's own step is a tuple of plain dicts of expressions."""
+    if not isinstance(stages, tuple) or any(type(each) is not dict for each in stages):
+        raise InputError(f"in the scheme {scheme}, a step must be a tuple of plain dicts.")
+    for node in walk(*(each for stage in stages for each in stage.values())):
+        if not (isinstance(node, Name | Number) or getattr(node, "function", None) in NUMPY):
+            raise InputError(
+                f"in the scheme {scheme}, {quoted(getattr(node, 'function', node))} is no number, "
+                "name or function of an expression. Build them with ibc.expressions.algebra."
+            )
 
 
 def check_names(scheme: str, stepping: Stepping, noises: int) -> None:

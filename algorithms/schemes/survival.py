@@ -14,10 +14,10 @@ from algorithms.schemes.scheme import Stages, Stepping
 from ibc.expressions.algebra import ONE, ZERO, apply, given, minus, plus, times
 from ibc.expressions.tree import Call, Expression, Name, Number, names_in, substitute, walk
 from problems.formulas.coefficients import Coefficients
+from problems.formulas.form_checks import is_condition, is_continuous, states_in
 from problems.formulas.functional import Functional
 from problems.formulas.names import reading_name, state_name
 from problems.formulas.path_readings import Final, Reading, Stopped
-from problems.formulas.properties import is_condition, is_continuous, states_in
 
 # Below this exponent x, 1 − e^x rounds to 1.
 _LEAST_EXPONENT = -50
@@ -70,7 +70,8 @@ def _indicators_of(f: Functional) -> list[_Indicator]:
             case Call("<" | "<=" | ">" | ">=", (a, b)) if is_continuous(minus(a, b)):
                 if not names_in(part) or not names_in(part) <= values.keys():
                     continue
-                # A function of a single extreme is left to sampling, so stored records replay.
+                # For a function of a single extreme, the extreme is sampled instead. Released
+                # records were made that way, and must still match.
                 is_direct = f.stop or len(extremes) > 1 or Name in (type(a), type(b))
                 indicators.append(_indicator_of(part, values) if is_direct else None)
     return [each for each in indicators if each] if all(indicators) else []

@@ -12,7 +12,7 @@ import numpy as np
 from ibc.core.errors import InputError, LimitError, approximately, quoted, whole_number
 from ibc.independence.constructions import MAX_BITS, MAX_CELLS, Codes, Construction, Members, recode
 from ibc.showing import pages
-from ibc.showing.values import as_json
+from ibc.showing.output_formatting import as_json
 
 # The limit on seeds × passes over the table. A set of k members takes k − 1 passes.
 MAX_WORK = 1 << 32

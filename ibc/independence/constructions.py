@@ -8,8 +8,8 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
+from ibc.core.copying_and_hashing import as_array, hashable
 from ibc.core.errors import InputError, LimitError, approximately, is_function, quoted, whole_number
-from ibc.core.user_values import as_array, hashable
 
 MAX_BITS = 24
 # The limit on seeds × members, which is the size of the table of values.

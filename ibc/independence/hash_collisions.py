@@ -9,8 +9,8 @@ import numpy as np
 
 from ibc.core.errors import InputError, LimitError, approximately
 from ibc.independence.constructions import MAX_CELLS, Construction, Members
+from ibc.showing.output_formatting import fraction_and_decimal
 from ibc.showing.pages import Facts, Page, Shown
-from ibc.showing.values import fraction_and_decimal
 
 # The limit on seeds × pairs of members.
 MAX_COMPARISONS = 1 << 35

@@ -7,18 +7,18 @@ from typing import TYPE_CHECKING, Any
 
 import attrs
 
-from ibc.core.bounds import Bounds
 from ibc.core.errors import IbcWarning, InputError, unknown, whole_number
+from ibc.core.exact_or_bounded import Bounds
 from ibc.core.rationals import brief
 from ibc.laws.law import ANY_OUTPUT, LawAndCost, Range
 from ibc.laws.law_page import law_page
 from ibc.laws.tree_walk import HasStatesError, Tree
 from ibc.laws.walk_setup import Clock, Totals, WalkSetup
+from ibc.model.algorithm_as_function import AnyAlgorithm, functions_of, program_of
 from ibc.model.oracle import NO_ORACLE, Oracle, oracle_or_none, value_at
-from ibc.model.refined_model import AnyAlgorithm, functions_of, program_of
+from ibc.showing.output_formatting import as_json, as_text, bounds_as_text
 from ibc.showing.pages import Facts, Page, Shown, summary
 from ibc.showing.progress import Progress, part_of, reporting
-from ibc.showing.values import as_json, as_text, bounds_as_text
 from ibc.uncounted.detection import detecting, warn_of
 
 if TYPE_CHECKING:

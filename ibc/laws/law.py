@@ -13,10 +13,10 @@ from typing import Any, Self
 
 import attrs
 
-from ibc.core.bounds import Bounds
+from ibc.core.copying_and_hashing import as_outcome
 from ibc.core.errors import IbcError, IbcWarning, InputError, quoted, whole_number
+from ibc.core.exact_or_bounded import Bounds
 from ibc.core.rationals import Number, as_fraction, brief, in_full
-from ibc.core.user_values import as_outcome
 from ibc.laws.walk_setup import Totals
 
 Range = tuple[float, float]

@@ -6,9 +6,9 @@ from typing import Any
 from ibc.core.errors import shortened
 from ibc.laws.law import LawAndCost
 from ibc.laws.law_page import legible, verdict_of
-from ibc.showing.cells import count, printable
 from ibc.showing.figures import COLOURS, Figure, MaxNLocator, drawing
-from ibc.showing.values import bounds_as_text, decimal
+from ibc.showing.output_formatting import bounds_as_text, decimal
+from ibc.showing.table_cells import count, printable
 
 _BARS = 30
 _MARKERS = 120

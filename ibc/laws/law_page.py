@@ -5,15 +5,15 @@ import re
 
 from ibc.core.errors import shortened
 from ibc.laws.law import LawAndCost
-from ibc.showing.cells import count
-from ibc.showing.pages import Facts, Page, Table, Title
-from ibc.showing.values import (
+from ibc.showing.output_formatting import (
     bounds_as_text,
     decimal,
     fraction_and_decimal,
     is_plain_text,
     short_fraction,
 )
+from ibc.showing.pages import Facts, Page, Table, Title
+from ibc.showing.table_cells import count
 
 _ROWS = 40
 _LONGEST_LABEL = 60

@@ -14,8 +14,8 @@ from typing import Any
 
 import attrs
 
+from ibc.core.copying_and_hashing import answer_from, differ, hashable, snapshot
 from ibc.core.errors import IbcError, quoted
-from ibc.core.user_values import answer_from, differ, hashable, snapshot
 from ibc.laws.walk_setup import NotDeterministicError, Stop, Walker, WalkSetup, check_comparable
 from ibc.ledger import Ledger
 from ibc.model.audit import InfiniteCostError

@@ -5,7 +5,7 @@ import math
 from collections.abc import Hashable
 from typing import Any
 
-from ibc.core.user_values import answer_from, hashable
+from ibc.core.copying_and_hashing import answer_from, hashable
 from ibc.laws.state_graph import Node, State
 from ibc.laws.walk_setup import Walker, WalkSetup
 from ibc.sources.exact_choices import BIT, Branch

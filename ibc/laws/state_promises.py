@@ -32,10 +32,11 @@ _LEAST_ROUNDS = 10_100
 _MOST_ROUNDS = 2_100_000
 _MOST_SECONDS = 15
 _RARE_BITS = 64
-# The number of nodes before an end that are searched for moves to pair it with.
+# A test runs from a move between states to an end of a state's tree. This is the number of nodes
+# before that end among which such moves are sought.
 _NEAREST = 400
 
-# A run to make: to this node by its first way, and on as the function steers.
+# A test run. It goes to the node by the path that first reached it, and then as `Steer` answers.
 Trial = tuple[Node, Steer]
 # For each choice, some of its answers.
 Ways = dict[Node, list[int]]

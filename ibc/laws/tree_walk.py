@@ -15,8 +15,8 @@ from typing import Any
 
 import attrs
 
+from ibc.core.copying_and_hashing import answer_from, differ, snapshot
 from ibc.core.errors import quoted
-from ibc.core.user_values import answer_from, differ, snapshot
 from ibc.laws.walk_setup import (
     NotDeterministicError,
     Stop,
@@ -26,8 +26,8 @@ from ibc.laws.walk_setup import (
     check_comparable,
 )
 from ibc.ledger import Ledger
+from ibc.model.algorithm_as_maps import History
 from ibc.model.audit import InfiniteCostError
-from ibc.model.psi_tau_phi import History
 from ibc.sources.exact_choices import BIT, Branch
 
 # The number of paths whose second run takes every step again, so that the first steps are checked

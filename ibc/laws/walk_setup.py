@@ -11,12 +11,12 @@ from typing import Any, TypeVar
 
 import attrs
 
+from ibc.core.copying_and_hashing import Raised, as_outcome, lacks_equality, snapshot
 from ibc.core.errors import IbcError, InputError, LimitError, quoted
 from ibc.core.rationals import Number
-from ibc.core.user_values import Raised, as_outcome, lacks_equality, snapshot
 from ibc.laws.time_limit import interrupting
 from ibc.ledger import Ledger
-from ibc.model.psi_tau_phi import Context, Draws, Interruption, Program
+from ibc.model.algorithm_as_maps import Context, Draws, Interruption, Program
 from ibc.showing.progress import Progress
 from ibc.sources.exact_choices import Branch
 

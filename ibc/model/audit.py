@@ -9,9 +9,11 @@ from typing import Any
 import attrs
 import numpy as np
 
+from ibc.core.copying_and_hashing import Raised, answer_from, differ, snapshot
 from ibc.core.errors import IbcError, IbcWarning, InputError, quoted, whole_number
-from ibc.core.user_values import Raised, answer_from, differ, snapshot
 from ibc.ledger import Ledger, ledger_table
+from ibc.model.algorithm_as_function import AnyAlgorithm, functions_of, program_of
+from ibc.model.algorithm_as_maps import Context, Draws, Interruption, Program
 from ibc.model.oracle import (
     NO_ORACLE,
     Oracle,
@@ -21,10 +23,8 @@ from ibc.model.oracle import (
     value_at,
     values_at,
 )
-from ibc.model.psi_tau_phi import Context, Draws, Interruption, Program
-from ibc.model.refined_model import AnyAlgorithm, functions_of, program_of
+from ibc.showing.output_formatting import as_json, as_text
 from ibc.showing.pages import Facts, Page, Shown, summary
-from ibc.showing.values import as_json, as_text
 from ibc.sources.bit_source import NUMBER_WIDTH, BitSource, source_or_default
 from ibc.uncounted.detection import detecting, warn_of
 

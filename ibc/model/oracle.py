@@ -9,8 +9,8 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
+from ibc.core.copying_and_hashing import as_array
 from ibc.core.errors import InputError, is_function, quoted
-from ibc.core.user_values import as_array
 
 Points = Sequence[Any] | NDArray[Any]
 

@@ -10,7 +10,7 @@ import matplotlib
 import matplotlib.figure
 from matplotlib.ticker import LogLocator, MaxNLocator
 
-from ibc.showing.cells import printable
+from ibc.showing.table_cells import printable
 
 __all__ = [
     "COLOURS",

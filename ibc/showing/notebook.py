@@ -3,8 +3,8 @@
 import html
 from collections.abc import Sequence
 
-from ibc.showing.cells import printable
 from ibc.showing.page_parts import Caution, Facts, Listing, Page, Part, Table, Title
+from ibc.showing.table_cells import printable
 
 # MathJax would typeset what stands between two dollar signs. These classes keep it out.
 NO_MATH = 'class="tex2jax_ignore mathjax_ignore"'

@@ -12,8 +12,8 @@ from rich.cells import cell_len
 from rich.text import Text
 
 from ibc.showing.ascii_spelling import fit_for
-from ibc.showing.cells import printable
 from ibc.showing.page_parts import Caution, Facts, Listing, Page, Part, Table, Title
+from ibc.showing.table_cells import printable
 
 # The width of a table that goes anywhere but to a terminal.
 _ROOM = 120

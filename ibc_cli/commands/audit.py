@@ -9,16 +9,16 @@ import attrs
 import click
 
 from ibc import Audit, IbcWarning, Ledger, run
+from ibc.core.copying_and_hashing import snapshot
 from ibc.core.errors import whole_number
 from ibc.core.rationals import rational_or_none
-from ibc.core.user_values import snapshot
+from ibc.model.algorithm_as_function import as_algorithm
 from ibc.model.audit import NOT_WHOLE
-from ibc.model.refined_model import as_algorithm
-from ibc.showing.cells import count, number
+from ibc.showing.output_formatting import as_json as value_as_json
+from ibc.showing.output_formatting import as_text
 from ibc.showing.pages import Table, page_of
 from ibc.showing.progress import progress_bar
-from ibc.showing.values import as_json as value_as_json
-from ibc.showing.values import as_text
+from ibc.showing.table_cells import count, number
 from ibc_cli import options
 from ibc_cli.loading import algorithm_options, users_code
 from ibc_cli.output import print_json, print_text, show

@@ -7,7 +7,7 @@ import click
 
 from ibc import InputError
 from ibc.core.errors import unknown
-from ibc.showing.cells import number
+from ibc.showing.table_cells import number
 from ibc_cli import options
 from ibc_cli.output import print_json, print_table, print_text
 from problems import CATALOGUE

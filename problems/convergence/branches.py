@@ -2,7 +2,7 @@
 
 from ibc.expressions.algebra import ONE, ZERO, apply, minus
 from ibc.expressions.tree import COMPARISONS, Call, Expression, Number, names_in
-from problems.formulas.properties import applies, is_condition
+from problems.formulas.form_checks import applies, is_condition
 
 
 def varies(node: Expression) -> bool:

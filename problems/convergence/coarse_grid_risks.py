@@ -10,10 +10,10 @@ from ibc.expressions.numeric import evaluate
 from ibc.expressions.tree import JUMPS, Expression, names_in, walk
 from problems.convergence.time_scales import TRIED_PARTS, time_scale_of
 from problems.convergence.traits import HALF_ORDER, SURELY_FIRST_ORDER, UNKNOWN_ORDER, GridRisk
+from problems.formulas.form_checks import KINKS, applies, has_no_hidden_peak, is_affine, is_zero
 from problems.formulas.functional import Functional
 from problems.formulas.names import TIME, Floats, reading_name, state_name
 from problems.formulas.path_readings import At, Integral, Mean
-from problems.formulas.properties import KINKS, applies, has_no_hidden_peak, is_affine, is_zero
 from problems.formulas.sde_formulas import Formulas
 from problems.sde.problem import SDEProblem
 

@@ -9,9 +9,9 @@ import math
 import numpy as np
 
 from ibc.expressions.tree import Call, Expression, Number, walk
-from problems.convergence.probing import directions_of, euler_paths, near_the_start
+from problems.convergence.trial_points import directions_of, euler_paths, near_the_start
+from problems.formulas.form_checks import applies
 from problems.formulas.names import Floats
-from problems.formulas.properties import applies
 from problems.formulas.sde_formulas import Formulas
 
 # Limits on the states or Brownian motions, and on the level of the paths.
@@ -33,7 +33,7 @@ def _grows_fast(part: Expression) -> bool:
 def _values(formulas: Formulas, x0: tuple[float, ...], ends: Floats, level: int) -> Floats:
     """f on Euler's paths, for Brownian motions that zigzag to these ends, in deviations."""
     f, steps = formulas.functional, 2**level
-    # Each pair of steps goes out and back, which gives a path the variation that Itô's rule needs.
+    # Each pair of steps goes out and back, so that the path has Brownian quadratic variation.
     out = np.sign(np.sin(np.outer(np.arange(1, steps // 2 + 1) ** 2, np.arange(ends.shape[1]) + 1)))
     zigzag = np.stack([out, -out], axis=1).reshape(steps, 1, 1, -1)
     increments = (ends / math.sqrt(steps) + zigzag) * math.sqrt(f.horizon / steps)
@@ -63,7 +63,7 @@ def mean_beyond(formulas: Formulas, x0: tuple[float, ...], deviations: float, st
         directions = directions_of(b)
         ends = (directions[:, None] * reach[:, None]).reshape(-1, directions.shape[1])
         ends = np.vstack([0 * ends[0], ends])
-        # A path on which the scheme blows up does not do so alike on two levels.
+        # Take the smaller gain of two levels, so that a scheme that blows up on one does not count.
         found = [_values(formulas, x0, ends, each) for each in (level, level + 1)]
         gains = np.nan_to_num([abs(each[1:] - each[0]) for each in found], posinf=0).min(axis=0)
         density = np.exp(-(reach**2) / 2) / math.sqrt(2 * math.pi)

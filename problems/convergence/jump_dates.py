@@ -13,7 +13,7 @@ import numpy as np
 from ibc.expressions.algebra import apply
 from ibc.expressions.numeric import evaluate
 from ibc.expressions.tree import COMPARISONS, Call, Expression, names_in, walk
-from problems.convergence.probing import drift_path, near_the_start
+from problems.convergence.trial_points import drift_path, near_the_start
 from problems.formulas.names import TIME, Floats
 from problems.formulas.sde_formulas import Formulas
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from ibc.expressions.algebra import apply
 from ibc.expressions.numeric import Plan
-from problems.convergence.probing import INSTANT, drift_path, noises_of, quantities_in
+from problems.convergence.trial_points import INSTANT, drift_path, noises_of, quantities_in
 from problems.formulas.names import Floats, values_at
 from problems.formulas.sde_formulas import Formulas
 
@@ -23,14 +23,16 @@ _MOST_TRIED = 128
 _DEEPEST_LEVEL = 18
 # The depth of an excursion is exponential. These multiples of its mean are tried.
 _DEPTHS = np.arange(17)
-# The distance of the end of the path from its mean, in deviations. It avoids round barriers.
+# The distance of the end of the path from its mean, in deviations. At exactly its mean, the path
+# might end on a barrier, such as one at a round number.
 _OFF_THE_MEAN = 0.137
 
 
 @attrs.frozen
 class Excursion:
-    """It moves f by `effect` on the path of the drift alone. The step σ²/μ² has this `level`.
+    """An excursion, with its `effect` on f of the path without noise.
 
+    `level` is the one whose step is σ²/μ².
     On other paths it may move f by the `share` of its standard deviation.
     """
 

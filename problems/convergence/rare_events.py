@@ -25,10 +25,10 @@ from problems.convergence.branches import (
 )
 from problems.convergence.traits import RareEvent
 from problems.convergence.trial_paths import POWERS, Flags, TrialPaths
+from problems.formulas.form_checks import is_condition
 from problems.formulas.functional import Functional
 from problems.formulas.names import TIME, Floats, state_name
 from problems.formulas.path_readings import Final, Integral, Mean, Stopped
-from problems.formulas.properties import is_condition
 
 # An event is rare if at most this share of the paths meets it.
 _RARE_SHARE = 0.05
@@ -103,7 +103,8 @@ def _chance_between(paths: TrialPaths, happens: Flags) -> tuple[float, float]:
 
 def _first_level_to_show(paths: TrialPaths, sizes: Sizes, happens: Flags, least: float) -> int:
     """Return the level from which on about as many sizes pass `least` as on the finest."""
-    # Stronger noise than it takes would blur the difference between the levels.
+    # Count in the groups with the weakest noise that meets the event. Under stronger noise the
+    # event is common on all levels, and they look alike.
     groups = np.argsort(-paths.chances(happens))
     counts = paths.grouped(happens)[groups].sum(axis=1)
     groups = groups[np.cumsum(counts) - counts < _COUNTED_PATHS]
@@ -114,14 +115,14 @@ def _first_level_to_show(paths: TrialPaths, sizes: Sizes, happens: Flags, least:
 
 
 def _event(paths: TrialPaths, sizes: Sizes, own: Floats, least: float, size: float) -> RareEvent:
-    """Describe the event that `own`, the sizes of some level, pass `least`."""
+    """Describe the event that f moves by over `least`. `own` are the moves on one level."""
     level = _first_level_to_show(paths, sizes, own > least / 2, least / 2)
     is_exact = np.allclose(sizes[paths.coarsest], sizes[paths.finest], _ROUNDING, _ROUNDING * size)
     return RareEvent(float(size), *_chance_between(paths, own > least), level, not is_exact)
 
 
 def _clusters(trial: _Trial) -> Iterator[RareEvent]:
-    """Yield the far values of f that lie beyond a gap: few paths are between 1/8 as far and them.
+    """Yield each distance d from f's median that many paths pass, while few lie in (d/8, d].
 
     A tail that thins out steadily has no such gap, and is foretold by the samples.
     """
@@ -133,7 +134,7 @@ def _clusters(trial: _Trial) -> Iterator[RareEvent]:
         return np.ravel(np.nan_to_num(abs(values - medians), posinf=0))
 
     sizes = {level: distances(level) for level in paths.by_level}
-    # A path on which the scheme blows up does not do so alike on two levels.
+    # A value counts only if two levels share it, which those of a scheme that blows up do not.
     sure = np.minimum(sizes[paths.finest], 2 * sizes[paths.finest - 1])
     usual = np.quantile(sure[: paths.true_count], 1 - _RARE_SHARE)
     for least in 2 ** np.unique(np.ceil(np.log2(sure[sure > 4 * usual])) - 1):
@@ -232,7 +233,7 @@ def _seldom_taken(trial: _Trial, rare: Changes) -> dict[Expression, tuple[float,
 
     @functools.cache
     def chance(node: Expression) -> float:
-        """A part is no likelier to switch than the rare parts in it, if those settle it."""
+        """If a part can switch only when a rare part in it does, their chances bound its own."""
         whole, own = flags.get(node, node), _chance_to_reach(distances[node])
         inner = {each: rare[each] for each in walk(whole) if each in rare and each != node}
         return min(own, sum(map(chance, inner))) if given(whole, inner) == rare[node] else own
@@ -257,7 +258,8 @@ def _most_switched(f: Functional) -> int:
 def _of_common_branches(trial: _Trial, rare: Changes) -> Iterator[RareEvent]:
     """Yield each jump, kink or smoothed step that many paths pass.
 
-    If the samples show no change of its size, two of them cancel but for a thin band.
+    The samples should show changes of f of that size. If they do not, two such steps cancel each
+    other outside a thin band, which the samples have missed.
     """
     paths, f = trial.paths, trial.f
     finals = (each.expression for each in f.readings if isinstance(each, Final))

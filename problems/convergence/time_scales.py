@@ -11,11 +11,11 @@ import numpy as np
 from ibc.expressions.numeric import evaluate
 from ibc.expressions.tree import Expression, Name, Number, fold, names_in
 from problems.convergence.jump_dates import jump_dates_of
-from problems.convergence.probing import near_the_start
+from problems.convergence.trial_points import near_the_start
+from problems.formulas.form_checks import is_affine, is_zero
 from problems.formulas.functional import Functional
 from problems.formulas.names import TIME, Floats, state_name
 from problems.formulas.path_readings import At
-from problems.formulas.properties import is_affine, is_zero
 from problems.formulas.sde_formulas import Formulas
 
 # The most parts of a problem that are evaluated, and the number of times at which each is.

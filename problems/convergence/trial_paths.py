@@ -11,7 +11,7 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from problems.convergence.probing import euler_paths
+from problems.convergence.trial_points import euler_paths
 from problems.formulas.names import Floats
 from problems.formulas.sde_formulas import Formulas
 

@@ -10,10 +10,10 @@ import numpy as np
 
 from ibc.expressions.numeric import Plan
 from ibc.expressions.tree import substitute
-from problems.convergence.probing import drift_paths, quantities_in
+from problems.convergence.trial_points import drift_paths, quantities_in
+from problems.formulas.form_checks import KINKS, applies
 from problems.formulas.functional import Stop
 from problems.formulas.names import Floats, reading_name, values_at
-from problems.formulas.properties import KINKS, applies
 from problems.formulas.sde_formulas import Formulas
 
 # The error is measured on the first level, and then, if it may matter, on the second. A problem
@@ -23,7 +23,7 @@ _FINEST_TRIED_LEVEL = 8
 _MANY_ENTRIES = 10_000
 _DEEPEST_LEVEL = 16
 _ROUNDING = 1e-9
-# A state that reverts to its mean has the spread of about this share of the horizon.
+# The share of the horizon whose noise is taken to make up a mean-reverting state's spread.
 _WHILE = 1 / 8
 
 

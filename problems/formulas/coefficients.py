@@ -8,8 +8,8 @@ import numpy as np
 
 from ibc.expressions.numeric import Plan
 from ibc.expressions.tree import Expression
+from problems.formulas.form_checks import depends_on, is_zero
 from problems.formulas.names import Floats, state_name, values_at
-from problems.formulas.properties import depends_on, is_zero
 
 _ROUNDS_OF_SPREADING = 4
 

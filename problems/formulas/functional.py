@@ -12,6 +12,7 @@ from ibc.expressions import ExpressionError
 from ibc.expressions.algebra import ONE, given
 from ibc.expressions.numeric import NUMPY, evaluate
 from ibc.expressions.tree import Expression, Name, Number, names_in, substitute
+from problems.formulas.form_checks import is_continuous
 from problems.formulas.names import TIME, Floats, reading_name, state_name
 from problems.formulas.path_readings import (
     AFTER,
@@ -24,7 +25,6 @@ from problems.formulas.path_readings import (
     Reading,
     Stopped,
 )
-from problems.formulas.properties import is_continuous
 
 # The most values of readings that are held at once.
 _READ_AT_ONCE = 1 << 23
@@ -95,8 +95,11 @@ class _Paths:
             return np.where(np.isfinite(dated), dated, np.nan)
         terms = self.terms(reading, np.arange(0 if reading.combine else steps, steps + 1))
         if reading.combine in ("max", "min"):
-            result = NUMPY[reading.combine].reduce(terms, axis=1)  # type: ignore[attr-defined]
+            extreme: Any = NUMPY[reading.combine]
+            result = extreme.reduce(terms, axis=1, initial=reading.start)
         else:
+            if reading.combine and reading.start:
+                terms = np.insert(terms, 0, reading.start, axis=1)
             # A running sum adds in the order of time, as the compiled engine does.
             result = np.cumsum(terms, axis=1)[:, -1]
         return np.where(np.isfinite(terms).all(axis=1), result, np.nan)[None]

@@ -4,12 +4,14 @@ A reading starts from a number, and at each breakpoint combines that with a term
 """
 
 import math
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import ClassVar
 
 import attrs
 
-from ibc.expressions.tree import Expression, Name, Number, call
+from ibc.core.errors import InputError
+from ibc.expressions.tree import Expression, Name, Number, call, names_in
 from problems.formulas.names import TIME
 
 # A breakpoint's weight in the trapezoid rule, as a share of the horizon.
@@ -20,7 +22,7 @@ AHEAD = Name("ahead")
 BEFORE, AFTER = Name("before"), Name("after")
 # 1 until the path has stopped, and then 0.
 RUNNING = Name("running")
-# The names that both engines give to a term.
+# The names that both engines give to the term of a reading that combines several.
 TERM_NAMES = {TIME, WEIGHT.name, BEFORE.name, AFTER.name}
 _HAS_STOPPED = call("==", RUNNING, Number(Fraction(0)))
 
@@ -126,3 +128,19 @@ READINGS: dict[str, type[Reading]] = {
     "pathmax": PathMax,
     "pathmin": PathMin,
 }
+
+
+def checked_reading(name: str, arguments: Sequence[Expression]) -> Reading:
+    """Make the reading of this name, or raise if the two engines would read it differently."""
+    if issubclass(kind := READINGS[name], At) or kind.combine not in (None, "+", "max", "min"):
+        raise InputError(
+            f"the reading {name} must combine its terms by '+', 'max', 'min' or None, and cannot "
+            "extend At. For a product, add up logarithms."
+        )
+    reading, allowed = kind(*arguments), TERM_NAMES if kind.combine else {TIME}
+    if unknown := names_in(reading.term(Name(TIME))) - allowed:
+        raise InputError(
+            f"the term of the reading {name} uses {min(unknown)!r}. Beside its value it may use "
+            f"only {', '.join(sorted(allowed))}."
+        )
+    return reading

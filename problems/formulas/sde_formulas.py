@@ -3,9 +3,9 @@
 import attrs
 
 from problems.formulas.coefficients import Coefficients
+from problems.formulas.form_checks import depends_on
 from problems.formulas.functional import Functional
 from problems.formulas.names import reading_name, state_name
-from problems.formulas.properties import depends_on
 
 
 @attrs.frozen

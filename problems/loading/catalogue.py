@@ -8,8 +8,8 @@ from typing import Any
 
 import attrs
 
-from problems.parsing.definition import define, with_settings
-from problems.parsing.interpreter import Interpreter
+from problems.parsing.text_to_formulas import Interpreter
+from problems.parsing.written_problem import define, with_settings
 from problems.sde.problem import SDEProblem, interpret
 
 

@@ -13,7 +13,7 @@ from ibc.core.errors import InputError, LimitError, quoted, unknown
 from ibc.core.text_encodings import FilePath, read_text
 from problems.loading.catalogue import CATALOGUE
 from problems.parsing import syntax_hints
-from problems.parsing.definition import Definition, define, with_settings
+from problems.parsing.written_problem import Definition, define, with_settings
 from problems.sde.problem import SDEProblem, interpret
 
 MAX_FILE_BYTES = 1 << 20

@@ -1,6 +1,7 @@
 """Bring correlated noise and Stratonovich equations to the Itô form with independent noise."""
 
 import contextlib
+import functools
 import math
 from fractions import Fraction
 
@@ -23,8 +24,8 @@ from ibc.expressions.tree import (
     written_size,
 )
 from problems.formulas.coefficients import Coefficients
+from problems.formulas.form_checks import states_in
 from problems.formulas.names import Floats, state_name
-from problems.formulas.properties import states_in
 
 _ROUNDING = 1e-12
 # A diffusion that grows more than this when its definitions are written out is not given to sympy.
@@ -92,33 +93,32 @@ def _check_has_no_jump(coefficients: Coefficients) -> None:
             )
 
 
-def _by_the_chain_rule(coefficients: Coefficients) -> Coefficients:
+def _by_the_chain_rule(coefficients: Coefficients, state: int) -> Expression:
     """Use the derivatives of Milstein's scheme. They take any formula, but cancel nothing."""
-
-    def corrected(a: Expression, row: tuple[Expression, ...]) -> Expression:
-        terms = (
-            times(coefficients.b[int(name[1:])][j], derivative(entry, name))
-            for j, entry in enumerate(row)
-            for name in sorted(states_in(entry))
-        )
-        return plus(a, times(0.5, plus(*terms)))
-
-    return Coefficients(tuple(map(corrected, coefficients.a, coefficients.b)), coefficients.b)
+    terms = (
+        times(coefficients.b[int(name[1:])][j], derivative(entry, name))
+        for j, entry in enumerate(coefficients.b[state])
+        for name in sorted(states_in(entry))
+    )
+    return plus(coefficients.a[state], times(0.5, plus(*terms)))
 
 
 def from_stratonovich(coefficients: Coefficients) -> Coefficients:
     """Return the Itô coefficients: a_i + ½ Σ_j Σ_k b_kj·∂b_ij/∂x_k, with the same b."""
     _check_has_no_jump(coefficients)
     diffusion = coefficients.entries[len(coefficients.a) :]
-    if all(written_size(e) <= _MOST_REPEATS * sum(1 for _ in walk(e)) for e in {*diffusion}):
-        # sympy may refuse a formula, or answer in terms that ours lack, such as a complex argument.
-        with contextlib.suppress(ExpressionError, TypeError, ValueError):
-            return _simplified_by_sympy(coefficients)
-    return _by_the_chain_rule(coefficients)
+    is_small = all(written_size(e) <= _MOST_REPEATS * sum(1 for _ in walk(e)) for e in {*diffusion})
+    simplified = _simplified_by_sympy(coefficients) if is_small else {}
+    states = range(len(coefficients.a))
+    drift = (simplified.get(i) or _by_the_chain_rule(coefficients, i) for i in states)
+    return Coefficients(tuple(drift), coefficients.b)
 
 
-def _simplified_by_sympy(coefficients: Coefficients) -> Coefficients:
-    """Cancel factors in the correction, so that b = √x gives 1/4 at x = 0 too."""
+def _simplified_by_sympy(coefficients: Coefficients) -> dict[int, Expression]:
+    """Return the Itô drift of each state for which sympy finds one that our formulas can say.
+
+    It cancels factors in the correction, so that b = √x gives 1/4 at x = 0 too.
+    """
     import sympy
 
     from ibc.expressions.symbolic import from_sympy, to_sympy
@@ -139,18 +139,19 @@ def _simplified_by_sympy(coefficients: Coefficients) -> Coefficients:
 
     hidden = [[hide_constants(entry) for entry in row] for row in coefficients.b]
     symbols = {name: sympy.Symbol(name, real=True) for name in (*state, *constants.values())}
-    b = [[to_sympy(entry, symbols) for entry in row] for row in hidden]
+    b = functools.cache(lambda k, j: to_sympy(hidden[k][j], symbols))
     originals = {name: node for node, name in constants.items()}
-    drift, places = [], {symbols[name]: k for k, name in enumerate(state)}
-    for a, row in zip(coefficients.a, b, strict=True):
-        # Joining powers cancels √x against 1/√x, which would be NaN at x = 0.
-        terms = [
-            sympy.powsimp(b[k][j] * term / 2, combine="exp")
-            for j, entry in enumerate(row)
-            for k in sorted(places[each] for each in entry.free_symbols if each in places)
-            for term in sympy.Add.make_args(entry.diff(symbols[state[k]]))
-        ]
-        drift.append(
-            fold_constants(_sum([a, substitute(from_sympy(sympy.Add(*terms)), originals)]))
-        )
-    return Coefficients(tuple(drift), coefficients.b)
+    drift, places = {}, {symbols[name]: k for k, name in enumerate(state)}
+    for i, a in enumerate(coefficients.a):
+        # sympy may refuse a formula, or answer in terms that ours lack, such as a complex argument.
+        with contextlib.suppress(ExpressionError, TypeError, ValueError):
+            # Joining powers cancels √x against 1/√x, which would be NaN at x = 0.
+            terms = [
+                sympy.powsimp(b(k, j) * term / 2, combine="exp")
+                for j in range(len(hidden[i]))
+                for k in sorted(places[each] for each in b(i, j).free_symbols if each in places)
+                for term in sympy.Add.make_args(b(i, j).diff(symbols[state[k]]))
+            ]
+            correction = substitute(from_sympy(sympy.Add(*terms)), originals)
+            drift[i] = fold_constants(_sum([a, correction]))
+    return drift

@@ -10,8 +10,8 @@ import numpy as np
 from ibc.core.errors import InputError, NonFiniteError, is_function, quoted, whole_number
 from ibc.showing.pages import Page, Shown
 from problems.formulas.names import Floats
-from problems.sde.captions import caption_of
 from problems.sde.problem import as_exact
+from problems.sde.problem_summary import caption_of
 from problems.sde.python_functions import checked_array
 
 

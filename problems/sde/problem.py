@@ -15,9 +15,9 @@ from ibc.showing.pages import Page, Shown
 from problems.formulas.functional import Functional, Stop
 from problems.formulas.names import TIME, Floats
 from problems.formulas.sde_formulas import Formulas
-from problems.parsing.definition import Definition, check_dimension, define
-from problems.parsing.interpreter import Interpreter
-from problems.sde.captions import caption_of
+from problems.parsing.text_to_formulas import Interpreter
+from problems.parsing.written_problem import Definition, check_dimension, define
+from problems.sde.problem_summary import caption_of
 from problems.sde.python_functions import wrap
 
 _FUNCTIONS = {"drift", "diffusion", "functional", "stop"}

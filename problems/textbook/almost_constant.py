@@ -12,18 +12,18 @@ from typing import Any
 
 import attrs
 
-from ibc.core.bounds import Bounds
 from ibc.core.errors import IbcError, quoted, whole_number
+from ibc.core.exact_or_bounded import Bounds
 from ibc.core.rationals import as_fraction, in_full, rational_or_none
 from ibc.laws.analysis import Instance
 from ibc.laws.tree_walk import Leaf, Tree
 from ibc.laws.walk_setup import WalkSetup
+from ibc.model.algorithm_as_function import AnyAlgorithm, program_of
+from ibc.model.algorithm_as_maps import Algorithm
 from ibc.model.audit import run
 from ibc.model.oracle import Oracle
-from ibc.model.psi_tau_phi import Algorithm
-from ibc.model.refined_model import AnyAlgorithm, program_of
+from ibc.showing.output_formatting import as_json, as_text, bounds_as_text
 from ibc.showing.pages import Facts, Page, Shown, summary
-from ibc.showing.values import as_json, as_text, bounds_as_text
 from ibc.sources.bit_source import BitSource
 from ibc.sources.random_reals import RandomReal
 from problems.textbook.lipschitz_quadrature import unit_interval_cost

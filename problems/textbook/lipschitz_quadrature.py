@@ -11,10 +11,10 @@ import attrs
 from ibc.core.errors import InputError, quoted, whole_number
 from ibc.core.rationals import as_fraction
 from ibc.laws.analysis import Instance
+from ibc.model.algorithm_as_function import AnyAlgorithm
+from ibc.model.algorithm_as_maps import Algorithm
 from ibc.model.audit import Evaluation, run
 from ibc.model.oracle import Oracle
-from ibc.model.psi_tau_phi import Algorithm
-from ibc.model.refined_model import AnyAlgorithm
 
 
 def unit_interval_cost(point: Any) -> int | float:

@@ -18,7 +18,7 @@ from algorithms.schemes.milstein import MILSTEIN
 from ibc import BitSource, read_expression
 from ibc.expressions.numeric import evaluate
 from problems import SDEProblem
-from problems.formulas.properties import is_affine
+from problems.formulas.form_checks import is_affine
 from tests.generated_problems import UNITS, Generated
 from tests.support import ENGINES, FALSE_ALARM, SIGMAS, pair, scalar
 

@@ -14,7 +14,15 @@ from ibc import InputError
 from ibc.expressions.algebra import ONE, ZERO, apply, minus, plus, times
 from ibc.expressions.tree import Name, Number, substitute
 from problems.convergence.traits import FIRST_ORDER, HALF_ORDER
-from problems.formulas.path_readings import READINGS, TERM_NAMES, Final, Integral, PathMax
+from problems.formulas.path_readings import (
+    READINGS,
+    TERM_NAMES,
+    WEIGHT,
+    At,
+    Final,
+    Integral,
+    PathMax,
+)
 from tests.support import ENGINES, pair, scalar
 
 pytestmark = pytest.mark.filterwarnings("ignore::ibc.IbcWarning")
@@ -76,8 +84,10 @@ def test_a_stage_may_take_a_name_that_others_use(owner, base, engine, scheme, mo
         *((({"x0": Name(name)},), f"reads '{name}'") for name in ("y0", "weight", "dw1", "dd0")),
         (({"k": ONE, "m": Name("k")}, {"x0": Name("m")}), "reads 'k'"),
         (({"k": Name("k")}, {"x0": X}), "reads 'k'"),
-        ((GuardedStage("k", {"m": ONE}), {"x0": X}), "reads 'k'"),
-        (({"k": ZERO}, GuardedStage("k", {"m": ONE}), {"x0": Name("m")}), "reads 'm'"),
+        (({"k": ZERO}, GuardedStage("k", {"m": ONE}), {"x0": X}), "plain dicts"),
+        ({"x0": X}, "tuple"),
+        (({"x0": 1.5},), "1.5 is no number"),
+        (({"x0": apply("-", X, X)},), "'-' is no number"),
         (({"k": X},), "last stage"),
         (({"x0": X, "x1": X},), "last stage"),
         ((), "last stage"),
@@ -95,6 +105,25 @@ def test_the_last_stage_needs_every_state_and_what_refine_adds_is_checked_too(sc
     new = scheme(refine=lambda plain, _: attrs.evolve(plain, coarse=({"h": ONE}, *plain.coarse)))
     with pytest.raises(InputError, match="assigns 'h'"):
         means(scalar("final(x)"), new, "numba")
+
+
+@pytest.mark.parametrize(
+    ("added", "name"),
+    [
+        ((GuardedStage("k", {"m": ONE}),), "k"),
+        (({"k": ZERO}, GuardedStage("k", {"m": ONE}), {"n": Name("m")}), "m"),
+    ],
+)
+def test_a_guarded_stage_needs_its_guard_and_may_be_skipped(added, name, scheme):
+    new = scheme(refine=lambda plain, _: attrs.evolve(plain, fine=(*added, *plain.fine)))
+    with pytest.raises(InputError, match=f"reads '{name}'"):
+        means(scalar("final(x)"), new, "numba")
+
+
+@pytest.mark.parametrize("count", ["evaluations", "bits", "drift_call"])
+def test_a_step_counts_only_calls_of_the_coefficients(count, scheme):
+    with pytest.raises(ValueError, match="drift_calls"):
+        scheme(counts=("drift_calls", count))
 
 
 def heun_step(coefficients):
@@ -207,3 +236,35 @@ def test_both_engines_give_a_term_the_same_names(name, stop, monkeypatch):
     monkeypatch.setitem(READINGS, "odd", Odd)
     problem = scalar("odd(x)", stop=stop)
     assert means(problem, "euler", "numba") == pytest.approx(means(problem, "euler", "numpy"))
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize(
+    ("base", "spelt_out"), [(Integral, "0.4 + integral(x)"), (PathMax, "max(0.4, pathmax(x))")]
+)
+def test_a_reading_may_have_its_own_start(base, spelt_out, engine, monkeypatch):
+    monkeypatch.setitem(READINGS, "own", type("Own", (base,), {"start": 0.4}))
+    expected = means(scalar(spelt_out), "euler", "numpy")
+    assert means(scalar("own(x)"), "euler", engine) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("base", "fields", "message"),
+    [
+        (Integral, {"combine": "*"}, "must combine"),
+        (At, {"arguments": 1}, "cannot extend At"),
+        (Final, {"term": lambda self, value: times(value, WEIGHT)}, "uses 'weight'"),
+    ],
+)
+def test_a_reading_that_the_engines_would_read_differently_is_refused(
+    base, fields, message, monkeypatch
+):
+    monkeypatch.setitem(READINGS, "own", type("Own", (base,), fields))
+    with pytest.raises(InputError, match=message):
+        scalar("own(x)")
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_bridges_leave_an_extreme_with_its_own_start_as_it_is(engine, monkeypatch):
+    monkeypatch.setitem(READINGS, "own", type("Own", (PathMax,), {"start": 0.9}))
+    assert means(scalar("own(x) > 0.5"), "milstein", engine) == [1, 0, 0]

@@ -12,7 +12,7 @@ from scipy.stats import chi2, norm
 from algorithms import estimate, replay
 from ibc import BitSource, IbcWarning
 from problems.convergence.jump_dates import jump_dates_of
-from problems.convergence.sde_traits import traits_of
+from problems.convergence.traits_from_formulas import traits_of
 from tests.support import FALSE_ALARM, pair, scalar
 
 FAST = {"fast": True}

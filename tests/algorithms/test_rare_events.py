@@ -14,8 +14,8 @@ from algorithms.estimators.adaptive.missed_events import missed_events
 from algorithms.stats.moments import Moments
 from ibc import BitSource, IbcWarning, LimitError
 from problems import SDEProblem, load_problem
-from problems.convergence.sde_traits import traits_of
 from problems.convergence.traits import RareEvent
+from problems.convergence.traits_from_formulas import traits_of
 from problems.convergence.trial_paths import trial_paths
 from tests.rare_problems import rare_problem
 from tests.support import FALSE_ALARM, dense, pair, scalar
@@ -200,6 +200,20 @@ def test_a_lognormal_mean_is_not_taken_for_a_rare_event(spread):
 def test_a_cost_limit_that_an_early_stop_uses_up_says_so():
     with pytest.raises(LimitError, match="Paths stop so soon that it needs level"):
         estimate(scalar("final(x)", stop="x > 1e-5"), 0.1, max_cost=1e9)
+
+
+@pytest.mark.parametrize(
+    ("f", "scheme", "stopped_by", "message"),
+    [
+        ("pathmax(x)", "milstein", None, "not checked against the plain grid"),
+        ("final(x) + 1e4*(final(x) > 4)", "euler", "rare-event", "Use a longer tape"),
+    ],
+)
+def test_a_tape_that_ends_after_the_first_answer_keeps_it(f, scheme, stopped_by, message):
+    source = BitSource.from_bits(np.random.default_rng(0).integers(2, size=80_000).tolist())
+    with pytest.warns(IbcWarning, match=message):
+        found = estimate(scalar(f), 0.05, source=source, scheme=scheme)
+    assert found.stopped_by == stopped_by
 
 
 def test_a_band_that_no_sample_meets_leaves_the_error_unknown():

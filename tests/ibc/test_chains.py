@@ -35,7 +35,7 @@ from ibc.laws import iterative_refinement, state_promises, walk_setup
 from ibc.laws.expected_visits import expected_visits
 from ibc.laws.tree_walk import Tree
 from ibc.laws.walk_setup import Clock, WalkSetup
-from ibc.model.refined_model import program_of
+from ibc.model.algorithm_as_function import program_of
 from tests.ibc import loops
 
 HALF = Fraction(1, 2)

@@ -31,7 +31,7 @@ from ibc import (
     analyse,
     run,
 )
-from ibc.core.user_values import as_outcome
+from ibc.core.copying_and_hashing import as_outcome
 
 PYTHONS, NUMPYS = random.Random(), np.random.default_rng()
 DEEP = {"a": [[types.SimpleNamespace(rng=np.random.default_rng())]]}

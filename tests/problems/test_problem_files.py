@@ -203,6 +203,18 @@ def test_a_stratonovich_equation_gains_its_correction(diffusion, x, correction):
     assert problem.drift(np.array([[x]], float), 1.0)[0, 0] == pytest.approx(1 + correction)
 
 
+def test_a_state_that_sympy_cannot_convert_leaves_the_others_as_they_are():
+    problem = SDEProblem.from_expressions(
+        state=["x", "y"],
+        x0=[0, 4],
+        drift=[0, 0],
+        diffusion=[["sqrt(x)", 0], [0, "abs(sqrt(y) - 1)"]],
+        calculus="stratonovich",
+        f="final(x)",
+    )
+    assert problem.drift(np.array([[0.0, 4.0]]), 0)[0] == pytest.approx([1 / 4, 1 / 8])
+
+
 def test_the_correction_of_a_system_uses_the_correlation():
     problem = SDEProblem.from_expressions(
         state=["u", "v"],

@@ -43,7 +43,8 @@ def euler_bias(
         order = min(
             best, max(known.slowest, rate.value + rate.error * (1 if known.from_formulas else -1))
         )
-    # Coarse levels are the most precise and the least asymptotic, so the finer ones have their say.
+    # Coarse levels are the most precise and the least asymptotic, so the finer ones are also pooled
+    # without them, and the largest estimate counts.
     finer = [{k: mean for k, mean in window.items() if k >= low} for low in sorted(window)[1:-1]]
     candidates = [
         _pooled(window, order, policy.CAUTION_ERRORS),

@@ -26,7 +26,7 @@ from ibc.core.errors import IbcWarning, LimitError
 from ibc.core.text_encodings import FilePath
 from ibc.showing.progress import reporting
 from ibc.sources.bit_source import BitSource, source_or_default
-from problems.sde.captions import caption_of
+from problems.sde.problem_summary import caption_of
 
 DEFAULT_MAX_LEVEL = 24
 

@@ -270,6 +270,7 @@ def still_not_finite(level: int, max_level: int) -> NonFiniteError:
     stiff = "If the equation is stiff, raise --max-level (max_level in Python). Otherwise guard"
     return NonFiniteError(
         f"a path or a value of f is non-finite (infinite or NaN), or too large to square, on level "
-        f"{level}, and no finer start was tried. {stiff if level >= max_level else 'Guard'} roots, "
+        f"{level}, and the search gave up starting on finer levels. "
+        f"{stiff if level >= max_level else 'Guard'} roots, "
         "logs and divisions, as in sqrt(max(x, 0)), and see whether the true solution blows up."
     )

@@ -1,7 +1,7 @@
 """Every tuning constant of the search for a tolerance.
 
 A record of format version 1 holds no rounds, and replays by searching again without the second
-look. So a change to a constant above that heading makes such records differ.
+look. So such records differ if a constant changes that stands above "The second look".
 """
 
 import math
@@ -109,7 +109,7 @@ LOOK_FALSE_ALARM = 0.01
 # The standard errors by which the sum of its means may pass the bias's share of the tolerance.
 LOOK_MEAN_ERRORS = 3
 # The error of the path without noise, in standard deviations, above which noise is weak. An error
-# of 0.4 makes a tail event three times as rare, so the second holds where corrections may be rare.
+# of 0.4 makes a tail event three times as rare, so a search for rare corrections takes less.
 WEAK_NOISE_ERROR = 0.5
 WEAK_NOISE_ERROR_IF_RARE = 0.15
 # Where noise is weak: the samples of each level up to the one that is needed, and its most steps.
@@ -127,7 +127,7 @@ SLOWEST_VARIANCE_RATE_IF_ROUGH = 0.2
 
 # How often the samples must meet an event that moves the answer by a tolerance.
 EVENTS_AT_A_TOLERANCE = 5
-# A search that has this share of the samples which that takes does not start again.
+# The share of those samples with which a first answer is accepted, without a new start.
 MEETING_SLACK = 0.6
 # A level has met an event if its large deviations have this share of the size.
 SEEN_SHARE = 0.3
@@ -165,7 +165,7 @@ SHIFTS = 16
 STEPS_TO_MEET_RARE_EVENTS = 1 << 16
 # Doubling the points divides the variance by 2^p. p is what has been seen so far, plus this.
 DOUBLING_OPTIMISM = 0.15
-# That is a guess, so a round ends once it has added this share to the cost, or this cost if more.
+# p is a guess, so a round adds at most GROWTH times the cost so far, or COST_OF_A_ROUND if more.
 GROWTH = 0.5
 COST_OF_A_ROUND = 1e7
 # The bits that a word gets beyond those that tell the points of a shift apart.
@@ -173,7 +173,8 @@ SPARE_BITS = 4
 POINTS_RATIO_OF_A_NEW_LEVEL = 8
 # The time that any sample takes, in units of the ledger.
 COST_OF_A_SAMPLE = 16
-# A finer level becomes the first if it has these samples, and cuts the cost to come to this share.
+# The samples that a finer level needs to become the first, and the largest ratio of the remaining
+# cost with that change to the cost without it.
 SAMPLES_TO_START_FINER = 512
 SAVING_TO_START_FINER = 0.6
 # That is not decided before this share of the work has been done.

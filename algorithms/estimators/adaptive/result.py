@@ -8,8 +8,8 @@ import attrs
 from algorithms.estimators.adaptive.cross_check import CrossCheck
 from algorithms.estimators.results import LABEL_WIDTH, Result
 from ibc.ledger import Ledger, ledger_table
-from ibc.showing.cells import number
 from ibc.showing.pages import Caution, Facts, Page, Table
+from ibc.showing.table_cells import number
 
 _WAYS_OUT = {
     "max-level": "--max-level was reached before the Euler bias was seen to be small. Raise it"

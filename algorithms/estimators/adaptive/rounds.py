@@ -101,9 +101,17 @@ class Rounds:
 
     def affords(self, batches: Sequence[Batch], q: int) -> bool:
         """Say whether a round fits within the limit."""
+        return self._fits(self._drawn_by(batches, q).total + sum(map(self.work, batches)))
+
+    def has_bits_for(self, batches: Sequence[Batch], q: int) -> bool:
+        """Say whether the source lasts for a round, as a tape may not."""
+        needed = self.source.position + self._drawn_by(batches, q).bits
+        return self.source.stream.provide(needed) >= needed
+
+    def _drawn_by(self, batches: Sequence[Batch], q: int) -> Ledger:
         trial = BitSource.from_seed(0)
         self._pairwise.draw(trial, batches, q, self.runner.sampler.shape)
-        return self._fits(trial.ledger.total + sum(map(self.work, batches)))
+        return trial.ledger
 
     def _fits(self, cost: int) -> bool:
         return sum(each.total for each in self.spent.values()) + cost <= self.limit

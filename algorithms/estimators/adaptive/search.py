@@ -136,7 +136,8 @@ class Search:
         cost = sum(map(self.rounds.work, self.missed.pilot))
         most = max(self._restart_cost, policy.RARE_EVENT_LIMIT_SHARE * self.rounds.limit)
         is_in_reach = cost <= most and self.missed.first <= self.max_level
-        if is_in_reach and self.rounds.affords(self.missed.pilot, policy.PILOT_Q):
+        pilot = self.missed.pilot, policy.PILOT_Q
+        if is_in_reach and self.rounds.affords(*pilot) and self.rounds.has_bits_for(*pilot):
             self._start_again()
             self._attempt_until_sound()
         else:

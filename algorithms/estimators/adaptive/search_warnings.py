@@ -29,6 +29,12 @@ def warnings_of(search: Search) -> Iterator[str]:
             f"not follow fine ones, and finer steps may still change the estimate. {check}"
         )
     yield from _of_missed_events(search)
+    has_shortcut = search.rounds.plain is not None and not search.rounds.traits.deterministic
+    if has_shortcut and search.stopped_by is None and search.checked is None:
+        yield (
+            "the estimate was not checked against the plain grid: the tape ended first, or Euler's "
+            "scheme has no finite value there. To check it, run again with --scheme euler."
+        )
     if risk := search.unchecked_risk:
         yield (
             f"distrust the Euler bias: {risk.reason}, so coarse levels may agree on a wrong "
@@ -45,9 +51,14 @@ def warnings_of(search: Search) -> Iterator[str]:
 def _of_missed_events(search: Search) -> Iterator[str]:
     if search.stopped_by != "rare-event" or not (missed := search.missed):
         return
-    cost = 2 * sum(map(search.rounds.work, missed.pilot)) / policy.RARE_EVENT_LIMIT_SHARE
+    rounds, work = search.rounds, sum(map(search.rounds.work, missed.pilot))
+    cost = 2 * work / policy.RARE_EVENT_LIMIT_SHARE
     if missed.first > search.max_level:
         way_out = f"Raise --max-level to {missed.first + policy.PILOT_CORRECTIONS}"
+    elif work <= min(rounds.limit, policy.RESTART_COST) and not rounds.has_bits_for(
+        missed.pilot, policy.PILOT_Q
+    ):
+        way_out = "Use a longer tape"
     else:
         way_out = f"Raise --max-cost to {cost:.0e}" if cost < HIGHEST_COST else "Loosen --tol"
     yield (

@@ -15,12 +15,12 @@ from ibc.core.errors import InputError, quoted, unknown
 from ibc.core.text_encodings import FilePath
 from ibc.sources.byte_streams import Bytes, Stream
 from ibc.sources.tapes import arrays, text_digits
+from ibc.sources.tapes.archives_and_compression import WRAPPERS, check_tar
 from ibc.sources.tapes.bias_warning import warn_of_bias
 from ibc.sources.tapes.chunked_reading import UnreadableError
 from ibc.sources.tapes.format_detection import recognise
 from ibc.sources.tapes.temporary_store import ALL, Spool, as_file
 from ibc.sources.tapes.unchanged_file import TapeFile
-from ibc.sources.tapes.wrappers import WRAPPERS, check_tar
 
 # Each yields a file's bits, as arrays of zeros and ones.
 _CONTENTS: dict[str, Callable[[IO[bytes]], Iterator[Bytes]]] = {

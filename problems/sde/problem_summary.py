@@ -4,8 +4,8 @@ from typing import Any
 
 import attrs
 
-from ibc.showing.cells import number
 from ibc.showing.pages import Facts, Listing, Page, Title
+from ibc.showing.table_cells import number
 
 _LINE, _MOST_LINES = 160, 8
 

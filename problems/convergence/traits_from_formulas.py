@@ -18,7 +18,7 @@ from problems.convergence.heavy_tails import mean_beyond
 from problems.convergence.jump_dates import jump_dates_of
 from problems.convergence.missed_excursions import excursions_of, level_to_meet, missed_by
 from problems.convergence.rare_events import rare_events
-from problems.convergence.stopping_level import stopping_level
+from problems.convergence.stop_resolution import stopping_level
 from problems.convergence.time_scales import parts_in_time, time_scale_of
 from problems.convergence.traits import (
     FIRST_ORDER,
@@ -31,10 +31,10 @@ from problems.convergence.traits import (
 from problems.convergence.trial_paths import trial_paths
 from problems.convergence.weak_noise import weak_noise_level
 from problems.formulas.coefficients import Coefficients
+from problems.formulas.form_checks import is_continuous
 from problems.formulas.functional import Functional, Stop
 from problems.formulas.names import TIME
 from problems.formulas.path_readings import Final, Integral
-from problems.formulas.properties import is_continuous
 from problems.sde.problem import SDEProblem
 
 # The finest level that trial paths take for weak noise. Beyond it they cost more than a search.

@@ -9,10 +9,10 @@ from typing import Any
 import attrs
 import numpy as np
 
+from ibc.core.copying_and_hashing import as_array
 from ibc.core.errors import IbcError, InputError, is_function, quoted, whole_number
-from ibc.core.user_values import as_array
 from ibc.ledger import Ledger
-from ibc.model.psi_tau_phi import Algorithm, Context, Draws, Program, algorithm_of
+from ibc.model.algorithm_as_maps import Algorithm, Context, Draws, Program, algorithm_of
 from ibc.sources.drawing_methods import DrawingMethods
 from ibc.sources.exact_choices import Branch
 from ibc.sources.random_reals import RandomReal

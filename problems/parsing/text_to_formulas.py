@@ -14,13 +14,13 @@ from ibc.expressions import ExpressionError, read_expression
 from ibc.expressions.resolving import Resolver
 from ibc.expressions.tree import JUMPS, Call, Expression, Name, Number, names_in, walk
 from problems.formulas.coefficients import Coefficients
+from problems.formulas.form_checks import applies
 from problems.formulas.functional import Functional, share_of
 from problems.formulas.names import TIME, reading_name, state_name
-from problems.formulas.path_readings import READINGS, TERM_NAMES, At, Reading, Stopped
-from problems.formulas.properties import applies
+from problems.formulas.path_readings import READINGS, At, Reading, Stopped, checked_reading
 from problems.parsing import syntax_hints
-from problems.parsing.definition import Definition
 from problems.parsing.ito_form import correlate, from_stratonovich
+from problems.parsing.written_problem import Definition
 
 
 @contextlib.contextmanager
@@ -250,10 +250,4 @@ def _reading(node: Call, horizon: float) -> Reading:
     match node:
         case Call("at", (expression, Number(date))):
             return At(expression, date, share_of(date, horizon))
-    reading = READINGS[node.function](*node.arguments)
-    if unknown := names_in(reading.term(Name(TIME))) - TERM_NAMES:
-        raise ExpressionError(
-            f"the term of the reading {node.function} uses {min(unknown)!r}. Beside its value it "
-            f"may use only {', '.join(sorted(TERM_NAMES))}."
-        )
-    return reading
+    return checked_reading(node.function, node.arguments)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ibc.expressions.tree import Expression
-from problems.convergence.probing import directions_of
+from problems.convergence.trial_points import directions_of
 from problems.formulas.coefficients import Coefficients
 from problems.formulas.functional import Stop
 
@@ -13,10 +13,11 @@ from problems.formulas.functional import Stop
 # _DEVIATIONS standard deviations out by then.
 _STEPS = 4
 _DEVIATIONS = 3
-# The levels that are taken off that. A few paths in a hundred then stop in their first step.
+# That test is strict. The result is this number of levels coarser, where a few paths in a hundred
+# stop in their first step.
 _LEVELS_TO_SPARE = 3
-# If paths stop at once even on the first of these levels, they start on the boundary. The second
-# is then taken for the answer.
+# Paths that stop at once even on _DEEPEST_LEVEL start on the boundary, and no level resolves that.
+# The result is then _LEVEL_ON_THE_BOUNDARY.
 _DEEPEST_LEVEL = 60
 _LEVEL_ON_THE_BOUNDARY = 16
 

@@ -10,8 +10,8 @@ from ibc.expressions.algebra import minus
 from ibc.expressions.numeric import Plan
 from ibc.expressions.tree import COMPARISONS, Call, Expression, Name, walk
 from problems.formulas.coefficients import Coefficients
+from problems.formulas.form_checks import is_continuous, states_in
 from problems.formulas.names import Floats, values_at
-from problems.formulas.properties import is_continuous, states_in
 
 _DRIFT_LEVEL = 8
 _MOST_QUANTITIES = 64

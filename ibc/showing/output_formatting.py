@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ibc.core.bounds import Bounds
 from ibc.core.errors import shortened
+from ibc.core.exact_or_bounded import Bounds
 from ibc.core.rationals import brief, in_full
-from ibc.showing.cells import number
+from ibc.showing.table_cells import number
 
 _LONGEST_FRACTION = 30  # digits, each of which takes about 3.3 bits
 _LONGEST_TEXT = 2000
