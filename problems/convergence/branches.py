@@ -1,13 +1,8 @@
 """The branches of a formula: conditions, kinks and smoothed steps, and where they switch."""
 
 from ibc.expressions.algebra import ONE, ZERO, apply, minus
-from ibc.expressions.tree import COMPARISONS, Call, Expression, Number, names_in
+from ibc.expressions.tree import COMPARISONS, Call, Expression, Number
 from problems.formulas.form_checks import applies, is_condition
-
-
-def varies(node: Expression) -> bool:
-    """Say whether it holds a state or a reading, and so may differ from path to path."""
-    return any(name[1:].isdigit() for name in names_in(node))
 
 
 def is_a_smooth_step(node: Expression) -> bool:
@@ -32,14 +27,19 @@ def single_branches(node: Expression) -> list[Expression]:
     return [ZERO, ONE]
 
 
-def margin_of(node: Expression, usual: Expression = ZERO) -> Expression:
-    """Return a quantity that is 0 where a part switches between branches; ZERO if there is none."""
+def sides_of(node: Expression, usual: Expression = ZERO) -> tuple[Expression, Expression]:
+    """Return two quantities that are equal where a part switches, or else 0 and 0."""
     match node:
         case Call(function, (a, b)) if function in (*COMPARISONS, "max", "min"):
-            return minus(a, b)
+            return a, b
         case Call("abs" | "sign", (inner,)):
-            return inner
-    return minus(apply("abs", minus(node, usual)), 0.5) if is_a_smooth_step(node) else ZERO
+            return inner, ZERO
+    return (minus(apply("abs", minus(node, usual)), 0.5) if is_a_smooth_step(node) else ZERO), ZERO
+
+
+def margin_of(node: Expression, usual: Expression = ZERO) -> Expression:
+    """Return the difference of those two sides."""
+    return minus(*sides_of(node, usual))
 
 
 def other_branch(node: Expression) -> Expression:

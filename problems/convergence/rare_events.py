@@ -13,22 +13,23 @@ import attrs
 import numpy as np
 
 from ibc.expressions.algebra import ZERO, apply, given, minus
-from ibc.expressions.numeric import Plan, evaluate
-from ibc.expressions.tree import Call, Expression, Name, rewrite, walk
+from ibc.expressions.tree import JUMPS, Call, Expression, Name, names_in, walk
 from problems.convergence.branches import (
     is_a_smooth_step,
     margin_of,
     other_branch,
+    sides_of,
     single_branches,
     switch_of,
-    varies,
 )
 from problems.convergence.traits import RareEvent
 from problems.convergence.trial_paths import POWERS, Flags, TrialPaths
-from problems.formulas.form_checks import is_condition
+from problems.convergence.trial_values import ROUNDING, Changes, TrialValues
+from problems.formulas.form_checks import applies, is_condition, is_zero
 from problems.formulas.functional import Functional
-from problems.formulas.names import TIME, Floats, state_name
-from problems.formulas.path_readings import Final, Integral, Mean, Stopped
+from problems.formulas.names import Floats, state_name
+from problems.formulas.path_readings import At, Final, Integral, Mean, Stopped
+from problems.formulas.sde_formulas import Formulas
 
 # An event is rare if at most this share of the paths meets it.
 _RARE_SHARE = 0.05
@@ -47,48 +48,15 @@ _SHOWN_SHARE = 0.6
 _COUNTED_PATHS = 30
 # The number of paths nearest to a threshold from which its chance is extrapolated.
 _TAIL_PATHS = 32
+# Below this chance a threshold is far, and not thin or small. Only scaled noise then judges it.
+_LEAST_EXTRAPOLATED_CHANCE = 1e-6
+# The level of an event on the time spent in a region, unless trial paths show a coarser one to do.
+# That time is a whole number of half steps, so a coarse grid may be unable to meet the event.
+_OCCUPATION_LEVEL = 15
 # A smooth step has not begun while it is this near to one of its ends.
 _FLAT = 0.05
-_ROUNDING = 1e-9
-
-Changes = Mapping[Expression, Expression]
 # For each level, how far an event moves f on each path.
 Sizes = Mapping[int, Floats]
-
-
-@attrs.define
-class _Trial:
-    """f and its parts on the trial paths."""
-
-    f: Functional
-    paths: TrialPaths
-    _readings: dict[tuple[object, ...], dict[str, Floats]] = attrs.field(factory=dict)
-
-    def _read(self, f: Functional, level: int) -> dict[str, Floats]:
-        if (key := (f.readings, f.stop, level)) not in self._readings:
-            self._readings[key] = f.read(self.paths.by_level[level])
-        return self._readings[key]
-
-    def values(self, changes: Changes, level: int) -> Floats:
-        """Return f on each path of a level, with some parts of its formulas replaced."""
-        f = self.f.with_parts(lambda part: rewrite(part, replaced=changes)) if changes else self.f
-        found = evaluate(f.expression, self._read(f, level))
-        return np.broadcast_to(found, len(self.paths.by_level[level])).astype(float)
-
-    def effect(self, changes: Changes, usual: Changes, level: int) -> Floats:
-        """Return how far f with some `changes` lies from f with its `usual` branches."""
-        own, simple = self.values(changes, level), self.values(usual, level)
-        distances = np.nan_to_num(abs(own - simple), posinf=0)
-        return np.where(distances > _ROUNDING * abs(own), distances, 0)
-
-    def parts(self, parts: list[Expression], level: int) -> list[Floats]:
-        """Return each part on the paths with the true law: (n, 1), or (n, steps + 1) along them."""
-        count = self.paths.true_count
-        paths = self.paths.by_level[level][:count]
-        names = {name: each[:count, None] for name, each in self._read(self.f, level).items()}
-        names |= {state_name(i): paths[..., i] for i in range(paths.shape[2])}
-        names[TIME] = np.linspace(0, self.f.horizon, paths.shape[1])[None]
-        return [np.atleast_2d(each) for each in Plan(parts)(names)]
 
 
 def _chance_between(paths: TrialPaths, happens: Flags) -> tuple[float, float]:
@@ -117,11 +85,11 @@ def _first_level_to_show(paths: TrialPaths, sizes: Sizes, happens: Flags, least:
 def _event(paths: TrialPaths, sizes: Sizes, own: Floats, least: float, size: float) -> RareEvent:
     """Describe the event that f moves by over `least`. `own` are the moves on one level."""
     level = _first_level_to_show(paths, sizes, own > least / 2, least / 2)
-    is_exact = np.allclose(sizes[paths.coarsest], sizes[paths.finest], _ROUNDING, _ROUNDING * size)
+    is_exact = np.allclose(sizes[paths.coarsest], sizes[paths.finest], ROUNDING, ROUNDING * size)
     return RareEvent(float(size), *_chance_between(paths, own > least), level, not is_exact)
 
 
-def _clusters(trial: _Trial) -> Iterator[RareEvent]:
+def _clusters(trial: TrialValues) -> Iterator[RareEvent]:
     """Yield each distance d from f's median that many paths pass, while few lie in (d/8, d].
 
     A tail that thins out steadily has no such gap, and is foretold by the samples.
@@ -148,12 +116,12 @@ def _differs(node: Expression, own: Floats, usual: Floats) -> Flags:
     return np.asarray((abs(own - usual) > _FLAT * is_a_smooth_step(node)).any(axis=1))
 
 
-def _rare_branches(trial: _Trial) -> Changes:
+def _rare_branches(trial: TrialValues) -> Changes:
     """Map each part that has a rare branch, on coarse paths or fine ones, to its usual form."""
     pairs = [
         (node, form)
         for node in dict.fromkeys(walk(*trial.f.parts))
-        if varies(node)
+        if trial.varies(node)
         for form in single_branches(node)
     ]
     usual: dict[Expression, Expression] = {}
@@ -170,7 +138,7 @@ def _rare_branches(trial: _Trial) -> Changes:
     return {node: form for node, form in usual.items() if not repeats_a_factor(node)}
 
 
-def _of_a_branch(trial: _Trial, usual: Changes) -> tuple[RareEvent | None, RareEvent | None]:
+def _of_a_branch(trial: TrialValues, usual: Changes) -> tuple[RareEvent | None, RareEvent | None]:
     """Return the event that fine paths take the branch, and that coarse ones do if more do so."""
     paths = trial.paths
     sharp = {
@@ -186,11 +154,13 @@ def _of_a_branch(trial: _Trial, usual: Changes) -> tuple[RareEvent | None, RareE
         likeliest = paths.grouped(own)[paths.chances(own > 0).argmax()]
         return _event(paths, sizes, own, 0, likeliest[likeliest > 0].mean())
 
-    return event(fine) if fine.any() else None, event(coarse) if only_coarse else None
+    return event(fine) if fine.any() else None, attrs.evolve(
+        event(coarse), is_spurious=True
+    ) if only_coarse else None
 
 
 def _switched(
-    trial: _Trial, node: Expression, other: Expression, distances: Floats
+    trial: TrialValues, node: Expression, other: Expression, distances: Floats
 ) -> tuple[float, Floats]:
     """Force a part to take its `other` branch, on true paths at these `distances` from doing so.
 
@@ -202,28 +172,42 @@ def _switched(
     return float(np.median(nearest)) if nearest.size else 0, distances
 
 
+def _distances(trial: TrialValues, rare: Changes) -> dict[Expression, Floats]:
+    """Return how near each true path comes to switching each branch.
+
+    Where two positive values are compared, that is the logarithm of their ratio. A price then lies
+    far from a guard such as 1e-8, though it is near on a linear scale.
+    """
+    sides = [sides_of(node, form) for node, form in rare.items()]
+    values, found = trial.parts([*itertools.chain(*sides)], trial.paths.finest), {}
+    for node, a, b in zip(rare, values[::2], values[1::2], strict=True):
+        has_a_ratio = (np.sign(a) * np.sign(b) > 0).all()
+        own = abs(np.log(a / b) if has_a_ratio else a - b).min(axis=1)
+        found[node] = np.broadcast_to(own, trial.paths.true_count)
+    return found
+
+
 def _chance_to_reach(distances: Floats) -> float:
     """Extrapolate the chance of the distance 0 from the least distances, by an exponential tail.
 
     Where the distances say nothing, it is the largest chance that the paths could have missed.
     """
-    nearest, further = np.sort(distances)[[_FEW_PATHS - 1, _TAIL_PATHS - 1]]
+    ordered = np.sort(distances)
+    nearest, rest = ordered[_FEW_PATHS - 1], ordered[_TAIL_PATHS - 1 :]
+    further = rest[np.argmax(rest > nearest)]  # many paths may tie, as at the bound of a maximum
     steps = nearest / (further - nearest) if further > nearest else 0
-    return float(_FEW_PATHS / len(distances) * (_FEW_PATHS / _TAIL_PATHS) ** steps)
+    chance = float(_FEW_PATHS / len(distances) * (_FEW_PATHS / _TAIL_PATHS) ** steps)
+    return chance if chance > _LEAST_EXTRAPOLATED_CHANCE else 0
 
 
-def _seldom_taken(trial: _Trial, rare: Changes) -> dict[Expression, tuple[float, float]]:
+def _seldom_taken(trial: TrialValues, rare: Changes) -> dict[Expression, tuple[float, float]]:
     """Return a size and a high guess of the chance, for each branch that few true paths take.
 
     Scaled noise seldom finds a thin band, a small target or many conditions at once. So such a
     branch is switched by force, and only its distance can show it to be too rare to matter.
     """
     paths, f = trial.paths, trial.f
-    margins = [margin_of(node, form) for node, form in rare.items()]
-    distances = {
-        node: np.broadcast_to(abs(own).min(axis=1), paths.true_count)
-        for node, own in zip(rare, trial.parts(margins, paths.finest), strict=True)
-    }
+    distances = _distances(trial, rare)
     # A reading that is 0 or 1 says whether its expression, or the stop, ever holds.
     flags: dict[Expression, Expression] = {
         Name(name): f.stop if f.stop and isinstance(each, Stopped) else each.expression
@@ -255,7 +239,7 @@ def _most_switched(f: Functional) -> int:
     return max(_MOST_BRANCHES, _MOST_SWITCHED_PARTS // sum(1 for _ in walk(*f.parts)))
 
 
-def _of_common_branches(trial: _Trial, rare: Changes) -> Iterator[RareEvent]:
+def _of_common_branches(trial: TrialValues, rare: Changes) -> Iterator[RareEvent]:
     """Yield each jump, kink or smoothed step that many paths pass.
 
     The samples should show changes of f of that size. If they do not, two such steps cancel each
@@ -263,7 +247,9 @@ def _of_common_branches(trial: _Trial, rare: Changes) -> Iterator[RareEvent]:
     """
     paths, f = trial.paths, trial.f
     finals = (each.expression for each in f.readings if isinstance(each, Final))
-    nodes = (e for e in dict.fromkeys(walk(f.expression, *finals)) if e not in rare and varies(e))
+    nodes = (
+        e for e in dict.fromkeys(walk(f.expression, *finals)) if e not in rare and trial.varies(e)
+    )
     switching = (found for each in nodes if (found := switch_of(each)))
     for node, margin, other in itertools.islice(switching, _most_switched(f)):
         at_the_end = trial.parts([margin], paths.finest)[0][:, -1]
@@ -272,13 +258,38 @@ def _of_common_branches(trial: _Trial, rare: Changes) -> Iterator[RareEvent]:
             yield RareEvent(size, _RARE_SHARE, _RARE_SHARE, paths.coarsest, False)
 
 
-def rare_events(f: Functional, paths: TrialPaths, needed: int) -> list[RareEvent]:
+def _occupation_times(formulas: Formulas) -> set[str]:
+    """Return the states and the readings that are integrals over time of something that jumps."""
+    coefficients = formulas.coefficients
+    rows = enumerate(zip(coefficients.a, coefficients.b, strict=True))
+    states = {state_name(i) for i, (a, b) in rows if all(map(is_zero, b)) and applies(JUMPS, [a])}
+    return states | {
+        name
+        for name, each in formulas.functional.by_name.items()
+        if names_in(each.expression) & states
+        or (isinstance(each, Mean | Integral) and applies(JUMPS, [each.expression]))
+    }
+
+
+def _is_shown(
+    trial: TrialValues, node: Expression, form: Expression, event: RareEvent | None
+) -> bool:
+    """Say whether the last three levels of trial paths all meet a branch, and about as often."""
+    level = trial.paths.finest - 2
+    if event is None or event.level > level:
+        return False
+    return bool(np.count_nonzero(trial.effect({}, {node: form}, level)) >= 2 * _FEW_PATHS)
+
+
+def rare_events(formulas: Formulas, paths: TrialPaths, needed: int) -> list[RareEvent]:
     """Return the events that a search has to meet, if it starts on the paths' coarsest level.
 
     The level `needed` resolves the problem's dates and its quick changes. If the paths are coarser,
     they can neither rule out a rare branch nor say which level shows it.
     """
-    trial = _Trial(f, paths)
+    f, occupations = formulas.functional, _occupation_times(formulas)
+    starts = {name for name, each in f.by_name.items() if isinstance(each, At) and not each.date}
+    trial = TrialValues(f, paths, formulas.random_names - starts)
     rare = _rare_branches(trial)
     found = [*_clusters(trial), *_of_common_branches(trial, rare)]
     seldom, singly = _seldom_taken(trial, rare), [*rare][:_MOST_BRANCHES]
@@ -288,11 +299,19 @@ def rare_events(f: Functional, paths: TrialPaths, needed: int) -> list[RareEvent
         event, on_coarse_paths = (
             _of_a_branch(trial, {node: form}) if node in singly else (None, None)
         )
+        on_a_lattice = bool(names_in(node) & occupations) and not _is_shown(
+            trial, node, form, event
+        )
         if node in seldom and not (event and event.least_chance):
             size, chance = seldom[node]
             event = event or RareEvent(size, 0, 0, paths.coarsest, True)
             if needed > paths.finest:
-                event, chance = attrs.evolve(event, level=needed), _FEW_PATHS / paths.true_count
+                event, chance = (
+                    attrs.evolve(event, level=max(event.level, needed)),
+                    _FEW_PATHS / paths.true_count,
+                )
             event = attrs.evolve(event, most_chance=max(event.most_chance, chance))
+        if event and on_a_lattice:
+            event = attrs.evolve(event, level=max(event.level, _OCCUPATION_LEVEL))
         found += filter(None, (event, on_coarse_paths))
     return found

@@ -45,7 +45,7 @@ class RareEvent:
     """An event that changes f by about `size`. Its chance is thought to lie between two bounds.
 
     Grids below `level` meet it far too seldom or too often. Unless it `feels_the_grid`, it is the
-    same on all levels.
+    same on all levels. If it `is_spurious`, only coarse grids meet it.
     """
 
     size: float
@@ -53,6 +53,7 @@ class RareEvent:
     most_chance: float
     level: int
     feels_the_grid: bool
+    is_spurious: bool = False
 
 
 @attrs.frozen(kw_only=True)

@@ -117,7 +117,7 @@ def traits_of(problem: SDEProblem, bridged: bool = False, chooses: bool = False)
         )
         with np.errstate(all="ignore"):
             paths = trial_paths(problem.formulas, problem.x0, first, finest, bridged)
-            return tuple(rare_events(f, paths, needed)) if paths else ()
+            return tuple(rare_events(problem.formulas, paths, needed)) if paths else ()
 
     return Traits(
         order=HALF_ORDER if extremes else FIRST_ORDER,

@@ -33,7 +33,7 @@ _STRETCHES = 4
 POWERS = _FACTORS[:, 0] ** np.where(_FACTORS[:, 0] < 1, -1.5, 1.3)
 # The levels between the first and the finest paths, and the limits on the finest level.
 _LEVELS_ABOVE = 5
-_LEAST_LEVEL, _DEEPEST_LEVEL = 7, 12
+_LEAST_LEVEL, _DEEPEST_LEVEL, _DEEPEST_IF_STIFF = 7, 12, 15
 _FEWEST_IN_A_GROUP, _MOST_IN_A_GROUP = 32, 256
 # Limits on steps × coefficients × paths, for the arithmetic, and on steps × coefficients, for the
 # calls of NumPy.
@@ -93,7 +93,8 @@ def trial_paths(
     If a scheme `is_bridged`, it sees what happens between breakpoints, and so these paths show it.
     """
     coefficients, horizon = formulas.coefficients, formulas.functional.horizon
-    affordable = min(_DEEPEST_LEVEL, (_MOST_ENTRIES // len(coefficients.entries)).bit_length() - 1)
+    deepest = first + 2 if _DEEPEST_LEVEL < first + 2 <= _DEEPEST_IF_STIFF else _DEEPEST_LEVEL
+    affordable = min(deepest, (_MOST_ENTRIES // len(coefficients.entries)).bit_length() - 1)
     finest = min(max(first + _LEVELS_ABOVE, needed, _LEAST_LEVEL), affordable)
     if finest < 2:
         return None

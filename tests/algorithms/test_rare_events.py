@@ -169,6 +169,16 @@ def _independent(count, **keys):
     ("problem", "first", "size", "chance", "level"),
     [
         (scalar("final(x) + 1e3*(at(x, 1/500) > 3/sqrt(500))"), 0, 1e3, norm.sf(3), 8),
+        (scalar("final(x) + 100*(0 < integral(x > 1) < 1e-4)"), 0, 100, 0.0038, 14),
+        (
+            pair(f="100*(0 < final(y) < 1e-4)", drift=[0, "x > 1"], diffusion=[[1], [0]]),
+            0,
+            100,
+            0.0038,
+            14,
+        ),
+        (scalar("final(x) + 1e4*(final(x) > 3.8)", "-5000*x", 100), 13, 1e4, norm.sf(3.8), 13),
+        (scalar("final(x) + 10*(0 < integral(x > 1) < 1/365)"), 3, 10, 1e-3, 14),
         (scalar("final(x) + 1e3*(at(x, 1e-4) > 0.03)"), 0, 1e3, norm.sf(3), 14),
         (
             _independent(15, f=f"1e4*({' and '.join(f'final(x{i}) > 0' for i in range(15))})"),
@@ -226,6 +236,26 @@ def test_a_band_that_no_sample_meets_leaves_the_error_unknown():
 def test_an_event_that_is_too_rare_to_matter_changes_nothing(event):
     without, found = (estimate(scalar(f"final(x) + {s}*({event})"), 0.1) for s in (0, 1e4))
     assert (found.estimate, found.ledger) == (without.estimate, without.ledger)
+
+
+@pytest.mark.parametrize("options", [{}, FAST])
+@pytest.mark.parametrize(
+    ("guarded", "plain"),
+    [
+        ("100/max(final(x), 1e-8)", "100/final(x)"),
+        ("100/max(final(x), 0.01)", "100/final(x)"),
+        ("final(x)/max(at(x, 0), 1e-8)", "final(x)/at(x, 0)"),
+        ("mean(100/max(x, 1e-8))", "mean(100/x)"),
+        ("1 - final(x)/max(pathmax(x), 1e-9)", "1 - final(x)/pathmax(x)"),
+        ("final(x)/100 - 1e6*(final(x) < 0)", "final(x)/100"),
+    ],
+)
+def test_a_guard_that_no_path_needs_costs_nothing(guarded, plain, options):
+    found, without = (
+        estimate(scalar(f, "0.05*x", "0.2*x", 100), 0.004, **options) for f in (guarded, plain)
+    )
+    assert found.converged
+    assert found.ledger.total < 30 * without.ledger.total
 
 
 def test_an_event_that_is_never_met_still_gets_its_samples_and_its_words():

@@ -63,6 +63,8 @@ def missed_events(
     ]
 
     def was_met(event: RareEvent) -> bool:
+        if event.is_spurious and max(largest, default=0) < policy.SEEN_SHARE * event.size:
+            return True  # it does harm only once a sample has met it
         shown = max(first, event.level)
         needed = policy.MEETING_SLACK * _samples_to_meet(event, tolerance)
         if words * policy.EVENTS_AT_A_TOLERANCE < needed:

@@ -65,7 +65,8 @@ def _of_missed_events(search: Search) -> Iterator[str]:
         f"distrust the estimate and the interval: f changes by about {missed.size:.1g} on rare "
         "paths, which the samples may all have missed. To meet them, or to show that they are too "
         f"rare to matter, takes {missed.samples:.1g} samples on level {missed.first}. {way_out}, "
-        "or find what those paths add to E f by another way."
+        "or find what those paths add to E f by another way. If no path can get there, take that "
+        "case out of f."
     )
 
 
