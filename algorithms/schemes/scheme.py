@@ -106,7 +106,9 @@ class Scheme:
     name: str
     step: Callable[[Coefficients], Stages]
     counts: tuple[str, ...] = attrs.field(
-        validator=attrs.validators.deep_iterable(attrs.validators.in_(_COUNTS_OF_A_STEP))
+        validator=attrs.validators.deep_iterable(
+            attrs.validators.in_(_COUNTS_OF_A_STEP), attrs.validators.instance_of(tuple)
+        ),
     )
     strong_order: float
     weak_order: float = attrs.field(default=1.0, validator=attrs.validators.ge(0.5))

@@ -53,6 +53,8 @@ _LEAST_EXTRAPOLATED_CHANCE = 1e-6
 # The level of an event on the time spent in a region, unless trial paths show a coarser one to do.
 # That time is a whole number of half steps, so a coarse grid may be unable to meet the event.
 _OCCUPATION_LEVEL = 15
+# The ratio of a value to its threshold on all paths, from which on no finer grid would reach it.
+_GUARD_RATIO = 100
 # A smooth step has not begun while it is this near to one of its ends.
 _FLAT = 0.05
 # For each level, how far an event moves f on each path.
@@ -154,9 +156,8 @@ def _of_a_branch(trial: TrialValues, usual: Changes) -> tuple[RareEvent | None, 
         likeliest = paths.grouped(own)[paths.chances(own > 0).argmax()]
         return _event(paths, sizes, own, 0, likeliest[likeliest > 0].mean())
 
-    return event(fine) if fine.any() else None, attrs.evolve(
-        event(coarse), is_spurious=True
-    ) if only_coarse else None
+    spurious = attrs.evolve(event(coarse), is_spurious=True) if only_coarse else None
+    return event(fine) if fine.any() else None, spurious
 
 
 def _switched(
@@ -281,6 +282,12 @@ def _is_shown(
     return bool(np.count_nonzero(trial.effect({}, {node: form}, level)) >= 2 * _FEW_PATHS)
 
 
+def _is_a_guard(trial: TrialValues, node: Expression, form: Expression) -> bool:
+    """Say whether a part compares two values of one sign that are orders of magnitude apart."""
+    a, b = trial.parts([*sides_of(node, form)], trial.paths.finest)
+    return bool((abs(np.log(a / b)) > np.log(_GUARD_RATIO)).all() and (a * b > 0).all())
+
+
 def rare_events(formulas: Formulas, paths: TrialPaths, needed: int) -> list[RareEvent]:
     """Return the events that a search has to meet, if it starts on the paths' coarsest level.
 
@@ -306,10 +313,8 @@ def rare_events(formulas: Formulas, paths: TrialPaths, needed: int) -> list[Rare
             size, chance = seldom[node]
             event = event or RareEvent(size, 0, 0, paths.coarsest, True)
             if needed > paths.finest:
-                event, chance = (
-                    attrs.evolve(event, level=max(event.level, needed)),
-                    _FEW_PATHS / paths.true_count,
-                )
+                event = attrs.evolve(event, level=max(event.level, needed))
+                chance = 0 if _is_a_guard(trial, node, form) else _FEW_PATHS / paths.true_count
             event = attrs.evolve(event, most_chance=max(event.most_chance, chance))
         if event and on_a_lattice:
             event = attrs.evolve(event, level=max(event.level, _OCCUPATION_LEVEL))

@@ -11,7 +11,8 @@ from typing import ClassVar
 import attrs
 
 from ibc.core.errors import InputError
-from ibc.expressions.tree import Expression, Name, Number, call, names_in
+from ibc.expressions.numeric import NUMPY
+from ibc.expressions.tree import Call, Expression, Name, Number, call, names_in, walk
 from problems.formulas.names import TIME
 
 # A breakpoint's weight in the trapezoid rule, as a share of the horizon.
@@ -132,15 +133,19 @@ READINGS: dict[str, type[Reading]] = {
 
 def checked_reading(name: str, arguments: Sequence[Expression]) -> Reading:
     """Make the reading of this name, or raise if the two engines would read it differently."""
-    if issubclass(kind := READINGS[name], At) or kind.combine not in (None, "+", "max", "min"):
+    kind = READINGS[name]
+    is_special = kind is not Stopped and issubclass(kind, At | Stopped)
+    if is_special or kind.combine not in (None, "+", "max", "min"):
         raise InputError(
             f"the reading {name} must combine its terms by '+', 'max', 'min' or None, and cannot "
-            "extend At. For a product, add up logarithms."
+            "extend At or Stopped. For a product, add up logarithms."
         )
     reading, allowed = kind(*arguments), TERM_NAMES if kind.combine else {TIME}
-    if unknown := names_in(reading.term(Name(TIME))) - allowed:
+    term = reading.term(Name(TIME))
+    functions = {each.function for each in walk(term) if isinstance(each, Call)}
+    if unknown := (names_in(term) - allowed) | (functions - NUMPY.keys()):
         raise InputError(
             f"the term of the reading {name} uses {min(unknown)!r}. Beside its value it may use "
-            f"only {', '.join(sorted(allowed))}."
+            f"only the functions of expressions, and {', '.join(sorted(allowed))}."
         )
     return reading

@@ -22,6 +22,7 @@ from problems.formulas.path_readings import (
     Final,
     Integral,
     PathMax,
+    Stopped,
 )
 from tests.support import ENGINES, pair, scalar
 
@@ -226,15 +227,16 @@ def test_a_term_with_a_name_that_one_engine_lacks_is_refused(name, monkeypatch):
         scalar("odd(x)")
 
 
-@pytest.mark.parametrize("stop", [None, "x > 0.5"])
+@pytest.mark.parametrize("base", [Integral, PathMax])
+@pytest.mark.parametrize("stop", [None, "x > 0.5", "x < 2"])
 @pytest.mark.parametrize("name", sorted(TERM_NAMES))
-def test_both_engines_give_a_term_the_same_names(name, stop, monkeypatch):
-    class Odd(Integral):
+def test_both_engines_give_a_term_the_same_names(name, stop, base, monkeypatch):
+    class Odd(base):
         def term(self, value):
             return times(value, Name(name))
 
     monkeypatch.setitem(READINGS, "odd", Odd)
-    problem = scalar("odd(x)", stop=stop)
+    problem = scalar("odd(x)", x0=0.25, stop=stop)
     assert means(problem, "euler", "numba") == pytest.approx(means(problem, "euler", "numpy"))
 
 
@@ -253,6 +255,8 @@ def test_a_reading_may_have_its_own_start(base, spelt_out, engine, monkeypatch):
     [
         (Integral, {"combine": "*"}, "must combine"),
         (At, {"arguments": 1}, "cannot extend At"),
+        (Stopped, {"arguments": 1}, "or Stopped"),
+        (Final, {"term": lambda self, value: apply("-", value, value)}, "uses '-'"),
         (Final, {"term": lambda self, value: times(value, WEIGHT)}, "uses 'weight'"),
     ],
 )

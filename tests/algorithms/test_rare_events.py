@@ -226,6 +226,17 @@ def test_a_tape_that_ends_after_the_first_answer_keeps_it(f, scheme, stopped_by,
     assert found.stopped_by == stopped_by
 
 
+def test_a_cost_limit_that_leaves_no_room_for_the_cross_check_keeps_the_answer():
+    problem = scalar("pathmax(x)", "0.1*x", "0.3*x", 1.5)
+    with pytest.warns(IbcWarning, match="not checked against the plain grid"):
+        assert estimate(problem, 0.02, scheme="milstein", max_cost=1e5).converged
+
+
+def test_a_guard_is_ruled_out_though_trial_paths_do_not_resolve_the_dates():
+    problem = scalar("final(x)/max(at(x, 1e-5), 1e-8)", "0.05*x", "0.2*x", 100)
+    assert not any(each.most_chance for each in traits_of(problem).rare_events(0))
+
+
 def test_a_band_that_no_sample_meets_leaves_the_error_unknown():
     with pytest.warns(IbcWarning, match="no level's samples show any spread"):
         found = estimate(scalar("1e3*(final(x) > 1 and final(x) < 0)"), 0.05, fast=True)

@@ -27,7 +27,16 @@ from ibc.expressions.tree import (
 )
 from problems.formulas.functional import Functional
 from problems.formulas.names import TIME, Floats, reading_name, state_name
-from problems.formulas.path_readings import AFTER, BEFORE, RUNNING, WEIGHT, At, Integral
+from problems.formulas.path_readings import (
+    AFTER,
+    BEFORE,
+    RUNNING,
+    WEIGHT,
+    At,
+    Integral,
+    PathMax,
+    PathMin,
+)
 
 # LLVM's time grows faster than the code. Assignments of more nodes than this become bytecode.
 MAX_INLINE_NODES = 2000
@@ -38,6 +47,8 @@ _SHARE_FOR_ONCE = 0.1
 NANS, RESULT, PATH, CURSOR, VALUE = "nans", "result", "path", "cursor", "value"
 # The time of a path that can stop.
 _CLOCK = Name("clock")
+# These readings gain nothing once a path has stopped. A subclass, with its own term, may.
+_DONE_AT_THE_STOP = (Integral, PathMax, PathMin)
 
 Code = Assignments | Bytecode
 
@@ -220,7 +231,7 @@ def split(stepping: Stepping, noises: int) -> tuple[Program, Floats]:
         fine=steps[0],
         coarse=steps[-1],
         date_term=at[dates[0]].term(Name(VALUE)) if dates else None,
-        reads_after_stop=any(e.combine == "+" and not isinstance(e, Integral) for e in readings),
+        reads_after_stop=any(e.combine and type(e) not in _DONE_AT_THE_STOP for e in readings),
         first_date=len(variables),
         date_table=len(numbers),
         state_size=max(sizes),

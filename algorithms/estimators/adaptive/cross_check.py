@@ -33,7 +33,7 @@ def cross_check(
     """Run plain grids until one agrees, each finer and larger than the last. Return that one.
 
     The search began on the level `stable`, ended on `finest`, and saw the values `spread` of f.
-    The result is None if the plain grid has no finite value, or the tape no bits for it.
+    The result is None if the plain grid has no finite value, or passes the limit or the tape.
     """
     assert rounds.plain is not None
     traits = rounds.plain.sampler.traits
@@ -50,7 +50,9 @@ def cross_check(
             Batch(k, max(policy.FEWEST_SAMPLES, int(steps / 3) >> k), k > level - 2)
             for k in range(level - 2, level + 1)
         ]
-        if not rounds.has_bits_for(batches, policy.PILOT_Q):
+        if not (
+            rounds.affords(batches, policy.PILOT_Q) and rounds.has_bits_for(batches, policy.PILOT_Q)
+        ):
             break
         seen = [each.samples for each in rounds.sample_plainly(batches, policy.PILOT_Q)]
         if all(each.variance is not None for each in seen):

@@ -32,8 +32,9 @@ def warnings_of(search: Search) -> Iterator[str]:
     has_shortcut = search.rounds.plain is not None and not search.rounds.traits.deterministic
     if has_shortcut and search.stopped_by is None and search.checked is None:
         yield (
-            "the estimate was not checked against the plain grid: the tape ended first, or Euler's "
-            "scheme has no finite value there. To check it, run again with --scheme euler."
+            "the estimate was not checked against the plain grid: that would pass --max-cost or "
+            "the end of the tape, or Euler's scheme has no finite value there. To check it, run "
+            "again with --scheme euler."
         )
     if risk := search.unchecked_risk:
         yield (
