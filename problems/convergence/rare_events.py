@@ -25,7 +25,7 @@ from problems.convergence.branches import (
 from problems.convergence.traits import RareEvent
 from problems.convergence.trial_paths import POWERS, Flags, TrialPaths
 from problems.convergence.trial_values import ROUNDING, Changes, TrialValues
-from problems.formulas.form_checks import applies, is_condition, is_zero
+from problems.formulas.form_checks import KINKS, applies, is_condition, is_zero
 from problems.formulas.functional import Functional
 from problems.formulas.names import Floats, state_name
 from problems.formulas.path_readings import At, Final, Integral, Mean, Stopped
@@ -173,14 +173,14 @@ def _switched(
     return float(np.median(nearest)) if nearest.size else 0, distances
 
 
-def _distances(trial: TrialValues, rare: Changes) -> dict[Expression, Floats]:
+def _distances(trial: TrialValues, rare: Changes, level: int) -> dict[Expression, Floats]:
     """Return how near each true path comes to switching each branch.
 
     Where two positive values are compared, that is the logarithm of their ratio. A price then lies
     far from a guard such as 1e-8, though it is near on a linear scale.
     """
     sides = [sides_of(node, form) for node, form in rare.items()]
-    values, found = trial.parts([*itertools.chain(*sides)], trial.paths.finest), {}
+    values, found = trial.parts([*itertools.chain(*sides)], level), {}
     for node, a, b in zip(rare, values[::2], values[1::2], strict=True):
         has_a_ratio = (np.sign(a) * np.sign(b) > 0).all()
         own = abs(np.log(a / b) if has_a_ratio else a - b).min(axis=1)
@@ -208,7 +208,7 @@ def _seldom_taken(trial: TrialValues, rare: Changes) -> dict[Expression, tuple[f
     branch is switched by force, and only its distance can show it to be too rare to matter.
     """
     paths, f = trial.paths, trial.f
-    distances = _distances(trial, rare)
+    distances = _distances(trial, rare, paths.finest)
     # A reading that is 0 or 1 says whether its expression, or the stop, ever holds.
     flags: dict[Expression, Expression] = {
         Name(name): f.stop if f.stop and isinstance(each, Stopped) else each.expression
@@ -260,15 +260,19 @@ def _of_common_branches(trial: TrialValues, rare: Changes) -> Iterator[RareEvent
 
 
 def _occupation_times(formulas: Formulas) -> set[str]:
-    """Return the states and the readings that are integrals over time of something that jumps."""
+    """Return the states and readings that are integrals over time of a jump, a kink or a step."""
+
+    def switches(integrand: Expression) -> bool:
+        return applies((*JUMPS, *KINKS, "normcdf", "erf", "tanh", "atan", "exp"), [integrand])
+
     coefficients = formulas.coefficients
     rows = enumerate(zip(coefficients.a, coefficients.b, strict=True))
-    states = {state_name(i) for i, (a, b) in rows if all(map(is_zero, b)) and applies(JUMPS, [a])}
+    states = {state_name(i) for i, (a, b) in rows if all(map(is_zero, b)) and switches(a)}
     return states | {
         name
         for name, each in formulas.functional.by_name.items()
         if names_in(each.expression) & states
-        or (isinstance(each, Mean | Integral) and applies(JUMPS, [each.expression]))
+        or (isinstance(each, Mean | Integral) and switches(each.expression))
     }
 
 
@@ -280,6 +284,13 @@ def _is_shown(
     if event is None or event.level > level:
         return False
     return bool(np.count_nonzero(trial.effect({}, {node: form}, level)) >= 2 * _FEW_PATHS)
+
+
+def _nears_on_finer_grids(trial: TrialValues, node: Expression, form: Expression) -> bool:
+    """Say whether two more levels halve the distance to a branch, so that the grid causes it."""
+    levels = trial.paths.finest - 2, trial.paths.finest
+    coarse, fine = (np.sort(_distances(trial, {node: form}, k)[node])[_FEW_PATHS] for k in levels)
+    return bool(2 * fine < coarse)
 
 
 def _is_a_guard(trial: TrialValues, node: Expression, form: Expression) -> bool:
@@ -312,6 +323,8 @@ def rare_events(formulas: Formulas, paths: TrialPaths, needed: int) -> list[Rare
         if node in seldom and not (event and event.least_chance):
             size, chance = seldom[node]
             event = event or RareEvent(size, 0, 0, paths.coarsest, True)
+            if on_a_lattice and _nears_on_finer_grids(trial, node, form):
+                chance = _RARE_SHARE
             if needed > paths.finest:
                 event = attrs.evolve(event, level=max(event.level, needed))
                 chance = 0 if _is_a_guard(trial, node, form) else _FEW_PATHS / paths.true_count

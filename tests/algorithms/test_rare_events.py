@@ -179,6 +179,15 @@ def _independent(count, **keys):
         ),
         (scalar("final(x) + 1e4*(final(x) > 3.8)", "-5000*x", 100), 13, 1e4, norm.sf(3.8), 13),
         (scalar("final(x) + 10*(0 < integral(x > 1) < 1/365)"), 3, 10, 1e-3, 14),
+        (
+            pair(f="30*(final(y) > 0.999)", drift=[0, "x > 0"], diffusion=[[1], [0]]),
+            0,
+            30,
+            0.02,
+            14,
+        ),
+        (scalar("final(x) + 30*(mean(1/2 + tanh(1e3*x)/2) > 0.999)"), 0, 30, 0.02, 14),
+        (scalar("final(x) + 100*(0 < integral(max(x - 1, 0)) < 1e-6)"), 0, 100, 0.003, 14),
         (scalar("final(x) + 1e3*(at(x, 1e-4) > 0.03)"), 0, 1e3, norm.sf(3), 14),
         (
             _independent(15, f=f"1e4*({' and '.join(f'final(x{i}) > 0' for i in range(15))})"),
