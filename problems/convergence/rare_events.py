@@ -13,7 +13,7 @@ import attrs
 import numpy as np
 
 from ibc.expressions.algebra import ZERO, apply, given, minus
-from ibc.expressions.tree import JUMPS, Call, Expression, Name, names_in, walk
+from ibc.expressions.tree import JUMPS, Call, Expression, Name, Number, names_in, walk
 from problems.convergence.branches import (
     is_a_smooth_step,
     margin_of,
@@ -25,7 +25,7 @@ from problems.convergence.branches import (
 from problems.convergence.traits import RareEvent
 from problems.convergence.trial_paths import POWERS, Flags, TrialPaths
 from problems.convergence.trial_values import ROUNDING, Changes, TrialValues
-from problems.formulas.form_checks import KINKS, applies, is_condition, is_zero
+from problems.formulas.form_checks import KINKS, applies, is_condition, is_zero, states_in
 from problems.formulas.functional import Functional
 from problems.formulas.names import Floats, state_name
 from problems.formulas.path_readings import At, Final, Integral, Mean, Stopped
@@ -259,11 +259,23 @@ def _of_common_branches(trial: TrialValues, rare: Changes) -> Iterator[RareEvent
             yield RareEvent(size, _RARE_SHARE, _RARE_SHARE, paths.coarsest, False)
 
 
+def _is_algebraic(node: Expression) -> bool:
+    """Say whether a part divides by a state or takes its root, as the step x/√(x² + ε) does."""
+    match node:
+        case Call("/", (_, inner)) | Call("sqrt", (inner,)):
+            return bool(states_in(inner))
+        case Call("^", (_, Number(power))) if power >= 0 and power % 1 == 0:
+            return False
+    return isinstance(node, Call) and node.function == "^" and bool(states_in(node))
+
+
 def _occupation_times(formulas: Formulas) -> set[str]:
     """Return the states and readings that are integrals over time of a jump, a kink or a step."""
 
     def switches(integrand: Expression) -> bool:
-        return applies((*JUMPS, *KINKS, "normcdf", "erf", "tanh", "atan", "exp"), [integrand])
+        steps = "normcdf", "erf", "tanh", "atan", "exp", "sinh", "cosh"
+        is_named = applies((*JUMPS, *KINKS, *steps), [integrand])
+        return is_named or any(map(_is_algebraic, walk(integrand)))
 
     coefficients = formulas.coefficients
     rows = enumerate(zip(coefficients.a, coefficients.b, strict=True))

@@ -187,6 +187,8 @@ def _independent(count, **keys):
             14,
         ),
         (scalar("final(x) + 30*(mean(1/2 + tanh(1e3*x)/2) > 0.999)"), 0, 30, 0.02, 14),
+        (scalar("final(x) + 50*(integral(1 - x/sqrt(x^2 + 1e-6)) < 0.002)"), 0, 50, 0.02, 14),
+        (scalar("final(x) + 50*(integral(1 - x*(x^2 + 1e-6)^-0.5) < 0.002)"), 0, 50, 0.02, 14),
         (scalar("final(x) + 100*(0 < integral(max(x - 1, 0)) < 1e-6)"), 0, 100, 0.003, 14),
         (scalar("final(x) + 1e3*(at(x, 1e-4) > 0.03)"), 0, 1e3, norm.sf(3), 14),
         (
