@@ -13,7 +13,7 @@ import attrs
 import numpy as np
 
 from ibc.expressions.algebra import ZERO, apply, given, minus
-from ibc.expressions.tree import JUMPS, Call, Expression, Name, Number, names_in, walk
+from ibc.expressions.tree import Call, Expression, Name, walk
 from problems.convergence.branches import (
     is_a_smooth_step,
     margin_of,
@@ -22,12 +22,13 @@ from problems.convergence.branches import (
     single_branches,
     switch_of,
 )
+from problems.convergence.occupation_times import integrands_in, measure_time
 from problems.convergence.traits import RareEvent
-from problems.convergence.trial_paths import POWERS, Flags, TrialPaths
+from problems.convergence.trial_paths import FEW_PATHS, POWERS, Flags, TrialPaths
 from problems.convergence.trial_values import ROUNDING, Changes, TrialValues
-from problems.formulas.form_checks import KINKS, applies, is_condition, is_zero, states_in
+from problems.formulas.form_checks import is_condition
 from problems.formulas.functional import Functional
-from problems.formulas.names import Floats, state_name
+from problems.formulas.names import Floats
 from problems.formulas.path_readings import At, Final, Integral, Mean, Stopped
 from problems.formulas.sde_formulas import Formulas
 
@@ -40,8 +41,6 @@ _MOST_SWITCHED_PARTS = 20_000
 # The least number of paths in a cluster of far values, and its ratio to those in the gap before it.
 _CLUSTER_PATHS = 12
 _CLUSTER_RATIO = 3
-# The least number of paths that is more than luck.
-_FEW_PATHS = 4
 # A level shows an event if it gives it about this share of its chance. That is judged by a count
 # of the paths that meet it, which goes on to stronger noise until it has _COUNTED_PATHS.
 _SHOWN_SHARE = 0.6
@@ -51,7 +50,6 @@ _TAIL_PATHS = 32
 # Below this chance a threshold is far, and not thin or small. Only scaled noise then judges it.
 _LEAST_EXTRAPOLATED_CHANCE = 1e-6
 # The level of an event on the time spent in a region, unless trial paths show a coarser one to do.
-# That time is a whole number of half steps, so a coarse grid may be unable to meet the event.
 _OCCUPATION_LEVEL = 15
 # The ratio of a value to its threshold on all paths, from which on no finer grid would reach it.
 _GUARD_RATIO = 100
@@ -59,16 +57,6 @@ _GUARD_RATIO = 100
 _FLAT = 0.05
 # For each level, how far an event moves f on each path.
 Sizes = Mapping[int, Floats]
-
-
-def _chance_between(paths: TrialPaths, happens: Flags) -> tuple[float, float]:
-    """Return a low and a high guess of an event's chance, given the paths that meet it.
-
-    The low one rests on paths with the true law alone, since scaled noise can overstate any chance.
-    """
-    count = int(happens[: paths.true_count].sum())
-    high = min(float(paths.chances(happens).max()), (count + _FEW_PATHS) / paths.true_count)
-    return max(0, count - _FEW_PATHS + 1) / paths.true_count / 2, high
 
 
 def _first_level_to_show(paths: TrialPaths, sizes: Sizes, happens: Flags, least: float) -> int:
@@ -79,7 +67,7 @@ def _first_level_to_show(paths: TrialPaths, sizes: Sizes, happens: Flags, least:
     counts = paths.grouped(happens)[groups].sum(axis=1)
     groups = groups[np.cumsum(counts) - counts < _COUNTED_PATHS]
     passing = {level: (paths.grouped(own)[groups] > least).sum() for level, own in sizes.items()}
-    slack = max(_FEW_PATHS - 1, counts[: len(groups)] @ (1 - _SHOWN_SHARE ** (1 / POWERS[groups])))
+    slack = max(FEW_PATHS - 1, counts[: len(groups)] @ (1 - _SHOWN_SHARE ** (1 / POWERS[groups])))
     off = [level for level in sizes if abs(passing[level] - passing[paths.finest]) > slack]
     return max(off, default=paths.coarsest - 1) + 1
 
@@ -88,7 +76,7 @@ def _event(paths: TrialPaths, sizes: Sizes, own: Floats, least: float, size: flo
     """Describe the event that f moves by over `least`. `own` are the moves on one level."""
     level = _first_level_to_show(paths, sizes, own > least / 2, least / 2)
     is_exact = np.allclose(sizes[paths.coarsest], sizes[paths.finest], ROUNDING, ROUNDING * size)
-    return RareEvent(float(size), *_chance_between(paths, own > least), level, not is_exact)
+    return RareEvent(float(size), *paths.chance_between(own > least), level, not is_exact)
 
 
 def _clusters(trial: TrialValues) -> Iterator[RareEvent]:
@@ -150,7 +138,7 @@ def _of_a_branch(trial: TrialValues, usual: Changes) -> tuple[RareEvent | None, 
     }
     sizes = {level: trial.effect(sharp, usual, level) for level in paths.by_level}
     fine, coarse = sizes[paths.finest], sizes[paths.coarsest]
-    only_coarse = np.count_nonzero(coarse) >= 2 * np.count_nonzero(fine) + _FEW_PATHS
+    only_coarse = np.count_nonzero(coarse) >= 2 * np.count_nonzero(fine) + FEW_PATHS
 
     def event(own: Floats) -> RareEvent:
         likeliest = paths.grouped(own)[paths.chances(own > 0).argmax()]
@@ -169,7 +157,7 @@ def _switched(
     """
     effects = trial.effect({node: other}, {}, trial.paths.finest)[: len(distances)]
     distances = np.where(effects > 0, distances, np.inf)
-    nearest = effects[np.argsort(distances)[: min(_FEW_PATHS, np.count_nonzero(effects))]]
+    nearest = effects[np.argsort(distances)[: min(FEW_PATHS, np.count_nonzero(effects))]]
     return float(np.median(nearest)) if nearest.size else 0, distances
 
 
@@ -194,21 +182,22 @@ def _chance_to_reach(distances: Floats) -> float:
     Where the distances say nothing, it is the largest chance that the paths could have missed.
     """
     ordered = np.sort(distances)
-    nearest, rest = ordered[_FEW_PATHS - 1], ordered[_TAIL_PATHS - 1 :]
+    nearest, rest = ordered[FEW_PATHS - 1], ordered[_TAIL_PATHS - 1 :]
     further = rest[np.argmax(rest > nearest)]  # many paths may tie, as at the bound of a maximum
     steps = nearest / (further - nearest) if further > nearest else 0
-    chance = float(_FEW_PATHS / len(distances) * (_FEW_PATHS / _TAIL_PATHS) ** steps)
+    chance = float(FEW_PATHS / len(distances) * (FEW_PATHS / _TAIL_PATHS) ** steps)
     return chance if chance > _LEAST_EXTRAPOLATED_CHANCE else 0
 
 
-def _seldom_taken(trial: TrialValues, rare: Changes) -> dict[Expression, tuple[float, float]]:
+def _seldom_taken(
+    trial: TrialValues, rare: Changes, distances: Mapping[Expression, Floats]
+) -> dict[Expression, tuple[float, float]]:
     """Return a size and a high guess of the chance, for each branch that few true paths take.
 
     Scaled noise seldom finds a thin band, a small target or many conditions at once. So such a
     branch is switched by force, and only its distance can show it to be too rare to matter.
     """
     paths, f = trial.paths, trial.f
-    distances = _distances(trial, rare, paths.finest)
     # A reading that is 0 or 1 says whether its expression, or the stop, ever holds.
     flags: dict[Expression, Expression] = {
         Name(name): f.stop if f.stop and isinstance(each, Stopped) else each.expression
@@ -259,35 +248,6 @@ def _of_common_branches(trial: TrialValues, rare: Changes) -> Iterator[RareEvent
             yield RareEvent(size, _RARE_SHARE, _RARE_SHARE, paths.coarsest, False)
 
 
-def _is_algebraic(node: Expression) -> bool:
-    """Say whether a part divides by a state or takes its root, as the step x/√(x² + ε) does."""
-    match node:
-        case Call("/", (_, inner)) | Call("sqrt", (inner,)):
-            return bool(states_in(inner))
-        case Call("^", (_, Number(power))) if power >= 0 and power % 1 == 0:
-            return False
-    return isinstance(node, Call) and node.function == "^" and bool(states_in(node))
-
-
-def _occupation_times(formulas: Formulas) -> set[str]:
-    """Return the states and readings that are integrals over time of a jump, a kink or a step."""
-
-    def switches(integrand: Expression) -> bool:
-        steps = "normcdf", "erf", "tanh", "atan", "exp", "sinh", "cosh"
-        is_named = applies((*JUMPS, *KINKS, *steps), [integrand])
-        return is_named or any(map(_is_algebraic, walk(integrand)))
-
-    coefficients = formulas.coefficients
-    rows = enumerate(zip(coefficients.a, coefficients.b, strict=True))
-    states = {state_name(i) for i, (a, b) in rows if all(map(is_zero, b)) and switches(a)}
-    return states | {
-        name
-        for name, each in formulas.functional.by_name.items()
-        if names_in(each.expression) & states
-        or (isinstance(each, Mean | Integral) and switches(each.expression))
-    }
-
-
 def _is_shown(
     trial: TrialValues, node: Expression, form: Expression, event: RareEvent | None
 ) -> bool:
@@ -295,13 +255,13 @@ def _is_shown(
     level = trial.paths.finest - 2
     if event is None or event.level > level:
         return False
-    return bool(np.count_nonzero(trial.effect({}, {node: form}, level)) >= 2 * _FEW_PATHS)
+    return bool(np.count_nonzero(trial.effect({}, {node: form}, level)) >= 2 * FEW_PATHS)
 
 
 def _nears_on_finer_grids(trial: TrialValues, node: Expression, form: Expression) -> bool:
     """Say whether two more levels halve the distance to a branch, so that the grid causes it."""
     levels = trial.paths.finest - 2, trial.paths.finest
-    coarse, fine = (np.sort(_distances(trial, {node: form}, k)[node])[_FEW_PATHS] for k in levels)
+    coarse, fine = (np.sort(_distances(trial, {node: form}, k)[node])[FEW_PATHS] for k in levels)
     return bool(2 * fine < coarse)
 
 
@@ -317,21 +277,22 @@ def rare_events(formulas: Formulas, paths: TrialPaths, needed: int) -> list[Rare
     The level `needed` resolves the problem's dates and its quick changes. If the paths are coarser,
     they can neither rule out a rare branch nor say which level shows it.
     """
-    f, occupations = formulas.functional, _occupation_times(formulas)
+    f = formulas.functional
     starts = {name for name, each in f.by_name.items() if isinstance(each, At) and not each.date}
     trial = TrialValues(f, paths, formulas.random_names - starts)
     rare = _rare_branches(trial)
     found = [*_clusters(trial), *_of_common_branches(trial, rare)]
-    seldom, singly = _seldom_taken(trial, rare), [*rare][:_MOST_BRANCHES]
+    distances = _distances(trial, rare, paths.finest)
+    seldom, singly = _seldom_taken(trial, rare, distances), [*rare][:_MOST_BRANCHES]
     if others := {node: form for node, form in rare.items() if node not in singly}:
         found += filter(None, _of_a_branch(trial, others))
     for node, form in rare.items():
         event, on_coarse_paths = (
             _of_a_branch(trial, {node: form}) if node in singly else (None, None)
         )
-        on_a_lattice = bool(names_in(node) & occupations) and not _is_shown(
-            trial, node, form, event
-        )
+        on_a_lattice = measure_time(
+            trial, integrands_in(formulas, node), distances[node]
+        ) and not _is_shown(trial, node, form, event)
         if node in seldom and not (event and event.least_chance):
             size, chance = seldom[node]
             event = event or RareEvent(size, 0, 0, paths.coarsest, True)
@@ -339,7 +300,7 @@ def rare_events(formulas: Formulas, paths: TrialPaths, needed: int) -> list[Rare
                 chance = _RARE_SHARE
             if needed > paths.finest:
                 event = attrs.evolve(event, level=max(event.level, needed))
-                chance = 0 if _is_a_guard(trial, node, form) else _FEW_PATHS / paths.true_count
+                chance = 0 if _is_a_guard(trial, node, form) else FEW_PATHS / paths.true_count
             event = attrs.evolve(event, most_chance=max(event.most_chance, chance))
         if event and on_a_lattice:
             event = attrs.evolve(event, level=max(event.level, _OCCUPATION_LEVEL))

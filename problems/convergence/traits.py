@@ -57,6 +57,18 @@ class RareEvent:
 
 
 @attrs.frozen(kw_only=True)
+class Overshoot:
+    """The bias from ending paths beyond a boundary, as far as finer levels would not show it.
+
+    For `hidden`, a path that noise takes to a barrier counts as just beyond it, as the stop's own
+    condition has it. For `if_on_a_barrier` it lies exactly on it.
+    """
+
+    hidden: float = 0
+    if_on_a_barrier: float = 0
+
+
+@attrs.frozen(kw_only=True)
 class Traits:
     """What is known of a problem. `grid_risk(L)` says why levels up to L may mislead, if so.
 
@@ -69,7 +81,8 @@ class Traits:
     `hidden_bias(L, s, m, r)` is a bias that the means up to L do not show, where f has the standard
     deviation s and the mean m. If r, corrections may be rare, and so even less shows.
     `mean_beyond(z, L)` is the part of E f on paths over z deviations out, if level L is stable.
-    `rare_events(L)` are the events that a search from level L has to meet.
+    `rare_events(L)` are the events that a search from level L has to meet, and `overshoot(L, M)` is
+    that of a search from L to M.
     """
 
     order: WeakOrder
@@ -87,6 +100,7 @@ class Traits:
     hidden_bias: Callable[[int, float, float, bool], float] = lambda *arguments: 0.0
     mean_beyond: Callable[[float, int], float] = lambda deviations, stable: 0.0
     rare_events: Callable[[int], tuple[RareEvent, ...]] = lambda first: ()
+    overshoot: Callable[[int, int], Overshoot] = lambda first, last: Overshoot()
     weighs_crossings: bool = False
     smoothed: bool = False
     stop_level: int = 0

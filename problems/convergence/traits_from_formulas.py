@@ -17,6 +17,7 @@ from problems.convergence.coarse_grid_risks import (
 from problems.convergence.heavy_tails import mean_beyond
 from problems.convergence.jump_dates import jump_dates_of
 from problems.convergence.missed_excursions import excursions_of, level_to_meet, missed_by
+from problems.convergence.overshoots import may_overshoot, overshoot_of
 from problems.convergence.rare_events import rare_events
 from problems.convergence.stop_resolution import stopping_level
 from problems.convergence.time_scales import parts_in_time, time_scale_of
@@ -25,10 +26,11 @@ from problems.convergence.traits import (
     HALF_ORDER,
     UNKNOWN_ORDER,
     GridRisk,
+    Overshoot,
     RareEvent,
     Traits,
 )
-from problems.convergence.trial_paths import trial_paths
+from problems.convergence.trial_paths import TrialPaths, trial_paths
 from problems.convergence.weak_noise import weak_noise_level
 from problems.formulas.coefficients import Coefficients
 from problems.formulas.form_checks import is_continuous
@@ -70,7 +72,8 @@ def traits_of(problem: SDEProblem, bridged: bool = False, chooses: bool = False)
             uses_time=problem.uses_time,
             stop_level=stop_level,
         )
-    formulas, f, uses_time = problem.formulas, problem.formulas.functional, problem.uses_time
+    formulas = whole = problem.formulas
+    f, uses_time = whole.functional, problem.uses_time
     if bridged:  # only the risks of the problem without its extremes and its stop are left
         readings = (Final(e.expression) if e.combine in ("max", "min") else e for e in f.readings)
         plain = attrs.evolve(f, readings=tuple(readings), stop=None)
@@ -102,22 +105,30 @@ def traits_of(problem: SDEProblem, bridged: bool = False, chooses: bool = False)
 
     @functools.cache
     def weak_noise(finest: int, harmless: float) -> GridRisk | None:
-        assert problem.formulas is not None
-        level = weak_noise_level(problem.formulas, problem.x0, finest, harmless)
+        level = weak_noise_level(whole, problem.x0, finest, harmless)
         reason = "the error of a coarse step in the drift outweighs the noise"
         return GridRisk(reason=reason, level=level) if finest < level else None
 
-    @functools.cache
-    def events(first: int) -> tuple[RareEvent, ...]:
-        assert problem.formulas is not None
+    def trial(first: int) -> tuple[TrialPaths | None, int]:
+        """Return the trial paths, and the level that resolves the dates and quick changes."""
         weak = weak_noise(first + 3, 0.5)
-        needed = max(level_of_dates(f), time_scale_of(problem.formulas, problem.x0).level)
+        needed = max(level_of_dates(f), time_scale_of(whole, problem.x0).level)
         finest = max(
             needed + 1, min(weak.level if weak else 0, _DEEPEST_TRIAL_LEVEL), stop_level + 2
         )
-        with np.errstate(all="ignore"):
-            paths = trial_paths(problem.formulas, problem.x0, first, finest, bridged)
-            return tuple(rare_events(problem.formulas, paths, needed)) if paths else ()
+        return trial_paths(whole, problem.x0, first, finest, bridged), needed
+
+    @functools.cache
+    @np.errstate(all="ignore")
+    def events(first: int) -> tuple[RareEvent, ...]:
+        paths, needed = trial(first)
+        return tuple(rare_events(whole, paths, needed)) if paths else ()
+
+    @functools.cache
+    @np.errstate(all="ignore")
+    def overshoot(first: int, last: int) -> Overshoot:
+        paths = trial(first)[0] if may_overshoot(whole) else None
+        return overshoot_of(whole, paths, last, bridged) if paths else Overshoot()
 
     return Traits(
         order=HALF_ORDER if extremes else FIRST_ORDER,
@@ -132,6 +143,7 @@ def traits_of(problem: SDEProblem, bridged: bool = False, chooses: bool = False)
         weak_noise=weak_noise,
         mean_beyond=functools.partial(mean_beyond, problem.formulas, problem.x0),
         rare_events=events,
+        overshoot=overshoot,
         stop_level=stop_level,
     )
 

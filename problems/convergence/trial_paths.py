@@ -31,6 +31,8 @@ _STRETCHES = 4
 # An event with the chance p in a group with the factor λ has about the true chance p^(λ²). These
 # lower powers make the guess err on the high side.
 POWERS = _FACTORS[:, 0] ** np.where(_FACTORS[:, 0] < 1, -1.5, 1.3)
+# The least number of paths that is more than luck.
+FEW_PATHS = 4
 # The levels between the first and the finest paths, and the limits on the finest level.
 _LEVELS_ABOVE = 5
 _LEAST_LEVEL, _DEEPEST_LEVEL, _DEEPEST_IF_STIFF = 7, 12, 15
@@ -70,6 +72,15 @@ class TrialPaths:
     def chances(self, happens: Flags) -> Floats:
         """Guess the true chance of an event from each group, given the paths that meet it."""
         return np.asarray(self.grouped(happens).mean(axis=1) ** POWERS)
+
+    def chance_between(self, happens: Flags) -> tuple[float, float]:
+        """Return a low and a high guess of an event's chance, given the paths that meet it.
+
+        The low one rests on paths with the true law alone, since scaled noise can overstate it.
+        """
+        count = int(happens[: self.true_count].sum())
+        high = min(float(self.chances(happens).max()), (count + FEW_PATHS) / self.true_count)
+        return max(0, count - FEW_PATHS + 1) / self.true_count / 2, high
 
 
 def _table_of_normals(count: int) -> Floats:

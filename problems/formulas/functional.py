@@ -10,7 +10,7 @@ import numpy as np
 
 from ibc.expressions import ExpressionError
 from ibc.expressions.algebra import ONE, given
-from ibc.expressions.numeric import NUMPY, evaluate
+from ibc.expressions.numeric import NUMPY, Operations, evaluate
 from ibc.expressions.tree import Expression, Name, Number, names_in, substitute
 from problems.formulas.form_checks import is_continuous
 from problems.formulas.names import TIME, Floats, reading_name, state_name
@@ -55,11 +55,12 @@ class Stop:
 
 @attrs.frozen
 class _Paths:
-    """Paths (n, steps + 1, r) that stop at the breakpoints `ends`, of shape (n, 1) or ()."""
+    """Paths (n, steps + 1, r) that stop after `ends` steps, of shape (n, 1) or ()."""
 
     values: Floats
     horizon: float
     ends: Any
+    operations: Operations
 
     @property
     def steps(self) -> int:
@@ -72,8 +73,8 @@ class _Paths:
             TIME: lambda: np.minimum(points, ends) * h,
             WEIGHT.name: lambda: np.where(points % steps == 0, 0.5, 1.0) / steps,
             AHEAD.name: lambda: points - places,
-            BEFORE.name: lambda: ((points > 0) & (points <= ends)) * (h / 2),
-            AFTER.name: lambda: ((points < steps) & (points < ends)) * (h / 2),
+            BEFORE.name: lambda: (points > 0) * np.clip(ends + 1 - points, 0, 1) * (h / 2),
+            AFTER.name: lambda: (points < steps) * np.clip(ends - points, 0, 1) * (h / 2),
             RUNNING.name: lambda: (points < ends) * 1.0,
         }
         term = reading.term(reading.expression)
@@ -82,7 +83,8 @@ class _Paths:
             name: makers[name]() if name in makers else self.values[:, which, int(name[1:])]
             for name in names_in(term)
         }
-        return np.broadcast_to(evaluate(term, names), (len(self.values), len(points)))
+        found = evaluate(term, names, self.operations)
+        return np.broadcast_to(found, (len(self.values), len(points)))
 
     def read(self, readings: Sequence[Reading]) -> Floats:
         """Read one reading, or the dates of one expression. What is not finite becomes NaN."""
@@ -216,7 +218,13 @@ class Functional:
             holds = Stop(self.stop)(paths, points * (self.horizon / points[-1]))
             ends = np.where(holds.any(axis=1), (holds != 0).argmax(axis=1), ends)[:, None]
             paths = np.take_along_axis(paths, np.minimum(points, ends)[..., None], 1)
-        stopped, names = _Paths(paths, self.horizon, ends), dict[str, Floats]()
+        return self.read_stopped(paths, ends)
+
+    def read_stopped(
+        self, paths: Floats, ends: Any, operations: Operations = NUMPY
+    ) -> dict[str, Floats]:
+        """Read paths that stand still after `ends` steps, which need not be whole numbers."""
+        stopped, names = _Paths(paths, self.horizon, ends, operations), dict[str, Floats]()
         for group in self._groups:
             names |= zip(group, stopped.read([*group.values()]), strict=True)
         return names

@@ -248,6 +248,12 @@ def test_a_guard_is_ruled_out_though_trial_paths_do_not_resolve_the_dates():
     assert not any(each.most_chance for each in traits_of(problem).rare_events(0))
 
 
+def test_a_guard_in_an_integral_is_not_taken_for_the_time_spent_in_a_region():
+    f = "1e4*max(mean(max(x, 0)) - 0.15, 0)"
+    problem = scalar(f, "2*(0.04 - x)", "0.3*sqrt(max(x, 0))", 0.04)
+    assert 0 < max(each.level for each in traits_of(problem).rare_events(0)) < 8
+
+
 def test_a_band_that_no_sample_meets_leaves_the_error_unknown():
     with pytest.warns(IbcWarning, match="no level's samples show any spread"):
         found = estimate(scalar("1e3*(final(x) > 1 and final(x) < 0)"), 0.05, fast=True)

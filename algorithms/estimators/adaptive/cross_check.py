@@ -50,14 +50,15 @@ def cross_check(
             Batch(k, max(policy.FEWEST_SAMPLES, int(steps / 3) >> k), k > level - 2)
             for k in range(level - 2, level + 1)
         ]
-        if not (
-            rounds.affords(batches, policy.PILOT_Q) and rounds.has_bits_for(batches, policy.PILOT_Q)
-        ):
+        if not rounds.can_draw(batches, policy.PILOT_Q):
             break
         seen = [each.samples for each in rounds.sample_plainly(batches, policy.PILOT_Q)]
         if all(each.variance is not None for each in seen):
             low, high = _range(seen, spread, traits.order.assumed)
             hidden = 2 * traits.hidden_bias(level, math.sqrt(spread.variance or 0), estimate, True)
+            if not low - hidden <= estimate <= high + hidden:
+                # The plain grid may end paths beyond a jump of f, which a bridge stays short of.
+                hidden += 2 * traits.overshoot(stable, level).hidden
             low, high = low - hidden, high + hidden
             agrees = low - 2 * tolerance <= estimate <= high + 2 * tolerance
             found = CrossCheck(level, low, high, agrees)

@@ -21,6 +21,8 @@ _WAYS_OUT = {
     "samples",
     "rare-event": "a rare event may move the answer, and meeting it would pass a limit. The "
     "warning says which",
+    "overshoot": "f jumps where paths end, and the grid ends them on the wrong side of that jump. "
+    "The warning says what to write",
     "cross-check": "the plain grid contradicts the estimate, so looking between breakpoints may "
     "have failed on this problem. Run it with --scheme euler",
 }
@@ -48,9 +50,11 @@ class Estimate(Result):
     Attributes
     ----------
     tolerance : float
-    stopped_by : {None, "max-level", "max-cost", "max-q", "no-spread", "rare-event", "cross-check"}
-        Why the run has not `converged`: it reached a limit, no two of its samples differ, it cannot
-        afford to meet a rare event that may matter, or the plain grid contradicts it.
+    stopped_by : str or None
+        Why the run has not `converged`. It reached a limit ("max-level", "max-cost", "max-q"), no
+        two of its samples differ ("no-spread"), it cannot afford to meet a rare event that may
+        matter ("rare-event"), f jumps where paths end ("overshoot"), or the plain grid contradicts
+        it ("cross-check").
     sampling, euler_bias, quantisation_bias : object
         Each has its `estimate`, None if unknown, and the part of the tolerance that it is
         `allowed`. The second is the bias from the steps, whatever the scheme.

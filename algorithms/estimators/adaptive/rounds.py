@@ -103,6 +103,10 @@ class Rounds:
         """Say whether a round fits within the limit."""
         return self._fits(self._drawn_by(batches, q).total + sum(map(self.work, batches)))
 
+    def can_draw(self, batches: Sequence[Batch], q: int) -> bool:
+        """Say whether both the limit and the source allow a round."""
+        return self.affords(batches, q) and self.has_bits_for(batches, q)
+
     def has_bits_for(self, batches: Sequence[Batch], q: int) -> bool:
         """Say whether the source lasts for a round, as a tape may not."""
         needed = self.source.position + self._drawn_by(batches, q).bits

@@ -27,7 +27,7 @@ from algorithms.levels.schedule import MAX_Q, Batch
 from algorithms.noise.normal import quantised_moments
 from algorithms.stats.moments import Moments, Tally
 from ibc.ledger import Ledger
-from problems.convergence.traits import UNKNOWN_ORDER, GridRisk, WeakOrder
+from problems.convergence.traits import UNKNOWN_ORDER, GridRisk, Overshoot, WeakOrder
 
 
 class _Unstable(Exception):
@@ -123,10 +123,18 @@ class Search:
                 self._level_seen_to_matter = max(earlier, *fault.args)
             self._start_again()
 
+    @property
+    def _first_trial_level(self) -> int:
+        return min(self.first, self.stable + policy.PILOT_CORRECTIONS)
+
+    @property
+    def overshoot(self) -> Overshoot:
+        """The bias from ending paths beyond their boundary, which the levels do not show."""
+        return self.rounds.traits.overshoot(self._first_trial_level, max(self.tallies))
+
     def _meet_rare_events(self) -> None:
         """Start again, on a level that shows them, if the samples may have missed rare events."""
-        first = min(self.first, self.stable + policy.PILOT_CORRECTIONS)
-        events = self.rounds.traits.rare_events(first)
+        events = self.rounds.traits.rare_events(self._first_trial_level)
         words = 2**self.q if self.rounds.variant.uses_bits else math.inf
         self.missed = missed_events(
             events, self.evidence(), self.pooled.tail, words, self.stable, self.tolerance
@@ -136,8 +144,7 @@ class Search:
         cost = sum(map(self.rounds.work, self.missed.pilot))
         most = max(self._restart_cost, policy.RARE_EVENT_LIMIT_SHARE * self.rounds.limit)
         is_in_reach = cost <= most and self.missed.first <= self.max_level
-        pilot = self.missed.pilot, policy.PILOT_Q
-        if is_in_reach and self.rounds.affords(*pilot) and self.rounds.has_bits_for(*pilot):
+        if is_in_reach and self.rounds.can_draw(self.missed.pilot, policy.PILOT_Q):
             self._start_again()
             self._attempt_until_sound()
         else:
@@ -188,7 +195,10 @@ class Search:
         self.pilot_cost = (self.pilot_cost or Ledger()) + self.rounds.ledger - before
 
     def _confirm(self) -> None:
-        """Withhold convergence if the plain grid contradicts the answer, or no samples differ."""
+        """Withhold convergence for an overshoot, a cross-check that fails, or no spread."""
+        if self.overshoot.hidden > policy.STEP_BIAS_SHARE * self.tolerance:
+            self.stopped_by = "overshoot"
+            return
         if self.rounds.plain is not None and not self.rounds.traits.deterministic:
             first = self.tallies[min(self.tallies)]
             answer = sum(each.samples.mean for each in self.tallies.values())

@@ -29,6 +29,7 @@ def warnings_of(search: Search) -> Iterator[str]:
             f"not follow fine ones, and finer steps may still change the estimate. {check}"
         )
     yield from _of_missed_events(search)
+    yield from _of_the_overshoot(search)
     has_shortcut = search.rounds.plain is not None and not search.rounds.traits.deterministic
     if has_shortcut and search.stopped_by is None and search.checked is None:
         yield (
@@ -69,6 +70,26 @@ def _of_missed_events(search: Search) -> Iterator[str]:
         "or find what those paths add to E f by another way. If no path can get there, take that "
         "case out of f."
     )
+
+
+def _of_the_overshoot(search: Search) -> Iterator[str]:
+    found, allowed = search.overshoot, policy.STEP_BIAS_SHARE * search.tolerance
+    if found.hidden > allowed:
+        yield (
+            "distrust the estimate and the interval: many paths end exactly on a boundary, such as "
+            "a deadline, a barrier or the 0 at which a state dies out, and f jumps there or just "
+            "beyond it. The grid ends those paths a little further on, which moves the estimate by "
+            f"roughly {found.hidden:.1g}. Test for the boundary as the stop does, with >= or <= "
+            "and the same value: for the stop t >= 1, write final(t) >= 1 or final(t) < 1. Or move "
+            "f's threshold well away from it. With --fast, paths end very near to most barriers."
+        )
+    elif found.if_on_a_barrier > allowed:
+        yield (
+            "f jumps exactly on a barrier where paths end, and the estimate counts them as beyond "
+            f"it. If you mean them to lie on it, E f differs by roughly {found.if_on_a_barrier:.1g}"
+            ". To leave no doubt, test for the barrier as the stop does: for the stop x >= 1, "
+            "write final(x) >= 1 or final(x) < 1."
+        )
 
 
 def _of_the_tail(search: Search) -> Iterator[str]:

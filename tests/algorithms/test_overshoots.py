@@ -1,0 +1,159 @@
+"""Jumps of f on a boundary where true paths end, and which the grid's paths overshoot."""
+
+import math
+import operator
+import warnings
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.stats import norm
+
+from algorithms import estimate, replay
+from ibc import IbcWarning
+from problems.convergence.boundaries import absorbed, crossings_of
+from problems.convergence.traits import Overshoot
+from problems.convergence.traits_from_formulas import traits_of
+from tests.support import pair, scalar
+
+# The chances that Brownian motion reaches 1 by the times 1 and 0.3.
+BY_ONE, BY_THE_DEADLINE = 2 * norm.sf(1), 2 * norm.sf(1 / math.sqrt(0.3))
+# Feller's diffusion from 1 has died out by the time 2 with this chance.
+DIES_OUT = math.exp(-1)
+RELATIONS = {
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+    "==": operator.eq,
+    "!=": operator.ne,
+}
+
+
+def _feller(f, under_the_root="max(x, 0)"):
+    return scalar(f, 0, f"sqrt({under_the_root})", 1, horizon=2)
+
+
+def _with_a_clock(f, stop):
+    return pair(f=f, drift=[0, 1], diffusion=[[1], [0]], stop=stop)
+
+
+@pytest.mark.parametrize(
+    ("problem", "bias"),
+    [
+        (scalar("final(t) <= 0.3", stop="x >= 1 or t >= 0.3"), 1 - BY_THE_DEADLINE),
+        (scalar("final(t) < 0.3 + 1e-9", stop="x >= 1 or t >= 0.3"), 1 - BY_THE_DEADLINE),
+        (scalar("final(x) + (final(t) <= 0.3)", stop="x >= 0 and t >= 0.3"), 0.5),
+        (scalar("final(t == 0.3)", stop="t > 0.3"), 1),
+        (scalar("integral(1) <= 0.499", stop="t >= 0.499"), 1),
+        (scalar("ceil(10*final(t))", stop="t >= 0.3"), 1),
+        (scalar("final(t) <= 0.3", stop="t >= 0.3", horizon=0.4), 1),
+        (_with_a_clock("final(y) <= 0.3", "y >= 0.3"), 1),
+        (scalar("final(x) == 1", stop="x >= 1"), BY_ONE),
+        (scalar("pathmax(x) > 1.0001", stop="x >= 1"), BY_ONE),
+        (scalar("exp(-1e5*abs(final(x) - 1))", stop="x >= 1"), BY_ONE),
+        (_feller("final(x) == 0"), DIES_OUT),
+        (_feller("abs(final(x)) < 1e-7"), DIES_OUT),
+        (_feller("final(x) > 0", "abs(x)"), DIES_OUT / 2),
+    ],
+)
+def test_a_jump_within_the_overshoot_is_found_with_its_size(problem, bias):
+    assert 0.7 * bias < traits_of(problem).overshoot(0, 10).hidden < 1.4 * bias
+
+
+def test_a_jump_on_a_boundary_that_few_paths_reach_is_guessed_on_the_high_side():
+    found = traits_of(scalar("final(x) > 3.5001", stop="x >= 3.5")).overshoot(0, 10).hidden
+    assert 1 < found / (2 * norm.sf(3.5)) < 20
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        scalar("final(x) >= 1", stop="abs(x) >= 1"),
+        scalar("not final(x) > 1", stop="x > 1"),
+        scalar("final(exp(x)) - 3 >= 0", stop="x >= log(3)"),
+        scalar("final(x - t) >= 1", stop="x >= 1 + t"),
+        scalar("final(x)^2 - final(t) + integral(x)", stop="abs(x) >= 1"),
+        scalar("final(x) > 1.3", stop="x >= 1"),
+        scalar("floor(10*final(t)) + (final(t) < 0.3)", stop="x >= 1 or t >= 0.3"),
+        scalar("final(t) <= 0.25", stop="x >= 1 or t >= 0.25"),
+        scalar("final(t) > 0.5", stop="x >= 1 or t > 0.5"),
+        scalar("stopped()*final(x)", stop="t >= 1"),
+        pair(f="floor(20*final(y))", stop="x >= 0.5"),
+        _feller("final(x) <= 0"),
+        _feller("final(x) < 1e-6"),
+        scalar("final(x) < -0.01", -1, "x > 0", 0.3),
+    ],
+)
+def test_a_jump_that_the_grid_gets_right_or_shows_is_left_alone(problem):
+    assert traits_of(problem).overshoot(0, 7) == Overshoot()
+
+
+@settings(max_examples=30)
+@given(
+    st.sampled_from([0.1, 1, 3, 100]),
+    st.integers(1, 99),
+    st.sampled_from([*RELATIONS]),
+    st.sampled_from(["final(t) {} {}", "final(t {} {})", "final(t) - {1} {0} 0"]),
+)
+def test_a_deadline_is_flagged_exactly_if_the_grid_gives_the_wrong_value(
+    horizon, percent, relation, spelling
+):
+    date = round(horizon * percent / 100, 6)
+    problem = scalar(spelling.format(relation, date), stop=f"t >= {date}", horizon=horizon)
+    end = next(time for time in np.arange(129) * (horizon / 128) if time >= date)
+    is_wrong = RELATIONS[relation](end, date) != RELATIONS[relation](date, date)
+    assert traits_of(problem).overshoot(0, 7).hidden == pytest.approx(float(is_wrong))
+
+
+@given(st.integers(0, 2**32), st.floats(0.1, 2))
+def test_a_crossing_lies_where_the_line_between_two_breakpoints_meets_the_barrier(seed, barrier):
+    path = np.r_[0, np.random.default_rng(seed).normal(size=8).cumsum()]
+    found = crossings_of(scalar("1", stop=f"x >= {barrier}").stop, path[None, :, None], 1)
+    k = next((k for k, x in enumerate(path) if x >= barrier), 9)
+    place = k - (path[k] - barrier) / (path[k] - path[k - 1]) if k < 9 else 9
+    assert (found.breakpoints[0], found.places[0]) == (k, pytest.approx(place))
+
+
+@pytest.mark.parametrize(("drift", "before", "end"), [(0, 4, 0), (0.1, 4, 0.5), (0, 2, 0.5)])
+def test_a_state_is_held_only_where_nothing_moves_it_and_before_the_stop(drift, before, end):
+    coefficients = scalar("1", drift, "sqrt(abs(x))", 1).formulas.coefficients
+    held, _ = absorbed(coefficients, np.array([[[1], [0.5], [-0.5], [0.5]]]), 1 / 3, before)
+    assert held[0, [1, 3], 0] == pytest.approx([0.5, end])
+
+
+def test_an_integral_ends_within_a_step():
+    f = scalar("integral(1)", stop="x > 9").functional
+    assert f.read_stopped(np.zeros((2, 5, 1)), np.array([[1.5], [5]]))["y0"].tolist() == [0.375, 1]
+
+
+@pytest.mark.parametrize("options", [{}, {"fast": True}])
+def test_convergence_is_withheld_and_the_way_out_works(options, tmp_path):
+    def run(f, **more):
+        return estimate(scalar(f, stop="x >= 1 or t >= 0.3"), 0.03, **options, **more)
+
+    with pytest.warns(IbcWarning, match="end exactly on a boundary.*roughly (0.9|1)"):
+        found = run("final(t) <= 0.3", record=tmp_path / "record")
+    assert found.stopped_by == "overshoot"
+    assert "not converged: f jumps where paths end" in str(found)
+    assert replay(tmp_path / "record").matches
+    mended = run("final(t) < 0.3")
+    assert mended.converged
+    assert mended.estimate == pytest.approx(BY_THE_DEADLINE, abs=4 * 0.03)
+
+
+def test_a_bridge_stays_short_of_a_jump_that_the_plain_grid_passes():
+    problem = scalar("final(x) + (abs(final(x) - 1) < 1e-4)", stop="x >= 1")
+    with warnings.catch_warnings(action="ignore", category=IbcWarning):
+        assert estimate(problem, 0.02).stopped_by == "overshoot"
+    found = estimate(problem, 0.02, fast=True)
+    assert found.converged
+    assert found.estimate == pytest.approx(BY_ONE, abs=4 * 0.02)
+
+
+def test_a_path_that_noise_takes_to_a_barrier_counts_as_beyond_it_with_a_warning():
+    with pytest.warns(IbcWarning, match="counts them as beyond it.*roughly 0.3"):
+        found = estimate(scalar("final(x) > 1", stop="x >= 1"), 0.02, fast=True)
+    assert found.converged
+    assert found.estimate == pytest.approx(BY_ONE, abs=4 * 0.02)
