@@ -13,7 +13,7 @@ from ibc.core.copying_and_hashing import as_array
 from ibc.core.errors import IbcError, InputError, is_function, quoted, whole_number
 from ibc.ledger import Ledger
 from ibc.model.algorithm_as_maps import Algorithm, Context, Draws, Program, algorithm_of
-from ibc.sources.drawing_methods import DrawingMethods
+from ibc.sources.drawing_methods import Ahead, DrawingMethods
 from ibc.sources.exact_choices import Branch
 from ibc.sources.random_reals import RandomReal
 
@@ -62,6 +62,12 @@ class SourceHandle(DrawingMethods):
 
     def _allow_inexact(self, what: str) -> None:
         self._context.allow_inexact(what)
+
+    def _ahead(self) -> Ahead | None:
+        return self._context.ahead()
+
+    def _skip(self, bits: int) -> None:
+        self._context.skip(bits)
 
     def _failed_in_numpy(self, error: BaseException) -> None:
         self._failure = self._failure or error

@@ -15,6 +15,7 @@ import attrs
 from ibc.core.errors import InputError, is_function, quoted, unknown
 from ibc.ledger import Ledger
 from ibc.model.oracle import Points, unit_cost
+from ibc.sources.drawing_methods import Ahead
 from ibc.sources.exact_choices import Branch
 
 History = tuple[Any, ...]
@@ -57,6 +58,13 @@ class Context(abc.ABC):
     def word(self, bits: int) -> int:
         """Return the next bits as an integer."""
         return int("".join(["01"[self.bit()] for _ in range(bits)]) or "0", 2)
+
+    def ahead(self) -> Ahead | None:
+        """Say where the coming bits are, unless each word must be drawn by itself."""
+        return None
+
+    def skip(self, bits: int) -> None:  # noqa: B027 (only a context with `ahead` uses it)
+        """Charge bits that were read where `ahead` said."""
 
     def choose(self, branch: Branch) -> int:
         """Make a random choice."""

@@ -26,6 +26,7 @@ from ibc.model.oracle import (
 from ibc.showing.output_formatting import as_json, as_text
 from ibc.showing.pages import Facts, Page, Shown, summary
 from ibc.sources.bit_source import NUMBER_WIDTH, BitSource, source_or_default
+from ibc.sources.drawing_methods import Ahead
 from ibc.uncounted.detection import detecting, warn_of
 
 
@@ -245,6 +246,15 @@ class _Meter(Context):
 
     def bit(self) -> int:
         return self.word(1)
+
+    def ahead(self) -> Ahead | None:
+        if self.trace is not None or self.has_ended or self._source is None:
+            return None
+        return self._source.stream, self._source.position, self._max_bits - self._bits
+
+    def skip(self, bits: int) -> None:
+        self._source_of("bits")._skip(bits)
+        self._bits += bits
 
     def draw(self, kind: Draws) -> Any:
         if kind == "bits":

@@ -2,9 +2,9 @@
 
 import copy
 import hashlib
+import math
 import os
 import secrets
-import threading
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -13,8 +13,15 @@ import numpy as np
 from ibc.core.errors import InputError, TapeTooShortError, quoted, whole_number
 from ibc.core.text_encodings import FilePath
 from ibc.ledger import Ledger
-from ibc.sources.byte_streams import EntropyStream, MemoryStream, SeededStream, Stream, read_bytes
-from ibc.sources.drawing_methods import DrawingMethods
+from ibc.sources.byte_streams import (
+    LOCK,
+    EntropyStream,
+    MemoryStream,
+    SeededStream,
+    Stream,
+    read_bytes,
+)
+from ibc.sources.drawing_methods import Ahead, DrawingMethods
 from ibc.sources.random_reals import RandomReal
 from ibc.sources.tapes import open_tape
 
@@ -24,8 +31,6 @@ NUMBER_WIDTH = 64
 NUMBER_BITS = 52
 
 _READ_AHEAD_BITS = 8192
-# Threads must not get the same bits. One lock serves all sources, so that they can be pickled.
-_LOCK = threading.RLock()
 
 
 class BitSource(DrawingMethods):
@@ -171,7 +176,7 @@ class BitSource(DrawingMethods):
         -------
         int
         """
-        with _LOCK:
+        with LOCK:
             if type(bits) is int and bits >= 0:
                 spare = self._window_stop - self._bits - NUMBER_WIDTH * self._numbers - bits
                 if spare >= 0:
@@ -181,7 +186,7 @@ class BitSource(DrawingMethods):
 
     def number(self) -> float:
         """Draw a random number: (w div 2¹² + ½)/2⁵² for the next 64-bit word w."""
-        with _LOCK:
+        with LOCK:
             return (self._read(self.take_numbers(1), NUMBER_BITS) + 0.5) / 2.0**NUMBER_BITS
 
     def real(self) -> RandomReal:
@@ -189,7 +194,7 @@ class BitSource(DrawingMethods):
 
         Its later digits come from a sequence of their own, so revealing them moves nothing here.
         """
-        with _LOCK:
+        with LOCK:
             position = self.take_numbers(1)
             digits = self._read(position, NUMBER_WIDTH)
         if self._origin["kind"] == "entropy":
@@ -237,6 +242,12 @@ class BitSource(DrawingMethods):
         if self._sha256:
             description["sha256"] = self._sha256()
         return description
+
+    def _ahead(self) -> Ahead:
+        return self._stream, self._bits + NUMBER_WIDTH * self._numbers, math.inf
+
+    def _skip(self, bits: int) -> None:
+        self._bits += bits
 
     def _read(self, position: int, bits: int) -> int:
         stop = position + bits

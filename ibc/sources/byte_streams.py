@@ -4,12 +4,12 @@ A stream charges nothing. `BitSource` hands its bits out and counts them.
 """
 
 import bisect
-import os
 import shutil
 import tempfile
 import threading
 import weakref
 from collections.abc import Iterable
+from os import urandom  # taken now, so that a profile does not take it for a draw
 from typing import IO, Protocol
 
 import attrs
@@ -21,6 +21,8 @@ from ibc.core.errors import LimitError
 Bytes = NDArray[np.uint8]
 
 _SPOOL_CHUNK = 1 << 20
+# Threads must not get the same bits. One lock serves all sources, so that they can be pickled.
+LOCK = threading.RLock()
 
 
 class Stream(Protocol):
@@ -31,6 +33,10 @@ class Stream(Protocol):
 
     def read_into(self, start: int, out: Bytes) -> None:
         """Fill `out` with the bytes from byte `start` on."""
+
+
+class OwnWords(np.random.PCG64DXSM):
+    """A generator of ours. Its type tells a profile that the program does not draw from it."""
 
 
 _generators = threading.local()
@@ -50,7 +56,7 @@ class SeededStream:
         # wherever it stands. The period is 2^128, so a jump may go backwards.
         seed, generator, position = getattr(_generators, "last", (None, None, 0))
         if generator is None or seed != self.seed:
-            generator, position = np.random.PCG64DXSM(self.seed), 0
+            generator, position = OwnWords(self.seed), 0
         _generators.last = (None, None, 0)
         first, skip = divmod(start, 8)
         count = (skip + len(out) + 7) // 8
@@ -119,7 +125,7 @@ class EntropyStream(FileStream):
                 )
             self._file.seek(self._length // 8)
             while missing > 0:
-                drawn = self._file.write(os.urandom(min(missing, _SPOOL_CHUNK)))
+                drawn = self._file.write(urandom(min(missing, _SPOOL_CHUNK)))
                 self._length += 8 * drawn
                 missing -= drawn
         return self._length

@@ -14,7 +14,12 @@ from ibc.sources.exact_choices import Branch, coin, dice_roller, rejection
 if TYPE_CHECKING:
     import numpy as np
 
+    from ibc.sources.byte_streams import Stream
+
 _DOUBLE_BITS = 53
+
+# The stream of the coming bits, the position of the next one, and how many may be drawn.
+Ahead = tuple["Stream", int, float]
 
 
 class DrawingMethods:
@@ -133,13 +138,38 @@ class DrawingMethods:
         from ibc.sources.numpy_generator import generator_on
 
         self._allow_inexact("as_generator()")
-        return generator_on(self.word, self._failed_in_numpy)
+        return generator_on(self)
+
+    def as_random_state(self) -> np.random.RandomState:
+        """Return a `numpy.random.RandomState` that draws its bits here, as `as_generator` does.
+
+        It serves as the `random_state` of scikit-learn and the `seed` of networkx. Where they seed
+        another generator from it, only that seed is counted: `ibc.profile` counts the rest too.
+
+        Examples
+        --------
+        >>> from ibc import BitSource
+        >>> source = BitSource.from_seed(1)
+        >>> source.as_random_state().rand(10).shape, source.ledger.bits
+        ((10,), 530)
+        """
+        from ibc.sources.numpy_generator import random_state_on
+
+        self._allow_inexact("as_random_state()")
+        return random_state_on(self)
 
     def _choose(self, branch: Branch) -> int:
         return branch.draw(self.word)
 
     def _allow_inexact(self, what: str) -> None:
         """Raise if this is an analysis, which cannot follow `what`."""
+
+    def _ahead(self) -> Ahead | None:
+        """Say where the coming bits are, unless each word must be drawn by itself."""
+        return None
+
+    def _skip(self, bits: int) -> None:
+        """Charge bits that were read where `_ahead` said."""
 
     def _failed_in_numpy(self, error: BaseException) -> None:
         """Note a draw that failed under NumPy's C code, which cannot stop at once."""

@@ -1,20 +1,8 @@
-"""A NumPy `Generator` whose C code calls back for counted bits.
-
-An exception cannot pass through that code. So a draw that fails is noted, NumPy is given filler to
-finish its loop with, and the error is raised when NumPy releases the generator's lock, before the
-caller has seen a value.
-"""
+"""NumPy's `Generator` and `RandomState` on counted bits, with their children and copies."""
 
 import copy
-import ctypes
-import functools
-import itertools
 import math
-import operator
-import random
-import threading
 import warnings
-from collections.abc import Callable, Generator
 from typing import Any, NoReturn
 
 import numpy as np
@@ -22,44 +10,39 @@ from numpy.random.bit_generator import ISpawnableSeedSequence
 from numpy.typing import NDArray
 
 from ibc.core.errors import IbcWarning, InputError
+from ibc.sources.byte_streams import LOCK
+from ibc.sources.drawing_methods import DrawingMethods
 from ibc.sources.exact_choices import Word
+from ibc.sources.numpy_feed import Feed
+from ibc.sources.taps import DOUBLE_BITS, bitgen_in
 
-_DOUBLE_BITS = 53
 # The number of doubles from which it is faster to cut them out of one word than to draw each.
 _MANY_DOUBLES = 64
 
-# The fields of NumPy's bitgen_t after its state: what each returns, and the bits that it takes.
-_CALLBACKS: tuple[tuple[Any, int], ...] = (
-    (ctypes.c_uint64, 64),
-    (ctypes.c_uint32, 32),
-    (ctypes.c_double, _DOUBLE_BITS),
-    (ctypes.c_uint64, 64),
-)
-_pointer_in = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
-    ("PyCapsule_GetPointer", ctypes.pythonapi)
-)
-# Copies of a generator share their recording, so all generators share one lock.
-_LOCK = threading.RLock()
+
+def generator_on(source: DrawingMethods) -> np.random.Generator:
+    """Return a generator on the source's bits."""
+    return _Generator(_BitGenerator(_CountedSeeds(source)))
 
 
-def generator_on(word: Word, failed: Callable[[BaseException], None]) -> np.random.Generator:
-    """Return a generator on the bits of `word`. `failed` is given each failed draw's error."""
-    return _Generator(_BitGenerator(_CountedSeeds(word, failed)))
+def random_state_on(source: DrawingMethods) -> np.random.RandomState:
+    """Return a generator of NumPy's older kind on the source's bits."""
+    return _RandomState(_BitGenerator(_CountedSeeds(source)))
 
 
 class _CountedSeeds(ISpawnableSeedSequence):
     """Counted bits as a seed sequence, which is all that scipy hands on to a child generator."""
 
-    def __init__(self, word: Word, failed: Callable[[BaseException], None]) -> None:
-        self.word, self.failed = word, failed
+    def __init__(self, source: DrawingMethods) -> None:
+        self.source = source
 
     def spawn(self, n_children: int) -> list[Any]:
         return [self] * n_children  # each bit is handed out once, so they are independent
 
     def generate_state(self, n_words: int, dtype: Any = np.uint32) -> NDArray[Any]:
-        with _LOCK:
+        with LOCK:
             seed = np.array(
-                [self.word(8 * np.dtype(dtype).itemsize) for _ in range(n_words)], dtype
+                [self.source.word(8 * np.dtype(dtype).itemsize) for _ in range(n_words)], dtype
             )
         warnings.warn(
             f"another generator was seeded with {8 * seed.nbytes} counted bits. What it draws is "
@@ -78,7 +61,7 @@ class _CountedSeeds(ISpawnableSeedSequence):
 
 def _not_portable() -> InputError:
     return InputError(
-        "as_generator() draws from a bit source, so it has no state to save or to send to another "
+        "this generator draws from a bit source, so it has no state to save or to send to another "
         "process, where its bits would not be counted. Run in one process, as with workers=1."
     )
 
@@ -112,101 +95,29 @@ class _Cursor:
         return word
 
 
-class _PerThread(threading.local):
-    """A Python generator for each thread: numba's parallel loops call from several at once."""
-
-    def __init__(self, make: Callable[[], Generator[float, Any, None]]) -> None:
-        self.values = make()
-        next(self.values)
-
-
-class _Feed:
-    """Serves NumPy's C code, and is the lock that NumPy holds meanwhile."""
-
-    def __init__(self, seeds: _CountedSeeds) -> None:
-        self.word, self._failed = seeds.word, seeds.failed
-        self._error: BaseException | None = None
-        self._holders = 0
-
-    def callback(self, result: Any, bits: int) -> Any:
-        unit = 2.0**-bits if result is ctypes.c_double else 1
-        each_thread = _PerThread(functools.partial(self._values, bits, unit))
-        # This is next(each_thread.values), without a function of Python's on the way.
-        values = map(next, map(operator.attrgetter("values"), itertools.repeat(each_thread)))
-        return ctypes.CFUNCTYPE(result, ctypes.c_void_p)(functools.partial(next, values))
-
-    def _values(self, bits: int, unit: float) -> Generator[float, Any, None]:
-        """Yield the values for one callback, and filler after an error.
-
-        This is a Python generator since that resumes inside its `try`. In a function, a Ctrl-C
-        could be raised before the `try` is entered, and would be lost in the C code.
-        """
-        filler, primed = None, False
-        while True:
-            try:
-                if not primed:
-                    primed = True
-                    yield 0
-                while self._error is None:
-                    yield self.word(bits) * unit
-                filler = filler or random.Random(0)
-                yield filler.getrandbits(bits) * unit
-            except GeneratorExit:
-                return
-            except BaseException as error:
-                self._note(error)
-
-    def _note(self, error: BaseException) -> None:
-        self._error = error
-        self._failed(error)
-        if not self._holders and isinstance(error, Exception):
-            try:
-                message = f"compiled code is drawing filler, so discard its result: {error}"
-                warnings.warn(message, IbcWarning, stacklevel=3)
-            except IbcWarning:
-                pass  # warnings are errors, and none can be raised from here
-
-    def acquire(self, *how: Any, **more: Any) -> bool:
-        held = _LOCK.acquire(*how, **more)
-        self._holders += held
-        return held
-
-    def release(self) -> None:
-        error, self._error = self._error, None
-        self._holders -= 1
-        _LOCK.release()
-        if error is not None:
-            raise error
-
-    __enter__ = acquire
-
-    def __exit__(self, *exception: object) -> None:
-        self.release()
-
-
 class _BitGenerator(np.random.BitGenerator):
     def __init__(self, seed: _CountedSeeds) -> None:
         if not isinstance(seeds := seed, _CountedSeeds):
             raise InputError("as_generator() cannot be seeded anew. Use rng.spawn for children.")
         super().__init__(seeds)  # type: ignore[arg-type]
-        self._seeds, self.feed = seeds, _Feed(seeds)
-        self._callbacks = [self.feed.callback(*callback) for callback in _CALLBACKS]
-        fields = (ctypes.c_void_p * 5).from_address(_pointer_in(self.capsule, b"BitGenerator"))
-        # The callbacks ignore the state, but numba needs it to have an address.
-        fields[0] = id(self)
-        fields[1:] = [ctypes.cast(each, ctypes.c_void_p).value for each in self._callbacks]
+        self._seeds, self.feed = seeds, Feed(seeds.source)
+        self.is_being_copied = False
+        bitgen_in(self.capsule)[:] = self.feed.tap.bitgen()[:]
 
     @property
     def lock(self) -> Any:  # type: ignore[override]
         return self.feed
 
     @property
-    def state(self) -> NoReturn:
-        raise _not_portable()
+    def state(self) -> Any:
+        if not self.is_being_copied:
+            raise _not_portable()
+        return {"bit_generator": "counted", "state": None}
 
     @state.setter
     def state(self, value: object) -> None:
-        raise _not_portable()
+        if not self.is_being_copied:
+            raise _not_portable()
 
     def random_raw(self, size: Any = None, output: bool = True) -> Any:
         with self.feed:
@@ -217,6 +128,7 @@ class _BitGenerator(np.random.BitGenerator):
             self.feed.word = _Cursor(_Recording(self.feed.word))
         twin = _BitGenerator(self._seeds)
         twin.feed.word = copy.copy(self.feed.word)
+        self.feed.reads_ahead = twin.feed.reads_ahead = False
         return twin
 
     def __reduce__(self) -> NoReturn:
@@ -225,22 +137,43 @@ class _BitGenerator(np.random.BitGenerator):
 
 class _Generator(np.random.Generator):
     def random(self, size: Any = None, dtype: Any = np.float64, out: Any = None) -> Any:
-        if size is not None and out is None and np.dtype(dtype) == np.float64:
+        """Draw many doubles as one word, where the feed cannot read ahead."""
+        feed: Any = self.bit_generator.lock
+        is_slow = size is not None and not (feed.reads_ahead and feed.source._ahead())
+        if is_slow and out is None and np.dtype(dtype) == np.float64:
             shape = np.empty(size, np.dtype([])).shape
             if (count := math.prod(shape)) >= _MANY_DOUBLES:
-                feed: Any = self.bit_generator.lock
                 with feed:
-                    return _doubles(feed.word(_DOUBLE_BITS * count), count).reshape(shape)
+                    return _doubles(feed.word(DOUBLE_BITS * count), count).reshape(shape)
         return super().random(size, dtype, out)
+
+
+class _RandomState(np.random.RandomState):
+    def seed(self, seed: Any = None) -> NoReturn:
+        raise InputError(
+            "as_random_state() draws from a bit source, so it cannot be seeded. Remove that call, "
+            "and choose the bits with the source: BitSource.from_seed, or --seed."
+        )
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "_RandomState":
+        own: Any = self._bit_generator
+        twin = _RandomState(theirs := copy.deepcopy(own, memo))
+        # Only the state can carry over a normal number that is kept for the next call.
+        own.is_being_copied = theirs.is_being_copied = True
+        try:
+            twin.set_state(self.get_state(legacy=False))
+        finally:
+            own.is_being_copied = theirs.is_being_copied = False
+        return twin
 
 
 def _doubles(word: int, count: int) -> NDArray[np.float64]:
     """Cut a word into doubles. Eight of them fill 53 bytes."""
     rows = -(-count // 8)
-    data = (word << _DOUBLE_BITS * (8 * rows - count)).to_bytes(_DOUBLE_BITS * rows) + bytes(8)
+    data = (word << DOUBLE_BITS * (8 * rows - count)).to_bytes(DOUBLE_BITS * rows) + bytes(8)
     doubles = np.empty((rows, 8))
     for column in range(8):
-        offset, skip = divmod(_DOUBLE_BITS * column, 8)
-        words = np.ndarray(rows, ">u8", data, offset, (_DOUBLE_BITS,))
-        doubles[:, column] = words << np.uint64(skip) >> np.uint64(64 - _DOUBLE_BITS)
-    return doubles.ravel()[:count] * 2.0**-_DOUBLE_BITS
+        offset, skip = divmod(DOUBLE_BITS * column, 8)
+        words = np.ndarray(rows, ">u8", data, offset, (DOUBLE_BITS,))
+        doubles[:, column] = words << np.uint64(skip) >> np.uint64(64 - DOUBLE_BITS)
+    return doubles.ravel()[:count] * 2.0**-DOUBLE_BITS
