@@ -10,9 +10,9 @@ from typing import Any
 import attrs
 import numpy as np
 
-from ibc.expressions.algebra import ZERO, apply
+from ibc.expressions.algebra import apply
 from ibc.expressions.numeric import Plan
-from ibc.expressions.tree import Expression, names_in, walk
+from ibc.expressions.tree import Call, Expression, Number, names_in, walk
 from problems.convergence.branches import margin_of
 from problems.formulas.coefficients import Coefficients
 from problems.formulas.functional import Stop
@@ -59,6 +59,12 @@ def crossings_of(holds: Callable[[Floats, Any], Floats], paths: Floats, step: fl
     return Crossings(breakpoints, np.where(is_within, places, breakpoints))
 
 
+def _is_a_floor(node: Expression) -> bool:
+    """Say whether it keeps a value just off 0, as max(x, 1e-12) does. The noise then stays."""
+    parts = node.arguments if isinstance(node, Call) and node.function == "max" else ()
+    return any(isinstance(each, Number) and 0 < each.value < _VANISHED for each in parts)
+
+
 @functools.lru_cache(maxsize=8)
 def switches_of_the_noise(coefficients: Coefficients) -> list[tuple[int, Expression]]:
     """Return each margin at which a state's noise has a kink or a jump, if only it sets that."""
@@ -66,7 +72,7 @@ def switches_of_the_noise(coefficients: Coefficients) -> list[tuple[int, Express
         (i, margin)
         for i, row in enumerate(coefficients.b)
         for node in walk(*row)
-        if (margin := margin_of(node)) != ZERO and names_in(margin) == {state_name(i)}
+        if names_in(margin := margin_of(node)) == {state_name(i)} and not _is_a_floor(node)
     )
     return [*dict.fromkeys(found)][:_MOST_ABSORBING]
 

@@ -79,7 +79,7 @@ def jump_dates_of(formulas: Formulas, x0: tuple[float, ...]) -> JumpDates:
         return JumpDates(conditions, dates, *_weights(formulas, x0, dates))
 
 
-def _clocks(formulas: Formulas, x0: tuple[float, ...], shares: Floats) -> dict[str, Floats]:
+def clocks_at(formulas: Formulas, x0: tuple[float, ...], shares: Floats) -> dict[str, Floats]:
     """The values at these shares of the horizon, of the time and of the states without noise."""
     coefficients, horizon = formulas.coefficients, formulas.functional.horizon
     found = {TIME: shares * horizon}
@@ -103,7 +103,7 @@ def _dates(
 
     def values(node: Expression, shares: Floats) -> Floats:
         with np.errstate(all="ignore"):
-            return np.asarray(np.nan_to_num(evaluate(node, _clocks(formulas, x0, shares))))
+            return np.asarray(np.nan_to_num(evaluate(node, clocks_at(formulas, x0, shares))))
 
     for node in list(nodes)[:_MOST_JUMPS]:
         width, tried = 1 / _TRIED_TIMES, np.linspace(0, 1, _TRIED_TIMES + 1)
@@ -122,7 +122,7 @@ def _weights(formulas: Formulas, x0: tuple[float, ...], dates: Floats) -> tuple[
     near, ends = near_the_start(coefficients, x0, horizon), np.array([0, *dates, 1])
 
     def at(shares: Floats) -> tuple[Floats, Floats]:
-        clocks, x = _clocks(formulas, x0, shares), np.tile(near, (len(shares), 1))
+        clocks, x = clocks_at(formulas, x0, shares), np.tile(near, (len(shares), 1))
         for name in coefficients.quiet_states:
             x[:, int(name[1:])] = clocks[name]
         a, b = coefficients.drift(x, clocks[TIME]), coefficients.diffusion(x, clocks[TIME])

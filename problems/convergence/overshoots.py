@@ -11,9 +11,9 @@ from typing import Any
 import attrs
 import numpy as np
 
-from ibc.expressions.algebra import ZERO
+from ibc.expressions.algebra import ZERO, apply, minus
 from ibc.expressions.numeric import NUMPY, Operations, evaluate
-from ibc.expressions.tree import COMPARISONS
+from ibc.expressions.tree import COMPARISONS, Call, names_in, rewrite, walk
 from problems.convergence.boundaries import (
     Crossings,
     absorbed,
@@ -38,6 +38,10 @@ _SHRUNK = 1 / 4
 _CURVED = 0.1
 # The standard errors by which the paths must show a bias.
 _SURE = 5
+# A comparison's sides meet on finer grids if they lie within _REACH overshoots of each other, and
+# _FALL times as far apart two levels below.
+_REACH, _FALL = 3, 1.7
+_MOST_TESTS = 64
 
 
 def may_overshoot(formulas: Formulas) -> bool:
@@ -83,21 +87,34 @@ class _Ends:
     held: Floats
     moves: Floats
 
+    @classmethod
+    def of(cls, formulas: Formulas, paths: Floats) -> "_Ends":
+        f = formulas.functional
+        step = f.horizon / (paths.shape[1] - 1)
+        stops = crossings_of(Stop(ZERO if f.stop is None else f.stop), paths, step)
+        return cls(
+            f, paths, stops, *absorbed(formulas.coefficients, paths, step, stops.breakpoints)
+        )
+
     @property
     def _step(self) -> float:
         return float(self.f.horizon / (self.paths.shape[1] - 1))
 
-    def _values(self, paths: Floats, places: Floats, operations: Operations) -> Floats:
+    def _read(self, paths: Floats, places: Floats, operations: Operations) -> dict[str, Floats]:
         has_ended = np.arange(paths.shape[1]) > places[:, None]
         paths = np.where(has_ended[..., None], states_at(paths, places)[:, None], paths)
-        read = self.f.read_stopped(paths, places[:, None], operations)
-        return np.broadcast_to(evaluate(self.f.expression, read, operations), len(paths))
+        return self.f.read_stopped(paths, places[:, None], operations)
 
-    def overshooting(self, of_the_stop: Floats, of_a_state: float) -> Floats:
-        """Return f on paths that keep these shares of their overshoot."""
+    def readings(self, of_the_stop: Floats | float, of_a_state: float) -> dict[str, Floats]:
+        """Read paths that keep these shares of their overshoot."""
         stops, paths = self.stops, self.held + of_a_state * (self.paths - self.held)
         places = stops.places + of_the_stop * (stops.breakpoints - stops.places)
-        return self._values(paths, places, NUMPY)
+        return self._read(paths, places, NUMPY)
+
+    def overshooting(self, of_the_stop: Floats, of_a_state: float) -> Floats:
+        """Return f on such paths."""
+        found = evaluate(self.f.expression, self.readings(of_the_stop, of_a_state))
+        return np.broadcast_to(found, len(self.paths))
 
     def _beyond_and_before(self) -> tuple[Floats, Floats]:
         paths = np.concatenate([self.held + side * _TIE * self.moves for side in (1, -1)])
@@ -106,7 +123,10 @@ class _Ends:
 
     def on_the_boundary(self, is_on_it: Flags) -> Floats:
         """Return f on paths without overshoot."""
-        return self._values(*self._beyond_and_before(), _with_ties(is_on_it))[: len(is_on_it)]
+        operations = _with_ties(is_on_it)
+        read = self._read(*self._beyond_and_before(), operations)
+        found = np.broadcast_to(evaluate(self.f.expression, read, operations), 2 * len(is_on_it))
+        return found[: len(is_on_it)]
 
     def stops_on_the_boundary(self) -> Flags:
         """Say for each path whether the stop holds there, as `t >= 1` does and `t > 1` does not."""
@@ -139,23 +159,48 @@ def _hidden(trial: TrialPaths, true: Floats, shrunk: Floats, whole: Floats) -> f
     return float(excess[counts].mean() * trial.chance_between(counts)[1])
 
 
+def _of_a_second_way(formulas: Formulas, trial: TrialPaths, ends: _Ends) -> float:
+    """Return the bias if f tests the stop's own quantity, but computes it in another way.
+
+    An integral may be both a state and a reading. The two then differ on the boundary by about the
+    overshoot, on every level, and that error decides the comparison.
+    """
+    f, has_stopped = ends.f, ends.stops.breakpoints < ends.paths.shape[1]
+    tests = [e for e in walk(f.expression) if isinstance(e, Call) and e.function in COMPARISONS]
+    if has_stopped.sum() < _SURE**2 or not (tests := [*filter(names_in, tests)][:_MOST_TESTS]):
+        return 0
+    on_it, beyond, biases = ends.readings(0, 0), ends.readings(1, 1), [0.0]
+    for test in tests:
+        error, end = (evaluate(minus(*test.arguments), each) for each in (on_it, beyond))
+        reach = _REACH * np.median(abs(end - error)[has_stopped])
+        near = has_stopped & (abs(error) < reach)
+        if 3 * near.sum() < has_stopped.sum() or not error[near].std() > reach / 100:
+            continue
+        coarse = _Ends.of(formulas, trial.by_level[trial.finest - 2]).readings(0, 0)
+        before = evaluate(minus(*test.arguments), coarse)
+        if np.median(abs(before[near])) > _FALL * np.median(abs(error[near])):
+            side = 0 if test.function in ("==", "!=") else np.median((end - error)[near])
+            tied = rewrite(f.expression, replaced={test: apply(test.function, float(side), 0)})
+            moves = near * np.nan_to_num(
+                abs(evaluate(tied, beyond) - evaluate(f.expression, beyond))
+            )
+            size = moves.sum() / max(1, np.count_nonzero(moves))
+            biases.append(size * trial.chance_between(moves > 0)[1])
+    return float(max(biases))
+
+
 def overshoot_of(formulas: Formulas, trial: TrialPaths, level: int, is_bridged: bool) -> Overshoot:
     """Return the biases that the levels up to this one do not show."""
-    coefficients, f, paths = (
-        formulas.coefficients,
-        formulas.functional,
-        trial.by_level[trial.finest],
-    )
-    step, finer = f.horizon / 2**trial.finest, 2.0 ** min(0, trial.finest - level)
-    stops = crossings_of(Stop(ZERO if f.stop is None else f.stop), paths, step)
-    ends = _Ends(f, paths, stops, *absorbed(coefficients, paths, step, stops.breakpoints))
+    coefficients, finer = formulas.coefficients, 2.0 ** min(0, trial.finest - level)
+    ends = _Ends.of(formulas, trial.by_level[trial.finest])
     # The drift overshoots in proportion to the step, and the noise to its root.
     rows = enumerate(coefficients.b)
     by_drift = ends.stops_through({state_name(i) for i, row in rows if all(map(is_zero, row))})
     shares = np.where(by_drift, finer, _BRIDGED if is_bridged else finer**0.5)
     values = [ends.overshooting(each * shares, each * finer**0.5) for each in (_SHRUNK, 1)]
     is_on_it, by_time = ends.stops_on_the_boundary(), ends.stops_through(coefficients.quiet_states)
+    hidden = _hidden(trial, ends.on_the_boundary(is_on_it & by_time), *values)
     return Overshoot(
-        hidden=_hidden(trial, ends.on_the_boundary(is_on_it & by_time), *values),
+        hidden=max(hidden, _of_a_second_way(formulas, trial, ends)),
         if_on_a_barrier=_hidden(trial, ends.on_the_boundary(is_on_it), *values),
     )

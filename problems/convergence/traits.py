@@ -82,7 +82,7 @@ class Traits:
     deviation s and the mean m. If r, corrections may be rare, and so even less shows.
     `mean_beyond(z, L)` is the part of E f on paths over z deviations out, if level L is stable.
     `rare_events(L)` are the events that a search from level L has to meet, and `overshoot(L, M)` is
-    that of a search from L to M.
+    that of a search from L to M. A condition holds just at `missed_instant`, which no grid has.
     """
 
     order: WeakOrder
@@ -101,6 +101,7 @@ class Traits:
     mean_beyond: Callable[[float, int], float] = lambda deviations, stable: 0.0
     rare_events: Callable[[int], tuple[RareEvent, ...]] = lambda first: ()
     overshoot: Callable[[int, int], Overshoot] = lambda first, last: Overshoot()
+    missed_instant: float | None = None
     weighs_crossings: bool = False
     smoothed: bool = False
     stop_level: int = 0

@@ -15,6 +15,7 @@ from problems.convergence.coarse_grid_risks import (
     risk_of_quick_changes,
 )
 from problems.convergence.heavy_tails import mean_beyond
+from problems.convergence.instants import missed_instant
 from problems.convergence.jump_dates import jump_dates_of
 from problems.convergence.missed_excursions import excursions_of, level_to_meet, missed_by
 from problems.convergence.overshoots import may_overshoot, overshoot_of
@@ -144,6 +145,7 @@ def traits_of(problem: SDEProblem, bridged: bool = False, chooses: bool = False)
         mean_beyond=functools.partial(mean_beyond, problem.formulas, problem.x0),
         rare_events=events,
         overshoot=overshoot,
+        missed_instant=missed_instant(whole, problem.x0),
         stop_level=stop_level,
     )
 

@@ -92,7 +92,8 @@ class Interpreter:
         if _exact_values(condition):
             raise ExpressionError(
                 "stop: a path steps over an exact value, and over an exact date. Write >= or <= "
-                "for ==. For a barrier on dates, read them in f: minof(at(x, i/12), i, 1, 12) > 0."
+                "for ==, if it is a barrier or a deadline. For a barrier on dates, use no stop, "
+                "and read them in f: minof(at(x, i/12), i, 1, 12) > 0."
             )
         if not (isinstance(condition, Number) or _is_condition(condition)):
             raise ExpressionError(f'stop must be a condition, as in "{text.strip()[:40]} >= 1".')

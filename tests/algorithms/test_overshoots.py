@@ -35,6 +35,10 @@ def _feller(f, under_the_root="max(x, 0)"):
     return scalar(f, 0, f"sqrt({under_the_root})", 1, horizon=2)
 
 
+def _accumulating(f):
+    return pair(f=f, x0=[1, 0], drift=[0, "x"], diffusion=[["x/2"], [0]], stop="y >= 0.9")
+
+
 def _with_a_clock(f, stop):
     return pair(f=f, drift=[0, 1], diffusion=[[1], [0]], stop=stop)
 
@@ -53,6 +57,7 @@ def _with_a_clock(f, stop):
         (scalar("final(x) == 1", stop="x >= 1"), BY_ONE),
         (scalar("pathmax(x) > 1.0001", stop="x >= 1"), BY_ONE),
         (scalar("exp(-1e5*abs(final(x) - 1))", stop="x >= 1"), BY_ONE),
+        (_accumulating("integral(x) >= 0.9"), 0.022),  # by a plain simulation of 400,000 paths
         (_feller("final(x) == 0"), DIES_OUT),
         (_feller("abs(final(x)) < 1e-7"), DIES_OUT),
         (_feller("final(x) > 0", "abs(x)"), DIES_OUT / 2),
@@ -83,6 +88,10 @@ def test_a_jump_on_a_boundary_that_few_paths_reach_is_guessed_on_the_high_side()
         pair(f="floor(20*final(y))", stop="x >= 0.5"),
         _feller("final(x) <= 0"),
         _feller("final(x) < 1e-6"),
+        *(_feller("final(x) <= 0", f"max(x, 1e-{digits})") for digits in (10, 12, 13, 15)),
+        _accumulating("final(y) >= 0.9"),
+        _accumulating("integral(x) >= 0.8"),
+        _accumulating("final(t) >= 0.8"),
         scalar("final(x) < -0.01", -1, "x > 0", 0.3),
     ],
 )
@@ -157,3 +166,33 @@ def test_a_path_that_noise_takes_to_a_barrier_counts_as_beyond_it_with_a_warning
         found = estimate(scalar("final(x) > 1", stop="x >= 1"), 0.02, fast=True)
     assert found.converged
     assert found.estimate == pytest.approx(BY_ONE, abs=4 * 0.02)
+
+
+@pytest.mark.parametrize(
+    ("stop", "horizon", "date"),
+    [
+        ("x >= 0 and mod(t, 1) <= 0 and t > 0", 3, 1),
+        ("x >= 1 and mod(12*t, 1) < 1e-9", 1, 1 / 12),
+        ("x >= 1 and not x >= 2 and t >= 0.3 and t <= 0.3", 1, 0.3),
+        ("x >= (1 if abs(t - 70) < 1e-7 else 9)", 100, 70),
+        ("x >= 1 and cos(2*pi*t) >= 1", 3, 1),
+        ("x >= 1 and mod(t, 1) <= 0", 4, None),
+        ("x >= 1 and mod(t, 1) < 0.01", 3, None),
+        ("x >= 1*(t < 0.3) + 2*(t >= 0.3)", 1, None),
+        ("x >= 1 and floor(t) >= 1 or t >= 2.9", 3, None),
+        ("(x >= 1 and t <= 0.3) or (x <= -1 and t >= 0.3)", 1, None),
+    ],
+)
+def test_a_date_that_no_grid_has_is_found(stop, horizon, date):
+    problems = (
+        scalar("stopped()", stop=stop, horizon=horizon),
+        scalar(f"pathmax({stop})", horizon=horizon),
+    )
+    for problem in problems:
+        assert traits_of(problem).missed_instant == (date and pytest.approx(date, rel=1e-4))
+
+
+def test_a_barrier_on_dates_that_no_grid_has_withholds_convergence():
+    with pytest.warns(IbcWarning, match="just at t = 1, and the grid steps over that date"):
+        found = estimate(scalar("pathmax(x*(floor(t) == t)) > 1", horizon=3), 0.05)
+    assert found.stopped_by == "instant"

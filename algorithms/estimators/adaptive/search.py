@@ -195,7 +195,10 @@ class Search:
         self.pilot_cost = (self.pilot_cost or Ledger()) + self.rounds.ledger - before
 
     def _confirm(self) -> None:
-        """Withhold convergence for an overshoot, a cross-check that fails, or no spread."""
+        """Withhold convergence where all levels may agree on a wrong value."""
+        if self.rounds.traits.missed_instant is not None:
+            self.stopped_by = "instant"
+            return
         if self.overshoot.hidden > policy.STEP_BIAS_SHARE * self.tolerance:
             self.stopped_by = "overshoot"
             return

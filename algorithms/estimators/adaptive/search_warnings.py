@@ -30,6 +30,12 @@ def warnings_of(search: Search) -> Iterator[str]:
         )
     yield from _of_missed_events(search)
     yield from _of_the_overshoot(search)
+    if (date := search.rounds.traits.missed_instant) is not None:
+        yield (
+            f"distrust the estimate: the stop or an extreme looks at the path just at t = "
+            f"{date:.4g}, and the grid steps over that date. Read dates with at instead, as in "
+            "maxof(at(S, i/12), i, 1, 12) >= 100."
+        )
     has_shortcut = search.rounds.plain is not None and not search.rounds.traits.deterministic
     if has_shortcut and search.stopped_by is None and search.checked is None:
         yield (
@@ -79,9 +85,9 @@ def _of_the_overshoot(search: Search) -> Iterator[str]:
             "distrust the estimate and the interval: many paths end exactly on a boundary, such as "
             "a deadline, a barrier or the 0 at which a state dies out, and f jumps there or just "
             "beyond it. The grid ends those paths a little further on, which moves the estimate by "
-            f"roughly {found.hidden:.1g}. Test for the boundary as the stop does, with >= or <= "
-            "and the same value: for the stop t >= 1, write final(t) >= 1 or final(t) < 1. Or move "
-            "f's threshold well away from it. With --fast, paths end very near to most barriers."
+            f"roughly {found.hidden:.1g}. Test for the boundary just as the stop does: for the "
+            "stop t >= 1, write final(t) >= 1 or final(t) < 1. Where a state dies out, add a stop "
+            "such as x <= 0, and read stopped(). With --fast, paths end very near to most barriers."
         )
     elif found.if_on_a_barrier > allowed:
         yield (
