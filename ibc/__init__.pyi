@@ -27,6 +27,7 @@ from .model.audit import (
     run,
 )
 from .model.oracle import Oracle
+from .profiling.profile import Profile, profile
 from .sources.bit_source import BitSource
 from .sources.random_reals import RandomReal
 
@@ -54,6 +55,7 @@ __all__ = [
     "NotDeterministicError",
     "Oracle",
     "Prices",
+    "Profile",
     "RandomReal",
     "RefinedAlgorithm",
     "RunStoppedError",
@@ -63,6 +65,7 @@ __all__ = [
     "analyse",
     "check_affine",
     "check_independence",
+    "profile",
     "read_expression",
     "run",
     "worst_case",

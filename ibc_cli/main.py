@@ -28,6 +28,7 @@ _SUMMARIES = {
     "problems": "List the ready-made problems.",
     "compare": "Compare the variants' bits, costs, times and errors.",
     "diagnose": "Report multilevel convergence, and the effect of q.",
+    "profile": "Show where any Python program's randomness goes.",
     "audit": "Run your own algorithm, and count its bits and evaluations.",
     "analyse": "Find the exact law and expected cost of your own algorithm.",
     "derandomise": "Set a variant, or your algorithm, beside its derandomisation.",
@@ -102,13 +103,16 @@ class _Notes(logging.Handler):
             _say("note", record.getMessage())
 
 
-def invoke(arguments: Sequence[str]) -> int:
-    """Run the command, and return its exit code. A subcommand returns its own, or None for 0."""
+def invoke(arguments: Sequence[str], is_alone: bool = False) -> int:
+    """Run the command, and return its exit code. A subcommand returns its own, or None for 0.
+
+    If it `is_alone`, the process ends with it.
+    """
     with warnings.catch_warnings():
         warnings.simplefilter("always", IbcWarning)
         warnings.showwarning = _show_warning
         try:
-            return int(ibc.main(arguments, "ibc", standalone_mode=False) or 0)
+            return int(ibc.main(arguments, "ibc", standalone_mode=False, obj=is_alone) or 0)
         except click.ClickException as error:
             if isinstance(error, click.NoSuchOption) and _RELATIVE.match(error.option_name):
                 error = click.UsageError(
@@ -130,6 +134,8 @@ def invoke(arguments: Sequence[str]) -> int:
 
 def main() -> None:
     """The console script."""
+    if sys.argv[1:2] == ["profile"]:  # the user's program gets the process as Python set it up
+        sys.exit(invoke(sys.argv[1:], is_alone=True))
     out, _ = make_fail_safe("stdout"), make_fail_safe("stderr")
     logging.getLogger("algorithms").addHandler(_Notes())
     logging.getLogger("algorithms").setLevel(logging.INFO)

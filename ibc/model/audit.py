@@ -186,7 +186,7 @@ class Audit(Shown):
             yield from ("", NOT_WHOLE)
 
 
-class _Meter(Context):
+class Meter(Context):
     """The context that counts. If there is a `log`, it gets each question to f with its answer."""
 
     def __init__(
@@ -339,7 +339,7 @@ class _Diverged(Interruption):
     """The second run has asked f something that the first did not."""
 
 
-class _SecondRun(_Meter):
+class _SecondRun(Meter):
     """Takes f's answers from the log of the first run, so that f is not evaluated again."""
 
     answers: Iterator[tuple[Any, Any]]
@@ -352,7 +352,7 @@ class _SecondRun(_Meter):
         raise _Diverged
 
 
-def _repeat(program: Program, first: _Meter, value: Any, source: BitSource | None) -> list[str]:
+def _repeat(program: Program, first: Meter, value: Any, source: BitSource | None) -> list[str]:
     """Run again on the same bits, and say how the second run differs."""
     used = first.ledger
     second = _SecondRun(first._oracle, source, used.information_cost, used.bits)
@@ -419,7 +419,7 @@ def run(
     if isinstance(oracle, BitSource) and source is None:
         oracle, source = None, oracle
     oracle, program = oracle_or_none(oracle), program_of(algorithm)
-    meter = _Meter(
+    meter = Meter(
         oracle,
         None if source is None else source_or_default(source),
         math.inf if budget is None else whole_number("the budget", budget, 0),

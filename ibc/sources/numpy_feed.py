@@ -51,7 +51,7 @@ class Feed:
 
     def __init__(self, source: DrawingMethods) -> None:
         self.word, self.source, self.reads_ahead = source.word, source, True
-        self._error: BaseException | None = None
+        self.error: BaseException | None = None
         self._holders, self._holder = 0, 0
         # The window holds the stream's bits from `_first` to `_last`. Those from `_charged` on,
         # counted from `_first`, are not yet paid for.
@@ -112,8 +112,9 @@ class Feed:
     def _open(self) -> None:
         if self._last and self.reads_ahead and (ahead := self.source._ahead()):
             _, position, allowed = ahead
+            last = self._last if self._last < position + allowed else int(position + allowed)
             self.tap.position = self._charged = position - self._first
-            self.tap.end = int(min(self._last, position + allowed)) - self._first
+            self.tap.end = last - self._first
 
     def _close(self) -> None:
         tap = self.tap
@@ -124,7 +125,7 @@ class Feed:
             self.source._skip(used)
 
     def _note(self, error: BaseException) -> None:
-        self._error, self.tap.inner = error, _FILLER_BITGEN
+        self.error, self.tap.inner = error, _FILLER_BITGEN
         self.source._failed_in_numpy(error)
         if not self._holders and isinstance(error, Exception):
             try:
@@ -133,19 +134,19 @@ class Feed:
             except IbcWarning:
                 pass  # warnings are errors, and none can be raised from here
 
-    def acquire(self, *how: Any, **more: Any) -> bool:
-        if held := LOCK.acquire(*how, **more):
+    def acquire(self, blocking: bool = True, timeout: float = -1) -> bool:
+        if held := LOCK.acquire(blocking, timeout):
             self._holders += 1
             if self._holders == 1:
                 self._holder = threading.get_ident()
                 self._open()
         return held
 
-    def release(self) -> None:
+    def release(self, *exception: object) -> None:
         try:
             self._close()
         finally:
-            error, self._error = self._error, None
+            error, self.error = self.error, None
             self._holders -= 1
             if error is not None:
                 self.tap.inner = self._slow
@@ -153,7 +154,4 @@ class Feed:
         if error is not None:
             raise error
 
-    __enter__ = acquire
-
-    def __exit__(self, *exception: object) -> None:
-        self.release()
+    __enter__, __exit__ = acquire, release

@@ -16,8 +16,8 @@ import numpy as np
 
 from ibc.core.errors import IbcWarning
 from ibc.sources.bit_source import BitSource
+from ibc.uncounted.detector import Detector, active_detector, reporting_to
 from ibc.uncounted.generator_states import state_of
-from ibc.uncounted.hooks import Detector, active_detector, reporting_to
 from ibc.uncounted.reachable_generators import generators_of, generators_of_modules
 
 # sympy shuffles the order in which it tries facts, which changes none of its answers.

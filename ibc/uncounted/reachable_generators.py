@@ -69,7 +69,7 @@ def _as_generator(value: Any) -> Any:
 def generators_of_modules() -> Named:
     """Yield the generators that are globals of any module outside Python's own."""
     for name, key in _global_generator_names(len(sys.modules)):
-        if generator := _as_generator(_attributes(sys.modules.get(name)).get(key)):
+        if generator := _as_generator(attributes_of(sys.modules.get(name)).get(key)):
             yield f"{name}.{key}", generator
 
 
@@ -79,7 +79,7 @@ def _global_generator_names(modules: int) -> list[tuple[str, str]]:
     for name, module in list(sys.modules.items()):
         if name not in _module_generators:
             is_pythons = name.partition(".")[0] in sys.stdlib_module_names
-            variables = {} if is_pythons else dict(_attributes(module))
+            variables = {} if is_pythons else dict(attributes_of(module))
             keys = [key for key, value in variables.items() if _as_generator(value)]
             # A generator's own name is better than that of one of its methods.
             keys.sort(key=lambda key: type(variables[key]) in _METHODS)
@@ -138,7 +138,7 @@ def _inside(value: Any, mentioned: set[str], scopes: set[int]) -> Iterable[tuple
         return [("", value.get(None))]
     if issubclass(kind, threading.local):
         return ("", kind), *vars(value).items()
-    return ("", kind), *_attributes(value).items(), *_slots(value), *_referents(value)
+    return ("", kind), *attributes_of(value).items(), *_slots(value), *_referents(value)
 
 
 def _referents(value: Any) -> Iterable[tuple[Any, Any]]:
@@ -153,7 +153,7 @@ def _referents(value: Any) -> Iterable[tuple[Any, Any]]:
     return (("…", each) for each in held)
 
 
-def _attributes(value: Any) -> Mapping[str, Any]:
+def attributes_of(value: Any) -> Mapping[str, Any]:
     """Return an object's variables, without making a lazy object load."""
     try:
         found: Mapping[str, Any] = object.__getattribute__(value, "__dict__")

@@ -14,6 +14,8 @@ from ibc.core.errors import whole_number
 from ibc.core.rationals import rational_or_none
 from ibc.model.algorithm_as_function import as_algorithm
 from ibc.model.audit import NOT_WHOLE
+from ibc.profiling.profile import table_of_lines
+from ibc.profiling.source_lines import counting_lines
 from ibc.showing.output_formatting import as_json as value_as_json
 from ibc.showing.output_formatting import as_text
 from ibc.showing.pages import Table, page_of
@@ -78,7 +80,12 @@ def command(
         raise options.without_effect("--budget", "there is no --oracle")
     source = options.read_source(seed, tape, tape_format, entropy)
     audits: list[Audit] = []
-    with progress_bar("runs") as progress, users_code() as code, warnings.catch_warnings():
+    with (
+        progress_bar("runs") as progress,
+        users_code() as code,
+        warnings.catch_warnings(),
+        counting_lines(source) as tally,
+    ):
         loaded, f = as_algorithm(code.load(algorithm)), code.oracle(oracle)
         for done in range(total):
             repeat = done == 0 and not once
@@ -93,12 +100,15 @@ def command(
     mean, error = _mean_and_error(values)
     uncounted = list(dict.fromkeys(sign for audit in audits for sign in audit.uncounted))
     ledger = sum((audit.ledger for audit in audits), Ledger())
+    lines = tally.lines()
     if as_json:
         result = {"value": shown[0], "ledger": ledger.to_dict(), "uncounted": uncounted}
         several = {"runs": total, "values": shown, "mean": mean, "std_error": error}
-        print_json({"algorithm": algorithm, **result, **several})
+        print_json({"algorithm": algorithm, **result, **several, "lines": lines})
         return
     print_text(f"{algorithm}: {count(total)} run{'s' * (total > 1)}\n")
+    if lines:
+        show([*table_of_lines(lines), ""])
     if page:
         show(page)
         return

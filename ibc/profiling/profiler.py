@@ -1,0 +1,160 @@
+"""Start and end a profile: take on the generators that exist, and place and remove all hooks."""
+
+import contextlib
+import gc
+import inspect
+import itertools
+import os
+import random
+import sys
+import threading
+import types
+from collections.abc import Iterator
+from typing import Any
+
+from ibc.core.errors import InputError
+from ibc.hooks.replacing import Hooks, Row, StandIn, as_its_class_has_it
+from ibc.profiling import numpy_generators, python_generators, unseen
+from ibc.profiling.callers import STARTED_BY
+from ibc.profiling.counting import Counting
+from ibc.profiling.numpy_structs import offsets
+from ibc.sources.taps import Tap
+from ibc.uncounted.reachable_generators import attributes_of, is_ours
+
+_GENERATORS = (random.Random, *numpy_generators.KINDS)
+_URANDOM = inspect.unwrap(os.urandom)
+_TAKEN = frozenset({types.BuiltinMethodType, types.MethodType})
+_STARTING = threading.Lock()
+
+
+class _Active:
+    """The listeners of the profile that is running, if one is."""
+
+    python: python_generators.PythonGenerators | None = None
+    numpy: numpy_generators.NumpyGenerators | None = None
+    unseen: "unseen.Unseen | None" = None
+
+    def clear(self) -> None:
+        if self.numpy:
+            self.numpy.stop_feeding()
+        self.python = self.numpy = self.unseen = None
+
+
+_active = _Active()
+# A child process would repeat its parent's bits, and could not report its own.
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_active.clear)
+
+
+def _python() -> object:
+    return _active.python
+
+
+def _numpy() -> object:
+    return _active.numpy
+
+
+def _unseen() -> object:
+    return _active.unseen
+
+
+def _forget(key: int) -> None:
+    if _active.numpy:
+        _active.numpy.forget(key)
+
+
+def _subclasses(kind: type) -> Iterator[type]:
+    yield kind
+    below: list[type] = type.__subclasses__(kind)
+    for each in below:
+        yield from _subclasses(each)
+
+
+def _all_generators() -> list[Any]:
+    kinds, everything = {e for kind in _GENERATORS for e in _subclasses(kind)}, gc.get_objects()
+    return list(itertools.compress(everything, map(kinds.__contains__, map(type, everything))))
+
+
+class _Names:
+    """The globals of code that is in no module, as an object with those attributes."""
+
+    def __init__(self, names: dict[str, Any]) -> None:
+        self.__dict__ = names
+
+
+def _globals_of_kinds(kinds: frozenset[type], own: _Names) -> Iterator[tuple[Any, str, Any]]:
+    """Yield each owner, name and value of such a kind, in all modules but ours and Python's C."""
+    owners = {id(vars(own)): own} | {
+        id(attributes_of(module)): module
+        for name, module in list(sys.modules.items())
+        if name not in sys.builtin_module_names and not is_ours(name.partition(".")[0])
+    }
+    for owner in owners.values():
+        if not kinds.isdisjoint(map(type, (names := dict(attributes_of(owner))).values())):
+            yield from ((owner, name, e) for name, e in names.items() if type(e) in kinds)
+
+
+def _taken_names(own: _Names) -> Iterator[Row]:
+    """Yield hooks for globals that hold a generator's method, as `np.random.rand` does."""
+    for owner, name, value in _globals_of_kinds(_TAKEN, own):
+        if value is _URANDOM:
+            yield owner, name, python_generators.PythonGenerators.entropy
+        elif issubclass(type(value.__self__), _GENERATORS) and hasattr(
+            value.__self__, getattr(value, "__name__", "")
+        ):
+            yield owner, name, as_its_class_has_it
+
+
+_HOOKS = (
+    Hooks(lambda: (*python_generators.hooks(), *STARTED_BY.hooks()), _python),
+    Hooks(numpy_generators.hooks, _numpy),
+    Hooks(unseen.hooks, _unseen),
+)
+
+
+class Profiler:
+    """Runs one profile. `names` are the globals of the code that starts it."""
+
+    def __init__(self, counting: Counting, names: dict[str, Any]) -> None:
+        self._counting, self._names = counting, _Names(names)
+        self._hooks = contextlib.ExitStack()
+
+    def start(self) -> None:
+        """Place the hooks."""
+        with _STARTING:
+            if _active.python:
+                raise InputError(
+                    "a profile is running already, and it counts this code too. Remove one of them."
+                )
+            offsets(), Tap().bitgen()  # both may import and draw, so they come first
+            self._python = python_generators.PythonGenerators(self._counting)
+            self._numpy = numpy_generators.NumpyGenerators(self._python, _forget)
+            self._unseen, older = unseen.Unseen(self._counting), _all_generators()
+            _active.python, _active.numpy, _active.unseen = self._python, self._numpy, self._unseen
+        try:
+            self._python.adopt(each for each in older if isinstance(each, random.Random))
+            self._numpy.adopt(each for each in older if not isinstance(each, random.Random))
+            for hooks in (*_HOOKS, Hooks(lambda: _taken_names(self._names), _python)):
+                self._hooks.enter_context(hooks)
+        except BaseException:
+            self.stop()
+            raise
+
+    def settle(self) -> None:
+        """Bring the tally up to date with all that no hook saw."""
+        self._numpy.charge_the_rest()
+        self._python.finish()
+        self._counting.finish()
+        self._counting.tally.unseen.update(dict.fromkeys(self._unseen.of_libraries()))
+
+    def stop(self) -> None:
+        """Put back all that was replaced, also in modules that took a name meanwhile."""
+        try:
+            self.settle()
+        finally:
+            _active.clear()
+            self._hooks.close()
+            self._numpy.untap(_all_generators())
+            for owner, name, value in _globals_of_kinds(frozenset({StandIn}), self._names):
+                while type(value) is StandIn and value.find in (_python, _numpy, _unseen):
+                    setattr(owner, name, value := value.__wrapped__)
