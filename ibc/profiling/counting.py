@@ -65,7 +65,7 @@ class Counting:
         self.failure: IbcError | None = None
         self.stopped_at: Caller | None = None
         limited = SourceHandle(Meter(NO_ORACLE, source, math.inf, self.max_bits))
-        self.feed = source and Feed(source if max_bits is None else limited)
+        self.feed = None if source is None else Feed(source if max_bits is None else limited)
         self.is_entropy = source is not None and source.describe()["kind"] == "entropy"
         self._tallying, self.thread = threading.RLock(), 0
 

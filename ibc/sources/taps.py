@@ -22,7 +22,7 @@ _pointer_in = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char
 
 # One function of a tap, in LLVM's language. Its argument is a `Tap`, read as 64-bit fields.
 _FUNCTION = """
-define {result} @next{slot}(i64* %tap) {{
+define {result} @{name}(i64* %tap) {{
   %at.position = getelementptr i64, i64* %tap, i64 7
   %at.end = getelementptr i64, i64* %tap, i64 8
   %position = load i64, i64* %at.position
@@ -65,41 +65,47 @@ inner:
   ret {result} %returned
 }}
 """
-_AS_IT_IS = "%value = add i64 %word, 0"
-_AS_A_DOUBLE = (
-    "%whole = sitofp i64 %word to double\n%value = fmul double %whole, 0x3CA0000000000000"
-)
-# For each function of bitgen_t: its bits, and the type that the inner generator returns.
-_SLOTS = {1: (64, "i64"), 2: (32, "i32"), 3: (DOUBLE_BITS, "double"), 4: (64, "i64")}
+_OF_THE_WORD = {
+    "i64": "%value = add i64 %word, 0",
+    "i32": "%value = trunc i64 %word to i32",
+    "double": f"%whole = sitofp i64 %word to double\n%value = fmul double %whole, {2.0**-53!r}",
+}
+# Each function has its slot in the inner bitgen_t, its bits, that slot's type, and its own.
+_FUNCTIONS = {
+    "uint64": (1, 64, "i64", "i64"),
+    "uint32": (2, 32, "i32", "i32"),
+    "double": (3, DOUBLE_BITS, "double", "double"),
+    "raw64": (4, 64, "i64", "i64"),
+    "raw32": (2, 32, "i32", "i64"),
+}
 
 
 @functools.cache
 def _compiled() -> tuple[Any, list[int]]:
-    """Return the owner of the machine code, and the addresses of a tap's four functions."""
+    """Return the owner of the machine code, and the addresses of the functions."""
     import llvmlite.binding as llvm
 
-    is_little = sys.byteorder == "little"
+    swapped = "call i64 @llvm.bswap.i64(i64 %stored)"
     text = "declare i64 @llvm.bswap.i64(i64)" + "".join(
         _FUNCTION.format(
+            name=name,
             slot=slot,
             bits=bits,
             unused=64 - bits,
             inner=inner,
-            result="double" if inner == "double" else "i64",
-            widened="zext" if inner == "i32" else "bitcast",
-            of_the_word=_AS_A_DOUBLE if inner == "double" else _AS_IT_IS,
-            big_endian="call i64 @llvm.bswap.i64(i64 %stored)"
-            if is_little
-            else "or i64 %stored, 0",
+            result=result,
+            widened="bitcast" if inner == result else "zext",
+            of_the_word=_OF_THE_WORD[result],
+            big_endian=swapped if sys.byteorder == "little" else "add i64 %stored, 0",
         )
-        for slot, (bits, inner) in _SLOTS.items()
+        for name, (slot, bits, inner, result) in _FUNCTIONS.items()
     )
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     machine = llvm.Target.from_default_triple().create_target_machine()
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(text), machine)
     engine.finalize_object()
-    return engine, [engine.get_function_address(f"next{slot}") for slot in _SLOTS]
+    return engine, [*map(engine.get_function_address, _FUNCTIONS)]
 
 
 def bitgen_in(capsule: object) -> Any:
@@ -120,5 +126,5 @@ class Tap(ctypes.Structure):
 
     def bitgen(self, raw_bits: int = 64) -> Any:
         """Return a struct that draws through this tap, which must outlive all its copies."""
-        *typed, raw = _compiled()[1]
-        return Bitgen(ctypes.addressof(self), *typed, raw if raw_bits == 64 else typed[1])
+        *typed, raw64, raw32 = _compiled()[1]
+        return Bitgen(ctypes.addressof(self), *typed, raw64 if raw_bits == 64 else raw32)

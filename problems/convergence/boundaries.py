@@ -26,6 +26,8 @@ _ROUNDING = 2.0**-38
 _VANISHED = 1e-5
 _MOST_ABSORBING = 16
 
+Condition = Callable[[Floats, Any], Floats]
+
 
 @attrs.frozen(eq=False)
 class Crossings:
@@ -46,15 +48,23 @@ def states_at(paths: Floats, places: Floats) -> Floats:
     return np.asarray(start + (places - low)[:, None] * (end - start))
 
 
-def crossings_of(holds: Callable[[Floats, Any], Floats], paths: Floats, step: float) -> Crossings:
-    """Locate by bisection where `holds(states, time)` turns true."""
+def bisected(holds: Condition, paths: Floats, breakpoints: Any, step: float) -> Floats:
+    """Return the place where `holds(states, time)` turns true, in the step before a breakpoint."""
+    places, start = breakpoints * 1.0, states_at(paths, breakpoints - 1)
+    move = states_at(paths, breakpoints) - start
+    for width in 0.5 ** np.arange(1, _HALVINGS + 1):
+        earlier = places - width
+        x = start + (earlier - (breakpoints - 1))[:, None] * move
+        places = np.where(holds(x, earlier * step) == 1, earlier, places)
+    return np.asarray(places)
+
+
+def crossings_of(holds: Condition, paths: Floats, step: float) -> Crossings:
+    """Locate where each path first meets a condition."""
     points = np.arange(paths.shape[1])
     met = holds(paths, points * step) == 1
     breakpoints = np.where(met.any(axis=1), met.argmax(axis=1), len(points))
-    places = breakpoints * 1.0
-    for width in 0.5 ** np.arange(1, _HALVINGS + 1):
-        earlier = places - width
-        places = np.where(holds(states_at(paths, earlier), earlier * step) == 1, earlier, places)
+    places = bisected(holds, paths, breakpoints, step)
     is_within = (breakpoints > 0) & (breakpoints < len(points)) & (breakpoints - places > _ROUNDING)
     return Crossings(breakpoints, np.where(is_within, places, breakpoints))
 

@@ -4,12 +4,13 @@ A stop or an extreme sees such a date only if a breakpoint falls on it. All leve
 """
 
 import functools
+import math
 from collections.abc import Callable
 from typing import TypeGuard
 
 import numpy as np
 
-from ibc.expressions.algebra import minus
+from ibc.expressions.algebra import apply, minus, times
 from ibc.expressions.numeric import NUMPY, evaluate
 from ibc.expressions.tree import COMPARISONS, Call, Expression, Name, names_in, rewrite, walk
 from problems.convergence.jump_dates import clocks_at
@@ -48,7 +49,8 @@ def _is_innermost(test: Call) -> bool:
     return not any(map(_is_a_test, walk(*test.arguments)))
 
 
-def _missed_in(formulas: Formulas, x0: tuple[float, ...], part: Expression) -> Floats:
+def _missed_in(formulas: Formulas, x0: tuple[float, ...], part: Expression, sign: int) -> Floats:
+    """Return the dates that no grid has, on which sign·part is larger than on either side."""
     clocks, horizon = functools.partial(clocks_at, formulas, x0), formulas.functional.horizon
     tests = [e for e in dict.fromkeys(walk(part)) if _is_a_test(e) and _is_innermost(e)]
     timed = [e for e in tests if set() < names_in(e) <= formulas.coefficients.quiet_states | {TIME}]
@@ -59,7 +61,13 @@ def _missed_in(formulas: Formulas, x0: tuple[float, ...], part: Expression) -> F
         return np.broadcast_to(evaluate(node, clocks(shares)), shares.shape)
 
     margins = {each: functools.partial(value, minus(*each.arguments)) for each in timed}
-    dates = np.concatenate([*map(_nearest_dates, margins.values())])[:_MOST_DATES, None]
+    rounded = [
+        e.arguments[0] for e in walk(*timed) if isinstance(e, Call) and e.function == "floor"
+    ]
+    wholes = [functools.partial(value, apply("sin", times(math.pi, each))) for each in rounded]
+    dates = np.concatenate([*map(_nearest_dates, (*margins.values(), *wholes))])[:_MOST_DATES, None]
+    # A date that the user means is most often a short decimal.
+    typed = clocks(dates) | {TIME: np.round(dates * horizon, 7 - round(math.log10(horizon)))}
     breakpoints = np.round(dates * 2**_SEEN_LEVEL) / 2**_SEEN_LEVEL
     # Each condition on the time has four values: before a date, after it, at the nearest
     # breakpoint, and on the date itself.
@@ -68,7 +76,7 @@ def _missed_in(formulas: Formulas, x0: tuple[float, ...], part: Expression) -> F
         sizes, own = abs(margins[each](shares)), value(each, shares).copy()
         ties = sizes[:, 3] < _NEAR * sizes[:, :2].min(axis=1)
         there = np.where(own[:, 0] == own[:, 1], 1 - own[:, 0], NUMPY[each.function](0, 0))
-        own[:, 3] = np.where(ties, there, own[:, 3])
+        own[:, 3] = np.where(ties, there, evaluate(each, typed)[:, 0])
         truths[each] = own[..., None]
     for k, each in enumerate(e for e in tests if e not in timed):
         truths[each] = (np.sin((k + 2) * np.arange(_CASES) ** 2) >= 0).astype(float)
@@ -79,14 +87,15 @@ def _missed_in(formulas: Formulas, x0: tuple[float, ...], part: Expression) -> F
     found = np.broadcast_to(
         evaluate(rewrite(part, replaced=replaced), names), (len(dates), 4, _CASES)
     )
-    differs = np.nan_to_num(abs(found[:, :3] - found[:, 3:])) > 0
+    differs = sign * (found[:, 3:] - found[:, :3]) > 0
     return np.asarray(dates[differs.all(axis=1).any(axis=1), 0] * horizon)
 
 
 def missed_instant(formulas: Formulas, x0: tuple[float, ...]) -> float | None:
     """Return the first date at which the stop or an extreme has a value that no grid shows."""
     f = formulas.functional
-    parts = [each.expression for each in f.readings if each.is_extreme] + [f.stop] * bool(f.stop)
+    parts = [(e.expression, 1 if e.combine == "max" else -1) for e in f.readings if e.is_extreme]
+    parts += [(apply("!=", f.stop, 0), 1)] if f.stop else []
     with np.errstate(all="ignore"):
-        found = [e for part in dict.fromkeys(parts) if part for e in _missed_in(formulas, x0, part)]
+        found = [date for part in dict.fromkeys(parts) for date in _missed_in(formulas, x0, *part)]
     return float(min(found)) if found else None

@@ -61,11 +61,13 @@ class Overshoot:
     """The bias from ending paths beyond a boundary, as far as finer levels would not show it.
 
     For `hidden`, a path that noise takes to a barrier counts as just beyond it, as the stop's own
-    condition has it. For `if_on_a_barrier` it lies exactly on it.
+    condition has it. For `if_on_a_barrier` it lies exactly on it. `of_thin_bands` is the bias from
+    stepping over a band without ending in it.
     """
 
     hidden: float = 0
     if_on_a_barrier: float = 0
+    of_thin_bands: float = 0
 
 
 @attrs.frozen(kw_only=True)

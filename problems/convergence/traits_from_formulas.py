@@ -21,6 +21,7 @@ from problems.convergence.missed_excursions import excursions_of, level_to_meet,
 from problems.convergence.overshoots import may_overshoot, overshoot_of
 from problems.convergence.rare_events import rare_events
 from problems.convergence.stop_resolution import stopping_level
+from problems.convergence.thin_bands import bias_of_thin_bands
 from problems.convergence.time_scales import parts_in_time, time_scale_of
 from problems.convergence.traits import (
     FIRST_ORDER,
@@ -128,8 +129,10 @@ def traits_of(problem: SDEProblem, bridged: bool = False, chooses: bool = False)
     @functools.cache
     @np.errstate(all="ignore")
     def overshoot(first: int, last: int) -> Overshoot:
-        paths = trial(first)[0] if may_overshoot(whole) else None
-        return overshoot_of(whole, paths, last, bridged) if paths else Overshoot()
+        if not (paths := (may_overshoot(whole) or extremes) and trial(first)[0]):
+            return Overshoot()
+        found = overshoot_of(whole, paths, last, bridged) if may_overshoot(whole) else Overshoot()
+        return attrs.evolve(found, of_thin_bands=extremes and bias_of_thin_bands(f, paths, last))
 
     return Traits(
         order=HALF_ORDER if extremes else FIRST_ORDER,

@@ -176,6 +176,10 @@ def test_a_path_that_noise_takes_to_a_barrier_counts_as_beyond_it_with_a_warning
         ("x >= 1 and not x >= 2 and t >= 0.3 and t <= 0.3", 1, 0.3),
         ("x >= (1 if abs(t - 70) < 1e-7 else 9)", 100, 70),
         ("x >= 1 and cos(2*pi*t) >= 1", 3, 1),
+        ("x >= 1 and floor(t) >= ceil(t)", 3, 1),
+        ("x >= 1 and floor(t + 1e-9) > floor(t - 1e-9)", 3, 1),
+        ("(x >= 1 and t < 1) or (x >= 2 and t > 1)", 3, None),
+        ("x >= 1 and mod(t, 1) > 0 and t != 0.3", 3, None),
         ("x >= 1 and mod(t, 1) <= 0", 4, None),
         ("x >= 1 and mod(t, 1) < 0.01", 3, None),
         ("x >= 1*(t < 0.3) + 2*(t >= 0.3)", 1, None),
@@ -195,4 +199,31 @@ def test_a_date_that_no_grid_has_is_found(stop, horizon, date):
 def test_a_barrier_on_dates_that_no_grid_has_withholds_convergence():
     with pytest.warns(IbcWarning, match="just at t = 1, and the grid steps over that date"):
         found = estimate(scalar("pathmax(x*(floor(t) == t)) > 1", horizon=3), 0.05)
-    assert found.stopped_by == "instant"
+    assert found.stopped_by == "stepped-over"
+
+
+@pytest.mark.parametrize(
+    ("problem", "is_thin"),
+    [
+        (scalar("final(x) >= 1", x0=0.5, stop="abs(x) < 1e-9 or x >= 1"), True),
+        (scalar("final(x) >= 1", x0=0.5, stop="-1e-6 < x < 1e-6 or x >= 1"), True),
+        (scalar("stopped()", stop="(x - t - 0.5)^2 < 1e-12 and t > 0.6 or x <= -1"), True),
+        (scalar("pathmin(abs(x - 1)) < 1e-6"), True),
+        (pair(f="stopped()", x0=[0, 1], stop="abs(x - y) < 1e-6 or x >= 2"), True),
+        (scalar("final(x) >= 1", x0=0.5, stop="abs(x) < 0.05 or x >= 1"), False),
+        (scalar("final(x) > 1.0001", stop="abs(x) >= 1"), False),
+        (scalar("pathmin(abs(x - 1))"), False),
+        (scalar("pathmax(abs(x - 1)) > 1e-6"), False),
+        (scalar("stopped()", stop="x >= 1 and abs(x - 1.5) > 1e-9"), False),
+        (pair(f="stopped()", stop="(x - 1)^2 + y^2 < 0.04"), False),
+    ],
+)
+def test_a_band_that_every_grid_steps_over_is_found(problem, is_thin):
+    found = traits_of(problem).overshoot(0, 10).of_thin_bands
+    assert found > 0.02 if is_thin else found < 0.002
+
+
+def test_a_thin_band_withholds_convergence():
+    problem = scalar("stopped()", stop="abs(x - 1) < 1e-7 or x <= -1")
+    with pytest.warns(IbcWarning, match="waits for a thin band"):
+        assert estimate(problem, 0.03).stopped_by == "stepped-over"

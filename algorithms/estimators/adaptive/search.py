@@ -196,10 +196,11 @@ class Search:
 
     def _confirm(self) -> None:
         """Withhold convergence where all levels may agree on a wrong value."""
-        if self.rounds.traits.missed_instant is not None:
-            self.stopped_by = "instant"
+        allowed = policy.STEP_BIAS_SHARE * self.tolerance
+        if self.rounds.traits.missed_instant is not None or self.overshoot.of_thin_bands > allowed:
+            self.stopped_by = "stepped-over"
             return
-        if self.overshoot.hidden > policy.STEP_BIAS_SHARE * self.tolerance:
+        if self.overshoot.hidden > allowed:
             self.stopped_by = "overshoot"
             return
         if self.rounds.plain is not None and not self.rounds.traits.deterministic:

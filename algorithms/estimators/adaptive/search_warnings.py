@@ -80,7 +80,13 @@ def _of_missed_events(search: Search) -> Iterator[str]:
 
 def _of_the_overshoot(search: Search) -> Iterator[str]:
     found, allowed = search.overshoot, policy.STEP_BIAS_SHARE * search.tolerance
-    if found.hidden > allowed:
+    if found.of_thin_bands > allowed:
+        yield (
+            "distrust the estimate: the stop or an extreme waits for a thin band, as abs(x - 1) < "
+            "1e-9 does, and the grid steps over it. Test whether the path has passed it instead: "
+            "x >= 1 for a start below it, and x <= 1 for one above."
+        )
+    elif found.hidden > allowed:
         yield (
             "distrust the estimate and the interval: many paths end exactly on a boundary, such as "
             "a deadline, a barrier or the 0 at which a state dies out, and f jumps there or just "
