@@ -13,6 +13,7 @@ PARTS = (
     "tolerance",
     "scaling",
     "model",
+    "profiles",
     "graded",
     "calibration",
     "hard",

@@ -61,8 +61,9 @@ def run_commands(block, ibc):
         line, *shown = entry.splitlines()
         outcome = ibc(*shlex.split(line, comments=True))
         assert outcome.code == (1 if "exits with 1" in line else 0), outcome.err
-        printed = [line.split() for line in outcome.out.splitlines()]
-        assert [line for line in shown if line.split() not in printed] == [], outcome.out
+        output = outcome.err if line.startswith("profile") else outcome.out
+        printed = [line.split() for line in output.splitlines()]
+        assert [line for line in shown if line.split() not in printed] == [], output
 
 
 @pytest.mark.parametrize(

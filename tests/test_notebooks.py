@@ -33,7 +33,12 @@ def executed(path):
     return names
 
 
-def audit(result, budget, plain, checked, best, plain_error, **_):
+def audit(result, budget, plain, checked, best, plain_error, found, mended, fed, scores, **_):
+    assert [
+        each["function"] for each in found.lines if each["line"] == found.causes[0]["line"]
+    ] == ["sklearn.train_test_split"]
+    assert (len(found.causes), mended.reproducible, fed.reproducible) == (1, True, True)
+    assert scores[0] == scores[1]
     assert result.ledger.bits <= budget
     assert checked.matches
     assert min(best, key=best.get) == "toeplitz"
