@@ -23,9 +23,10 @@ from problems.convergence.boundaries import (
 )
 from problems.convergence.traits import Overshoot
 from problems.convergence.trial_paths import Flags, TrialPaths
-from problems.formulas.form_checks import is_zero
+from problems.formulas.form_checks import is_affine, is_zero
 from problems.formulas.functional import Functional, Stop
 from problems.formulas.names import TIME, Floats, state_name
+from problems.formulas.path_readings import Stopped
 from problems.formulas.sde_formulas import Formulas
 
 # Two sides of a comparison tie if it switches within this share of a step from the boundary.
@@ -45,8 +46,11 @@ _MOST_TESTS = 64
 
 
 def may_overshoot(formulas: Formulas) -> bool:
-    """Say whether f reads where a path stops, or a state may be absorbed."""
+    """Say whether f reads where a path stops, or a state may be absorbed, and f may be steep."""
     f = formulas.functional
+    read = [each.expression for each in f.readings if not isinstance(each, Stopped)]
+    if all(is_affine(each, names_in(each)) for each in (f.expression, *read)):
+        return False
     reads_the_end = f.stop is not None and not f.ignores_where_it_stops
     return reads_the_end or bool(switches_of_the_noise(formulas.coefficients))
 

@@ -209,6 +209,21 @@ def test_a_barrier_on_dates_that_no_grid_has_withholds_convergence():
         (scalar("final(x) >= 1", x0=0.5, stop="-1e-6 < x < 1e-6 or x >= 1"), True),
         (scalar("stopped()", stop="(x - t - 0.5)^2 < 1e-12 and t > 0.6 or x <= -1"), True),
         (scalar("pathmin(abs(x - 1)) < 1e-6"), True),
+        *(
+            (scalar("final(x) >= 1", x0=0.5, stop=f"{band} or x >= 1"), True)
+            for band in (
+                "abs(x) <= 0",
+                "x^2 <= 0",
+                "not x != 0",
+                "mod(x, 2*pi) < 1e-6",
+                "cos(x) >= 1",
+                "1/x > 1e6",
+            )
+        ),
+        (scalar("pathmin(abs(x - 1.3e4)) > 1e-12", 0, "0.3*x", 1e4), True),
+        (scalar("final(x) + pathmax(x == 1)"), True),
+        (scalar("pathmax(1 if x == 0 else sin(x)/x)", x0=0.5), False),
+        (scalar("pathmax(cos(x))", x0=0.5), False),
         (pair(f="stopped()", x0=[0, 1], stop="abs(x - y) < 1e-6 or x >= 2"), True),
         (scalar("final(x) >= 1", x0=0.5, stop="abs(x) < 0.05 or x >= 1"), False),
         (scalar("final(x) > 1.0001", stop="abs(x) >= 1"), False),
