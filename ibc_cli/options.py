@@ -172,8 +172,7 @@ def read_schedules(
 
 seed_option = count_option("--seed", "Seed of the bit source.  [default: 0]")
 
-source_options = together(
-    seed_option,
+other_source_options = together(
     click.option("--tape", metavar="FILE", help="Take the bits from a file."),
     click.option(
         "--tape-format",
@@ -182,6 +181,8 @@ source_options = together(
     ),
     click.option("--entropy", is_flag=True, help="Take the bits from the operating system."),
 )
+
+source_options = together(seed_option, other_source_options)
 
 
 def read_source(

@@ -61,7 +61,10 @@ class Callers:
 
     def now(self, skipped: int = 1) -> Caller:
         """Return the caller of the running code. In a library's thread, that started the thread."""
-        frame: FrameType | None = sys._getframe(skipped)
+        try:
+            frame: FrameType | None = sys._getframe(skipped)
+        except ValueError:  # compiled code has called from a thread of its own
+            frame = None
         function, through, codes = "", 0, self._codes
         while frame is not None:
             flags, name, code = codes.get(id(frame.f_code)) or self._described(frame)
@@ -112,7 +115,7 @@ STARTED_BY = Inherited[Caller](lambda listener: listener.callers.now())
 def place_of(file: str, line: int) -> str:
     """Write a place briefly: relative to the working folder if it lies in that."""
     if not file:
-        return "no line of yours"
+        return "(library code)"
     try:
         short = file.removeprefix(os.path.join(os.getcwd(), ""))
     except OSError:  # the program has removed the folder

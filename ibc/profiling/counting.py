@@ -23,9 +23,15 @@ from ibc.sources.byte_streams import LOCK
 from ibc.sources.numpy_feed import Feed
 
 SYSTEM = "os.urandom"
+NUMBA = "numba's own generator"
 # A library that draws an integer up to this, or a larger one, is taken to draw a seed.
 _SEED_RANGE = 2**31 - 1
 _INTEGERS = {"randint", "integers", "randrange"}
+
+
+class _PastTheLimit(BudgetError):
+    def __str__(self) -> str:
+        return str(self.args[0])  # a profile counts no evaluations
 
 
 class Counted:
@@ -146,7 +152,7 @@ class Counting:
     def _note_failure(self, caller: Caller, error: IbcError | None) -> IbcError:
         if self.failure is None:
             if not isinstance(error, TapeTooShortError):
-                error = BudgetError(
+                error = _PastTheLimit(
                     f"the draw at {place_of(caller.file, caller.line)} passes the limit of "
                     f"{self.max_bits} bits. Raise --max-bits (max_bits in Python) to go on.",
                     Ledger(bits=int(self.max_bits)),

@@ -222,6 +222,12 @@ class NumpyGenerators:
             self._read_seeds[seeding] = counting.call(system, "SeedSequence", drawn, (), {})
         return self._read_seeds[seeding]
 
+    def handed_on(self, original: Function, sequence: Any, /, *rest: Any, **more: Any) -> Any:
+        """A seed sequence spawns children or is pickled, alone or with its generator."""
+        if seeding := self._system_seeding(sequence):
+            self.counting.tally.hand_on(seeding)
+        return original(sequence, *rest, **more)
+
     def words_of_a_seed(self, original: Function, sequence: Any, /, *rest: Any, **more: Any) -> Any:
         """`generate_state` is called: by a new bit generator, or by the program for itself."""
         is_due, self._making.is_due = getattr(self._making, "is_due", False), False
@@ -246,6 +252,7 @@ def hooks() -> Iterator[Row]:
     yield np.random.MT19937, "_legacy_seeding", kind.old_seeding
     yield np.random.SeedSequence, "entropy", kind.read_seed
     yield np.random.SeedSequence, "generate_state", kind.words_of_a_seed
+    yield from ((np.random.SeedSequence, name, kind.handed_on) for name in ("spawn", "__reduce__"))
     yield module, "randbits", kind.system_seed
     yield from (
         (module, name, kind.new_lock) for name in ("Lock", "RLock") if hasattr(module, name)

@@ -6,10 +6,10 @@ from types import TracebackType
 from typing import Any
 
 from ibc.core.errors import IbcError, InputError, whole_number
-from ibc.profiling.callers import Caller, Callers, place_of
+from ibc.profiling.callers import IMPORT, Caller, Callers, place_of
 from ibc.profiling.counting import SYSTEM, Counting
 from ibc.profiling.profiler import Profiler
-from ibc.profiling.seedings import BEFORE
+from ibc.profiling.seedings import BEFORE, CLOCK
 from ibc.profiling.tally import Count, Generators
 from ibc.showing.pages import Facts, Page, Shown, Table, summary
 from ibc.showing.table_cells import count
@@ -137,14 +137,18 @@ class Profile(Shown):
     @property
     def causes(self) -> list[dict[str, Any]]:
         """The lines that keep the run from being reproducible, in the order in which they drew."""
-        found: dict[tuple[str, int, str], None] = {}
+        found: dict[tuple[str, int], str] = {}
         for each in self._counts:
             if self._counting.is_entropy:
-                found = found or {(*each.caller[:2], "the source is the system's entropy"): None}
+                found = found or {each.caller[:2]: "draws from the source, the system's entropy"}
             elif not (self._counting.source or each.generators.seeding.is_repeatable):
                 caller, reason = _cause_of(each)
-                found[caller.file, caller.line, reason] = None
-        return [{"file": file, "line": line, "reason": reason} for file, line, reason in found]
+                found.setdefault(caller[:2], reason)
+        for place in list(self._tally.handed_on) if self._tally.has_children else ():
+            found.setdefault(
+                place, "makes a generator without a seed, which child processes may use"
+            )
+        return [{"file": file, "line": line, "reason": e} for (file, line), e in found.items()]
 
     @property
     def generators(self) -> list[dict[str, Any]]:
@@ -168,7 +172,7 @@ class Profile(Shown):
         """What a verdict of reproducible rests on."""
         is_older = any(each.generators.seeding.how == BEFORE for each in self._counts)
         provisos = {
-            "what was not seen is too": bool(self.unseen),
+            "the parts that were not seen are seeded": bool(self.unseen),
             "older generators are in the same state": is_older and not self._counting.source,
             "its threads draw in the same order": self._tally.shares_between_threads,
         }
@@ -177,7 +181,7 @@ class Profile(Shown):
     def _verdict(self) -> list[tuple[str, str]]:
         if not (causes := self.causes):
             provisos = ", and ".join(self._provisos())
-            return [("reproducible", f"yes, if {provisos}" if provisos else "yes")]
+            return [("reproducible", f"only if {provisos}" if provisos else "yes")]
         said = [f"{place_of(each['file'], each['line'])} {each['reason']}" for each in causes]
         return [("reproducible", "no"), *(("  since", text) for text in _shortened(said))]
 
@@ -191,7 +195,9 @@ class Profile(Shown):
             yield Table(["generator", "made at", "seeded"], rows, text_columns=(0, 1, 2))
             yield from (*_more(self.generators), "")
         total = f"at least {count(self.bits)}" if self.unseen else count(self.bits)
-        facts = [("bits", total), ("entropy bits", count(self.entropy_bits)), *self._verdict()]
+        use = "all for libraries' unique names" if self.reproducible else "seeds included"
+        entropy = count(self.entropy_bits) + f", {use}" * bool(self.entropy_bits)
+        facts = [("bits", total), ("entropy bits", entropy), *self._verdict()]
         facts += [("not seen", text) for text in _shortened(self.unseen)]
         if self._counting.source:
             facts.append(("fed", "from the source, so its own seeds and states had no effect"))
@@ -213,9 +219,9 @@ def _cause_of(counted: Count) -> tuple[Caller, str]:
         return counted.caller, f"takes the system's entropy, in {counted.function}"
     if seeding.how == "never":
         return counted.caller, f"draws from {generators.name}, which the program has not seeded"
-    if not seeding.caller.file:
+    if not seeding.caller.file or seeding.caller.through & IMPORT:
         return counted.caller, f"draws from {generators.name}, which was made without a seed"
-    how = "from the clock" if "clock" in seeding.how else "from the system's entropy"
+    how = CLOCK if seeding.how == CLOCK else "from the system's entropy"
     return seeding.caller, f"seeds {generators.name} {how}"
 
 
@@ -224,7 +230,7 @@ def _seeded(generators: Generators) -> str:
     text = f"{seeding.how} {seeding.seed}".rstrip() + " and others" * generators.has_other_seeds
     if seeding.caller.file and seeding.caller[:2] != generators.made[:2]:
         text += f", at {place_of(*seeding.caller[:2])}"
-    return text + f", {count(generators.count)} times" * (generators.count > 1)
+    return text + f" ({count(generators.count)} seedings)" * (generators.count > 1)
 
 
 def _made(generator: dict[str, Any]) -> str:

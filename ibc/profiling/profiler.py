@@ -9,11 +9,12 @@ import random
 import sys
 import threading
 import types
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
 from ibc.core.errors import InputError
-from ibc.hooks.replacing import Hooks, Row, StandIn, as_its_class_has_it
+from ibc.hooks.replacing import Function, Hooks, Row, StandIn, as_its_class_has_it
 from ibc.profiling import numpy_generators, python_generators, unseen
 from ibc.profiling.callers import STARTED_BY
 from ibc.profiling.counting import Counting
@@ -105,7 +106,29 @@ def _taken_names(own: _Names) -> Iterator[Row]:
             yield owner, name, as_its_class_has_it
 
 
+def _warn(
+    listener: object,
+    original: Function,
+    /,
+    message: Any,
+    category: Any = None,
+    stacklevel: int = 1,
+    *rest: Any,
+    **more: Any,
+) -> None:
+    """Have a warning point at the line that it would without the frames of the hooks."""
+    frame, level, wanted = inspect.currentframe(), max(stacklevel, 1), max(stacklevel, 1)
+    while frame is not None and wanted:
+        if str(frame.f_globals.get("__name__")).startswith(("ibc.hooks.", "ibc.profiling.")):
+            level += 1
+        elif not frame.f_code.co_filename.startswith("<frozen importlib"):
+            wanted -= 1
+        frame = frame.f_back
+    original(message, category, level, *rest, **more)
+
+
 _HOOKS = (
+    Hooks(lambda: [(warnings, "warn", _warn)], _python),
     Hooks(lambda: (*python_generators.hooks(), *STARTED_BY.hooks()), _python),
     Hooks(numpy_generators.hooks, _numpy),
     Hooks(unseen.hooks, _unseen),

@@ -12,7 +12,7 @@ from typing import Any
 from ibc.hooks.listeners import python_hooks
 from ibc.hooks.replacing import Function, Row
 from ibc.profiling.callers import NOWHERE, Caller
-from ibc.profiling.counting import SYSTEM, Counted, Counting
+from ibc.profiling.counting import NUMBA, SYSTEM, Counted, Counting
 from ibc.profiling.seedings import BEFORE, PYTHON_SEED_BITS, Seeding, by_the_system, never
 from ibc.sources.taps import DOUBLE_BITS
 
@@ -55,6 +55,8 @@ class PythonGenerators:
         """Check that the older generators stand where their counted draws have taken them."""
         for own in list(self._known.values()):
             self._check(own)
+        if len(_random.Random.__subclasses__()) > 1:
+            self.counting.tally.unseen["a generator built on _random, and not on random"] = None
 
     def _new(self, generator: random.Random, made: Caller, seeding: Seeding) -> _Twister:
         key, lock, known = id(generator), self.counting.new_lock(), self._known
@@ -132,6 +134,10 @@ class PythonGenerators:
                 own.busy_in, own.is_fed, own.count = before
 
     def entropy(self, original: Function, /, *arguments: Any, **more: Any) -> Any:
+        if arguments == (PYTHON_SEED_BITS // 8,) and _is_numba_calling():
+            # numba is seeding its own generator. It would abort the process on any error.
+            self.counting.tally.unseen[NUMBA] = None
+            return original(*arguments)
         given = original, arguments, more
         return self.counting.call(self.system, original.__name__, self._bytes, given, {})
 
@@ -153,7 +159,8 @@ class PythonGenerators:
 
     def get_state(self, original: Function, generator: Any) -> Any:
         """Its state is read, as for a copy."""
-        self.counting.seedings.saved(_state_of(generator), self._of(generator).seeding)
+        self.counting.seedings.saved(_state_of(generator), seeding := self._of(generator).seeding)
+        self.counting.tally.hand_on(seeding)
         return original(generator)
 
     def set_state(self, original: Function, generator: Any, state: Any) -> Any:
@@ -161,6 +168,13 @@ class PythonGenerators:
         original(generator, state)
         seeding = self.counting.seedings.of_state(_state_of(generator), self.callers.now())
         self._reseeded(own, seeding)
+
+
+def _is_numba_calling() -> bool:
+    """Its compiled code has no frame, so it is told from a line of Python that names urandom."""
+    frame = sys._getframe(2).f_back
+    is_named = frame is not None and "urandom" in "".join(frame.f_code.co_names)
+    return "numba._helperlib" in sys.modules and not is_named
 
 
 def _state_of(generator: Any) -> tuple[int, ...]:

@@ -1,6 +1,8 @@
 """How a generator was seeded, and so whether it gives the same numbers in the next run."""
 
+import linecache
 import numbers
+import re
 import time
 from collections.abc import Hashable
 from typing import Any
@@ -17,6 +19,12 @@ PYTHON_SEED_BITS = 624 * 32
 # A seed is read from the clock if it lies within the profile's time, give or take these seconds.
 _CLOCK_SLACK = 2
 _CLOCK_UNITS = (1, 1e2, 1e3, 1e6, 1e7, 1e9)
+# Milliseconds are often cut down by one of these, since NumPy's older seeds have 32 bits.
+_MODULI = (2**31 - 1, 2**31, 2**32 - 1, 2**32)
+_READS_THE_CLOCK = re.compile(
+    r"(seed|Seed|rng|Random|random_state|PCG64|MT19937)\w*\s*[(=][^;]*"
+    r"\b(time|now|utcnow|today|perf_counter|monotonic|getpid)(_ns)?\("
+)
 _MOST_STATES = 10_000
 
 
@@ -45,6 +53,7 @@ def never(bits: int) -> Seeding:
 
 
 BEFORE = "before the profile"
+CLOCK = "from the clock or the process number"
 
 
 class Seedings:
@@ -52,16 +61,29 @@ class Seedings:
 
     def __init__(self) -> None:
         self._start = time.time()
+        self._clocks: dict[tuple[str, int], bool] = {}
         self._of_states: dict[int, Seeding] = {}
 
     def of_seed(self, seed: Any, caller: Caller) -> Seeding:
         """Describe a seed that the program gave."""
-        if isinstance(seed, numbers.Real) and 1e9 < seed < 1e20:  # type: ignore[operator]
-            low, high = self._start - _CLOCK_SLACK, time.time() + _CLOCK_SLACK
-            if any(low < float(seed) / unit < high for unit in _CLOCK_UNITS):
-                return Seeding("from the clock", caller, is_repeatable=False)
+        if caller[:2] not in self._clocks:  # a line is judged by its first seed
+            self._clocks[caller[:2]] = self._is_the_time(seed, caller)
+        if self._clocks[caller[:2]]:
+            return Seeding(CLOCK, caller, is_repeatable=False)
         shown = seed.tolist() if hasattr(seed, "tolist") else seed
-        return Seeding("with", caller, quoted(shown))
+        is_short = isinstance(shown, int) and shown.bit_length() <= NUMPY_SEED_BITS
+        return Seeding("with", caller, str(shown) if is_short else quoted(shown))
+
+    def _is_the_time(self, seed: Any, caller: Caller) -> bool:
+        text = linecache.getline(caller.file, caller.line).partition("#")[0]
+        if _READS_THE_CLOCK.search(text) and not re.search(r"\b(if|or)\b", text):
+            return True
+        if not (isinstance(seed, numbers.Real) and 1e6 < seed < 1e20):  # type: ignore[operator]
+            return False
+        value, now = float(seed), time.time() + _CLOCK_SLACK
+        if any(self._start - _CLOCK_SLACK < value / unit < now for unit in _CLOCK_UNITS):
+            return True
+        return any((1000 * now - value) % each < 3000 * _CLOCK_SLACK for each in _MODULI)
 
     def saved(self, state: Hashable, seeding: Seeding) -> None:
         """Remember whose state this is, for a generator that may be given it later."""
@@ -72,4 +94,6 @@ class Seedings:
 
     def of_state(self, state: Hashable, caller: Caller) -> Seeding:
         """Describe a saved state that a generator is given, as a copy is."""
-        return self._of_states.get(hash(state)) or Seeding("from a saved state", caller)
+        return self._of_states.get(hash(state)) or Seeding(
+            "as a copy, or from a saved state", caller
+        )

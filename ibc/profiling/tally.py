@@ -33,7 +33,11 @@ class Count:
 
 @attrs.define
 class Tally:
-    """`import_bits` are those that libraries drew for themselves, while they were imported."""
+    """`import_bits` are those that libraries drew for themselves, while they were imported.
+
+    `seeds_drawn` are the calls in which a library drew what looks like a seed. `handed_on` are the
+    lines whose unseeded generators may have gone to child processes, if it `has_children`.
+    """
 
     bits: int = 0
     entropy_bits: int = 0
@@ -41,10 +45,17 @@ class Tally:
     counts: dict[tuple[Caller, str, Generators], Count] = attrs.field(factory=dict)
     unseen: dict[str, None] = attrs.field(factory=dict)
     seeds_drawn: dict[Caller, None] = attrs.field(factory=dict)
+    has_children: bool = False
+    handed_on: dict[tuple[str, int], None] = attrs.field(factory=dict)
     shares_between_threads: bool = False
     _generators: dict[tuple[Any, ...], Generators] = attrs.field(factory=dict)
     _names: dict[tuple[str, str, int], str] = attrs.field(factory=dict)
     _numbers: collections.Counter[str] = attrs.field(factory=collections.Counter)
+
+    def hand_on(self, seeding: Seeding) -> None:
+        """Note a seeding that is copied or spawned from, as it is for another process."""
+        if not seeding.is_repeatable and seeding.caller.file and not seeding.caller.through:
+            self.handed_on[seeding.caller[:2]] = None
 
     def generators(self, kind: str, made: Caller | None, seeding: Seeding) -> Generators:
         """Enter a generator that draws for the first time since it was seeded.
@@ -65,7 +76,7 @@ class Tally:
         """Enter a call."""
         if (count := self.counts.get(key := (caller, method, generators))) is None:
             function = "import" if caller.through & IMPORT else caller.function
-            function = (function or method) + ", for a name" * caller.makes_a_name
+            function = (function or method) + " (a unique name)" * caller.makes_a_name
             count = self.counts.setdefault(key, Count(caller, function, generators))
         count.calls += 1
         count.bits += bits

@@ -12,7 +12,7 @@ from typing import Any
 
 from ibc.hooks.replacing import Function, Row
 from ibc.profiling.callers import IMPORT, place_of
-from ibc.profiling.counting import Counting
+from ibc.profiling.counting import NUMBA, Counting
 from ibc.sources.bit_source import BitSource
 from ibc.uncounted.generator_states import state_of
 
@@ -39,15 +39,18 @@ class Unseen:
         self.has_threads = False
         pools = sys.modules.get("multiprocessing")
         if pools and pools.active_children():
+            self._counting.tally.has_children = True
             self._counting.tally.unseen["child processes that are older than the profile"] = None
 
-    def _note(self, what: str) -> None:
-        if not (caller := self._counting.callers.now()).through & IMPORT:
+    def _note(self, what: str) -> bool:
+        """Note it unless an import does it, and say whether it was noted."""
+        if is_noted := not (caller := self._counting.callers.now()).through & IMPORT:
             self._counting.tally.unseen[f"{what} at {place_of(*caller[:2])}"] = None
+        return is_noted
 
     def process(self, original: Function, /, *arguments: Any, **more: Any) -> Any:
         """A process is started."""
-        self._note("a child process, started")
+        self._counting.tally.has_children |= self._note("a child process, started")
         return original(*arguments, **more)
 
     def opened(self, original: Function, /, *arguments: Any, **more: Any) -> Any:
@@ -76,10 +79,11 @@ class Unseen:
 
     def of_libraries(self) -> Iterator[str]:
         """Yield a phrase for each library that is loaded, and may have drawn."""
-        if "numba._helperlib" in sys.modules:
+        # If numba was loaded since, it asked the system for a seed when it first drew.
+        if self._numba is not None:
             is_parallel = getattr(sys.modules.get("numba.np.ufunc.parallel"), "_is_initialized", 0)
             if self.has_threads or is_parallel or _numba_state() != self._numba:
-                yield "numba's own generator"
+                yield NUMBA
         for name in _LIBRARIES:
             if name in sys.modules:
                 yield f"{name}, which is loaded and has generators of its own"

@@ -18,6 +18,8 @@ from ibc.showing.pages import page_of
 from ibc_cli import options
 from ibc_cli.programs import Program, wind_up
 
+_ENDING_SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+
 
 class _Stopped(Interruption):
     """Ends the program at its limit. It is no `Exception`, so that its handlers let it pass."""
@@ -48,7 +50,7 @@ def _report(found: Profile, output: Path | None, errors: IO[str]) -> None:
 
 @contextlib.contextmanager
 def _before_a_sudden_end(report: Callable[[], None]) -> Iterator[None]:
-    """Report also if the program ends by os._exit, by os.exec… or by the signal to terminate."""
+    """Report also if the program ends by os._exit, by os.exec… or by a signal."""
     process = os.getpid()
 
     def ending(listener: object, original: Function, /, *arguments: Any, **more: Any) -> Any:
@@ -56,16 +58,18 @@ def _before_a_sudden_end(report: Callable[[], None]) -> Iterator[None]:
             report()
         return original(*arguments, **more)
 
-    def terminate(*_: object) -> None:
-        signal.signal(signal.SIGTERM, signal.SIG_DFL)
-        ending(None, signal.raise_signal, signal.SIGTERM)
+    def terminate(number: int, _: object) -> None:
+        restore()
+        ending(None, signal.raise_signal, number)
 
     def restore() -> None:
-        if signal.getsignal(signal.SIGTERM) is terminate:
-            signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        for number in _ENDING_SIGNALS:
+            if signal.getsignal(number) is terminate:
+                signal.signal(number, signal.SIG_DFL)
 
-    if signal.getsignal(signal.SIGTERM) == signal.SIG_DFL:
-        signal.signal(signal.SIGTERM, terminate)
+    for number in _ENDING_SIGNALS:
+        if signal.getsignal(number) == signal.SIG_DFL:
+            signal.signal(number, terminate)
     if hasattr(os, "register_at_fork"):
         os.register_at_fork(after_in_child=restore)
     with Hooks(lambda: ((os, name, ending) for name in ("_exit", "execv", "execve")), object):
@@ -76,7 +80,8 @@ def _before_a_sudden_end(report: Callable[[], None]) -> Iterator[None]:
 @click.command(context_settings={"allow_interspersed_args": False})
 @click.option("-m", "is_a_module", is_flag=True, help="SCRIPT is a module, as for python -m.")
 @click.option("--output", metavar="FILE", help="Also write the profile to this file, as JSON.")
-@options.source_options
+@options.count_option("--seed", "Feed the program from this seed.")
+@options.other_source_options
 @options.count_option("--max-bits", "Stop the program at the line that passes this many bits.")
 @click.argument("script")
 @click.argument("arguments", nargs=-1, type=click.UNPROCESSED)

@@ -52,7 +52,8 @@ def may_overshoot(formulas: Formulas) -> bool:
     if all(is_affine(each, names_in(each)) for each in (f.expression, *read)):
         return False
     reads_the_end = f.stop is not None and not f.ignores_where_it_stops
-    return reads_the_end or bool(switches_of_the_noise(formulas.coefficients))
+    absorbing = {state_name(i) for i, _ in switches_of_the_noise(formulas.coefficients)}
+    return reads_the_end or any(absorbing & names_in(each) for each in read)
 
 
 def _with_ties(is_on_it: Flags) -> Operations:

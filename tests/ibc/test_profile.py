@@ -5,6 +5,7 @@ import concurrent.futures
 import contextlib
 import copy
 import ctypes
+import datetime
 import gc
 import os
 import pickle
@@ -18,6 +19,7 @@ import time
 import tracemalloc
 import types
 import uuid
+import warnings
 from os import urandom
 from random import random as taken_random
 
@@ -243,7 +245,7 @@ def test_lines_have_their_calls_and_functions_with_the_largest_first():
     ]
     assert {each["file"] for each in found.lines} == {__file__}
     made = [(each["line"], each["seeded"]) for each in found.generators]
-    assert made == [(first, "with 0, 3 times"), (first + 1, "with 0"), (first - 5, "with 1")]
+    assert made == [(first, "with 0 (3 seedings)"), (first + 1, "with 0"), (first - 5, "with 1")]
     assert "networkx.gnp_random_graph" in str(found)
     assert "networkx.gnp_random_graph" in found._repr_html_()
 
@@ -258,6 +260,10 @@ def restored(get, seed, put, draw):
 def reseeded(generator, *seed):
     generator.seed(*seed)
     return generator
+
+
+def milliseconds():
+    return int(1000 * time.time()) % 2**32
 
 
 PYTHONS = 624 * 32
@@ -278,6 +284,9 @@ SEEDINGS = [
     (lambda: restored(np.random.get_state, np.random.seed, np.random.set_state, taken_rand), 128),
     (lambda: random.Random(time.time()).random(), 0),
     (lambda: np.random.default_rng(time.time_ns()).random(), 0),
+    (lambda: np.random.RandomState(milliseconds()).rand(), 0),
+    (lambda: random.Random(str(datetime.datetime.now())).random(), 0),
+    (lambda: random.Random(7 if True else time.time()).random(), None),
     (lambda: (os.urandom(2), urandom(1)), 24),
     (lambda: (secrets.randbits(5), secrets.token_bytes(1), random.SystemRandom().random()), 66),
     (lambda: uuid.uuid4(), 128),
@@ -327,7 +336,7 @@ def test_an_older_generator_is_judged_by_its_seed_where_that_shows():
     with profile() as second:
         unknown.random()
     assert not first.reproducible
-    assert "yes, if older generators are in the same state" in str(second)
+    assert "only if older generators are in the same state" in str(second)
 
 
 def test_a_librarys_names_are_listed_and_neither_fed_nor_a_cause():
@@ -335,7 +344,7 @@ def test_a_librarys_names_are_listed_and_neither_fed_nor_a_cause():
         tempfile.mktemp()
     with profile() as found:
         tempfile.mktemp()
-    assert found.lines[0]["function"] == "tempfile.mktemp, for a name"
+    assert found.lines[0]["function"] == "tempfile.mktemp (a unique name)"
     assert (found.reproducible, fed.bits > 0, source.ledger.bits) == (True, True, 0)
 
 
@@ -504,6 +513,33 @@ def test_a_total_never_looks_whole_if_something_was_not_seen(program, phrase, mo
     assert [each for each in found.unseen if phrase in each]
     assert "at least" in str(found)
     assert "whole=False" in repr(found)
+
+
+@pytest.mark.parametrize("seed", [None, 1])
+@pytest.mark.parametrize("hand_on", [lambda g: g.spawn(2), pickle.dumps])
+def test_an_unseeded_generator_that_child_processes_may_use_is_a_cause(seed, hand_on):
+    with profile(seed and BitSource.from_seed(seed)) as found:
+        hand_on(np.random.default_rng(1)), pickle.loads(pickle.dumps(np.random.RandomState(1)))
+        hand_on(np.random.default_rng()), (line := here())
+        subprocess.run([sys.executable, "-S", "-c", ""])
+    assert [each["line"] for each in found.causes] == [line]
+
+
+def test_warnings_point_where_they_would_without_a_profile():
+    def helper():
+        warnings.warn("mine", stacklevel=2)
+
+    def program():
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            np.random.random_integers(3)
+            helper()
+            warnings.warn(UserWarning("here"), stacklevel=1)
+        return [(each.filename, each.lineno, each.category) for each in caught]
+
+    with profile():
+        profiled = program()
+    assert profiled == program()
+    assert len(profiled) == 3
 
 
 def test_memory_does_not_grow_with_the_draws_or_the_generators():

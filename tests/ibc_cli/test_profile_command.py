@@ -97,6 +97,22 @@ def test_a_forked_child_is_named_and_neither_reports_nor_repeats_the_sources_bit
     assert found["unseen"] == ["a child process, started at script.py:2"]
 
 
+@pytest.mark.parametrize("draw", ["1.0", "np.random.rand()"])
+def test_numba_seeds_itself_in_any_thread_and_past_any_limit(draw, profiled):
+    script = (
+        "import numba, numpy as np\n"
+        "@numba.njit(parallel=True)\n"
+        "def total():\n"
+        "    found = 0.0\n"
+        f"    for _ in numba.prange(4): found += {draw}\n"
+        "    return found\n"
+        "print(0 < total() <= 4)"
+    )
+    outcome, found = profiled("--max-bits", 1000, "script.py", script=script)
+    assert (outcome.code, outcome.out, found["reproducible"]) == (0, "True\n", True)
+    assert found["unseen"] == ["numba's own generator"] * (draw != "1.0")
+
+
 def test_a_limit_stops_a_program_that_catches_every_error(profiled):
     script = "import random\nwhile True:\n try: random.random()\n except Exception: pass"
     outcome, found = profiled("--max-bits", "1e3", "script.py", script=script)
