@@ -23,10 +23,8 @@ _HALVINGS = 52
 _ROUNDING = 2.0**-38
 # A coefficient vanishes if it is below this share of its size a step before. A root of a rounding
 # error is about 1e-8.
-_VANISHED = 1e-5
+VANISHED = 1e-5
 _MOST_ABSORBING = 16
-
-Condition = Callable[[Floats, Any], Floats]
 
 
 @attrs.frozen(eq=False)
@@ -48,23 +46,17 @@ def states_at(paths: Floats, places: Floats) -> Floats:
     return np.asarray(start + (places - low)[:, None] * (end - start))
 
 
-def bisected(holds: Condition, paths: Floats, breakpoints: Any, step: float) -> Floats:
-    """Return the place where `holds(states, time)` turns true, in the step before a breakpoint."""
+def crossings_of(holds: Callable[[Floats, Any], Floats], paths: Floats, step: float) -> Crossings:
+    """Locate by bisection where `holds(states, time)` turns true."""
+    points = np.arange(paths.shape[1])
+    met = holds(paths, points * step) == 1
+    breakpoints = np.where(met.any(axis=1), met.argmax(axis=1), len(points))
     places, start = breakpoints * 1.0, states_at(paths, breakpoints - 1)
     move = states_at(paths, breakpoints) - start
     for width in 0.5 ** np.arange(1, _HALVINGS + 1):
         earlier = places - width
         x = start + (earlier - (breakpoints - 1))[:, None] * move
         places = np.where(holds(x, earlier * step) == 1, earlier, places)
-    return np.asarray(places)
-
-
-def crossings_of(holds: Condition, paths: Floats, step: float) -> Crossings:
-    """Locate where each path first meets a condition."""
-    points = np.arange(paths.shape[1])
-    met = holds(paths, points * step) == 1
-    breakpoints = np.where(met.any(axis=1), met.argmax(axis=1), len(points))
-    places = bisected(holds, paths, breakpoints, step)
     is_within = (breakpoints > 0) & (breakpoints < len(points)) & (breakpoints - places > _ROUNDING)
     return Crossings(breakpoints, np.where(is_within, places, breakpoints))
 
@@ -72,7 +64,7 @@ def crossings_of(holds: Condition, paths: Floats, step: float) -> Crossings:
 def _is_a_floor(node: Expression) -> bool:
     """Say whether it keeps a value just off 0, as max(x, 1e-12) does. The noise then stays."""
     parts = node.arguments if isinstance(node, Call) and node.function == "max" else ()
-    return any(isinstance(each, Number) and 0 < each.value < _VANISHED for each in parts)
+    return any(isinstance(each, Number) and 0 < each.value < VANISHED for each in parts)
 
 
 @functools.lru_cache(maxsize=8)
@@ -103,7 +95,7 @@ def absorbed(
         found = crossings_of(Stop(apply("<=" if side > 0 else ">=", margin, 0)), paths, step)
         last, there = (states_at(paths, e) for e in (found.breakpoints - 1, found.places))
         sizes = [abs(values_at(own, x, found.places * step)) @ over_a_step for x in (last, there)]
-        stays = (sizes[1] < _VANISHED * sizes[0]) & (found.breakpoints < before)
+        stays = (sizes[1] < VANISHED * sizes[0]) & (found.breakpoints < before)
         later = stays[:, None] & (points >= found.breakpoints[:, None])
         move = states_at(paths, found.breakpoints) - last
         held[..., i] = np.where(later, there[:, i, None], held[..., i])

@@ -1,7 +1,7 @@
 """The branches of a formula: conditions, kinks and smoothed steps, and where they switch."""
 
 from ibc.expressions.algebra import ONE, ZERO, apply, minus
-from ibc.expressions.tree import COMPARISONS, Call, Expression, Number
+from ibc.expressions.tree import COMPARISONS, Call, Expression, Number, walk
 from problems.formulas.form_checks import applies, is_condition
 
 
@@ -13,6 +13,15 @@ def is_a_smooth_step(node: Expression) -> bool:
         case Call("/", (Number(1), below)):
             return applies(["exp"], [below])
     return False
+
+
+def innermost_tests(part: Expression) -> list[Call]:
+    """Return the comparisons in it that hold no other."""
+
+    def tests(*nodes: Expression) -> list[Call]:
+        return [e for e in walk(*nodes) if isinstance(e, Call) and e.function in COMPARISONS]
+
+    return [each for each in dict.fromkeys(tests(part)) if not tests(*each.arguments)]
 
 
 def single_branches(node: Expression) -> list[Expression]:

@@ -6,13 +6,13 @@ A stop or an extreme sees such a date only if a breakpoint falls on it. All leve
 import functools
 import math
 from collections.abc import Callable
-from typing import TypeGuard
 
 import numpy as np
 
 from ibc.expressions.algebra import apply, minus, times
 from ibc.expressions.numeric import NUMPY, evaluate
-from ibc.expressions.tree import COMPARISONS, Call, Expression, Name, names_in, rewrite, walk
+from ibc.expressions.tree import Call, Expression, Name, names_in, rewrite, walk
+from problems.convergence.branches import innermost_tests
 from problems.convergence.jump_dates import clocks_at
 from problems.convergence.trial_points import near_the_start
 from problems.formulas.names import TIME, Floats, state_name
@@ -41,18 +41,10 @@ def _nearest_dates(margin: Callable[[Floats], Floats]) -> Floats:
     return dates
 
 
-def _is_a_test(node: Expression) -> TypeGuard[Call]:
-    return isinstance(node, Call) and node.function in COMPARISONS
-
-
-def _is_innermost(test: Call) -> bool:
-    return not any(map(_is_a_test, walk(*test.arguments)))
-
-
 def _missed_in(formulas: Formulas, x0: tuple[float, ...], part: Expression, sign: int) -> Floats:
     """Return the dates that no grid has, on which sign·part is larger than on either side."""
     clocks, horizon = functools.partial(clocks_at, formulas, x0), formulas.functional.horizon
-    tests = [e for e in dict.fromkeys(walk(part)) if _is_a_test(e) and _is_innermost(e)]
+    tests = innermost_tests(part)
     timed = [e for e in tests if set() < names_in(e) <= formulas.coefficients.quiet_states | {TIME}]
     if not (timed := timed[:_MOST_CONDITIONS]):
         return np.zeros(0)

@@ -30,11 +30,11 @@ from problems.formulas.path_readings import Stopped
 from problems.formulas.sde_formulas import Formulas
 
 # Two sides of a comparison tie if it switches within this share of a step from the boundary.
-TIE = 2.0**-36
+_TIE = 2.0**-36
 # The share of its overshoot that is left to a path which a Brownian bridge ends.
 _BRIDGED = 1e-7
 # A bias that the levels show falls with the overshoot. It is tried with this share of it.
-SHRUNK = 1 / 4
+_SHRUNK = 1 / 4
 # f is taken to follow the overshoot on a path if it departs from a line by less than this share.
 _CURVED = 0.1
 # The standard errors by which the paths must show a bias.
@@ -122,8 +122,8 @@ class _Ends:
         return np.broadcast_to(found, len(self.paths))
 
     def _beyond_and_before(self) -> tuple[Floats, Floats]:
-        paths = np.concatenate([self.held + side * TIE * self.moves for side in (1, -1)])
-        places = np.concatenate([self.stops.places + side * TIE for side in (1, -1)])
+        paths = np.concatenate([self.held + side * _TIE * self.moves for side in (1, -1)])
+        places = np.concatenate([self.stops.places + side * _TIE for side in (1, -1)])
         return paths, np.clip(places, 0, np.tile(self.stops.breakpoints, 2))
 
     def on_the_boundary(self, is_on_it: Flags) -> Floats:
@@ -154,10 +154,10 @@ class _Ends:
         return np.asarray(holds & (ends < self.paths.shape[1]))
 
 
-def bias_that_stays(trial: TrialPaths, true: Floats, shrunk: Floats, whole: Floats) -> float:
+def _bias_that_stays(trial: TrialPaths, true: Floats, shrunk: Floats, whole: Floats) -> float:
     """Return the mean of the error in f that does not shrink with the overshoot."""
     small, large = (np.nan_to_num(abs(each - true), posinf=0) for each in (shrunk, whole))
-    excess = (small - SHRUNK * large) / (1 - SHRUNK)
+    excess = (small - _SHRUNK * large) / (1 - _SHRUNK)
     counts = abs(excess) > np.maximum(_CURVED * large, 1e-9 * abs(true))
     if not excess[counts].sum() > _SURE * np.linalg.norm(excess[counts]):
         return 0
@@ -202,10 +202,10 @@ def overshoot_of(formulas: Formulas, trial: TrialPaths, level: int, is_bridged: 
     rows = enumerate(coefficients.b)
     by_drift = ends.stops_through({state_name(i) for i, row in rows if all(map(is_zero, row))})
     shares = np.where(by_drift, finer, _BRIDGED if is_bridged else finer**0.5)
-    values = [ends.overshooting(each * shares, each * finer**0.5) for each in (SHRUNK, 1)]
+    values = [ends.overshooting(each * shares, each * finer**0.5) for each in (_SHRUNK, 1)]
     is_on_it, by_time = ends.stops_on_the_boundary(), ends.stops_through(coefficients.quiet_states)
-    hidden = bias_that_stays(trial, ends.on_the_boundary(is_on_it & by_time), *values)
+    hidden = _bias_that_stays(trial, ends.on_the_boundary(is_on_it & by_time), *values)
     return Overshoot(
         hidden=max(hidden, _of_a_second_way(formulas, trial, ends)),
-        if_on_a_barrier=bias_that_stays(trial, ends.on_the_boundary(is_on_it), *values),
+        if_on_a_barrier=_bias_that_stays(trial, ends.on_the_boundary(is_on_it), *values),
     )

@@ -61,13 +61,15 @@ class Overshoot:
     """The bias from ending paths beyond a boundary, as far as finer levels would not show it.
 
     For `hidden`, a path that noise takes to a barrier counts as just beyond it, as the stop's own
-    condition has it. For `if_on_a_barrier` it lies exactly on it. `of_thin_bands` is the bias from
-    stepping over a band without ending in it.
+    condition has it. For `if_on_a_barrier` it lies exactly on it. `of_small_targets` is a high
+    guess of the bias from stepping over a small target or a thin band. If a barrier `is_singular`,
+    the bias from crossing it may fall at any rate.
     """
 
     hidden: float = 0
     if_on_a_barrier: float = 0
-    of_thin_bands: float = 0
+    of_small_targets: float = 0
+    is_singular: bool = False
 
 
 @attrs.frozen(kw_only=True)

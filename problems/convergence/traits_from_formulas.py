@@ -20,8 +20,9 @@ from problems.convergence.jump_dates import jump_dates_of
 from problems.convergence.missed_excursions import excursions_of, level_to_meet, missed_by
 from problems.convergence.overshoots import may_overshoot, overshoot_of
 from problems.convergence.rare_events import rare_events
+from problems.convergence.singular_barriers import has_a_singular_barrier
+from problems.convergence.small_targets import bias_of_small_targets
 from problems.convergence.stop_resolution import stopping_level
-from problems.convergence.thin_bands import bias_of_thin_bands
 from problems.convergence.time_scales import parts_in_time, time_scale_of
 from problems.convergence.traits import (
     FIRST_ORDER,
@@ -129,10 +130,13 @@ def traits_of(problem: SDEProblem, bridged: bool = False, chooses: bool = False)
     @functools.cache
     @np.errstate(all="ignore")
     def overshoot(first: int, last: int) -> Overshoot:
-        if not (paths := (may_overshoot(whole) or extremes) and trial(first)[0]):
+        has_a_barrier = extremes or (f.reads_extremes and not is_linear(whole))
+        if not (paths := (may_overshoot(whole) or has_a_barrier) and trial(first)[0]):
             return Overshoot()
         found = overshoot_of(whole, paths, last, bridged) if may_overshoot(whole) else Overshoot()
-        return attrs.evolve(found, of_thin_bands=extremes and bias_of_thin_bands(f, paths, last))
+        bias = bias_of_small_targets(f, whole.random_names, paths, last) if extremes else 0
+        is_singular = f.reads_extremes and has_a_singular_barrier(whole, paths)
+        return attrs.evolve(found, of_small_targets=bias, is_singular=is_singular)
 
     return Traits(
         order=HALF_ORDER if extremes else FIRST_ORDER,

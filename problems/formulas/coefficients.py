@@ -44,7 +44,7 @@ class Coefficients:
         """Map states (n, r) to matrices (n, r, d)."""
         return values_at(self._diffusion_plan, x, time).reshape(len(x), len(self.b), -1)
 
-    def both(self, x: Floats, time: float) -> tuple[Floats, Floats]:
+    def both(self, x: Floats, time: Any) -> tuple[Floats, Floats]:
         """The drift and the diffusion, with what they share computed once."""
         found, r = values_at(self._joint_plan, x, time), len(self.a)
         return found[:, :r], found[:, r:].reshape(len(x), r, -1)

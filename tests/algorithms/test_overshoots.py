@@ -217,11 +217,24 @@ def test_a_barrier_on_dates_that_no_grid_has_withholds_convergence():
                 "not x != 0",
                 "mod(x, 2*pi) < 1e-6",
                 "cos(x) >= 1",
-                "1/x > 1e6",
+                "x*x < 1e-12",
+                "x - floor(x) < 1e-6",
+                "x >= 0 and x <= 0",
             )
         ),
         (scalar("pathmin(abs(x - 1.3e4)) > 1e-12", 0, "0.3*x", 1e4), True),
         (scalar("final(x) + pathmax(x == 1)"), True),
+        *(
+            (pair(f=f, x0=[0.3, 0], horizon=4, stop=f"{target} or x^2 + y^2 >= 1"), True)
+            for f, target in (
+                ("final(x^2 + y^2) < 0.5", "x^2 + y^2 <= 1e-6"),
+                ("final(t)", "abs(x) < 1e-3 and abs(y) < 1e-3"),
+                ("pathmin(x^2 + y^2) < 1e-6", "t >= 4"),
+            )
+        ),
+        (pair(f="pathmax(y/x) > 2", x0=[1, 0]), False),
+        (scalar("stopped()", stop="x >= 1 and t > 0.97"), False),
+        (scalar("pathmax(max(x - 1, 0)) > 0"), False),
         (scalar("pathmax(1 if x == 0 else sin(x)/x)", x0=0.5), False),
         (scalar("pathmax(cos(x))", x0=0.5), False),
         (pair(f="stopped()", x0=[0, 1], stop="abs(x - y) < 1e-6 or x >= 2"), True),
@@ -234,7 +247,7 @@ def test_a_barrier_on_dates_that_no_grid_has_withholds_convergence():
     ],
 )
 def test_a_band_that_every_grid_steps_over_is_found(problem, is_thin):
-    found = traits_of(problem).overshoot(0, 10).of_thin_bands
+    found = traits_of(problem).overshoot(0, 10).of_small_targets
     assert found > 0.02 if is_thin else found < 0.002
 
 
@@ -242,3 +255,28 @@ def test_a_thin_band_withholds_convergence():
     problem = scalar("stopped()", stop="abs(x - 1) < 1e-7 or x <= -1")
     with pytest.warns(IbcWarning, match="waits for a thin band"):
         assert estimate(problem, 0.03).stopped_by == "stepped-over"
+
+
+@pytest.mark.parametrize(
+    ("drift", "noise", "x0", "barrier", "is_singular"),
+    [
+        ("0.5/x", 1, 0.3, 0, True),
+        ("0.5/x", 1, 0.3, 0.1, False),
+        ("-0.5/x", 1, 0.3, 0, False),
+        ("0.04 - x", "0.27*sqrt(max(x, 0))", 0.04, 0, True),
+        ("0.04 - x", "0.27*sqrt(max(x, 0))", 0.04, 0.01, False),
+        ("x", "sqrt(max(x, 0))", 0.3, 0, False),
+        (-1, "sqrt(max(x, 0))", 0.3, 0, False),
+    ],
+)
+def test_a_barrier_that_the_drift_may_just_hold_paths_off_is_found(
+    drift, noise, x0, barrier, is_singular
+):
+    for f, stop in (("stopped()", f"x <= {barrier}"), (f"pathmin(x) <= {barrier}", None)):
+        problem = scalar(f, drift, noise, x0, stop=stop)
+        assert traits_of(problem).overshoot(0, 10).is_singular == is_singular
+
+
+def test_a_barrier_at_a_pole_draws_a_warning():
+    with pytest.warns(IbcWarning, match="has a pole, or their noise vanishes"):
+        estimate(scalar("stopped()", "0.5/x", 1, 1, stop="x <= 0"), 0.03, fast=True)

@@ -23,7 +23,7 @@ _WAYS_OUT = {
     "warning says which",
     "overshoot": "f jumps where paths end, and the grid ends them on the wrong side of that jump. "
     "The warning says what to write",
-    "stepped-over": "a condition holds only at single dates or in a thin band, which the grid "
+    "stepped-over": "a condition holds only at single dates or in a tiny set, which the grid "
     "steps over. The warning says what to write",
     "cross-check": "the plain grid contradicts the estimate, so looking between breakpoints may "
     "have failed on this problem. Run it with --scheme euler",
@@ -56,7 +56,7 @@ class Estimate(Result):
         Why the run has not `converged`. It reached a limit ("max-level", "max-cost", "max-q"), no
         two of its samples differ ("no-spread"), it cannot afford to meet a rare event that may
         matter ("rare-event"), f jumps where paths end ("overshoot"), a condition holds only at
-        single dates or in a thin band ("stepped-over"), or the plain grid contradicts it
+        single dates or in a tiny set ("stepped-over"), or the plain grid contradicts it
         ("cross-check").
     sampling, euler_bias, quantisation_bias : object
         Each has its `estimate`, None if unknown, and the part of the tolerance that it is

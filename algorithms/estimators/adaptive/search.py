@@ -197,7 +197,10 @@ class Search:
     def _confirm(self) -> None:
         """Withhold convergence where all levels may agree on a wrong value."""
         allowed = policy.STEP_BIAS_SHARE * self.tolerance
-        if self.rounds.traits.missed_instant is not None or self.overshoot.of_thin_bands > allowed:
+        if (
+            self.rounds.traits.missed_instant is not None
+            or self.overshoot.of_small_targets > allowed
+        ):
             self.stopped_by = "stepped-over"
             return
         if self.overshoot.hidden > allowed:

@@ -80,11 +80,12 @@ def _of_missed_events(search: Search) -> Iterator[str]:
 
 def _of_the_overshoot(search: Search) -> Iterator[str]:
     found, allowed = search.overshoot, policy.STEP_BIAS_SHARE * search.tolerance
-    if found.of_thin_bands > allowed:
+    if found.of_small_targets > allowed:
         yield (
-            "distrust the estimate: the stop or an extreme waits for a thin band, as abs(x - 1) < "
-            "1e-9 does, and the grid steps over it. Test whether the path has passed it instead: "
-            "x >= 1 for a start below it, and x <= 1 for one above."
+            "distrust the estimate: the stop or an extreme waits for a thin band or a small target"
+            ", and the grid steps over it. For a band such as abs(x - 1) < 1e-9, test whether the "
+            "path has passed it: x >= 1 for a start below it. For a target, take the logarithm of "
+            "the distance to it as a state, or try larger targets."
         )
     elif found.hidden > allowed:
         yield (
@@ -94,6 +95,13 @@ def _of_the_overshoot(search: Search) -> Iterator[str]:
             f"roughly {found.hidden:.1g}. Test for the boundary just as the stop does: for the "
             "stop t >= 1, write final(t) >= 1 or final(t) < 1. Where a state dies out, add a stop "
             "such as x <= 0, and read stopped(). With --fast, paths end very near to most barriers."
+        )
+    elif found.is_singular:
+        yield (
+            "distrust the Euler bias: at a barrier, the drift that holds paths off it has a pole, "
+            "or their noise vanishes. The grid's paths cross it too often, and that may fade too "
+            "slowly to show. Move the barrier a little off that point, and see whether the answer "
+            "settles as you move it back."
         )
     elif found.if_on_a_barrier > allowed:
         yield (
