@@ -13,6 +13,9 @@ from typing import Any, Generic, Protocol, TypeVar
 from ibc.hooks.replacing import Function, Row
 
 Value = TypeVar("Value")
+# A mock may have taken the public names of the global generator's methods, and of its class.
+GLOBAL: random.Random = random._inst
+Random = type(GLOBAL)
 
 
 class Listener(Protocol):
@@ -39,9 +42,9 @@ def python_hooks(kind: type[Listener]) -> Iterator[Row]:
     else:
         yield from ((random.SystemRandom, name, kind.entropy) for name in ("random", "getrandbits"))
     yield from ((os, name, kind.entropy) for name in ("urandom", "getrandom") if hasattr(os, name))
-    yield from ((random.Random, name, kind.word) for name in ("random", "getrandbits"))
-    yield random.Random, "seed", kind.seed
-    yield random.Random, "setstate", kind.set_state
+    yield from ((Random, name, kind.word) for name in ("random", "getrandbits"))
+    yield Random, "seed", kind.seed
+    yield Random, "setstate", kind.set_state
 
 
 class Inherited(Generic[Value]):
@@ -53,7 +56,7 @@ class Inherited(Generic[Value]):
     def __init__(self, of_listener: Callable[[Any], Value]) -> None:
         self._of_listener = of_listener
         self._current = contextvars.ContextVar[Value | None]("inherited", default=None)
-        self._of_threads = weakref.WeakKeyDictionary[threading.Thread, Value]()
+        self._of_threads = weakref.WeakKeyDictionary[threading.Thread, Value | None]()
 
     def get(self) -> Value | None:
         """Return the value that the running code has."""
@@ -90,7 +93,12 @@ class Inherited(Generic[Value]):
         value = self._of_listener(listener)
 
         def job_with_the_value() -> Any:
-            with self.being(value):
+            # The thread holds it, since the job may run in a context of its own.
+            before = self._of_threads.get(thread := threading.current_thread())
+            self._of_threads[thread] = value
+            try:
                 return job(*rest, **more)
+            finally:
+                self._of_threads[thread] = before
 
         return original(pool, job_with_the_value)

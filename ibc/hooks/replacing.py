@@ -68,6 +68,9 @@ def _method(original: Function, hook: Function, find: FindListener) -> Function:
     return stand_in
 
 
+_STAND_IN_CODE = _method(print, print, object).__code__
+
+
 @functools.lru_cache(512, typed=True)
 def _stand_in(original: Any, hook: Function, find: FindListener, is_in_a_class: bool) -> Any:
     """An attribute's hook takes the object when it is read, and the value too when it is set."""
@@ -103,6 +106,14 @@ class _Slot:
     current: object
     layers: list[tuple[Function, FindListener]] = attrs.field(factory=list)
 
+    @classmethod
+    def of(cls, owner: Any, name: str) -> "_Slot":
+        own = current = vars(owner).get(name, _INHERITED)
+        # A mock that outlived our hooks may have put one of them back.
+        while type(own) is StandIn or getattr(own, "__code__", None) is _STAND_IN_CODE:
+            own = own.__wrapped__
+        return cls(owner, name, own, getattr(owner, name) if own is _INHERITED else own, current)
+
     def renew(self) -> None:
         if vars(self.owner).get(self.name, _INHERITED) is not self.current:
             return  # somebody else has replaced it since, and that stands
@@ -113,23 +124,33 @@ class _Slot:
         _assign(self.owner, self.name, value)
 
 
+def _is_a_mock(value: object) -> bool:
+    return not hasattr(value, "__name__") and not hasattr(type(value), "__set__")
+
+
 _slots: dict[tuple[int, str], _Slot] = {}
 
 
 class Hooks:
-    """Keeps hooks in place while any thread is inside it. Several may hook the same name."""
+    """Keeps hooks in place while any thread is inside it. Several may hook the same name.
+
+    A name that a mock has taken is left to it, and listed in `skipped`.
+    """
 
     def __init__(self, rows: Callable[[], Iterable[Row]], find: FindListener) -> None:
         self._rows, self._find, self._users = rows, find, 0
         self._placed: list[tuple[_Slot, Function]] = []
+        self.skipped: list[str] = []
 
     def __enter__(self) -> None:
         with _LOCK:
+            self.skipped = self.skipped if self._users else []
             for owner, name, hook in () if self._users else list(self._rows()):
+                if _is_a_mock(getattr(owner, name, None)):
+                    self.skipped.append(name)
+                    continue
                 if (slot := _slots.get((id(owner), name))) is None:
-                    own = vars(owner).get(name, _INHERITED)
-                    original = getattr(owner, name) if own is _INHERITED else own
-                    slot = _slots[id(owner), name] = _Slot(owner, name, own, original, own)
+                    slot = _slots[id(owner), name] = _Slot.of(owner, name)
                 slot.layers.append((hook, self._find))
                 self._placed.append((slot, hook))
                 slot.renew()

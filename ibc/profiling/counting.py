@@ -2,7 +2,7 @@
 
 import math
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from threading import get_ident
 from typing import Any, NoReturn
 
@@ -74,6 +74,11 @@ class Counting:
         self.feed = None if source is None else Feed(source if max_bits is None else limited)
         self.is_entropy = source is not None and source.describe()["kind"] == "entropy"
         self._tallying, self.thread = threading.RLock(), 0
+        # The source's bits that are in the tally, or were drawn before the profile.
+        self._fed = source._bits if source else 0
+        # The tables of all generators that are alive.
+        self.known: list[Mapping[int, Counted]] = []
+        self.has_compiled_draws = False
 
     def new_lock(self) -> Any:
         """Return the lock of a new generator. Those that share a source take turns."""
@@ -92,7 +97,6 @@ class Counting:
         with own.lock:
             if own.counter.count != own.charged:
                 self.charge_the_rest(own)
-            start = self.source._bits if self.source else 0
             try:
                 own.busy_in, own.is_fed = thread, feed is not None
                 if self.feed is None or own.tapped is None:
@@ -102,7 +106,7 @@ class Counting:
             except (BudgetError, TapeTooShortError) as error:
                 if self.source is None or feed is None:
                     raise
-                own.counter.count = own.charged + self.source._bits - start  # without the filler
+                own.counter.count += self.source._bits - self._fed  # a word's first bits are paid
                 self._stop(caller, error)
             finally:
                 own.busy_in = 0
@@ -113,8 +117,11 @@ class Counting:
         """Charge what was drawn past all hooks, to the line that last handed the generator on."""
         if own.counter.count != own.charged:
             own.is_fed, caller = self.feed is not None, Caller(*own.handed_on[:2])
+            self.has_compiled_draws, error = True, self.feed and self.feed.error
             if not self._charge(own, caller, "(compiled code)", own.thread):
                 self._note_failure(caller, None)
+            elif isinstance(error, IbcError):
+                self._note_failure(caller, error)
 
     def _charge(self, own: Counted, caller: Caller, method: str, thread: int) -> bool:
         """Enter what a generator has drawn since the last time. Say whether the limit allows it."""
@@ -124,6 +131,9 @@ class Counting:
             tally.import_bits += bits
             return True
         with self._tallying:
+            if own.is_fed and self.source:
+                bits = min(bits, self.source._bits - self._fed)  # filler does not count
+                self._fed += bits
             is_allowed: bool = tally.bits + bits <= self.max_bits
             if not is_allowed:
                 bits = int(self.max_bits) - tally.bits
@@ -162,11 +172,6 @@ class Counting:
 
     def _stop(self, caller: Caller, error: IbcError | None) -> NoReturn:
         raise self._raised(self._note_failure(caller, error)) from None
-
-    def finish(self) -> None:
-        """Note a failure under compiled code, which could not be stopped."""
-        if self.feed and isinstance(self.feed.error, IbcError):
-            self._note_failure(self.callers.default, self.feed.error)
 
 
 def _is_incidental(own: Counted, caller: Caller) -> bool:

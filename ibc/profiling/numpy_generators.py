@@ -13,6 +13,10 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
+from numpy.random._generator import Generator
+from numpy.random._mt19937 import MT19937
+from numpy.random.bit_generator import BitGenerator, SeedSequence
+from numpy.random.mtrand import RandomState
 
 from ibc.hooks.replacing import Function, Row
 from ibc.profiling.callers import NOWHERE, Caller
@@ -23,7 +27,7 @@ from ibc.profiling.seedings import BEFORE, NUMPY_SEED_BITS, Seeding, by_the_syst
 from ibc.sources.byte_streams import OwnWords
 from ibc.sources.numpy_feed import Feed
 
-KINDS = (*HOLDERS, np.random.BitGenerator, np.random.SeedSequence)
+KINDS = (*HOLDERS, BitGenerator, SeedSequence)
 # The methods that draw.
 METHODS = [
     (kind, name)
@@ -32,9 +36,9 @@ METHODS = [
     if callable(value)
     and name[0] != "_"
     and name not in ("seed", "spawn", "get_state", "set_state")
-] + [(np.random.BitGenerator, "random_raw")]
+] + [(BitGenerator, "random_raw")]
 _WITH_A_STATE = ("MT19937", "PCG64", "PCG64DXSM", "Philox", "SFC64")
-_ENTROPY = vars(np.random.SeedSequence)["entropy"]
+_ENTROPY = vars(SeedSequence)["entropy"]
 # The watch for uncounted randomness reads seeds too, and no result rests on that.
 _OUR_READERS = ("ibc.uncounted.detector", "ibc.uncounted.generator_states")
 # An older seed of more bits than this is taken for one that the system gave.
@@ -56,6 +60,7 @@ class NumpyGenerators:
         self._python, self._when_gone = python, when_gone
         self.counting, self.callers = python.counting, python.callers
         self._known: dict[int, _Bits] = {}
+        self.counting.known.append(self._known)
         # The seeds that the system gave, and if the program read one, what it got.
         self._system_seeds: dict[int, Seeding] = {}
         self._read_seeds: dict[Seeding, int] = {}
@@ -64,13 +69,15 @@ class NumpyGenerators:
     def adopt(self, older: Iterable[Any]) -> None:
         """Take on the generators and seed sequences that are older than the profile."""
         shared = bit_generator_of(np.random.mtrand._rand)
-        for each in sorted(older, key=lambda each: not isinstance(each, np.random.SeedSequence)):
-            if isinstance(each, np.random.SeedSequence):
+        for each in sorted(older, key=lambda each: not isinstance(each, SeedSequence)):
+            if isinstance(each, SeedSequence):
                 seed = _ENTROPY.__get__(each)
                 if type(seed) is int and _LONGEST_TYPED_SEED < seed.bit_length() <= NUMPY_SEED_BITS:
                     self._system_seeds[seed] = by_the_system(NOWHERE, NUMPY_SEED_BITS)
             elif own := self._of(each, NOWHERE):
                 own.tapped.put_into(each, True)
+                if self.counting.feed and isinstance(each, RandomState):
+                    each.set_state(each.get_state(legacy=False) | {"has_gauss": 0})
                 if bit_generator_of(each) is shared:
                     own.kind, own.made, own.seeding = "numpy.random", None, never(NUMPY_SEED_BITS)
 
@@ -103,7 +110,7 @@ class NumpyGenerators:
             return own
         if lock is None or isinstance(lock, Feed) or isinstance(bit_generator, OwnWords):
             return None
-        if not isinstance(bit_generator, np.random.BitGenerator):
+        if not isinstance(bit_generator, BitGenerator):
             self.counting.tally.unseen[f"a bit generator of the kind {type(bit_generator)}"] = None
             return None
         made = made or self.callers.now()
@@ -120,13 +127,13 @@ class NumpyGenerators:
         return own
 
     def _system_seeding(self, sequence: Any) -> Seeding | None:
-        seed = _ENTROPY.__get__(sequence) if isinstance(sequence, np.random.SeedSequence) else None
+        seed = _ENTROPY.__get__(sequence) if isinstance(sequence, SeedSequence) else None
         return self._system_seeds.get(seed) if type(seed) is int else None
 
     def _seeding_of(self, sequence: Any, made: Caller) -> Seeding:
         if found := self._system_seeding(sequence):
             return found
-        if not made.file or not isinstance(sequence, np.random.SeedSequence):
+        if not made.file or not isinstance(sequence, SeedSequence):
             return Seeding("by a key or a sequence of its own" if made.file else BEFORE)
         return self.counting.seedings.of_seed(_ENTROPY.__get__(sequence), made)
 
@@ -135,7 +142,7 @@ class NumpyGenerators:
         if (own := self._of(owner)) is None:
             return original(owner, *arguments, **more)
         if own.entry is None and own.made is not None and isinstance(owner, HOLDERS):
-            own.kind = "Generator" if isinstance(owner, np.random.Generator) else "RandomState"
+            own.kind = "Generator" if isinstance(owner, Generator) else "RandomState"
         return self.counting.call(own, original.__name__, original, (owner, *arguments), more)
 
     def capsule(self, original: Function, bit_generator: Any) -> Any:
@@ -171,8 +178,10 @@ class NumpyGenerators:
         if own := self._of(bit_generator):
             if value:
                 state = inspect.unwrap(original).__self__.__get__(bit_generator)
+                own.seeding.is_replaced = True
                 own.reseed(self.counting.seedings.of_state(_key(state), self.callers.now()))
-            elif not own.seeding.is_repeatable:
+            else:
+                self.counting.tally.hand_on(own.seeding)
                 self.counting.seedings.saved(_key(found), own.seeding)
         return found
 
@@ -224,7 +233,7 @@ class NumpyGenerators:
 
     def handed_on(self, original: Function, sequence: Any, /, *rest: Any, **more: Any) -> Any:
         """A seed sequence spawns children or is pickled, alone or with its generator."""
-        if seeding := self._system_seeding(sequence):
+        if (seeding := self._system_seeding(sequence)) and not seeding.is_replaced:
             self.counting.tally.hand_on(seeding)
         return original(sequence, *rest, **more)
 
@@ -234,7 +243,7 @@ class NumpyGenerators:
         if not is_due and self._system_seeding(sequence):
             seed = self.read_seed(_ENTROPY.__get__, sequence)
             keys = {"spawn_key": sequence.spawn_key, "pool_size": sequence.pool_size}
-            sequence = np.random.SeedSequence(seed, **keys)
+            sequence = SeedSequence(seed, **keys)
         return original(sequence, *rest, **more)
 
 
@@ -246,13 +255,13 @@ def hooks() -> Iterator[Row]:
     """Yield the hooks whose listener is a `NumpyGenerators`."""
     module, kind = np.random.bit_generator, NumpyGenerators
     yield from ((owner, name, kind.method) for owner, name in METHODS)
-    yield np.random.BitGenerator, "capsule", kind.capsule
-    yield from ((np.random.BitGenerator, name, kind.pointers) for name in ("ctypes", "cffi"))
+    yield BitGenerator, "capsule", kind.capsule
+    yield from ((BitGenerator, name, kind.pointers) for name in ("ctypes", "cffi"))
     yield from ((getattr(np.random, name), "state", kind.state) for name in _WITH_A_STATE)
-    yield np.random.MT19937, "_legacy_seeding", kind.old_seeding
-    yield np.random.SeedSequence, "entropy", kind.read_seed
-    yield np.random.SeedSequence, "generate_state", kind.words_of_a_seed
-    yield from ((np.random.SeedSequence, name, kind.handed_on) for name in ("spawn", "__reduce__"))
+    yield MT19937, "_legacy_seeding", kind.old_seeding
+    yield SeedSequence, "entropy", kind.read_seed
+    yield SeedSequence, "generate_state", kind.words_of_a_seed
+    yield from ((SeedSequence, name, kind.handed_on) for name in ("spawn", "__reduce__"))
     yield module, "randbits", kind.system_seed
     yield from (
         (module, name, kind.new_lock) for name in ("Lock", "RLock") if hasattr(module, name)

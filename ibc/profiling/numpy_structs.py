@@ -8,18 +8,22 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
+from numpy.random._generator import Generator
+from numpy.random._mt19937 import MT19937
+from numpy.random.bit_generator import BitGenerator
+from numpy.random.mtrand import RandomState
 
 from ibc.core.errors import IbcError
 from ibc.sources.taps import Bitgen, Tap, bitgen_in
 
-_CAPSULE = vars(np.random.BitGenerator)["capsule"]
-HOLDERS = (np.random.Generator, np.random.RandomState)
+_CAPSULE = vars(BitGenerator)["capsule"]
+HOLDERS = (Generator, RandomState)
 
 
 @functools.cache
 def offsets() -> dict[type, int]:
     """Find where each kind of generator keeps its copy of the struct. NumPy does not promise it."""
-    bit_generator, found = np.random.MT19937(0), {}
+    bit_generator, found = MT19937(0), {}
     for kind in HOLDERS:
         holder = kind(bit_generator)
         memory = ctypes.string_at(id(holder), kind.__basicsize__)
@@ -58,7 +62,7 @@ class Tapped:
         self.own = Bitgen(*_struct_of(bit_generator))
         self.tap = Tap(self.own)
         # The raw words of the Mersenne twister have 32 bits.
-        self.raw_bits = 32 if isinstance(bit_generator, np.random.MT19937) else 64
+        self.raw_bits = 32 if isinstance(bit_generator, MT19937) else 64
         self.through = self.tap.bitgen(self.raw_bits)
 
     @contextlib.contextmanager

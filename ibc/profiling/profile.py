@@ -9,7 +9,7 @@ from ibc.core.errors import IbcError, InputError, whole_number
 from ibc.profiling.callers import IMPORT, Caller, Callers, place_of
 from ibc.profiling.counting import SYSTEM, Counting
 from ibc.profiling.profiler import Profiler
-from ibc.profiling.seedings import BEFORE, CLOCK
+from ibc.profiling.seedings import BEFORE, CLOCK, SAVED
 from ibc.profiling.tally import Count, Generators
 from ibc.showing.pages import Facts, Page, Shown, Table, summary
 from ibc.showing.table_cells import count
@@ -170,10 +170,11 @@ class Profile(Shown):
 
     def _provisos(self) -> list[str]:
         """What a verdict of reproducible rests on."""
-        is_older = any(each.generators.seeding.how == BEFORE for each in self._counts)
+        hows = () if self._counting.source else {e.generators.seeding.how for e in self._counts}
         provisos = {
             "the parts that were not seen are seeded": bool(self.unseen),
-            "older generators are in the same state": is_older and not self._counting.source,
+            "older generators are in the same state": BEFORE in hows,
+            "the saved states that it loads are the same": SAVED in hows,
             "its threads draw in the same order": self._tally.shares_between_threads,
         }
         return [text for text, holds in provisos.items() if holds]

@@ -5,7 +5,6 @@ import gc
 import inspect
 import itertools
 import os
-import random
 import sys
 import threading
 import types
@@ -14,16 +13,17 @@ from collections.abc import Iterator
 from typing import Any
 
 from ibc.core.errors import InputError
+from ibc.hooks.listeners import Random
 from ibc.hooks.replacing import Function, Hooks, Row, StandIn, as_its_class_has_it
 from ibc.profiling import numpy_generators, python_generators, unseen
 from ibc.profiling.callers import STARTED_BY
 from ibc.profiling.counting import Counting
 from ibc.profiling.numpy_structs import offsets
+from ibc.sources.byte_streams import urandom
 from ibc.sources.taps import Tap
 from ibc.uncounted.reachable_generators import attributes_of, is_ours
 
-_GENERATORS = (random.Random, *numpy_generators.KINDS)
-_URANDOM = inspect.unwrap(os.urandom)
+_GENERATORS = (Random, *numpy_generators.KINDS)
 _TAKEN = frozenset({types.BuiltinMethodType, types.MethodType})
 _STARTING = threading.Lock()
 
@@ -42,8 +42,9 @@ class _Active:
 
 
 _active = _Active()
-# A child process would repeat its parent's bits, and could not report its own.
 if hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=lambda: _active.unseen.fork() if _active.unseen else None)
+    # A child process would repeat its parent's bits, and could not report its own.
     os.register_at_fork(after_in_child=_active.clear)
 
 
@@ -98,7 +99,7 @@ def _globals_of_kinds(kinds: frozenset[type], own: _Names) -> Iterator[tuple[Any
 def _taken_names(own: _Names) -> Iterator[Row]:
     """Yield hooks for globals that hold a generator's method, as `np.random.rand` does."""
     for owner, name, value in _globals_of_kinds(_TAKEN, own):
-        if value is _URANDOM:
+        if value is urandom:
             yield owner, name, python_generators.PythonGenerators.entropy
         elif issubclass(type(value.__self__), _GENERATORS) and hasattr(
             value.__self__, getattr(value, "__name__", "")
@@ -127,9 +128,10 @@ def _warn(
     original(message, category, level, *rest, **more)
 
 
+_PYTHON_HOOKS = Hooks(python_generators.hooks, _python)
 _HOOKS = (
-    Hooks(lambda: [(warnings, "warn", _warn)], _python),
-    Hooks(lambda: (*python_generators.hooks(), *STARTED_BY.hooks()), _python),
+    _PYTHON_HOOKS,
+    Hooks(lambda: [(warnings, "warn", _warn), *STARTED_BY.hooks()], _python),
     Hooks(numpy_generators.hooks, _numpy),
     Hooks(unseen.hooks, _unseen),
 )
@@ -155,8 +157,8 @@ class Profiler:
             self._unseen, older = unseen.Unseen(self._counting), _all_generators()
             _active.python, _active.numpy, _active.unseen = self._python, self._numpy, self._unseen
         try:
-            self._python.adopt(each for each in older if isinstance(each, random.Random))
-            self._numpy.adopt(each for each in older if not isinstance(each, random.Random))
+            self._python.adopt(each for each in older if isinstance(each, Random))
+            self._numpy.adopt(each for each in older if not isinstance(each, Random))
             for hooks in (*_HOOKS, Hooks(lambda: _taken_names(self._names), _python)):
                 self._hooks.enter_context(hooks)
         except BaseException:
@@ -167,8 +169,8 @@ class Profiler:
         """Bring the tally up to date with all that no hook saw."""
         self._numpy.charge_the_rest()
         self._python.finish()
-        self._counting.finish()
-        self._counting.tally.unseen.update(dict.fromkeys(self._unseen.of_libraries()))
+        mocked = (f"{name}, which a mock has replaced" for name in _PYTHON_HOOKS.skipped)
+        self._counting.tally.unseen |= dict.fromkeys([*self._unseen.of_libraries(), *mocked])
 
     def stop(self) -> None:
         """Put back all that was replaced, also in modules that took a name meanwhile."""

@@ -6,21 +6,21 @@ import random
 import sys
 import weakref
 from collections.abc import Iterable, Iterator
+from random import SystemRandom
 from threading import get_ident
 from typing import Any
 
-from ibc.hooks.listeners import python_hooks
+from ibc.hooks.listeners import GLOBAL, Random, python_hooks
 from ibc.hooks.replacing import Function, Row
 from ibc.profiling.callers import NOWHERE, Caller
 from ibc.profiling.counting import NUMBA, SYSTEM, Counted, Counting
 from ibc.profiling.seedings import BEFORE, PYTHON_SEED_BITS, Seeding, by_the_system, never
 from ibc.sources.taps import DOUBLE_BITS
 
-GLOBAL = getattr(random.random, "__self__")  # noqa: B009
 # The methods that draw through `random` and `getrandbits`.
 METHODS = [
     name
-    for name, value in vars(random.Random).items()
+    for name, value in vars(Random).items()
     if callable(value) and name[0] != "_" and name not in ("seed", "getstate", "setstate")
 ]
 _WORD_BITS = 32
@@ -41,15 +41,18 @@ class PythonGenerators:
     def __init__(self, counting: Counting) -> None:
         self.counting, self.callers = counting, counting.callers
         self._known: dict[int, _Twister] = {}
+        counting.known.append(self._known)
         direct = Seeding("needs no seed", is_repeatable=False)
         self.system = _Twister(SYSTEM, None, direct, counting.new_lock())
 
     def adopt(self, generators: Iterable[random.Random]) -> None:
         """Take on the generators that are older than the profile."""
         for each in generators:
-            if not isinstance(each, random.SystemRandom):
+            if not isinstance(each, SystemRandom):
                 seeding = never(PYTHON_SEED_BITS) if each is GLOBAL else Seeding(BEFORE)
                 self._new(each, NOWHERE, seeding).start = _state_of(each)
+                if self.counting.feed:
+                    each.gauss_next = None  # type: ignore[attr-defined]
 
     def finish(self) -> None:
         """Check that the older generators stand where their counted draws have taken them."""
@@ -68,7 +71,7 @@ class PythonGenerators:
     def _of(self, generator: random.Random) -> _Twister:
         if (own := self._known.get(id(generator))) is not None:
             return own
-        if isinstance(generator, random.SystemRandom):
+        if isinstance(generator, SystemRandom):
             return self.system
         return self._new(generator, self.callers.now(), Seeding("by its own class"))
 
@@ -184,9 +187,9 @@ def _state_of(generator: Any) -> tuple[int, ...]:
 def hooks() -> Iterator[Row]:
     """Yield the hooks whose listener is a `PythonGenerators`."""
     yield from python_hooks(PythonGenerators)
-    yield from ((random.Random, name, PythonGenerators.method) for name in METHODS)
-    yield random.Random, "getstate", PythonGenerators.get_state
-    yield from ((random.SystemRandom, n, PythonGenerators.word) for n in ("random", "getrandbits"))
-    yield random.SystemRandom, "randbytes", PythonGenerators.method
+    yield from ((Random, name, PythonGenerators.method) for name in METHODS)
+    yield Random, "getstate", PythonGenerators.get_state
+    yield from ((SystemRandom, n, PythonGenerators.word) for n in ("random", "getrandbits"))
+    yield SystemRandom, "randbytes", PythonGenerators.method
     for name in {"ssl", "_ssl"} & sys.modules.keys():
         yield sys.modules[name], "RAND_bytes", PythonGenerators.entropy

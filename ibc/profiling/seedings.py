@@ -1,13 +1,13 @@
 """How a generator was seeded, and so whether it gives the same numbers in the next run."""
 
 import linecache
-import numbers
 import re
-import time
 from collections.abc import Hashable
+from time import time
 from typing import Any
 
 import attrs
+import numpy as np
 
 from ibc.core.errors import quoted
 from ibc.profiling.callers import NOWHERE, Caller
@@ -23,16 +23,17 @@ _CLOCK_UNITS = (1, 1e2, 1e3, 1e6, 1e7, 1e9)
 _MODULI = (2**31 - 1, 2**31, 2**32 - 1, 2**32)
 _READS_THE_CLOCK = re.compile(
     r"(seed|Seed|rng|Random|random_state|PCG64|MT19937)\w*\s*[(=][^;]*"
-    r"\b(time|now|utcnow|today|perf_counter|monotonic|getpid)(_ns)?\("
+    r"\b((?<!\.)time|time\.time|now|utcnow|today|perf_counter|monotonic|getpid)(_ns)?\(\)"
 )
-_MOST_STATES = 10_000
+_MOST_STATES, _MOST_PARTS = 10_000, 8
 
 
 @attrs.define(eq=False)
 class Seeding:
     """`how` completes "seeded …". Children and copies of a generator share its seeding.
 
-    `unspent` are the system's bits in the seed, until a draw rests on them.
+    `unspent` are the system's bits in the seed, until a draw rests on them. It `is_replaced` once
+    a generator that had it is given a state, as one from `jumped` is.
     """
 
     how: str
@@ -40,6 +41,7 @@ class Seeding:
     seed: str = ""
     is_repeatable: bool = True
     unspent: int = 0
+    is_replaced: bool = False
 
 
 def by_the_system(caller: Caller, bits: int) -> Seeding:
@@ -53,14 +55,25 @@ def never(bits: int) -> Seeding:
 
 
 BEFORE = "before the profile"
+SAVED = "from a saved state"
 CLOCK = "from the clock or the process number"
+
+
+def _statement_at(file: str, line: int) -> str:
+    """Return a line without its comment, and the next ones until its brackets close."""
+    text = ""
+    for each in linecache.getlines(file)[line - 1 :][:_MOST_PARTS]:
+        text += each.partition("#")[0]
+        if text.count("(") <= text.count(")"):
+            break
+    return text
 
 
 class Seedings:
     """Tells seedings from the seeds and the saved states that generators are given."""
 
     def __init__(self) -> None:
-        self._start = time.time()
+        self._start = time()
         self._clocks: dict[tuple[str, int], bool] = {}
         self._of_states: dict[int, Seeding] = {}
 
@@ -75,25 +88,23 @@ class Seedings:
         return Seeding("with", caller, str(shown) if is_short else quoted(shown))
 
     def _is_the_time(self, seed: Any, caller: Caller) -> bool:
-        text = linecache.getline(caller.file, caller.line).partition("#")[0]
+        text = _statement_at(caller.file, caller.line)
         if _READS_THE_CLOCK.search(text) and not re.search(r"\b(if|or)\b", text):
             return True
-        if not (isinstance(seed, numbers.Real) and 1e6 < seed < 1e20):  # type: ignore[operator]
-            return False
-        value, now = float(seed), time.time() + _CLOCK_SLACK
-        if any(self._start - _CLOCK_SLACK < value / unit < now for unit in _CLOCK_UNITS):
-            return True
-        return any((1000 * now - value) % each < 3000 * _CLOCK_SLACK for each in _MODULI)
+        parts, now = seed[:_MOST_PARTS] if isinstance(seed, list | tuple) else [seed], time()
+        return any(
+            any(self._start - _CLOCK_SLACK < value / e < now + _CLOCK_SLACK for e in _CLOCK_UNITS)
+            or any((1000 * (now + _CLOCK_SLACK) - value) % e < 3000 * _CLOCK_SLACK for e in _MODULI)
+            for value in parts
+            if isinstance(value, int | float | np.integer) and 1e6 < value < 1e20
+        )
 
     def saved(self, state: Hashable, seeding: Seeding) -> None:
         """Remember whose state this is, for a generator that may be given it later."""
-        if not seeding.is_repeatable:
-            self._of_states[hash(state)] = seeding
-            if len(self._of_states) > _MOST_STATES:
-                self._of_states.pop(next(iter(self._of_states)), None)
+        self._of_states[hash(state)] = seeding
+        if len(self._of_states) > _MOST_STATES:
+            self._of_states.pop(next(iter(self._of_states)), None)
 
     def of_state(self, state: Hashable, caller: Caller) -> Seeding:
         """Describe a saved state that a generator is given, as a copy is."""
-        return self._of_states.get(hash(state)) or Seeding(
-            "as a copy, or from a saved state", caller
-        )
+        return self._of_states.get(hash(state)) or Seeding(SAVED, caller)

@@ -22,7 +22,7 @@ _LIBRARIES = (
     *("xgboost", "lightgbm", "catboost", "cv2", "faiss", "polars", "duckdb", "rustworkx"),
     *("nacl", "QuantLib", "mpi4py", "ray", "rpy2"),
 )
-_STARTING = ("system", "fork", "forkpty", "posix_spawn", "posix_spawnp")
+_STARTING = ("system", "posix_spawn", "posix_spawnp")
 _DEVICES = ("/dev/urandom", "/dev/random", "/dev/hwrng")
 _C_GENERATORS = ("rand", "getentropy")
 
@@ -53,6 +53,12 @@ class Unseen:
         self._counting.tally.has_children |= self._note("a child process, started")
         return original(*arguments, **more)
 
+    def fork(self) -> None:
+        """The process is about to fork, so a child gets each generator that there is."""
+        self.process(bool)
+        for own in [each for known in self._counting.known for each in list(known.values())]:
+            self._counting.tally.hand_on(own.seeding)
+
     def opened(self, original: Function, /, *arguments: Any, **more: Any) -> Any:
         """A file is opened."""
         path = arguments[0] if arguments else more.get("file", more.get("path"))
@@ -79,11 +85,14 @@ class Unseen:
 
     def of_libraries(self) -> Iterator[str]:
         """Yield a phrase for each library that is loaded, and may have drawn."""
+        is_parallel = getattr(sys.modules.get("numba.np.ufunc.parallel"), "_is_initialized", 0)
+        if is_parallel and self._counting.feed and self._counting.has_compiled_draws:
+            self._counting.tally.shares_between_threads = True
         # If numba was loaded since, it asked the system for a seed when it first drew.
-        if self._numba is not None:
-            is_parallel = getattr(sys.modules.get("numba.np.ufunc.parallel"), "_is_initialized", 0)
-            if self.has_threads or is_parallel or _numba_state() != self._numba:
-                yield NUMBA
+        if self._numba is not None and (
+            self.has_threads or is_parallel or _numba_state() != self._numba
+        ):
+            yield NUMBA
         for name in _LIBRARIES:
             if name in sys.modules:
                 yield f"{name}, which is loaded and has generators of its own"

@@ -4,12 +4,13 @@ A stream charges nothing. `BitSource` hands its bits out and counts them.
 """
 
 import bisect
+import importlib
+import os
 import shutil
 import tempfile
 import threading
 import weakref
-from collections.abc import Iterable
-from os import urandom  # taken now, so that a profile does not take it for a draw
+from collections.abc import Callable, Iterable
 from typing import IO, Protocol
 
 import attrs
@@ -21,6 +22,8 @@ from ibc.core.errors import LimitError
 Bytes = NDArray[np.uint8]
 
 _SPOOL_CHUNK = 1 << 20
+# This is os.urandom itself, and neither a profile's hook nor a mock.
+urandom: Callable[[int], bytes] = importlib.import_module(os.name).urandom
 # Threads must not get the same bits. One lock serves all sources, so that they can be pickled.
 LOCK = threading.RLock()
 

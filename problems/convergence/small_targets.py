@@ -44,7 +44,7 @@ class _Search:
         """Return a margin at each breakpoint, over its larger change in the steps beside that."""
         values = self._along(margin)
         changes = np.pad(abs(np.diff(values)), ((0, 0), (1, 1)))
-        return np.asarray(abs(values) / np.maximum(changes[:, 1:], changes[:, :-1]))
+        return np.asarray(abs(values) / np.fmax(changes[:, 1:], changes[:, :-1]))
 
     def _usual_value(self, steps: Floats, holds: Any) -> bool | None:
         """Return the value that a condition nearly always has near its boundary, if it has one."""

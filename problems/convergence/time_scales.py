@@ -59,7 +59,8 @@ def _following_level(part: Expression, at: Mapping[str, float], speeds: Mapping[
     """
 
     def values(shares: Floats) -> Floats:
-        moving = {name: at[name] + speed * shares for name, speed in speeds.items()}
+        with np.errstate(all="ignore"):
+            moving = {name: at[name] + speed * shares for name, speed in speeds.items()}
         with np.errstate(all="ignore"):
             found = evaluate(part, {**at, **moving})
         return np.where(np.isfinite(found), found, 0.0)

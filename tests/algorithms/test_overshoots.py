@@ -232,6 +232,12 @@ def test_a_barrier_on_dates_that_no_grid_has_withholds_convergence():
                 ("pathmin(x^2 + y^2) < 1e-6", "t >= 4"),
             )
         ),
+        (scalar("stopped()", 0, "sqrt(x)", 0.5, stop="x <= 0"), False),
+        (
+            scalar("final(x) >= 1", 0, "sqrt(x*(1 - x))", 0.3, horizon=12, stop="x <= 0 or x >= 1"),
+            False,
+        ),
+        (scalar("final(t)", "-sqrt(x)", 0.2, 1, horizon=6, stop="x <= 0"), False),
         (pair(f="pathmax(y/x) > 2", x0=[1, 0]), False),
         (scalar("stopped()", stop="x >= 1 and t > 0.97"), False),
         (scalar("pathmax(max(x - 1, 0)) > 0"), False),
@@ -261,8 +267,12 @@ def test_a_thin_band_withholds_convergence():
     ("drift", "noise", "x0", "barrier", "is_singular"),
     [
         ("0.5/x", 1, 0.3, 0, True),
-        ("0.5/x", 1, 0.3, 0.1, False),
+        ("0.5/x", 1, 2.5, 2, False),
         ("-0.5/x", 1, 0.3, 0, False),
+        ("0.01/x", 1, 0.3, 0, False),
+        ("0.5/x", 1, 0.3, 1e-5, True),
+        ("0.5/x - x", 1, 0.2, -9, True),
+        (1e-8, "sqrt(max(x, 0))", 0.3, 0, False),
         ("0.04 - x", "0.27*sqrt(max(x, 0))", 0.04, 0, True),
         ("0.04 - x", "0.27*sqrt(max(x, 0))", 0.04, 0.01, False),
         ("x", "sqrt(max(x, 0))", 0.3, 0, False),
@@ -277,6 +287,11 @@ def test_a_barrier_that_the_drift_may_just_hold_paths_off_is_found(
         assert traits_of(problem).overshoot(0, 10).is_singular == is_singular
 
 
+def test_a_stop_well_short_of_a_pole_keeps_paths_from_it():
+    problem = scalar("stopped()", "0.5/x", 1, 0.3, stop="x <= 0.1")
+    assert not traits_of(problem).overshoot(0, 10).is_singular
+
+
 def test_a_barrier_at_a_pole_draws_a_warning():
-    with pytest.warns(IbcWarning, match="has a pole, or their noise vanishes"):
+    with pytest.warns(IbcWarning, match="has a pole or their noise vanishes"):
         estimate(scalar("stopped()", "0.5/x", 1, 1, stop="x <= 0"), 0.03, fast=True)

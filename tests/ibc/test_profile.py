@@ -3,6 +3,7 @@
 import builtins
 import concurrent.futures
 import contextlib
+import contextvars
 import copy
 import ctypes
 import datetime
@@ -22,6 +23,7 @@ import uuid
 import warnings
 from os import urandom
 from random import random as taken_random
+from unittest import mock
 
 import networkx as nx
 import numba
@@ -287,6 +289,14 @@ SEEDINGS = [
     (lambda: np.random.RandomState(milliseconds()).rand(), 0),
     (lambda: random.Random(str(datetime.datetime.now())).random(), 0),
     (lambda: random.Random(7 if True else time.time()).random(), None),
+    (lambda: np.random.default_rng([1, milliseconds()]).random(), 0),
+    (
+        lambda: np.random.default_rng(
+            os.getpid(),
+        ).random(),
+        0,
+    ),
+    (lambda: random.Random(datetime.time().hour).random(), None),
     (lambda: (os.urandom(2), urandom(1)), 24),
     (lambda: (secrets.randbits(5), secrets.token_bytes(1), random.SystemRandom().random()), 66),
     (lambda: uuid.uuid4(), 128),
@@ -380,7 +390,7 @@ def test_threads_are_counted_and_never_get_the_same_bits(seed):
         ):
             random.seed(0)
             values = {each for values in pool.map(job, range(12)) for each in values}
-            pool.submit(shared.random, 7).result(), (line := here())
+            pool.submit(contextvars.copy_context().run, shared.random, 7).result(), (line := here())
     finally:
         sys.setswitchinterval(interval)
     assert (len(values), found.bits) == (12 * 3200, 53 * (12 * 3200 + 7))
@@ -448,6 +458,49 @@ def test_all_is_put_back_also_after_an_error_and_under_a_run(monkeypatch):
         np.random.default_rng(1).random(),
         random.Random(1).random(),
     )
+
+
+def test_a_mock_that_outlives_a_profile_leaves_no_hook_to_count_twice():
+    before = os.urandom
+    with pytest.MonkeyPatch.context() as patch, profile():
+        patch.setattr(os, "urandom", bytes)
+    with profile() as found:
+        os.urandom(1)
+    assert (found.bits, os.urandom is before) == (8, True)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        *("builtins.open", "os.urandom", "random.random", "random.Random", "random.Random.random"),
+        *("time.time", "subprocess.Popen", "numpy.random.Generator", "numpy.random.rand"),
+    ],
+)
+def test_a_mock_that_is_there_first_is_left_alone(name):
+    with mock.patch(name) as mocked:
+        with profile() as found:
+            np.random.default_rng(1234567890).random()
+        assert (found.bits, mocked.call_count) == (53, 0)
+
+
+def test_an_older_state_or_normal_number_does_not_pass_for_reproducible():
+    def fed():
+        np.random.seed(), np.random.randn(), random.seed(), random.gauss()
+        with profile(BitSource.from_seed(1)):
+            return np.random.randn(), random.gauss()
+
+    assert fed() == fed()
+    state = np.random.get_state()
+    with profile() as found:
+        np.random.set_state(state), np.random.rand()
+    assert "only if the saved states that it loads are the same" in str(found)
+
+
+def test_filler_is_not_counted_where_a_tape_ends_under_compiled_code():
+    found, urn = profile(BitSource.from_bits("01" * 100)), sampling.DiscreteAliasUrn
+    with pytest.warns(IbcWarning, match="filler"), pytest.raises(TapeTooShortError), found:
+        urn([1, 2], random_state=np.random.default_rng()).rvs(99), (line := here())
+    assert (found.bits, f"test_profile.py:{line}" in str(found).splitlines()[-1]) == (159, True)
 
 
 def test_one_profile_runs_at_a_time_and_once():
@@ -520,6 +573,7 @@ def test_a_total_never_looks_whole_if_something_was_not_seen(program, phrase, mo
 def test_an_unseeded_generator_that_child_processes_may_use_is_a_cause(seed, hand_on):
     with profile(seed and BitSource.from_seed(seed)) as found:
         hand_on(np.random.default_rng(1)), pickle.loads(pickle.dumps(np.random.RandomState(1)))
+        pickle.dumps(np.random.PCG64(1).jumped())
         hand_on(np.random.default_rng()), (line := here())
         subprocess.run([sys.executable, "-S", "-c", ""])
     assert [each["line"] for each in found.causes] == [line]

@@ -90,11 +90,12 @@ def test_a_program_gets_its_report_however_it_ends(ending, code, profiled):
 
 @posix
 def test_a_forked_child_is_named_and_neither_reports_nor_repeats_the_sources_bits(profiled):
-    script = "import os, random\nos.fork() and os.wait()\nprint(random.random())"
+    script = "import os, random; r = random.Random()\nos.fork() and os.wait()\nprint(r.random())"
     outcome, found = profiled("--seed", 1, "script.py", script=script)
     assert outcome.out.split().count(str(BitSource.from_seed(1).as_random().random())) == 1
     assert (len(outcome.out.split()), outcome.err.count("reproducible")) == (2, 1)
     assert found["unseen"] == ["a child process, started at script.py:2"]
+    assert [each["line"] for each in found["causes"]] == [1]
 
 
 @pytest.mark.parametrize("draw", ["1.0", "np.random.rand()"])

@@ -98,10 +98,10 @@ def _of_the_overshoot(search: Search) -> Iterator[str]:
         )
     elif found.is_singular:
         yield (
-            "distrust the Euler bias: at a barrier, the drift that holds paths off it has a pole, "
-            "or their noise vanishes. The grid's paths cross it too often, and that may fade too "
-            "slowly to show. Move the barrier a little off that point, and see whether the answer "
-            "settles as you move it back."
+            "distrust the estimate: the grid's paths cross a point that the drift holds true paths "
+            "off, where it has a pole or their noise vanishes. That error may fade too slowly to "
+            "show. Write the equation without that point, as with coordinates in the place of a "
+            "radius, or keep the barrier several steps away from it."
         )
     elif found.if_on_a_barrier > allowed:
         yield (
