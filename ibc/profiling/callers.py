@@ -50,6 +50,7 @@ class Callers:
         self._own, self.default = own, NOWHERE
         # By the id of a code object: its flags or None if it is the user's, its name, and itself.
         self._codes: dict[int, tuple[int | None, str, CodeType]] = {}
+        self._kept: dict[int, CodeType] = {}
 
     def with_own(self, frame: FrameType) -> Caller:
         """Take the frame's file for the user's, unless it is ours, and return its place."""
@@ -75,6 +76,12 @@ class Callers:
             function, through, frame = name or function, through | flags, frame.f_back
         start = STARTED_BY.get() or self.default
         return Caller(start.file, start.line, start.function or function, through)
+
+    def is_the_users(self, code: CodeType) -> bool:
+        """Say so of code that `now` has met. It is then kept, so that its id stays its own."""
+        if self._codes.get(id(code), (0,))[0] is None and len(self._kept) < _MOST_CODES:
+            self._kept[id(code)] = code
+        return id(code) in self._kept
 
     def _described(self, frame: FrameType) -> tuple[int | None, str, CodeType]:
         if len(self._codes) > _MOST_CODES:

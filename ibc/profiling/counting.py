@@ -1,6 +1,7 @@
 """Carry out a program's call of a generator: count its bits, feed it, and hold it to its limit."""
 
 import math
+import sys
 import threading
 from collections.abc import Callable, Mapping
 from threading import get_ident
@@ -17,7 +18,7 @@ from ibc.model.oracle import NO_ORACLE
 from ibc.profiling.callers import IMPORT, LIBRARY, NOWHERE, Caller, Callers, place_of
 from ibc.profiling.numpy_structs import Tapped
 from ibc.profiling.seedings import Seeding, Seedings
-from ibc.profiling.tally import Generators, Tally
+from ibc.profiling.tally import Count, Generators, Tally
 from ibc.sources.bit_source import BitSource
 from ibc.sources.byte_streams import LOCK
 from ibc.sources.numpy_feed import Feed
@@ -26,6 +27,7 @@ SYSTEM = "os.urandom"
 NUMBA = "numba's own generator"
 # A library that draws an integer up to this, or a larger one, is taken to draw a seed.
 _SEED_RANGE = 2**31 - 1
+_MOST_SITES = 1000
 _INTEGERS = {"randint", "integers", "randrange"}
 
 
@@ -49,10 +51,12 @@ class Counted:
         self.tapped: Tapped | None = None
         self.entry: Generators | None = None
         self.handed_on = NOWHERE
+        # The counts of the user's instructions that call it directly.
+        self.sites: dict[Any, Count] = {}
 
     def reseed(self, seeding: Seeding) -> None:
         """Note a new seed or state."""
-        self.seeding, self.entry = seeding, None
+        self.seeding, self.entry, self.sites = seeding, None, {}
 
 
 class Counting:
@@ -90,28 +94,66 @@ class Counting:
         """Make a call that draws from one generator, and charge it to the user's line."""
         if own.busy_in == (thread := get_ident()):
             return function(*arguments, **more)
-        caller, feed = self.callers.now(4), self.feed
-        if caller.through:
+        # The frames before that are the hook's, and its stand-in's.
+        frame = sys._getframe(2).f_back
+        site = frame and (id(frame.f_code), frame.f_lasti, method, thread)
+        if known := own.sites.get(site):
+            caller, feed = known.caller, self.feed
+        else:
+            caller, feed = self.callers.now(4), self.feed
             self._note_a_seed(caller, method, arguments, more)
-            feed = None if _is_incidental(own, caller) else feed
+            feed = None if caller.through and _is_incidental(own, caller) else feed
         with own.lock:
             if own.counter.count != own.charged:
                 self.charge_the_rest(own)
             try:
                 own.busy_in, own.is_fed = thread, feed is not None
                 if self.feed is None or own.tapped is None:
-                    return function(*arguments, **more)
-                with feed or own.tapped.on_its_own():
-                    return function(*arguments, **more)
-            except (BudgetError, TapeTooShortError) as error:
-                if self.source is None or feed is None:
-                    raise
-                own.counter.count += self.source._bits - self._fed  # a word's first bits are paid
-                self._stop(caller, error)
-            finally:
+                    found = function(*arguments, **more)
+                else:
+                    with feed or own.tapped.on_its_own():
+                        found = function(*arguments, **more)
+            except BaseException as error:
                 own.busy_in = 0
-                if not self._charge(own, caller, method, thread):
-                    self._stop(caller, None)
+                self._charge_a_failed_call(own, caller, method, error)
+                raise
+            own.busy_in = 0
+            if known:
+                # A line that draws again changes nothing but the counts.
+                bits, own.charged, tally = (
+                    own.counter.count - own.charged,
+                    own.counter.count,
+                    self.tally,
+                )
+                known.calls += 1
+                known.bits += bits
+                tally.bits += bits
+                tally.entropy_bits += bits * (self.is_entropy if feed else own.kind == SYSTEM)
+                self._fed += bits * own.is_fed
+            elif not self._charge(own, caller, method, thread):
+                self._stop(caller, None)
+            elif frame and self.max_bits == math.inf and self.callers.is_the_users(frame.f_code):
+                self._remember(own, site, (caller, method, own.entry))
+        return found
+
+    def _remember(self, own: Counted, site: Any, key: Any) -> None:
+        if (
+            (count := self.tally.counts.get(key))
+            and count.bits
+            and (own.is_fed or not own.seeding.unspent)
+        ):
+            if len(own.sites) > _MOST_SITES:
+                own.sites.clear()
+            own.sites[site] = count
+
+    def _charge_a_failed_call(
+        self, own: Counted, caller: Caller, method: str, error: BaseException
+    ) -> None:
+        is_refused = own.is_fed and isinstance(error, BudgetError | TapeTooShortError)
+        if is_refused and self.source:
+            own.counter.count += self.source._bits - self._fed  # a word's first bits are paid
+        if not self._charge(own, caller, method, get_ident()) or is_refused:
+            self._stop(caller, error if is_refused and isinstance(error, IbcError) else None)
 
     def charge_the_rest(self, own: Counted) -> None:
         """Charge what was drawn past all hooks, to the line that last handed the generator on."""

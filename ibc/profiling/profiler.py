@@ -60,9 +60,10 @@ def _unseen() -> object:
     return _active.unseen
 
 
-def _forget(key: int) -> None:
-    if _active.numpy:
-        _active.numpy.forget(key)
+def _forget(key: int, active: _Active = _active) -> None:
+    """Generators die as Python shuts down too, when this module has lost its globals."""
+    if active.numpy:
+        active.numpy.forget(key)
 
 
 def _subclasses(kind: type) -> Iterator[type]:

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ibc.expressions.algebra import apply
+from ibc.expressions.algebra import ZERO, apply
 from ibc.expressions.numeric import evaluate
 from ibc.expressions.tree import Expression, Name, names_in, rewrite, substitute, walk
 from problems.convergence.branches import innermost_tests, margin_of
@@ -74,7 +74,10 @@ class _Search:
         read, margin = self._f.read(self._paths), margin_of(test)
         moving = substitute(margin, {name: self._f.by_name[name].expression})
         decisive = abs(self._along(moving) - evaluate(margin, read)[:, None]).argmin(axis=1)
-        steps = self._steps_away(moving)[range(len(decisive)), decisive]
+        there = range(len(decisive)), decisive
+        steps = self._steps_away(moving)[there]
+        if np.count_nonzero(self._along(self._f.stop or ZERO)[there][steps < 1]) > len(steps) / 100:
+            return 0  # the stop ends paths at this very barrier, and so all lie just beyond it
         if (usual := self._usual_value(steps, evaluate(test, read))) is None:
             return 0
         switched = apply("where", Name("near"), int(not usual), test)

@@ -257,6 +257,11 @@ def test_a_band_that_every_grid_steps_over_is_found(problem, is_thin):
     assert found > 0.02 if is_thin else found < 0.002
 
 
+def test_paths_that_the_stop_ends_just_beyond_a_barrier_are_no_small_set():
+    problem = scalar("pathmax(x) >= 1", stop="abs(x) >= 1", horizon=8)
+    assert traits_of(problem).overshoot(7, 9) == Overshoot()
+
+
 def test_a_thin_band_withholds_convergence():
     problem = scalar("stopped()", stop="abs(x - 1) < 1e-7 or x <= -1")
     with pytest.warns(IbcWarning, match="waits for a thin band"):

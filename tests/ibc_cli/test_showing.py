@@ -130,7 +130,7 @@ def test_so_do_a_replay_an_audit_and_an_analysis(ibc, tmp_path):
     assert str(replay(record).result).splitlines()[:5] == str(estimate(CALL, 0.5)).splitlines()[:5]
     code.write_text("def die(source):\n    return source.below(6)\n")
     audit = run(lambda source: source.below(6), BitSource.from_seed(0))
-    assert lines(str(audit)) == lines(ibc("audit", f"{code}:die").out)[2:]
+    assert lines(str(audit)) == lines(ibc("audit", f"{code}:die").out)[6:]  # after its lines
     assert audit.to_dict().items() <= ibc("audit", f"{code}:die", "--json").json.items()
     analysis = analyse(lambda source: source.below(6))
     assert lines(str(analysis))[1:] == lines(ibc("analyse", f"{code}:die").out)[1:]
