@@ -252,6 +252,25 @@ def test_lines_have_their_calls_and_functions_with_the_largest_first():
     assert "networkx.gnp_random_graph" in found._repr_html_()
 
 
+@pytest.mark.parametrize("fed", [None, BitSource.from_entropy])
+def test_a_line_that_draws_again_is_counted_as_one_that_draws_once(fed):
+    def counts(max_bits):
+        with profile(fed and fed(), max_bits=max_bits) as found:
+            for k in range(9):
+                if k % 4 == 0:
+                    random.seed(None if k == 4 else k)
+                for draw in (random.random, np.random.rand):
+                    draw()
+                os.urandom(k + 1)
+        return found.to_dict()
+
+    # With a limit, each call takes the long way.
+    found = counts(None)
+    assert found == counts(10**9)
+    assert [(e["calls"], e["bits"]) for e in found["lines"]] == [(9, 477), (9, 477), (9, 360)]
+    assert found["entropy_bits"] == (found["bits"] if fed else 360 + 128 + 624 * 32)
+
+
 def restored(get, seed, put, draw):
     state = get()
     seed(1)
