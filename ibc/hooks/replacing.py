@@ -125,7 +125,9 @@ class _Slot:
 
 
 def _is_a_mock(value: object) -> bool:
-    return not hasattr(value, "__name__") and not hasattr(type(value), "__set__")
+    is_named = isinstance(getattr(value, "__name__", None), str)
+    is_of_unittest = hasattr(type(value), "assert_called")
+    return is_of_unittest or not (is_named or hasattr(type(value), "__set__"))
 
 
 _slots: dict[tuple[int, str], _Slot] = {}

@@ -3,7 +3,7 @@
 import linecache
 import re
 from collections.abc import Hashable
-from time import time
+from time import time_ns  # tests often have a mock in the place of time.time
 from typing import Any
 
 import attrs
@@ -18,6 +18,7 @@ PYTHON_SEED_BITS = 624 * 32
 
 # A seed is read from the clock if it lies within the profile's time, give or take these seconds.
 _CLOCK_SLACK = 2
+_RECENT = 60
 _CLOCK_UNITS = (1, 1e2, 1e3, 1e6, 1e7, 1e9)
 # Milliseconds are often cut down by one of these, since NumPy's older seeds have 32 bits.
 _MODULI = (2**31 - 1, 2**31, 2**32 - 1, 2**32)
@@ -73,29 +74,31 @@ class Seedings:
     """Tells seedings from the seeds and the saved states that generators are given."""
 
     def __init__(self) -> None:
-        self._start = time()
+        self._start = time_ns() / 1e9 - _CLOCK_SLACK
+        # For each line that gives seeds, whether its text reads the clock.
         self._clocks: dict[tuple[str, int], bool] = {}
         self._of_states: dict[int, Seeding] = {}
 
     def of_seed(self, seed: Any, caller: Caller) -> Seeding:
         """Describe a seed that the program gave."""
-        if caller[:2] not in self._clocks:  # a line is judged by its first seed
-            self._clocks[caller[:2]] = self._is_the_time(seed, caller)
-        if self._clocks[caller[:2]]:
+        if is_first := caller[:2] not in self._clocks:
+            text = _statement_at(caller.file, caller.line)
+            is_certain = not re.search(r"\b(if|or)\b", text)
+            self._clocks[caller[:2]] = is_certain and bool(_READS_THE_CLOCK.search(text))
+        if self._clocks[caller[:2]] or self._is_the_time(seed, is_first):
             return Seeding(CLOCK, caller, is_repeatable=False)
         shown = seed.tolist() if hasattr(seed, "tolist") else seed
         is_short = isinstance(shown, int) and shown.bit_length() <= NUMPY_SEED_BITS
         return Seeding("with", caller, str(shown) if is_short else quoted(shown))
 
-    def _is_the_time(self, seed: Any, caller: Caller) -> bool:
-        text = _statement_at(caller.file, caller.line)
-        if _READS_THE_CLOCK.search(text) and not re.search(r"\b(if|or)\b", text):
-            return True
-        parts, now = seed[:_MOST_PARTS] if isinstance(seed, list | tuple) else [seed], time()
+    def _is_the_time(self, seed: Any, is_first: bool) -> bool:
+        """A line's later seeds get a narrower test, or one of a million would pass by chance."""
+        now = time_ns() / 1e9 + _CLOCK_SLACK
+        start = self._start if is_first else max(self._start, now - _RECENT)
         return any(
-            any(self._start - _CLOCK_SLACK < value / e < now + _CLOCK_SLACK for e in _CLOCK_UNITS)
-            or any((1000 * (now + _CLOCK_SLACK) - value) % e < 3000 * _CLOCK_SLACK for e in _MODULI)
-            for value in parts
+            any(start < value / unit < now for unit in _CLOCK_UNITS)
+            or any((1000 * now - value) % e < 3000 * _CLOCK_SLACK for e in _MODULI * is_first)
+            for value in (seed[:_MOST_PARTS] if isinstance(seed, list | tuple) else [seed])
             if isinstance(value, int | float | np.integer) and 1e6 < value < 1e20
         )
 

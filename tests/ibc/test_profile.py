@@ -283,6 +283,10 @@ def reseeded(generator, *seed):
     return generator
 
 
+def present():
+    return int(time.time())
+
+
 def milliseconds():
     return int(1000 * time.time()) % 2**32
 
@@ -316,6 +320,7 @@ SEEDINGS = [
         0,
     ),
     (lambda: random.Random(datetime.time().hour).random(), None),
+    (lambda: [random.Random(seed).random() for seed in (42, present())], 0),
     (lambda: (os.urandom(2), urandom(1)), 24),
     (lambda: (secrets.randbits(5), secrets.token_bytes(1), random.SystemRandom().random()), 66),
     (lambda: uuid.uuid4(), 128),
@@ -496,7 +501,7 @@ def test_a_mock_that_outlives_a_profile_leaves_no_hook_to_count_twice():
     ],
 )
 def test_a_mock_that_is_there_first_is_left_alone(name):
-    with mock.patch(name) as mocked:
+    with mock.patch(name, mock.mock_open() if "open" in name else mock.MagicMock()) as mocked:
         with profile() as found:
             np.random.default_rng(1234567890).random()
         assert (found.bits, mocked.call_count) == (53, 0)
