@@ -23,7 +23,7 @@ _HALVINGS = 52
 _ROUNDING = 2.0**-38
 # A coefficient vanishes if it is below this share of its size a step before. A root of a rounding
 # error is about 1e-8.
-VANISHED = 1e-5
+_VANISHED = 1e-5
 _MOST_ABSORBING = 16
 
 
@@ -64,7 +64,7 @@ def crossings_of(holds: Callable[[Floats, Any], Floats], paths: Floats, step: fl
 def _is_a_floor(node: Expression) -> bool:
     """Say whether it keeps a value just off 0, as max(x, 1e-12) does. The noise then stays."""
     parts = node.arguments if isinstance(node, Call) and node.function == "max" else ()
-    return any(isinstance(each, Number) and 0 < each.value < VANISHED for each in parts)
+    return any(isinstance(each, Number) and 0 < each.value < _VANISHED for each in parts)
 
 
 @functools.lru_cache(maxsize=8)
@@ -95,7 +95,7 @@ def absorbed(
         found = crossings_of(Stop(apply("<=" if side > 0 else ">=", margin, 0)), paths, step)
         last, there = (states_at(paths, e) for e in (found.breakpoints - 1, found.places))
         sizes = [abs(values_at(own, x, found.places * step)) @ over_a_step for x in (last, there)]
-        stays = (sizes[1] < VANISHED * sizes[0]) & (found.breakpoints < before)
+        stays = (sizes[1] < _VANISHED * sizes[0]) & (found.breakpoints < before)
         later = stays[:, None] & (points >= found.breakpoints[:, None])
         move = states_at(paths, found.breakpoints) - last
         held[..., i] = np.where(later, there[:, i, None], held[..., i])

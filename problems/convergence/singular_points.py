@@ -6,26 +6,29 @@ A grid's paths cross it too often, and that bias may fall at any rate, however s
 
 import numpy as np
 
-from ibc.expressions.algebra import ZERO, apply
+from ibc.expressions.algebra import ZERO, apply, derivative
 from ibc.expressions.numeric import Plan
 from ibc.expressions.tree import Call, Expression, Number, names_in, substitute, walk
-from problems.convergence.boundaries import VANISHED, crossings_of, states_at
+from problems.convergence.boundaries import crossings_of, states_at
 from problems.convergence.branches import innermost_tests, margin_of
+from problems.convergence.coarse_grid_risks import is_linear
 from problems.convergence.trial_paths import FEW_PATHS, TrialPaths
-from problems.formulas.form_checks import is_positive, states_in, vanishing_roots
+from problems.formulas.coefficients import Coefficients
+from problems.formulas.form_checks import is_positive, states_in
 from problems.formulas.functional import Stop
-from problems.formulas.names import values_at
+from problems.formulas.names import Floats, state_name, values_at
 from problems.formulas.sde_formulas import Formulas
 
 _MOST_POINTS = 12
-# The drift matters if drift × distance / noise² passes this. At 1/2 it keeps all true paths off.
-_STRONG = 0.1
+# The drift matters if drift × distance / noise² passes _STRONG, at the share _NEAR of the distance
+# from the last breakpoint. At 1/2 it keeps all true paths off.
+_STRONG, _NEAR = 0.1, 0.003
 # A path that stops within this share of a step before the point counts as reaching it.
 _SAME_PLACE = 0.02
 
 
 def margins_to_try(formulas: Formulas) -> list[Expression]:
-    """Return the drift's divisors, and the margins of barriers if some noise may vanish."""
+    """Return the drift's divisors, and the margins of barriers unless the equation is linear."""
     f = formulas.functional
     extremes = {name: each.expression for name, each in f.by_name.items() if each.is_extreme}
     parts = [*extremes.values(), *([f.stop] if f.stop else [])]
@@ -35,12 +38,22 @@ def margins_to_try(formulas: Formulas) -> list[Expression]:
         if len(names_in(test)) == 1 and names_in(test) <= extremes.keys()
     ]
     tests = [test for part in parts for test in innermost_tests(part)]
-    found = [*map(margin_of, tests)] if vanishing_roots(formulas.coefficients.entries) else []
+    found = [*map(margin_of, tests)] if not is_linear(formulas) else []
     for node in walk(*formulas.coefficients.a):
         match node:
             case Call("/", (_, below)) | Call("^", (below, Number(-1))) if not is_positive(below):
                 found.append(below)
+            case Call("tan", (angle,)):
+                found.append(apply("cos", angle))
     return [*dict.fromkeys(filter(states_in, found))][:_MOST_POINTS]
+
+
+def _strengths(coefficients: Coefficients, margin: Expression, x: Floats, times: Floats) -> Floats:
+    """Return margin × its drift / its noise², which falls to 0 towards an ordinary barrier."""
+    slopes = Plan(derivative(margin, state_name(i)) for i in range(x.shape[1]))
+    gradient, (a, b) = values_at(slopes, x, times), coefficients.both(x, times)
+    drift, noise = (gradient * a).sum(axis=1), (gradient[..., None] * b).sum(axis=1)
+    return np.asarray(values_at(Plan([margin]), x, times)[:, 0] * drift / (noise**2).sum(axis=1))
 
 
 def crosses_a_singular_point(formulas: Formulas, trial: TrialPaths) -> bool:
@@ -49,25 +62,14 @@ def crosses_a_singular_point(formulas: Formulas, trial: TrialPaths) -> bool:
     step = formulas.functional.horizon / 2**trial.finest
     ends = crossings_of(Stop(formulas.functional.stop or ZERO), paths, step).places
     for margin in margins_to_try(formulas):
-        own, rows = Plan([margin]), [int(name[1:]) for name in states_in(margin)]
-        side = np.sign(values_at(own, paths[:1, 0], 0)[0, 0])
+        side = values_at(Plan([margin]), paths[:1, 0], 0)[0, 0]
         found = crossings_of(Stop(apply("<=" if side > 0 else ">=", margin, 0)), paths, step)
         crosses = (found.breakpoints > 0) & (found.breakpoints < paths.shape[1])
         crosses &= found.places < ends + _SAME_PLACE
         if crosses.sum() < FEW_PATHS:
             continue
-        times = found.places * step
-        last, there = (states_at(paths, e) for e in (found.breakpoints - 1, found.places))
-        (a, b), (a_there, b_there) = (coefficients.both(x, times) for x in (last, there))
-        drift, drift_there, noise, noise_there = (
-            abs(each[:, rows]).reshape(len(paths), -1).sum(axis=1)
-            for each in (a, a_there, b, b_there)
-        )
-        change = values_at(own, last + VANISHED * step * a, times) - values_at(own, last, times)
-        has_a_pole = ~(VANISHED * drift_there < drift)
-        is_quiet = ~(noise_there > VANISHED * noise) & (drift_there > drift / 10)
-        distance = abs(last - there)[:, rows].sum(axis=1)
-        holds_off = (side * change[:, 0] > 0) & (drift * distance > _STRONG * noise**2)
-        if (crosses & holds_off & (has_a_pole | is_quiet)).sum() >= FEW_PATHS:
+        places = found.places - _NEAR * (found.places - found.breakpoints + 1)
+        strengths = _strengths(coefficients, margin, states_at(paths, places), places * step)
+        if (crosses & np.isfinite(strengths) & (strengths > _STRONG)).sum() >= FEW_PATHS:
             return True
     return False
