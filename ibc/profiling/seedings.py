@@ -1,9 +1,10 @@
 """How a generator was seeded, and so whether it gives the same numbers in the next run."""
 
+import collections
+import importlib
 import linecache
 import re
 from collections.abc import Hashable
-from time import time_ns  # tests often have a mock in the place of time.time
 from typing import Any
 
 import attrs
@@ -18,7 +19,8 @@ PYTHON_SEED_BITS = 624 * 32
 
 # A seed is read from the clock if it lies within the profile's time, give or take these seconds.
 _CLOCK_SLACK = 2
-_RECENT = 60
+_RECENT, _FIRST_SEEDS = 60, 100
+_DATETIME = importlib.import_module("_datetime").datetime
 _CLOCK_UNITS = (1, 1e2, 1e3, 1e6, 1e7, 1e9)
 # Milliseconds are often cut down by one of these, since NumPy's older seeds have 32 bits.
 _MODULI = (2**31 - 1, 2**31, 2**32 - 1, 2**32)
@@ -60,6 +62,11 @@ SAVED = "from a saved state"
 CLOCK = "from the clock or the process number"
 
 
+def _now() -> float:
+    """Read the clock where no test is likely to have put a mock."""
+    return float(_DATETIME.now().timestamp())
+
+
 def _statement_at(file: str, line: int) -> str:
     """Return a line without its comment, and the next ones until its brackets close."""
     text = ""
@@ -74,30 +81,33 @@ class Seedings:
     """Tells seedings from the seeds and the saved states that generators are given."""
 
     def __init__(self) -> None:
-        self._start = time_ns() / 1e9 - _CLOCK_SLACK
+        self._start = _now() - _CLOCK_SLACK
         # For each line that gives seeds, whether its text reads the clock.
         self._clocks: dict[tuple[str, int], bool] = {}
+        self._seeds = collections.Counter[tuple[str, int]]()
         self._of_states: dict[int, Seeding] = {}
 
     def of_seed(self, seed: Any, caller: Caller) -> Seeding:
         """Describe a seed that the program gave."""
-        if is_first := caller[:2] not in self._clocks:
+        self._seeds[caller[:2]] += 1
+        is_early = self._seeds[caller[:2]] <= _FIRST_SEEDS
+        if caller[:2] not in self._clocks:
             text = _statement_at(caller.file, caller.line)
             is_certain = not re.search(r"\b(if|or)\b", text)
             self._clocks[caller[:2]] = is_certain and bool(_READS_THE_CLOCK.search(text))
-        if self._clocks[caller[:2]] or self._is_the_time(seed, is_first):
+        if self._clocks[caller[:2]] or self._is_the_time(seed, is_early):
             return Seeding(CLOCK, caller, is_repeatable=False)
         shown = seed.tolist() if hasattr(seed, "tolist") else seed
         is_short = isinstance(shown, int) and shown.bit_length() <= NUMPY_SEED_BITS
         return Seeding("with", caller, str(shown) if is_short else quoted(shown))
 
-    def _is_the_time(self, seed: Any, is_first: bool) -> bool:
+    def _is_the_time(self, seed: Any, is_early: bool) -> bool:
         """A line's later seeds get a narrower test, or one of a million would pass by chance."""
-        now = time_ns() / 1e9 + _CLOCK_SLACK
-        start = self._start if is_first else max(self._start, now - _RECENT)
+        now = _now() + _CLOCK_SLACK
+        start = self._start if is_early else max(self._start, now - _RECENT)
         return any(
             any(start < value / unit < now for unit in _CLOCK_UNITS)
-            or any((1000 * now - value) % e < 3000 * _CLOCK_SLACK for e in _MODULI * is_first)
+            or any((1000 * now - value) % e < 3000 * _CLOCK_SLACK for e in _MODULI * is_early)
             for value in (seed[:_MOST_PARTS] if isinstance(seed, list | tuple) else [seed])
             if isinstance(value, int | float | np.integer) and 1e6 < value < 1e20
         )

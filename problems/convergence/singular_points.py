@@ -56,9 +56,10 @@ def _strengths(coefficients: Coefficients, margin: Expression, x: Floats, times:
     return np.asarray(values_at(Plan([margin]), x, times)[:, 0] * drift / (noise**2).sum(axis=1))
 
 
-def crosses_a_singular_point(formulas: Formulas, trial: TrialPaths) -> bool:
-    """Say whether some of the true trial paths cross such a point before they stop."""
-    coefficients, paths = formulas.coefficients, trial.by_level[trial.finest][: trial.true_count]
+def chance_to_cross(formulas: Formulas, trial: TrialPaths) -> float:
+    """Return a high guess of the chance that a grid's path crosses such a point before it stops."""
+    coefficients, paths = formulas.coefficients, trial.by_level[trial.finest]
+    singular = np.zeros(len(paths), bool)
     step = formulas.functional.horizon / 2**trial.finest
     ends = crossings_of(Stop(formulas.functional.stop or ZERO), paths, step).places
     for margin in margins_to_try(formulas):
@@ -70,6 +71,5 @@ def crosses_a_singular_point(formulas: Formulas, trial: TrialPaths) -> bool:
             continue
         places = found.places - _NEAR * (found.places - found.breakpoints + 1)
         strengths = _strengths(coefficients, margin, states_at(paths, places), places * step)
-        if (crosses & np.isfinite(strengths) & (strengths > _STRONG)).sum() >= FEW_PATHS:
-            return True
-    return False
+        singular |= crosses & np.isfinite(strengths) & (strengths > _STRONG)
+    return trial.chance_between(singular)[1] if singular.sum() >= FEW_PATHS else 0

@@ -62,14 +62,14 @@ class Overshoot:
 
     For `hidden`, a path that noise takes to a barrier counts as just beyond it, as the stop's own
     condition has it. For `if_on_a_barrier` it lies exactly on it. `of_small_targets` is a high
-    guess of the bias from stepping over a small target or a thin band. If a point that paths cross
-    `is_singular`, the bias from that may fall at any rate.
+    guess of the bias from stepping over a small target or a thin band. With the `singular_chance`
+    a path crosses a singular point, and the bias from that may fall at any rate.
     """
 
     hidden: float = 0
     if_on_a_barrier: float = 0
     of_small_targets: float = 0
-    is_singular: bool = False
+    singular_chance: float = 0
 
 
 @attrs.frozen(kw_only=True)

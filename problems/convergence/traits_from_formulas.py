@@ -20,7 +20,7 @@ from problems.convergence.jump_dates import jump_dates_of
 from problems.convergence.missed_excursions import excursions_of, level_to_meet, missed_by
 from problems.convergence.overshoots import may_overshoot, overshoot_of
 from problems.convergence.rare_events import rare_events
-from problems.convergence.singular_points import crosses_a_singular_point, margins_to_try
+from problems.convergence.singular_points import chance_to_cross, margins_to_try
 from problems.convergence.small_targets import bias_of_small_targets
 from problems.convergence.stop_resolution import stopping_level
 from problems.convergence.time_scales import parts_in_time, time_scale_of
@@ -135,8 +135,8 @@ def traits_of(problem: SDEProblem, bridged: bool = False, chooses: bool = False)
             return Overshoot()
         found = overshoot_of(whole, paths, last, bridged) if may_overshoot(whole) else Overshoot()
         bias = bias_of_small_targets(f, whole.random_names, paths, last) if extremes else 0
-        is_singular = crosses_a_singular_point(whole, paths)
-        return attrs.evolve(found, of_small_targets=bias, is_singular=is_singular)
+        chance = chance_to_cross(whole, paths)
+        return attrs.evolve(found, of_small_targets=bias, singular_chance=chance)
 
     return Traits(
         order=HALF_ORDER if extremes else FIRST_ORDER,

@@ -272,7 +272,7 @@ def test_a_thin_band_withholds_convergence():
     ("drift", "noise", "x0", "barrier", "is_singular"),
     [
         ("0.5/x", 1, 0.3, 0, True),
-        ("0.5/x", 1, 2.5, 2, False),
+        ("0.5/x", 1, 7, 6.5, False),
         ("-0.5/x", 1, 0.3, 0, False),
         ("0.01/x", 1, 0.3, 0, False),
         ("0.5/x if x > 0 else 0", 1, 0.3, 0, True),
@@ -297,14 +297,19 @@ def test_a_barrier_that_the_drift_may_just_hold_paths_off_is_found(
 ):
     for f, stop in (("stopped()", f"x <= {barrier}"), (f"pathmin(x) <= {barrier}", None)):
         problem = scalar(f, drift, noise, x0, stop=stop)
-        assert traits_of(problem).overshoot(0, 10).is_singular == is_singular
+        assert (traits_of(problem).overshoot(0, 10).singular_chance > 1e-3) == is_singular
 
 
 def test_a_stop_well_short_of_a_pole_keeps_paths_from_it():
     problem = scalar("stopped()", "0.5/x", 1, 0.3, stop="x <= 0.1")
-    assert not traits_of(problem).overshoot(0, 10).is_singular
+    assert traits_of(problem).overshoot(0, 10).singular_chance < 1e-3
 
 
 def test_a_barrier_at_a_pole_draws_a_warning():
     with pytest.warns(IbcWarning, match="has a pole or their noise vanishes"):
         estimate(scalar("stopped()", "0.5/x", 1, 1, stop="x <= 0"), 0.03, fast=True)
+
+
+def test_a_pole_that_few_paths_reach_has_a_small_chance():
+    problem = scalar("stopped()", "0.5/x", 1, 2.5, stop="x <= 0")
+    assert 1e-3 < traits_of(problem).overshoot(0, 10).singular_chance < 0.01

@@ -321,6 +321,7 @@ SEEDINGS = [
     ),
     (lambda: random.Random(datetime.time().hour).random(), None),
     (lambda: [random.Random(seed).random() for seed in (42, present())], 0),
+    (lambda: [random.Random(seed).random() for seed in (42, milliseconds())], 0),
     (lambda: (os.urandom(2), urandom(1)), 24),
     (lambda: (secrets.randbits(5), secrets.token_bytes(1), random.SystemRandom().random()), 66),
     (lambda: uuid.uuid4(), 128),
@@ -497,7 +498,13 @@ def test_a_mock_that_outlives_a_profile_leaves_no_hook_to_count_twice():
     "name",
     [
         *("builtins.open", "os.urandom", "random.random", "random.Random", "random.Random.random"),
-        *("time.time", "subprocess.Popen", "numpy.random.Generator", "numpy.random.rand"),
+        *(
+            "time.time",
+            "time.time_ns",
+            "subprocess.Popen",
+            "numpy.random.Generator",
+            "numpy.random.rand",
+        ),
     ],
 )
 def test_a_mock_that_is_there_first_is_left_alone(name):

@@ -96,12 +96,12 @@ def _of_the_overshoot(search: Search) -> Iterator[str]:
             "stop t >= 1, write final(t) >= 1 or final(t) < 1. Where a state dies out, add a stop "
             "such as x <= 0, and read stopped(). With --fast, paths end very near to most barriers."
         )
-    elif found.is_singular:
+    elif found.singular_chance * max(search.pooled.tail, default=0) > allowed:
         yield (
-            "distrust the estimate: the grid's paths cross a point that the drift holds true paths "
-            "off, where it has a pole or their noise vanishes. That error may fade too slowly to "
-            "show. Write the equation without that point, as with coordinates in the place of a "
-            "radius, or keep the barrier several steps away from it."
+            "distrust the estimate: the grid's paths cross a point from which the drift pushes "
+            "them away, where it has a pole or their noise vanishes. They may do so too often, and "
+            "that error may fade too slowly to show. Write the equation without that point, as "
+            "with coordinates in the place of a radius, or keep the barrier several steps from it."
         )
     elif found.if_on_a_barrier > allowed:
         yield (
