@@ -17,6 +17,7 @@ from pathlib import Path
 import attrs
 
 from ibc.core.text_encodings import open_file
+from ibc.hooks.replacing import HOOKING
 from ibc.model.algorithm_as_maps import Interruption
 from ibc.uncounted.reachable_generators import attributes_of
 from ibc_cli.output import FAILED, INTERRUPTED
@@ -110,7 +111,7 @@ def _without_our_frames(trace: types.TracebackType | None) -> types.TracebackTyp
     kept: list[types.TracebackType] = []
     while trace is not None:
         module = str(trace.tb_frame.f_globals.get("__name__"))
-        is_ours_too = module.startswith(("ibc.hooks.", "ibc.profiling.", "ibc_cli."))
+        is_ours_too = module.startswith((*HOOKING, "ibc_cli."))
         if not is_ours_too and (kept or not module.startswith(("importlib", "_frozen"))):
             kept.append(trace)
         trace = trace.tb_next

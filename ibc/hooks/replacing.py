@@ -20,6 +20,9 @@ Function = Callable[..., Any]
 Row = tuple[Any, str, Function]
 FindListener = Callable[[], Any]
 
+# Our packages whose frames lie between a hooked function and its caller.
+HOOKING = ("ibc.hooks.", "ibc.profiling.")
+
 _INHERITED = object()
 _LOCK = threading.RLock()
 

@@ -145,19 +145,22 @@ class NumpyGenerators:
             own.kind = "Generator" if isinstance(owner, Generator) else "RandomState"
         return self.counting.call(own, original.__name__, original, (owner, *arguments), more)
 
-    def capsule(self, original: Function, bit_generator: Any) -> Any:
-        """A generator is made on the struct, or compiled code is about to draw through it."""
+    def _hand_out_the_struct(self, bit_generator: Any) -> None:
         self._making.is_due = False
         if (own := self._of(bit_generator)) and not own.busy_in:
             self.counting.charge_the_rest(own)
             own.handed_on = self.callers.now()
+
+    def capsule(self, original: Function, bit_generator: Any) -> Any:
+        """A generator is made on the struct, or compiled code is about to draw through it."""
+        self._hand_out_the_struct(bit_generator)
         return original(bit_generator)
 
     def pointers(self, original: Function, bit_generator: Any) -> Any:
         """`ctypes` or `cffi` is read, as numba does. NumPy keeps the first answer for ever."""
         if (own := self._of(bit_generator)) is None:
             return original(bit_generator)
-        self.capsule(id, bit_generator)
+        self._hand_out_the_struct(bit_generator)
         own.tapped.put_into(bit_generator, False)
         try:
             found = original(bit_generator)

@@ -14,7 +14,7 @@ from typing import Any
 
 from ibc.core.errors import InputError
 from ibc.hooks.listeners import Random
-from ibc.hooks.replacing import Function, Hooks, Row, StandIn, as_its_class_has_it
+from ibc.hooks.replacing import HOOKING, Function, Hooks, Row, StandIn, as_its_class_has_it
 from ibc.profiling import numpy_generators, python_generators, unseen
 from ibc.profiling.callers import STARTED_BY
 from ibc.profiling.counting import Counting
@@ -121,7 +121,7 @@ def _warn(
     """Have a warning point at the line that it would without the frames of the hooks."""
     frame, level, wanted = inspect.currentframe(), max(stacklevel, 1), max(stacklevel, 1)
     while frame is not None and wanted:
-        if str(frame.f_globals.get("__name__")).startswith(("ibc.hooks.", "ibc.profiling.")):
+        if str(frame.f_globals.get("__name__")).startswith(HOOKING):
             level += 1
         elif not frame.f_code.co_filename.startswith("<frozen importlib"):
             wanted -= 1

@@ -15,7 +15,7 @@ from ibc.hooks.replacing import Function, Row
 from ibc.profiling.callers import NOWHERE, Caller
 from ibc.profiling.counting import NUMBA, SYSTEM, Counted, Counting
 from ibc.profiling.seedings import BEFORE, PYTHON_SEED_BITS, Seeding, by_the_system, never
-from ibc.sources.taps import DOUBLE_BITS
+from ibc.sources.drawing_methods import DOUBLE_BITS
 
 # The methods that draw through `random` and `getrandbits`.
 METHODS = [

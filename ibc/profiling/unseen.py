@@ -48,14 +48,17 @@ class Unseen:
             self._counting.tally.unseen[f"{what} at {place_of(*caller[:2])}"] = None
         return is_noted
 
+    def _note_a_child(self) -> None:
+        self._counting.tally.has_children |= self._note("a child process, started")
+
     def process(self, original: Function, /, *arguments: Any, **more: Any) -> Any:
         """A process is started."""
-        self._counting.tally.has_children |= self._note("a child process, started")
+        self._note_a_child()
         return original(*arguments, **more)
 
     def fork(self) -> None:
         """The process is about to fork, so a child gets each generator that there is."""
-        self.process(bool)
+        self._note_a_child()
         for own in [each for known in self._counting.known for each in list(known.values())]:
             self._counting.tally.hand_on(own.seeding)
 

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
     from ibc.sources.byte_streams import Stream
 
-_DOUBLE_BITS = 53
+DOUBLE_BITS = 53
 
 # The stream of the coming bits, the position of the next one, and how many may be drawn.
 Ahead = tuple["Stream", int, float]
@@ -195,7 +195,7 @@ class _CountedRandom(random.Random):
 
     def random(self) -> float:
         self._source._allow_inexact("a float from as_random(), as in random() or choices(),")
-        return self._source.word(_DOUBLE_BITS) / (1 << _DOUBLE_BITS)
+        return self._source.word(DOUBLE_BITS) / (1 << DOUBLE_BITS)
 
     def _randbelow(self, n: int) -> int:
         return self._source._choose(rejection(n))

@@ -18,8 +18,8 @@ import numpy as np
 
 from ibc.core.errors import IbcWarning
 from ibc.sources.byte_streams import LOCK, OwnWords
-from ibc.sources.drawing_methods import DrawingMethods
-from ibc.sources.taps import DOUBLE_BITS, SPARE_BYTES, Bitgen, Tap, bitgen_in
+from ibc.sources.drawing_methods import DOUBLE_BITS, DrawingMethods
+from ibc.sources.taps import SPARE_BYTES, Bitgen, Tap, bitgen_in
 
 # The functions of NumPy's bitgen_t: what each returns, and the bits that it takes.
 _CALLBACKS: tuple[tuple[Any, int], ...] = (

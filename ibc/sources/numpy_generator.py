@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 
 from ibc.core.errors import IbcWarning, InputError
 from ibc.sources.byte_streams import LOCK
-from ibc.sources.drawing_methods import DrawingMethods
+from ibc.sources.drawing_methods import DOUBLE_BITS, DrawingMethods
 from ibc.sources.exact_choices import Word
 from ibc.sources.numpy_feed import Feed
-from ibc.sources.taps import DOUBLE_BITS, bitgen_in
+from ibc.sources.taps import bitgen_in
 
 # The number of doubles from which it is faster to cut them out of one word than to draw each.
 _MANY_DOUBLES = 64

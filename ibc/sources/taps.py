@@ -10,7 +10,8 @@ import functools
 import sys
 from typing import Any
 
-DOUBLE_BITS = 53
+from ibc.sources.drawing_methods import DOUBLE_BITS
+
 # The bytes that a tap may read beyond the end of its window.
 SPARE_BYTES = 9
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ibc.hooks.listeners import Inherited, python_hooks
-from ibc.hooks.replacing import Function, Hooks
+from ibc.hooks.replacing import HOOKING, Function, Hooks
 from ibc.uncounted.generator_states import has_been_drawn_from
 from ibc.uncounted.reachable_generators import is_ours, is_users
 
@@ -20,8 +20,6 @@ _NUMPY_SEED_BYTES = 16
 # The number of NumPy's new generators that a detector keeps alive before it checks the oldest.
 _MOST_PENDING = 64
 _ASKED = "{} asked the system for entropy, as an unseeded generator does"
-# Our packages whose frames lie between a hooked function and its caller.
-_HOOKING = ("ibc.hooks.", "ibc.profiling.", __name__)
 
 
 class Detector:
@@ -116,7 +114,7 @@ def _caller(in_imports: bool = False) -> str | None:
     frame, modules, place, is_for_uuid = inspect.currentframe(), [], None, False
     while frame := frame and frame.f_back:
         module = str(frame.f_globals.get("__name__")).partition(".")[0]
-        if is_ours(module) and not frame.f_globals["__name__"].startswith(_HOOKING):
+        if is_ours(module) and not frame.f_globals["__name__"].startswith((*HOOKING, __name__)):
             break
         is_for_uuid |= module == "uuid"
         if module not in ("ibc", "random", "secrets", "uuid"):

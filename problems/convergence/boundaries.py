@@ -61,6 +61,12 @@ def crossings_of(holds: Callable[[Floats, Any], Floats], paths: Floats, step: fl
     return Crossings(breakpoints, np.where(is_within, places, breakpoints))
 
 
+def zeros_of(margin: Expression, paths: Floats, step: float) -> Crossings:
+    """Locate where a margin first reaches 0, from the side on which the paths start."""
+    side = values_at(Plan([margin]), paths[:1, 0], 0)[0, 0]
+    return crossings_of(Stop(apply("<=" if side > 0 else ">=", margin, 0)), paths, step)
+
+
 def _is_a_floor(node: Expression) -> bool:
     """Say whether it keeps a value just off 0, as max(x, 1e-12) does. The noise then stays."""
     parts = node.arguments if isinstance(node, Call) and node.function == "max" else ()
@@ -91,8 +97,7 @@ def absorbed(
     over_a_step = [step, *[step**0.5] * len(coefficients.b[0])]
     for i, margin in switches_of_the_noise(coefficients):
         own = Plan([coefficients.a[i], *coefficients.b[i]])
-        side = values_at(Plan([margin]), paths[:1, 0], 0)[0, 0]
-        found = crossings_of(Stop(apply("<=" if side > 0 else ">=", margin, 0)), paths, step)
+        found = zeros_of(margin, paths, step)
         last, there = (states_at(paths, e) for e in (found.breakpoints - 1, found.places))
         sizes = [abs(values_at(own, x, found.places * step)) @ over_a_step for x in (last, there)]
         stays = (sizes[1] < _VANISHED * sizes[0]) & (found.breakpoints < before)

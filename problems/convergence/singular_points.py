@@ -9,7 +9,7 @@ import numpy as np
 from ibc.expressions.algebra import ZERO, apply, derivative
 from ibc.expressions.numeric import Plan
 from ibc.expressions.tree import Call, Expression, Number, names_in, substitute, walk
-from problems.convergence.boundaries import crossings_of, states_at
+from problems.convergence.boundaries import crossings_of, states_at, zeros_of
 from problems.convergence.branches import innermost_tests, margin_of
 from problems.convergence.coarse_grid_risks import is_linear
 from problems.convergence.trial_paths import FEW_PATHS, TrialPaths
@@ -58,13 +58,14 @@ def _strengths(coefficients: Coefficients, margin: Expression, x: Floats, times:
 
 def chance_to_cross(formulas: Formulas, trial: TrialPaths) -> float:
     """Return a high guess of the chance that a grid's path crosses such a point before it stops."""
+    if not (margins := margins_to_try(formulas)):
+        return 0
     coefficients, paths = formulas.coefficients, trial.by_level[trial.finest]
     singular = np.zeros(len(paths), bool)
     step = formulas.functional.horizon / 2**trial.finest
     ends = crossings_of(Stop(formulas.functional.stop or ZERO), paths, step).places
-    for margin in margins_to_try(formulas):
-        side = values_at(Plan([margin]), paths[:1, 0], 0)[0, 0]
-        found = crossings_of(Stop(apply("<=" if side > 0 else ">=", margin, 0)), paths, step)
+    for margin in margins:
+        found = zeros_of(margin, paths, step)
         crosses = (found.breakpoints > 0) & (found.breakpoints < paths.shape[1])
         crosses &= found.places < ends + _SAME_PLACE
         if crosses.sum() < FEW_PATHS:
