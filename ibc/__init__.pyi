@@ -13,6 +13,8 @@ from .independence.by_rank import check_affine
 from .independence.constructions import Construction
 from .independence.hash_collisions import Collision, worst_collision
 from .laws.analysis import Analysis, Instance, WorstCase, analyse, worst_case
+from .laws.bias import Bias
+from .laws.sampled import SampledLaw, sample_law
 from .laws.walk_setup import NotDeterministicError
 from .ledger import Ledger, Prices
 from .model.algorithm_as_function import RefinedAlgorithm
@@ -27,6 +29,7 @@ from .model.audit import (
     run,
 )
 from .model.oracle import Oracle
+from .model.subroutine import subroutine
 from .profiling.profile import Profile, profile
 from .sources.bit_source import BitSource
 from .sources.random_reals import RandomReal
@@ -35,6 +38,7 @@ __all__ = [
     "Algorithm",
     "Analysis",
     "Audit",
+    "Bias",
     "BitSource",
     "Bounds",
     "BudgetError",
@@ -59,6 +63,7 @@ __all__ = [
     "RandomReal",
     "RefinedAlgorithm",
     "RunStoppedError",
+    "SampledLaw",
     "TapeTooShortError",
     "Witness",
     "WorstCase",
@@ -68,6 +73,8 @@ __all__ = [
     "profile",
     "read_expression",
     "run",
+    "sample_law",
+    "subroutine",
     "worst_case",
     "worst_collision",
 ]

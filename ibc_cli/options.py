@@ -34,6 +34,13 @@ def given(name: str) -> bool:
     return source is click.core.ParameterSource.COMMANDLINE
 
 
+def refuse(names: tuple[str, ...], reason: str) -> None:
+    """Raise if one of these options was given."""
+    for option in click.get_current_context().command.params:
+        if option.name in names and given(option.name):
+            raise without_effect(option.opts[0], reason)
+
+
 def without_effect(option: str, reason: str) -> InputError:
     """Make the error for an option that would change nothing."""
     return InputError(f"{option} would have no effect: {reason}. Leave it out.")

@@ -12,10 +12,16 @@ import numpy as np
 
 from ibc.core.errors import IbcError, IbcWarning, InputError, LimitError, quoted
 from ibc.core.rationals import as_fraction, brief, is_short_float
-from ibc.laws.analysis import totals_of
 from ibc.laws.tree_walk import depth_first
 from ibc.laws.walk_setup import Clock, WalkSetup
-from ibc.model.algorithm_as_function import AnyAlgorithm, as_algorithm, functions_of, program_of
+from ibc.laws.walks import totals_of
+from ibc.model.algorithm_as_function import (
+    AnyAlgorithm,
+    as_algorithm,
+    functions_of,
+    program_of,
+    ready,
+)
 from ibc.model.algorithm_as_maps import Algorithm, Context, algorithm_of
 from ibc.model.oracle import Oracle, unit_cost
 from ibc.uncounted.detection import detecting, is_detecting, warn_of
@@ -148,9 +154,16 @@ class Lemma:
             budget=2 * self.k,
             max_evaluations=math.inf,
             clock=self.clock,
+            # A walk that turns to ranges starts again, and evaluates again. So it does that only
+            # for a word that it could never have enumerated.
+            fewest_wide_ways=1 << 18,
         )
         walk = self._walk_steps if isinstance(self.algorithm, Algorithm) else self._walk_refined
-        with detecting(*functions_of(self.algorithm)) as signs, self.clock.interrupting_late_runs():
+        with (
+            detecting(*functions_of(self.algorithm)) as signs,
+            ready(as_algorithm(self.algorithm)),
+            self.clock.interrupting_late_runs(),
+        ):
             sums = walk(setup)
         if not is_detecting():  # otherwise the enclosing run gives the warning
             warn_of(signs, "the value is not deterministic")

@@ -5,7 +5,7 @@ import copy
 import functools
 import math
 import numbers
-from collections.abc import Hashable, Mapping, Sequence, Set
+from collections.abc import Callable, Hashable, Mapping, Sequence, Set
 from fractions import Fraction
 from typing import Any
 
@@ -17,7 +17,7 @@ from ibc.core.errors import InputError, quoted
 from ibc.core.rationals import rational_or_none
 
 _MUTABLE = (list, dict, set, np.ndarray)
-_PLAIN = (int, str, bool, bytes, type(None))
+_PLAIN = frozenset({int, str, bool, bytes, type(None)})
 _SETS: tuple[type, ...] = (set, frozenset, Set, type({}.keys()), type({}.items()))
 _CONTAINERS = (list, tuple, dict, Mapping, collections.Counter, *_SETS)
 _USUAL_EQUALITIES = [kind.__eq__ for kind in _CONTAINERS]
@@ -28,6 +28,36 @@ def snapshot(value: Any) -> Any:
     if type(value) is tuple:
         return tuple(map(snapshot, value))
     return copy.deepcopy(value) if isinstance(value, _MUTABLE) else value
+
+
+def with_leaves(value: Any, change: Callable[[Any], Any]) -> Any:
+    """Copy the built-in containers of a value, and change all else that they hold."""
+    kind = type(value)
+    if kind in _PLAIN:
+        return value
+    if kind in (tuple, list, set, frozenset):
+        return kind([with_leaves(item, change) for item in value])
+    if kind is dict:
+        return {with_leaves(key, change): with_leaves(item, change) for key, item in value.items()}
+    if kind is not np.ndarray:
+        return change(value)
+    if value.dtype != object:
+        return value.copy()
+    items = [with_leaves(item, change) for item in value.flat]
+    return np.fromiter(items, object, len(items)).reshape(value.shape)
+
+
+def with_types(value: Any, what: str) -> Any:
+    """Return a key that, unlike `hashable`, tells 1 from 1.0 and a list from a tuple."""
+    kind = type(value)
+    if kind in _PLAIN:
+        return kind, value
+    if isinstance(value, np.ndarray):
+        return kind, value.dtype, value.shape, with_types(value.tolist(), what)
+    if isinstance(value, list | tuple | Set | Mapping):
+        items = value.items() if isinstance(value, Mapping) else value
+        return kind, tuple([with_types(item, what) for item in items])
+    return kind, repr(value) if isinstance(value, float) else hashable(value, what)
 
 
 @attrs.frozen
@@ -148,9 +178,19 @@ def _is_a_bare_time(value: Any) -> bool:
     return isinstance(np.ones((), value.dtype).item(), int)
 
 
+def _is_flat(value: Any) -> bool:
+    kind = type(value)
+    return kind in _PLAIN or (kind is tuple and _PLAIN.issuperset(map(type, value)))
+
+
+def is_plainly(value: Any, key: Hashable) -> bool:
+    """Say quickly, of integers, text and tuples of those alone, that a value equals a key."""
+    return _is_flat(value) and bool(value == key)
+
+
 def hashable(value: Any, what: str) -> Any:
     """Return a value that can be a key: lists and arrays become tuples, and sets frozen ones."""
-    if type(value) in _PLAIN:
+    if _is_flat(value):
         return value
     if _is_a_bare_time(value):
         return (

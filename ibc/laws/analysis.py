@@ -12,9 +12,16 @@ from ibc.core.exact_or_bounded import Bounds
 from ibc.core.rationals import brief
 from ibc.laws.law import ANY_OUTPUT, LawAndCost, Range
 from ibc.laws.law_page import law_page
-from ibc.laws.tree_walk import HasStatesError, Tree
-from ibc.laws.walk_setup import Clock, Totals, WalkSetup
-from ibc.model.algorithm_as_function import AnyAlgorithm, functions_of, program_of
+from ibc.laws.walk_setup import SAMPLING, Clock, WalkSetup
+from ibc.laws.walks import totals_of
+from ibc.model.algorithm_as_function import (
+    AnyAlgorithm,
+    as_algorithm,
+    functions_of,
+    program_of,
+    ready,
+    takes_no_source,
+)
 from ibc.model.oracle import NO_ORACLE, Oracle, oracle_or_none, value_at
 from ibc.showing.output_formatting import as_json, as_text, bounds_as_text
 from ibc.showing.pages import Facts, Page, Shown, summary
@@ -27,6 +34,8 @@ if TYPE_CHECKING:
 # The number of runs that even a small tree gets, by repeating its paths. Other randomness that
 # rarely changes the output would often pass a check of only two runs for each path.
 _LEAST_RUNS = 1000
+# With more than this unexplored, a sampled law has the narrower bounds.
+_USELESS = 0.01
 # The least value that each limit may be given.
 _LEAST_LIMITS = {"max_bits": 0, "max_evaluations": 0, "max_runs": 1, "max_states": 1}
 
@@ -47,12 +56,18 @@ class Analysis(LawAndCost, Shown):
     expected_bits, expected_evaluations, expected_cost : Bounds
         The cost is the information cost.
     states : int
-        The number of keys that `source.state` was given.
+        The number of keys that `source.state` was given, or that were read off rejection loops.
+    subroutines : int
+        The number of subroutines that were analysed, once for each set of arguments.
     rests_on_promises : bool
-        Whether the answers hold only if the promises of `source.state` do. Those were tested, but
-        not on all paths, as there are too many.
+        Whether the answers hold only if the promises of `source.state` and `subroutine` do, since
+        those were not tried on all paths.
+    promises_checked : bool
+        False if their tests were skipped.
     cut_by : tuple of str
         The limits of `analyse` that were reached.
+    not_followed : str
+        If the walk was cut because wide words could not be followed as ranges, the line and why.
     uncounted : tuple of str
         The signs of randomness that went round the source. If there are any, the answers hold only
         if it has no effect.
@@ -71,6 +86,9 @@ class Analysis(LawAndCost, Shown):
     expected bits                   8/3 ≈ 2.66667
     entropy, their lower bound      ≈ 0.918296
     distance to uniform on these 2  1/6 ≈ 0.166667
+    likeliest                       H
+    least likely                    T
+    their ratio                     2
     <BLANKLINE>
     This assumes that the source is the only randomness. Repeated runs showed no other.
     """
@@ -85,21 +103,13 @@ class Analysis(LawAndCost, Shown):
         bits = bounds_as_text(self.expected_bits)
         conditions = {"rests_on_promises": self.rests_on_promises, "uncounted": len(self.uncounted)}
         held = {name: value for name, value in conditions.items() if value}
+        held |= (
+            {"promises_checked": False} if self.rests_on_promises > self.promises_checked else {}
+        )
         return summary(self, exact=self.exact, **held, outputs=len(self.law), expected_bits=bits)
 
     def _page(self) -> Page:
         return law_page(self)
-
-
-def totals_of(setup: WalkSetup) -> Totals:
-    """Walk a program as a tree, or as a chain if it turns out to have states."""
-    try:
-        return Tree(setup).totals()
-    except HasStatesError:
-        pass
-    from ibc.laws.chain_walk import chain_totals
-
-    return chain_totals(setup)
 
 
 def _analyse(
@@ -111,7 +121,8 @@ def _analyse(
     /,
     **limits: Any,
 ) -> Analysis:
-    oracle = oracle_or_none(oracle)
+    oracle, algorithm = oracle_or_none(oracle), as_algorithm(algorithm)
+    check_promises = bool(limits.pop("check_promises", True))
     for name, limit in limits.items():
         if name not in _LEAST_LIMITS:
             raise InputError(unknown("limit", name, [*_LEAST_LIMITS, "time_limit"]))
@@ -123,14 +134,17 @@ def _analyse(
         has_oracle=oracle is not NO_ORACLE,
         least_runs=least_runs,
         clock=Clock(time_limit, progress),
+        check_promises=check_promises,
+        refuses=takes_no_source(algorithm),
         **limits,
     )
     with (
         detecting(*functions_of(algorithm), oracle.function) as signs,
+        ready(algorithm),
         setup.clock.interrupting_late_runs(),
     ):
         totals = totals_of(setup)
-    return Analysis.of(totals, signs)
+    return Analysis.of(totals, signs, check_promises)
 
 
 def analyse(
@@ -143,21 +157,24 @@ def analyse(
     max_states: int = 2**14,
     time_limit: float | None = None,
     progress: Progress | bool | None = None,
+    check_promises: bool = True,
 ) -> Analysis:
     """Find the exact law and expected cost of a deterministic or random-bit algorithm.
 
     It walks the tree of the algorithm's choices, likeliest first. Paths that reach one key of
-    `source.state` are merged into a Markov chain, which is solved in rationals.
+    `source.state` are merged into a Markov chain, which is solved in rationals. A float or a wide
+    word is followed as a range, which is split when the code asks about it.
 
     Parameters
     ----------
     algorithm : Algorithm, RefinedAlgorithm or function
-        A function takes (source) or (source, f).
+        A function takes (source) or (source, f). One of no arguments may call `random`, `secrets`
+        and NumPy's generators, which then count as ideal.
     oracle : Oracle, optional
         f and its cost. An algorithm that evaluates nothing needs none.
     max_bits, max_evaluations : int, optional
         The number of bits, or of evaluations, since its last state after which a path is cut. An
-        exact branch, such as `below(n)`, counts as one bit here.
+        exact branch, such as `below(n)`, counts as one bit here, and so does a range.
     max_runs, max_states : int, optional
         The number of paths, or of states, after which the walk ends.
     time_limit : float, optional
@@ -165,6 +182,8 @@ def analyse(
     progress : bool or callable, optional
         True shows a bar. A function is called with (done, total) as the walk goes on. Both
         tell how near it is to its limits, so it may end long before they are full.
+    check_promises : bool, optional
+        False skips the tests of `source.state` and of subroutines. The result says so.
 
     Returns
     -------
@@ -173,9 +192,10 @@ def analyse(
     Raises
     ------
     NotDeterministicError
-        If a second run of a path differs, or a promise of `state` is found to be false.
+        If a second run of a path differs, or a promise is found to be false.
     InputError
-        If the algorithm draws floats, random numbers or from `as_generator()`.
+        If the algorithm draws random numbers, or does to a float what cannot be followed, such as
+        `math.log(u)`. `sample_law` then gives a sampled law.
     LimitError
         If a chain was found but not solved within the time limit.
 
@@ -192,7 +212,7 @@ def analyse(
     1/6 22/3
     """
     limits = {"max_bits": max_bits, "max_evaluations": max_evaluations}
-    limits |= {"max_runs": max_runs, "max_states": max_states}
+    limits |= {"max_runs": max_runs, "max_states": max_states, "check_promises": check_promises}
     with reporting(progress, "walking") as report:
         analysis = _analyse(algorithm, oracle, time_limit, report, **limits)
     warn_of(analysis.uncounted, "the law may be wrong")
@@ -205,6 +225,9 @@ def _warnings_about(analysis: Analysis) -> Iterable[str]:
     if analysis.unexplored:
         way_out = f"Raise {' and '.join(analysis.cut_by)}"
         way_out += "." if analysis.states else ", or mark a loop's state with source.state(key)."
+        if analysis.not_followed:
+            way_out += f" Ranges were of no use, since {analysis.not_followed}."
+        way_out += f" {SAMPLING}" * (analysis.unexplored > _USELESS)
         yield (
             "the tree was cut, so the law is not whole: paths of probability "
             f"{brief(analysis.unexplored)} are missing from it. {way_out}"

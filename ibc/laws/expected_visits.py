@@ -4,8 +4,10 @@ State 0 is the start. `moves[s][t]` is the probability of going from s to t, and
 from 1 leaves the chain.
 """
 
+import collections
 import heapq
-from collections.abc import Sequence
+import itertools
+from collections.abc import Callable, Sequence
 
 from flint import fmpq, fmpz
 
@@ -43,6 +45,25 @@ def closed_states(moves: Moves) -> list[int]:
     return sorted(state for state in trapped if classes[state] not in passing)
 
 
+def _without_loops(moves: Moves, check_time: Callable[[], None]) -> list[fmpq] | None:
+    """Hand the probability on from state to state, unless there is a loop."""
+    waiting = collections.Counter(itertools.chain.from_iterable(moves))
+    order = [state for state in range(len(moves)) if not waiting[state]]
+    for state in order:
+        for target in moves[state]:
+            waiting[target] -= 1
+            if not waiting[target]:
+                order.append(target)
+    if len(order) < len(moves):
+        return None
+    visits = [fmpq(state == 0) for state in range(len(moves))]
+    for state in order:
+        check_time()
+        for target, probability in moves[state].items():
+            visits[target] += visits[state] * probability
+    return visits
+
+
 def expected_visits(moves: Moves, clock: Clock) -> tuple[list[fmpq], fmpz]:
     """Return the visits times a common factor, and that factor. No class may be closed.
 
@@ -56,6 +77,8 @@ def expected_visits(moves: Moves, clock: Clock) -> tuple[list[fmpq], fmpz]:
                 f"{clock.limit:g} s. Raise time_limit (--time-limit), or lower max_states."
             )
 
+    if (visits := _without_loops(moves, check_time)) is not None:
+        return visits, fmpz(1)
     out = [dict(row) for row in moves]
     sources: list[set[int]] = [set() for _ in moves]
     for state, row in enumerate(out):

@@ -7,7 +7,7 @@ every answer is a pair of bounds.
 import collections
 import math
 import warnings
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
 from fractions import Fraction
 from typing import Any, Self
 
@@ -17,7 +17,9 @@ from ibc.core.copying_and_hashing import as_outcome
 from ibc.core.errors import IbcError, IbcWarning, InputError, quoted, whole_number
 from ibc.core.exact_or_bounded import Bounds
 from ibc.core.rationals import Number, as_fraction, brief, in_full
+from ibc.laws.bias import Bias, bias_of
 from ibc.laws.walk_setup import Totals
+from ibc.showing.output_formatting import label_of
 
 Range = tuple[float, float]
 
@@ -44,20 +46,21 @@ class LawAndCost:
     rests_on_promises: bool = False
     cut_by: tuple[str, ...] = ()
     uncounted: tuple[str, ...] = ()
+    subroutines: int = 0
+    promises_checked: bool = True
+    not_followed: str = ""
 
     @classmethod
-    def of(cls, totals: Totals, uncounted: Iterable[str] = ()) -> Self:
+    def of(
+        cls, totals: Totals, uncounted: Iterable[str] = (), promises_checked: bool = True
+    ) -> Self:
         """Put a walk's totals in order, and bound what it did not see."""
 
         def bounds(low: Number) -> Bounds:
             return Bounds(low, math.inf if totals.unexplored else low)
 
-        try:
-            outputs = sorted(totals.law)
-        except TypeError:
-            outputs = sorted(totals.law, key=_by_kind)
         return cls(
-            law={output: totals.law[output] for output in outputs},
+            law={output: totals.law[output] for output in in_order(totals.law)},
             unexplored=totals.unexplored,
             expected_cost=bounds(totals.cost),
             expected_evaluations=bounds(totals.evaluations),
@@ -67,6 +70,9 @@ class LawAndCost:
             rests_on_promises=totals.rests_on_promises,
             cut_by=tuple(sorted(totals.cut_by)),
             uncounted=tuple(uncounted),
+            subroutines=totals.subroutines,
+            promises_checked=promises_checked,
+            not_followed=totals.not_followed if totals.unexplored else "",
         )
 
     @property
@@ -128,6 +134,38 @@ class LawAndCost:
         gaps = (p - theirs.get(output, 0) for output, p in self.law.items())
         low = sum((gap for gap in gaps if gap > 0), self.never_stops)
         return Bounds(low, low + self.unexplored)
+
+    def bias(self, outputs: Iterable[Any] | None = None) -> Bias:
+        """Say how the law departs from the uniform one.
+
+        Parameters
+        ----------
+        outputs : iterable, optional
+            Those that should be equally likely. If left out, those that came. What can never come
+            is then sought among the integers between them, or among the orders of their items.
+
+        Returns
+        -------
+        Bias
+
+        Raises
+        ------
+        IbcError
+            If no output was seen.
+
+        Examples
+        --------
+        >>> from ibc import analyse
+        >>> bias = analyse(lambda source: source.word(32) % 62).bias()
+        >>> print(bias.distance, bias.likeliest, bias.least_likely, bias.ratio)
+        29/33285996544 0 4 69273667/69273666
+        """
+        if not self.law:
+            raise IbcError("no path came to an output, so there is no bias to describe.")
+        wanted = None if outputs is None else _as_law(outputs)
+        if wanted is not None and len(set(wanted.values())) > 1:
+            raise InputError("bias takes each output once. For another law, use distance.")
+        return bias_of(self.law, self.unexplored, wanted, self.distance(wanted or list(self.law)))
 
     def entropy(self) -> Bounds:
         """The entropy of the output in bits, in floats. No algorithm draws fewer on average.
@@ -221,12 +259,7 @@ class LawAndCost:
 
     def labels(self) -> list[str]:
         """The outputs as text, in the order of `law`. No two are alike."""
-        labels = [_label(output) for output in self.law]
-        if len(set(labels)) < len(labels):
-            labels = [in_full(x) if isinstance(x, Fraction) else repr(x) for x in self.law]
-        if len(set(labels)) < len(labels):
-            labels = [f"{label} #{number}" for number, label in enumerate(labels, 1)]
-        return labels
+        return labels_of(self.law)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the JSON of `ibc analyse`: fractions as text, and None for what is not exact."""
@@ -244,6 +277,10 @@ class LawAndCost:
             "never_stops": in_full(self.never_stops),
             "states": self.states,
             "rests_on_promises": self.rests_on_promises,
+            "promises_checked": self.promises_checked,
+            "subroutines": self.subroutines,
+            "not_followed": self.not_followed,
+            "bias": self.bias().to_dict() if self.law else None,
             "cut_by": list(self.cut_by),
             "uncounted": list(self.uncounted),
             "at_least": {name: in_full(answers[name].low) for name in counts}
@@ -274,19 +311,26 @@ class LawAndCost:
         )
 
 
+def in_order(outputs: Collection[Any]) -> list[Any]:
+    """Sort outputs, which may be of several kinds."""
+    try:
+        return sorted(outputs)
+    except TypeError:
+        return sorted(outputs, key=_by_kind)
+
+
+def labels_of(outputs: Collection[Any]) -> list[str]:
+    """Write outputs so that no two are alike."""
+    labels = [label_of(output) for output in outputs]
+    if len(set(labels)) < len(labels):
+        labels = [in_full(x) if isinstance(x, Fraction) else repr(x) for x in outputs]
+    if len(set(labels)) < len(labels):
+        labels = [f"{label} #{number}" for number, label in enumerate(labels, 1)]
+    return labels
+
+
 def _by_kind(output: Hashable) -> tuple[Any, ...]:
     return (0, output) if isinstance(output, Fraction | float) else (1, repr(output))
-
-
-def _label(output: Hashable) -> str:
-    """Write an output. A float is written as one, and not as the long fraction that it is."""
-    if isinstance(output, tuple):
-        items = [repr(x) if isinstance(x, str) else _label(x) for x in output]
-        return f"({', '.join(items)}{',' * (len(items) == 1)})"
-    if not isinstance(output, Fraction):
-        return str(output)
-    is_float = output.denominator > 2**20 and abs(output) < 2**53 and float(output) == output
-    return repr(float(output)) if is_float else in_full(output)
 
 
 def _as_law(law: Any) -> dict[Hashable, Fraction]:

@@ -2,13 +2,15 @@
 
 import heapq
 import re
+from fractions import Fraction
+from typing import Any
 
 from ibc.core.errors import shortened
+from ibc.laws.bias import rows_of
 from ibc.laws.law import LawAndCost
 from ibc.showing.output_formatting import (
     bounds_as_text,
     decimal,
-    fraction_and_decimal,
     is_plain_text,
     short_fraction,
 )
@@ -16,6 +18,7 @@ from ibc.showing.pages import Facts, Page, Table, Title
 from ibc.showing.table_cells import count
 
 _ROWS = 40
+_NEGLIGIBLE = Fraction(1, 10**6)
 _LONGEST_LABEL = 60
 # The labels of the table's extra rows. An output that looks like one is put in quotes.
 _OUR_LABEL = re.compile(r"\((unexplored|never stops|.* more)\)")
@@ -54,7 +57,7 @@ def _law(analysis: LawAndCost) -> Table:
     return Table(["output", f"{heading}, rounded"], [row[::2] for row in cells])
 
 
-def _answers(analysis: LawAndCost) -> Facts:
+def _answers(analysis: LawAndCost, outputs: list[Any] | None) -> Facts:
     answers = {
         "expected bits": analysis.expected_bits,
         "entropy, their lower bound": analysis.entropy(),
@@ -66,17 +69,25 @@ def _answers(analysis: LawAndCost) -> Facts:
     if analysis.exact and analysis.has_mean:
         lines["mean"] = bounds_as_text(analysis.mean())
         lines["variance"] = bounds_as_text(analysis.central_moment(2))
-    if analysis.exact and len(analysis.law) > 1:
-        distance = analysis.distance(list(analysis.law)).value
-        lines[f"distance to uniform on these {count(len(analysis.law))}"] = fraction_and_decimal(
-            distance
-        )
+    # Where much is unexplored, other outputs may well come, and "these" would mislead.
+    is_known = len(analysis.law) > 1 and analysis.unexplored < _NEGLIGIBLE
+    if outputs is not None and analysis.law:
+        lines |= rows_of(analysis.bias(outputs))
+    elif is_known and (analysis.exact or min(analysis.law.values()) > _NEGLIGIBLE):
+        lines |= rows_of(analysis.bias())
     return Facts(list(lines.items()))
+
+
+def _promises(analysis: LawAndCost) -> str:
+    kinds = ["source.state"] * bool(analysis.states) + ["its subroutines"] * bool(
+        analysis.subroutines
+    )
+    return f"promises of {' and '.join(kinds)}"
 
 
 def verdict_of(analysis: LawAndCost) -> str:
     """Say whether the answers are exact, and on what condition."""
-    conditions = ["the promises of source.state hold"] * analysis.rests_on_promises
+    conditions = [f"the {_promises(analysis)} hold"] * analysis.rests_on_promises
     conditions += ["other randomness has no effect"] * bool(analysis.uncounted)
     condition = f" only if {' and '.join(conditions)}" if conditions else ""
     if analysis.exact:
@@ -84,14 +95,25 @@ def verdict_of(analysis: LawAndCost) -> str:
     return f"cut by {' and '.join(analysis.cut_by)}{condition and ', and right'}{condition}"
 
 
-def law_page(analysis: LawAndCost, name: str = "analysis") -> Page:
+def law_page(
+    analysis: LawAndCost, name: str = "analysis", outputs: list[Any] | None = None
+) -> Page:
     """Show the law of the algorithm with this name, and the answers that follow from it."""
     verdict = verdict_of(analysis)
     if analysis.states:
         verdict += f", {count(analysis.states)} state{'s' * (analysis.states > 1)}"
-    yield from (Title(f"{name}: {verdict}"), "", _law(analysis), "", _answers(analysis), "")
-    if analysis.rests_on_promises:
-        yield "The promises of source.state passed their tests, which could not try every path."
+    yield from (
+        Title(f"{name}: {verdict}"),
+        "",
+        _law(analysis),
+        "",
+        _answers(analysis, outputs),
+        "",
+    )
+    if analysis.rests_on_promises and analysis.promises_checked:
+        yield f"The {_promises(analysis)} passed their tests, which could not try every path."
+    elif analysis.rests_on_promises:
+        yield f"The {_promises(analysis)} were not tested."
     if analysis.uncounted:
         yield f"Randomness went round the source: {'; '.join(analysis.uncounted)}."
     else:

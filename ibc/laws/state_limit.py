@@ -55,6 +55,7 @@ class _KeyCounter(Walker):
 
     def state(self, key: Any) -> None:
         self._step()
+        self._wide_ways = 1
         if (key := hashable(key, "a state's key")) not in self.keys:
             self._steps = 0
             self.keys.add(key)

@@ -2,16 +2,17 @@
 
 Every step of these runs is checked against the graph. Where all paths can be run, that proves the
 promises. Otherwise it is a test: a difference that needs a rare path, or a longer one, is missed.
+There is none to find if the program's own variables were the same at each move to a key.
 """
 
 import collections
 import itertools
 import math
-import random
 import time
 from collections.abc import Iterable, Iterator
 
 from ibc.laws.state_graph import LONG_RUN, Graph, Node, Output, State, Steer
+from ibc.laws.walk_setup import Coin
 from ibc.sources.exact_choices import Branch
 
 # The number of steps for random runs: a fixed part, and a part for each end of a state's tree.
@@ -44,8 +45,12 @@ Ways = dict[Node, list[int]]
 
 def try_promises(graph: Graph) -> bool:
     """Raise `NotDeterministicError` if a run contradicts the graph. Say whether all paths ran."""
+    has_few_paths = _has_few_paths(graph)
+    if graph.may_read > 0 and not has_few_paths:
+        try_briefly(graph)
+        return False
     trials = _Trials(graph)
-    if trials.steps_of_all_paths() <= _MAX_STEPS:
+    if has_few_paths:
         for trial in trials.all_paths():
             graph.run(*trial)
             if graph.setup.clock.used() >= _SHARE_OF_TIME:
@@ -71,21 +76,43 @@ def try_promises(graph: Graph) -> bool:
     return False
 
 
+def try_briefly(graph: Graph) -> None:
+    """Raise `NotDeterministicError` if one of a few random runs contradicts the graph."""
+    steps, coin = _STEPS, Coin(0)
+
+    def steer(node: Node) -> int | None:
+        nonlocal steps
+        steps -= 1
+        return coin.randrange(len(node.children)) if steps > 0 and node.children else None
+
+    while steps > 0 and graph.setup.clock.used() < _SHARE_OF_TIME:
+        work = graph.run(coin.choice(graph.ends), steer)
+        steps -= 1 + work
+
+
+def _has_few_paths(graph: Graph) -> bool:
+    """Say whether all paths together take at most `_MAX_STEPS` steps."""
+    waiting, steps = [(graph.root, 1)], 0
+    while waiting:
+        node, length = waiting.pop()
+        steps += 0 if node.children else length
+        if steps > _MAX_STEPS or length > len(graph.nodes) or len(waiting) > _MAX_STEPS:
+            return False
+        waiting += [(child, length + 1) for child in node.children]
+    return True
+
+
 class _Trials:
     """The kinds of run that test a graph. Each is a method that yields trials."""
 
     def __init__(self, graph: Graph) -> None:
-        self._graph, self._coin, self._parents = graph, random.Random(0), _parents(graph)
+        self._graph, self._coin, self._parents = graph, Coin(0), _parents(graph)
         self._ends = [end for end in graph.ends if isinstance(end.step, Output | State)]
         self._coin.shuffle(self._ends)
         self._to_output = self._towards(end for end in self._ends if isinstance(end.step, Output))
         self._finite = _finite(graph, self._parents)
         # For each choice that has a way to a loop, the answers that keep such a way.
         self._to_loop = _ways_within({node for node in graph.nodes if node not in self._finite})
-
-    def steps_of_all_paths(self) -> float:
-        """Return the work of `all_paths`, which is infinite if there is a loop."""
-        return self._finite.get(self._graph.root, (0, math.inf))[1]
 
     def all_paths(self) -> Iterator[Trial]:
         """Run every path from the root."""
@@ -178,15 +205,17 @@ class _Trials:
 
     def _wandering(self, choices: int, ways: Ways, favourite: int = 0, share: float = 0) -> Steer:
         """Make `choices` random choices, within `ways` where it has any. Then go to an output."""
-        made = itertools.count()
+        uniform, to_output = self._coin.random, self._to_output.get
 
         def steer(node: Node) -> int | None:
-            if next(made) >= choices:
-                return self._to_output.get(node)
-            known = ways.get(node) or range(len(node.children))
-            if known and share and self._coin.random() < share:
-                return known[favourite % len(known)]
-            return self._coin.choice(known) if known else None
+            nonlocal choices
+            if (choices := choices - 1) < 0:
+                return to_output(node)
+            known = ways.get(node) if ways else None
+            if not (count := len(known or node.children)):
+                return None
+            way = favourite % count if share and uniform() < share else int(uniform() * count)
+            return known[way] if known else way
 
         return steer
 
@@ -239,24 +268,16 @@ def _parents(graph: Graph) -> dict[Node, list[tuple[Node, int]]]:
     return parents
 
 
-def _finite(
-    graph: Graph, parents: dict[Node, list[tuple[Node, int]]]
-) -> dict[Node, tuple[int, int]]:
-    """Return, for each node with no way to a loop, the number of paths from it and their steps."""
+def _finite(graph: Graph, parents: dict[Node, list[tuple[Node, int]]]) -> set[Node]:
+    """Return the nodes that have no way to a loop."""
     pending = {node: len(node.children) for node in graph.nodes}
-    ready, counts = (
-        [node for node in graph.nodes if not node.children],
-        dict[Node, tuple[int, int]](),
-    )
+    ready = [node for node in graph.nodes if not node.children]
     for node in ready:
-        paths = sum(counts[child][0] for child in node.children) or 1
-        steps = paths + sum(counts[child][1] for child in node.children)
-        counts[node] = min(paths, _MAX_STEPS + 1), min(steps, _MAX_STEPS + 1)
         for parent, _ in parents[node]:
             pending[parent] -= 1
             if not pending[parent]:
                 ready.append(parent)
-    return counts
+    return set(ready)
 
 
 def _following(answers: Iterable[int]) -> Steer:

@@ -8,7 +8,6 @@ import collections
 import heapq
 import itertools
 import math
-import random
 from collections.abc import Callable, Iterator
 from fractions import Fraction
 from typing import Any
@@ -18,6 +17,7 @@ import attrs
 from ibc.core.copying_and_hashing import answer_from, differ, snapshot
 from ibc.core.errors import quoted
 from ibc.laws.walk_setup import (
+    Coin,
     NotDeterministicError,
     Stop,
     Totals,
@@ -104,16 +104,19 @@ class Tree:
                     denominator *= branch.total
             if not leaf.cut_by:
                 outputs[leaf.output, denominator] += numerator
-        law, expected = _weighted(outputs), _weighted(used)
+        law, expected, reached = _weighted(outputs), _weighted(used), _weighted(choices)
+        for index, name in enumerate(("evaluations", "cost")):
+            calls = (p * branch.expected_information[index] for branch, p in reached.items())
+            expected[name] = sum(filter(None, calls), expected.get(name, Fraction(0)))
         by_denominator = collections.Counter[tuple[None, int]]()
         for (_, denominator), numerator in outputs.items():
             by_denominator[None, denominator] += numerator
         return Totals(
             law=law,
             unexplored=1 - _weighted(by_denominator).get(None, Fraction(0)),
-            bits=sum((p * b.expected_bits for b, p in _weighted(choices).items()), Fraction(0)),
-            evaluations=expected.get("evaluations", Fraction(0)),
-            cost=expected.get("cost", Fraction(0)),
+            bits=sum((p * b.expected_bits for b, p in reached.items()), Fraction(0)),
+            evaluations=expected["evaluations"],
+            cost=expected["cost"],
             cut_by=frozenset(self._cut_by),
         )
 
@@ -123,7 +126,7 @@ class Tree:
         Past its prefix a path takes pseudo-random answers from a fixed seed, since many loops
         never end if every answer is 0.
         """
-        setup, coin, order = self._setup, random.Random(0), itertools.count()
+        setup, coin, order = self._setup, Coin(0), itertools.count()
         waiting: list[tuple[float, int, _Path, int, int, int, int]] = []
 
         def pick(branch: Branch) -> int:
@@ -203,6 +206,8 @@ class _Path(Walker):
     the first i values. The first `given` answers are the prefix.
     """
 
+    is_first = True
+
     def __init__(self, setup: WalkSetup, pick: Callable[[Branch], int]) -> None:
         super().__init__(setup)
         self._pick = pick
@@ -242,7 +247,7 @@ class _Path(Walker):
             return answer
 
         path = self._prefix(self.given, pick)
-        path._skipping = skipping
+        path._skipping, path.is_first = skipping, False
         return path
 
     def follow(self) -> Leaf:
@@ -271,14 +276,19 @@ class _Path(Walker):
         return self._take(BIT)
 
     def choose(self, branch: Branch) -> int:
-        return branch.draw(self.word) if self.setup.bit_by_bit else self._take(branch)
+        if self.setup.bit_by_bit:
+            return branch.draw(self.word)
+        if branch.is_uniform:
+            self.count_ways(branch.ways)
+        return self._take(branch)
 
     def _take(self, branch: Branch) -> int:
         index = self._chosen
         if self.stopped:
             raise Stop
         if index == len(self.answers):
-            if limit := self.setup.limit_on_choice(branch, index):
+            depth = index if index < self.setup.max_bits else sum(x.depth for x in self.branches)
+            if limit := self.setup.limit_on_choice(branch, depth):
                 raise self._cut_off(limit)
             self.answers.append(self._pick(branch))
             self.branches.append(branch)

@@ -1,9 +1,11 @@
 """What is walked, within which limits, and what comes of it: shared by the tree and the chain."""
 
+import _random
 import contextlib
 import itertools
 import math
 import numbers
+import random
 import time
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from fractions import Fraction
@@ -18,12 +20,15 @@ from ibc.laws.time_limit import interrupting
 from ibc.ledger import Ledger
 from ibc.model.algorithm_as_maps import Context, Draws, Interruption, Program
 from ibc.showing.progress import Progress
-from ibc.sources.exact_choices import Branch
+from ibc.sources.exact_choices import Branch, Forbidden
 
 Item = TypeVar("Item")
 
 _PROGRESS_STEPS = 1000
 _SECONDS_TO_REPEAT = 1.0
+# A uniform draw with fewer ways is never followed as a range.
+FEWEST_WIDE_WAYS = 256
+SAMPLING = "ibc.sample_law (--sample) gives a sampled law instead, with confidence bounds."
 
 
 class NotDeterministicError(IbcError):
@@ -53,6 +58,60 @@ class NotDeterministicError(IbcError):
             "deterministic but for the bits: look for other randomness, or for state kept between "
             "calls."
         )
+
+
+class CannotFollowError(InputError):
+    """A line does something to a wide draw that cannot be followed exactly."""
+
+    def __init__(self, reason: str) -> None:
+        super().__init__(reason)
+        self.reason = reason
+
+    def __str__(self) -> str:
+        return f"{self.reason}. {SAMPLING}"
+
+
+class NeedsRecordingError(Exception):
+    """The program draws a float, uses NumPy or calls a subroutine, which a bare walker cannot."""
+
+
+class RestartsError(Exception):
+    """A loop has come back to a state that it was in, so the program is to be walked as a chain."""
+
+
+class TooManyWaysError(Exception):
+    """A path has so many ways that ranges are tried. If `is_hopeless`, no plain walk could end."""
+
+    def __init__(self, is_hopeless: bool) -> None:
+        self.is_hopeless = is_hopeless
+
+
+class Coin(random.Random):
+    """The generator of a walk's own tests. No hook sees its draws, and so none is redirected."""
+
+    random, getrandbits = _random.Random.random, _random.Random.getrandbits
+
+
+@attrs.define
+class Following:
+    """How a walk follows its program, and what it has met.
+
+    Floats are always ranges. Whole numbers are so if it `has_ranges`, and if it `is_eager`, those
+    with few values are still made plain at once. If it `reads_loops`, a draw in a loop is a
+    state where its key can be read off, and `loop_states` numbers those keys.
+    """
+
+    is_recorded: bool = False
+    has_ranges: bool = False
+    may_have_ranges: bool = True
+    is_eager: bool = False
+    reads_loops: bool = False
+    loop_states: dict[Hashable, int] = attrs.Factory(dict)
+    has_promises: bool = False
+    has_wide_words: bool = False
+    has_calls: bool = False
+    checked_steps: int = 0
+    coin: random.Random = attrs.Factory(lambda: Coin(0))
 
 
 class Clock:
@@ -108,6 +167,10 @@ class Clock:
             raise overdue from None
 
 
+def _bare(walker: Any) -> Any:
+    return walker.setup.program(walker)
+
+
 def _ignore(work: Ledger) -> None:
     pass
 
@@ -119,6 +182,9 @@ class WalkSetup:
     `outcome` turns an output into what is compared and counted. A `bit_by_bit` walk takes each
     choice as the bits that make it, and ignores states. If `recheck`, steps and values are tried
     twice, and the paths of a small tree are repeated until there have been `least_runs` runs.
+
+    `run` carries out the program for a walker. If the walk `refuses`, words that can be neither
+    enumerated nor followed as ranges are an error, and else they are enumerated as far as may be.
     """
 
     program: Program
@@ -136,10 +202,17 @@ class WalkSetup:
     max_runs: int = 2**17
     max_states: int = 2**14
     clock: Clock = attrs.field(factory=Clock)
+    check_promises: bool = True
+    run: Callable[["Walker"], Any] = _bare
+    following: Following = attrs.Factory(lambda: Following(may_have_ranges=False))
+    fewest_wide_ways: int = FEWEST_WIDE_WAYS
+    refuses: bool = False
 
-    def limit_on_choice(self, branch: Branch, choices: int) -> str | None:
-        """Name the limit that forbids this choice, when `choices` have been made."""
-        if choices >= self.max_bits:
+    def limit_on_choice(self, branch: Branch, choices: float) -> str | None:
+        """Name the limit that forbids this choice, after choices of the depth `choices`."""
+        if type(branch) is Forbidden:
+            return branch.limit
+        if choices >= self.max_bits + (branch.depth < 1):
             return "max_bits"
         return "max_runs" if branch.ways > max(2, self.max_runs) else None
 
@@ -154,7 +227,8 @@ class WalkSetup:
 class Totals:
     """The law of the outputs that were reached, and the expected counts of the steps followed.
 
-    `cut_by` names the limits that left some probability `unexplored`.
+    `cut_by` names the limits that left some probability `unexplored`. If ranges might have spared
+    that, `not_followed` says why they could not.
     """
 
     law: dict[Any, Fraction]
@@ -166,6 +240,8 @@ class Totals:
     never_stops: Fraction = Fraction(0)
     states: int = 0
     rests_on_promises: bool = False
+    subroutines: int = 0
+    not_followed: str = ""
 
 
 class Stop(Interruption):
@@ -175,18 +251,22 @@ class Stop(Interruption):
 class Walker(Context):
     """The base of the contexts that walk. Once it has stopped a run, the rest of that is ignored.
 
-    That holds even if the program catches the `Stop`, or the error that the walker raises.
+    That holds even if the program catches the `Stop`, or the error that the walker raises. A run
+    `is_first` if it may find a path, and is not one that repeats or tests.
     """
+
+    is_first = False
 
     def __init__(self, setup: WalkSetup) -> None:
         self.setup, self.has_oracle = setup, setup.has_oracle
         self.stopped: BaseException | None = None
+        self._wide_ways = 1  # of the draws since the last state that could be ranges
 
     def carry_out(self) -> Any:
         """Run the program, and return its output. That means nothing if it was `stopped`."""
         output, self.setup.clock.running = None, self
         try:
-            output = self.setup.program(self)
+            output = self.setup.run(self)
         except (Stop, Exception):
             if self.stopped is None:
                 raise
@@ -212,15 +292,36 @@ class Walker(Context):
             )
         return self.bit()
 
-    def allow_inexact(self, what: str) -> None:
+    def word(self, bits: int) -> int:
+        if bits > 7:
+            self.count_ways(1 << min(bits, 64))
+        value = 0
+        for _ in range(bits):
+            value += value + self.bit()
+        return value
+
+    def count_ways(self, ways: int) -> None:
+        """Note a uniform draw. If those of this path are too many to try, turn to ranges."""
+        if ways >= self.setup.fewest_wide_ways and self.setup.following.may_have_ranges:
+            self.setup.following.has_wide_words = True
+            self._wide_ways *= ways
+            if self._wide_ways > self.setup.max_runs:
+                raise self.stop(TooManyWaysError(is_hopeless=True))
+
+    def _unless_bit_by_bit(self) -> None:
         if not self.setup.bit_by_bit:
-            raise self.stop(
-                InputError(
-                    f"{what} draws 32 bits or more at a time, which are too many ways to follow. "
-                    "Use source.below(n), source.bernoulli(p) or the integer methods of "
-                    "source.as_random(), or audit the algorithm with run (ibc audit) instead."
-                )
-            )
+            raise self.stop(NeedsRecordingError())
+
+    def double(self) -> float:
+        self._unless_bit_by_bit()
+        return super().double()
+
+    def call(self, call: Any) -> Any:
+        self._unless_bit_by_bit()
+        return call()
+
+    def analysis(self) -> None:
+        self._unless_bit_by_bit()
 
     def ask(self, point: Any) -> Any:
         """Evaluate f, and return what `answer_from` can give on any later run."""

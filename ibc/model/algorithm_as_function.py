@@ -3,7 +3,10 @@
 import collections
 import contextlib
 import inspect
-from collections.abc import Callable, Hashable, Iterable
+import numbers
+import random
+import types
+from collections.abc import Callable, Collection, Iterable
 from typing import Any
 
 import attrs
@@ -13,11 +16,12 @@ from ibc.core.copying_and_hashing import as_array
 from ibc.core.errors import IbcError, InputError, is_function, quoted, whole_number
 from ibc.ledger import Ledger
 from ibc.model.algorithm_as_maps import Algorithm, Context, Draws, Program, algorithm_of
-from ibc.sources.drawing_methods import Ahead, DrawingMethods
-from ibc.sources.exact_choices import Branch
+from ibc.model.redirecting import Redirection
+from ibc.sources.drawing_methods import Ahead, Analysing, DrawingMethods
 from ibc.sources.random_reals import RandomReal
 
 _NO_POINT: Any = object()
+_NO_SOURCES = (numbers.Number, Collection, random.Random, types.ModuleType)
 
 
 def _not_portable(what: str) -> IbcError:
@@ -34,6 +38,8 @@ class SourceHandle(DrawingMethods):
     def __init__(self, context: Context) -> None:
         self._context = context
         self._failure: BaseException | None = None
+        # These save a call at each step. An analysis takes millions of steps.
+        self._choose, self.state = context.choose, context.state  # type: ignore[method-assign]
 
     def bit(self) -> int:
         """Draw one bit."""
@@ -54,14 +60,11 @@ class SourceHandle(DrawingMethods):
         real: RandomReal = self._context.draw("reals")
         return real
 
-    def state(self, key: Hashable) -> None:
-        self._context.state(key)
+    def _double(self) -> float:
+        return self._context.double()
 
-    def _choose(self, branch: Branch) -> int:
-        return self._context.choose(branch)
-
-    def _allow_inexact(self, what: str) -> None:
-        self._context.allow_inexact(what)
+    def _analysis(self) -> Analysing | None:
+        return self._context.analysis()
 
     def _ahead(self) -> Ahead | None:
         return self._context.ahead()
@@ -128,14 +131,15 @@ class RefinedAlgorithm:
     function : callable
         Takes (source) or (source, f), and returns the output. It must be deterministic but for
         `source`, which has the drawing methods of a `BitSource`. `f(x)` evaluates the oracle, and
-        `f.many(points)` evaluates it at each point.
+        `f.many(points)` evaluates it at each point. A function of no arguments has its calls of
+        `random`, `secrets` and NumPy's generators served from the source.
     padding : object, optional
         The default point of `to_algorithm`.
 
     Raises
     ------
     InputError
-        If `function` takes neither one argument nor two.
+        If `function` needs more than two arguments.
 
     Examples
     --------
@@ -150,13 +154,17 @@ class RefinedAlgorithm:
     function: Callable[..., Any] = attrs.field(validator=is_function)
     _padding: Any = attrs.field(default=_NO_POINT, kw_only=True, repr=False)
     _arities: tuple[int, ...] = attrs.field(init=False, repr=False)
+    _redirection: Redirection | None = attrs.field(init=False, repr=False)
 
     def __attrs_post_init__(self) -> None:
-        object.__setattr__(self, "_arities", _arities(self.function))
+        object.__setattr__(self, "_arities", arities := _arities(self.function))
+        object.__setattr__(self, "_redirection", None if arities[0] else Redirection(self.function))
 
     def _carry_out(self, context: Context) -> Any:
         source = SourceHandle(context)
         try:
+            if self._redirection is not None:
+                return self._redirection.call(source)
             if self._arities[-1 if context.has_oracle else 0] == 1:
                 return self.function(source)
             return self.function(source, OracleHandle(context))
@@ -209,7 +217,7 @@ AnyAlgorithm = Algorithm | RefinedAlgorithm | Callable[..., Any]
 
 
 def _arities(function: Callable[..., Any]) -> tuple[int, ...]:
-    """Return the numbers of arguments that a function can take: 1 for (source), 2 with f too."""
+    """Return the numbers of arguments that a function can take: 0, 1 for (source), 2 with f too."""
     try:
         signature = inspect.signature(function, follow_wrapped=False)
     except (TypeError, ValueError):
@@ -217,13 +225,18 @@ def _arities(function: Callable[..., Any]) -> tuple[int, ...]:
     if any(p.kind is p.VAR_POSITIONAL for p in signature.parameters.values()):
         return _arities(function.__wrapped__) if hasattr(function, "__wrapped__") else (2,)
     arities = []
-    for arity in (1, 2):
+    for arity in (0, 1, 2):
         with contextlib.suppress(TypeError):
             signature.bind(*range(arity))
             arities.append(arity)
+    if arities[:2] == [0, 1]:
+        # As in roll(sides=6) or roll(rng=random), the default may show that it is no source.
+        first = next(iter(signature.parameters.values()))
+        is_for_a_source = first.name == "source" or not isinstance(first.default, _NO_SOURCES)
+        arities = arities[1:] if is_for_a_source else [0]
     if not arities:
         raise InputError(
-            f"an algorithm takes (source) or (source, f), but this function takes {signature}. "
+            f"an algorithm takes (), (source) or (source, f), but this function takes {signature}. "
             "Give its other arguments defaults, or call it from a function that does."
         )
     return tuple(arities)
@@ -244,6 +257,17 @@ def as_algorithm(algorithm: Any) -> Algorithm | RefinedAlgorithm:
 def program_of(algorithm: Any) -> Program:
     """Return the program of any form of algorithm."""
     return as_algorithm(algorithm)._carry_out
+
+
+def takes_no_source(algorithm: Algorithm | RefinedAlgorithm) -> bool:
+    """Say whether an algorithm is a function of no arguments."""
+    return isinstance(algorithm, RefinedAlgorithm) and algorithm._redirection is not None
+
+
+def ready(algorithm: Algorithm | RefinedAlgorithm) -> contextlib.AbstractContextManager[Any]:
+    """Keep in place, for many runs, what each run would otherwise have to set up."""
+    redirection = getattr(algorithm, "_redirection", None)
+    return contextlib.nullcontext() if redirection is None else redirection.in_place()
 
 
 def functions_of(algorithm: Any) -> tuple[Callable[..., Any], ...]:

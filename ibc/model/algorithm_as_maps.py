@@ -15,7 +15,7 @@ import attrs
 from ibc.core.errors import InputError, is_function, quoted, unknown
 from ibc.ledger import Ledger
 from ibc.model.oracle import Points, unit_cost
-from ibc.sources.drawing_methods import Ahead
+from ibc.sources.drawing_methods import DOUBLE_BITS, Ahead, Analysing
 from ibc.sources.exact_choices import Branch
 
 History = tuple[Any, ...]
@@ -73,8 +73,17 @@ class Context(abc.ABC):
     def state(self, key: Any) -> None:  # noqa: B027 (only an analysis uses it)
         """Take the promise that all that follows depends on `key` alone."""
 
-    def allow_inexact(self, what: str) -> None:  # noqa: B027
-        """Raise if `what` draws more bits at once than this context can follow."""
+    def double(self) -> float:
+        """Return the next 53 bits as a float of [0, 1)."""
+        return self.word(DOUBLE_BITS) / (1 << DOUBLE_BITS)
+
+    def call(self, call: Any) -> Any:
+        """Return the output of a call of a subroutine."""
+        return call()
+
+    def analysis(self) -> Analysing | None:
+        """Return this context if it follows all ways, so that NumPy's C code must not draw."""
+        return None
 
     def evaluate_many(self, points: Points) -> Points:
         """Return f at each point."""

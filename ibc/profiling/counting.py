@@ -15,13 +15,13 @@ from ibc.ledger import Ledger
 from ibc.model.algorithm_as_function import SourceHandle
 from ibc.model.audit import BudgetError, Meter
 from ibc.model.oracle import NO_ORACLE
-from ibc.profiling.callers import IMPORT, LIBRARY, NOWHERE, Caller, Callers, place_of
 from ibc.profiling.numpy_structs import Tapped
 from ibc.profiling.seedings import Seeding, Seedings
 from ibc.profiling.tally import Count, Generators, Tally
 from ibc.sources.bit_source import BitSource
 from ibc.sources.byte_streams import LOCK
 from ibc.sources.numpy_feed import Feed
+from ibc.uncounted.callers import IMPORT, LIBRARY, NOWHERE, Caller, Callers, place_of
 
 SYSTEM = "os.urandom"
 NUMBA = "numba's own generator"

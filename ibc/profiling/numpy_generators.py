@@ -19,13 +19,13 @@ from numpy.random.bit_generator import BitGenerator, SeedSequence
 from numpy.random.mtrand import RandomState
 
 from ibc.hooks.replacing import Function, Row
-from ibc.profiling.callers import NOWHERE, Caller
 from ibc.profiling.counting import Counted
 from ibc.profiling.numpy_structs import HOLDERS, Tapped, bit_generator_of, tapped
 from ibc.profiling.python_generators import PythonGenerators
 from ibc.profiling.seedings import BEFORE, NUMPY_SEED_BITS, Seeding, by_the_system, never
 from ibc.sources.byte_streams import OwnWords
 from ibc.sources.numpy_feed import Feed
+from ibc.uncounted.callers import NOWHERE, Caller
 
 KINDS = (*HOLDERS, BitGenerator, SeedSequence)
 # The methods that draw.

@@ -6,7 +6,6 @@ from types import TracebackType
 from typing import Any
 
 from ibc.core.errors import IbcError, InputError, whole_number
-from ibc.profiling.callers import IMPORT, Caller, Callers, place_of
 from ibc.profiling.counting import SYSTEM, Counting
 from ibc.profiling.profiler import Profiler
 from ibc.profiling.seedings import BEFORE, CLOCK, SAVED
@@ -14,6 +13,7 @@ from ibc.profiling.tally import Count, Generators
 from ibc.showing.pages import Facts, Page, Shown, Table, summary
 from ibc.showing.table_cells import count
 from ibc.sources.bit_source import BitSource, source_or_default
+from ibc.uncounted.callers import IMPORT, Caller, Callers, place_of
 
 # The rows of each table that a page shows. JSON has all.
 _MOST_ROWS = 20

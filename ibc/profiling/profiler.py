@@ -5,9 +5,7 @@ import gc
 import inspect
 import itertools
 import os
-import sys
 import threading
-import types
 import warnings
 from collections.abc import Iterator
 from typing import Any
@@ -16,15 +14,14 @@ from ibc.core.errors import InputError
 from ibc.hooks.listeners import Random
 from ibc.hooks.replacing import HOOKING, Function, Hooks, Row, StandIn, as_its_class_has_it
 from ibc.profiling import numpy_generators, python_generators, unseen
-from ibc.profiling.callers import STARTED_BY
 from ibc.profiling.counting import Counting
 from ibc.profiling.numpy_structs import offsets
 from ibc.sources.byte_streams import urandom
 from ibc.sources.taps import Tap
-from ibc.uncounted.reachable_generators import attributes_of, is_ours
+from ibc.uncounted.callers import STARTED_BY
+from ibc.uncounted.module_globals import BOUND_METHODS, Names, globals_of_kinds, is_method_of
 
 _GENERATORS = (Random, *numpy_generators.KINDS)
-_TAKEN = frozenset({types.BuiltinMethodType, types.MethodType})
 _STARTING = threading.Lock()
 
 
@@ -78,33 +75,12 @@ def _all_generators() -> list[Any]:
     return list(itertools.compress(everything, map(kinds.__contains__, map(type, everything))))
 
 
-class _Names:
-    """The globals of code that is in no module, as an object with those attributes."""
-
-    def __init__(self, names: dict[str, Any]) -> None:
-        self.__dict__ = names
-
-
-def _globals_of_kinds(kinds: frozenset[type], own: _Names) -> Iterator[tuple[Any, str, Any]]:
-    """Yield each owner, name and value of such a kind, in all modules but ours and Python's C."""
-    owners = {id(vars(own)): own} | {
-        id(attributes_of(module)): module
-        for name, module in list(sys.modules.items())
-        if name not in sys.builtin_module_names and not is_ours(name.partition(".")[0])
-    }
-    for owner in owners.values():
-        if not kinds.isdisjoint(map(type, (names := dict(attributes_of(owner))).values())):
-            yield from ((owner, name, e) for name, e in names.items() if type(e) in kinds)
-
-
-def _taken_names(own: _Names) -> Iterator[Row]:
+def _taken_names(own: Names) -> Iterator[Row]:
     """Yield hooks for globals that hold a generator's method, as `np.random.rand` does."""
-    for owner, name, value in _globals_of_kinds(_TAKEN, own):
+    for owner, name, value in globals_of_kinds(BOUND_METHODS, own):
         if value is urandom:
             yield owner, name, python_generators.PythonGenerators.entropy
-        elif issubclass(type(value.__self__), _GENERATORS) and hasattr(
-            value.__self__, getattr(value, "__name__", "")
-        ):
+        elif is_method_of(value, _GENERATORS):
             yield owner, name, as_its_class_has_it
 
 
@@ -142,7 +118,7 @@ class Profiler:
     """Runs one profile. `names` are the globals of the code that starts it."""
 
     def __init__(self, counting: Counting, names: dict[str, Any]) -> None:
-        self._counting, self._names = counting, _Names(names)
+        self._counting, self._names = counting, Names(names)
         self._hooks = contextlib.ExitStack()
 
     def start(self) -> None:
@@ -181,6 +157,6 @@ class Profiler:
             _active.clear()
             self._hooks.close()
             self._numpy.untap(_all_generators())
-            for owner, name, value in _globals_of_kinds(frozenset({StandIn}), self._names):
+            for owner, name, value in globals_of_kinds(frozenset({StandIn}), self._names):
                 while type(value) is StandIn and value.find in (_python, _numpy, _unseen):
                     setattr(owner, name, value := value.__wrapped__)

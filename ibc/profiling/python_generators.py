@@ -12,10 +12,10 @@ from typing import Any
 
 from ibc.hooks.listeners import GLOBAL, Random, python_hooks
 from ibc.hooks.replacing import Function, Row
-from ibc.profiling.callers import NOWHERE, Caller
 from ibc.profiling.counting import NUMBA, SYSTEM, Counted, Counting
 from ibc.profiling.seedings import BEFORE, PYTHON_SEED_BITS, Seeding, by_the_system, never
 from ibc.sources.drawing_methods import DOUBLE_BITS
+from ibc.uncounted.callers import NOWHERE, Caller
 
 # The methods that draw through `random` and `getrandbits`.
 METHODS = [

@@ -11,7 +11,7 @@ import attrs
 import numpy as np
 
 from ibc.core.errors import quoted
-from ibc.profiling.callers import NOWHERE, Caller
+from ibc.uncounted.callers import NOWHERE, Caller
 
 # The bits that the system gives to an unseeded generator of NumPy's, and to one of Python's.
 NUMPY_SEED_BITS = 128

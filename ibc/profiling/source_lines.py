@@ -10,12 +10,12 @@ from ibc.hooks.replacing import Function, Hooks, Row
 from ibc.model.algorithm_as_function import SourceHandle
 from ibc.model.audit import Meter
 from ibc.profiling import numpy_generators, python_generators
-from ibc.profiling.callers import Callers
 from ibc.profiling.seedings import Seeding
 from ibc.profiling.tally import Tally
 from ibc.sources.bit_source import BitSource
-from ibc.sources.drawing_methods import _CountedRandom
+from ibc.sources.drawing_methods import CountedRandom
 from ibc.sources.numpy_generator import _Generator
+from ibc.uncounted.callers import Callers
 
 
 class _SourceLines(threading.local):
@@ -52,7 +52,7 @@ def _hooks() -> Iterator[Row]:
         *numpy_generators.METHODS,
         *((random.Random, name) for name in python_generators.METHODS),
         *((SourceHandle, name) for name in ("bit", "below", "bernoulli")),
-        *((_CountedRandom, name) for name in ("random", "getrandbits")),
+        *((CountedRandom, name) for name in ("random", "getrandbits")),
         (_Generator, "random"),
     ]
     yield from ((owner, name, _SourceLines.call) for owner, name in methods)

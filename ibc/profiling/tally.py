@@ -5,8 +5,8 @@ from typing import Any
 
 import attrs
 
-from ibc.profiling.callers import IMPORT, NOWHERE, Caller
 from ibc.profiling.seedings import Seeding
+from ibc.uncounted.callers import IMPORT, NOWHERE, Caller
 
 
 @attrs.define(eq=False)

@@ -11,9 +11,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from ibc.hooks.replacing import Function, Row
-from ibc.profiling.callers import IMPORT, place_of
 from ibc.profiling.counting import NUMBA, Counting
 from ibc.sources.bit_source import BitSource
+from ibc.uncounted.callers import IMPORT, place_of
 from ibc.uncounted.generator_states import state_of
 
 # Libraries with generators of their own.

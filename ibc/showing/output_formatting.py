@@ -1,7 +1,7 @@
 """Users' outputs and exact answers, as JSON and as text."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from fractions import Fraction
 from typing import Any
 
@@ -12,7 +12,7 @@ from ibc.core.exact_or_bounded import Bounds
 from ibc.core.rationals import brief, in_full
 from ibc.showing.table_cells import number
 
-_LONGEST_FRACTION = 30  # digits, each of which takes about 3.3 bits
+_LONGEST_FRACTION = 40  # digits, each of which takes about 3.3 bits
 _LONGEST_TEXT = 2000
 _DEEPEST = 50
 
@@ -42,6 +42,17 @@ def as_text(value: Any) -> str:
         value = repr(value)
     is_plain = isinstance(value, list | tuple | int | np.generic) and not hasattr(value, "_fields")
     return shortened(str(as_json(value) if is_plain else value), _LONGEST_TEXT)
+
+
+def label_of(output: Hashable) -> str:
+    """Write an output. A float is written as one, and not as the long fraction that it is."""
+    if isinstance(output, tuple):
+        items = [repr(x) if isinstance(x, str) else label_of(x) for x in output]
+        return f"({', '.join(items)}{',' * (len(items) == 1)})"
+    if not isinstance(output, Fraction):
+        return str(output)
+    is_float = output.denominator > 2**20 and abs(output) < 2**53 and float(output) == output
+    return repr(float(output)) if is_float else in_full(output)
 
 
 def is_plain_text(text: str) -> bool:

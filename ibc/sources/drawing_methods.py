@@ -5,7 +5,7 @@ from __future__ import annotations
 import random
 from collections.abc import Callable, Hashable
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn, Protocol
 
 from ibc.core.errors import InputError, quoted, whole_number
 from ibc.core.rationals import as_fraction
@@ -20,6 +20,25 @@ DOUBLE_BITS = 53
 
 # The stream of the coming bits, the position of the next one, and how many may be drawn.
 Ahead = tuple["Stream", int, float]
+
+
+class Analysing(Protocol):
+    """A context that follows all ways. A wide draw may give a stand-in for the plain number."""
+
+    def word(self, bits: int) -> int: ...
+
+    def double(self) -> float: ...
+
+    def choose(self, branch: Branch) -> int: ...
+
+    def cannot_follow(self, reason: str) -> NoReturn:
+        """End the run."""
+
+    def plain(self, value: Any) -> Any:
+        """Return a value without stand-ins."""
+
+    def as_kind(self, kind: type, value: Any) -> Any:
+        """Convert a number, or its stand-in, to a type that holds it exactly."""
 
 
 class DrawingMethods:
@@ -109,7 +128,7 @@ class DrawingMethods:
         """Return a `random.Random` that draws its bits here.
 
         Its methods are CPython's own, and `random()` takes 53 bits. `analyse` takes each uniform
-        integer as one exact branch, and refuses the methods that draw floats.
+        integer as one exact branch, and follows a float as a range.
 
         Examples
         --------
@@ -119,14 +138,14 @@ class DrawingMethods:
         >>> cards, source.ledger.bits
         ([3, 1, 2], 6)
         """
-        return _CountedRandom(self)
+        return CountedRandom(self)
 
     def as_generator(self) -> np.random.Generator:
         """Return a `numpy.random.Generator` that draws its bits here.
 
         It takes 32 bits for a uint32, 64 for a uint64 and 53 for a double. Generators spawned from
-        it draw here too, and a deep copy reads the same bits again for free. It cannot be pickled,
-        and `analyse` refuses it.
+        it draw here too, and a deep copy reads the same bits again for free. It cannot be pickled.
+        `analyse` follows `integers`, `random`, `uniform`, `choice`, `shuffle` and `permutation`.
 
         Examples
         --------
@@ -135,10 +154,11 @@ class DrawingMethods:
         >>> source.as_generator().random(10).shape, source.ledger.bits
         ((10,), 530)
         """
+        from ibc.sources.followed_numpy import followed_generator
         from ibc.sources.numpy_generator import generator_on
 
-        self._allow_inexact("as_generator()")
-        return generator_on(self)
+        analysis = self._analysis()
+        return generator_on(self) if analysis is None else followed_generator(analysis)
 
     def as_random_state(self) -> np.random.RandomState:
         """Return a `numpy.random.RandomState` that draws its bits here, as `as_generator` does.
@@ -153,16 +173,21 @@ class DrawingMethods:
         >>> source.as_random_state().rand(10).shape, source.ledger.bits
         ((10,), 530)
         """
+        from ibc.sources.followed_numpy import followed_random_state
         from ibc.sources.numpy_generator import random_state_on
 
-        self._allow_inexact("as_random_state()")
-        return random_state_on(self)
+        analysis = self._analysis()
+        return random_state_on(self) if analysis is None else followed_random_state(analysis)
 
     def _choose(self, branch: Branch) -> int:
         return branch.draw(self.word)
 
-    def _allow_inexact(self, what: str) -> None:
-        """Raise if this is an analysis, which cannot follow `what`."""
+    def _double(self) -> float:
+        return self.word(DOUBLE_BITS) / (1 << DOUBLE_BITS)
+
+    def _analysis(self) -> Analysing | None:
+        """Return the analysis that this source serves, if it does."""
+        return None
 
     def _ahead(self) -> Ahead | None:
         """Say where the coming bits are, unless each word must be drawn by itself."""
@@ -185,7 +210,7 @@ def _refusal(what: str) -> Callable[..., NoReturn]:
     return refuse
 
 
-class _CountedRandom(random.Random):
+class CountedRandom(random.Random):
     def __init__(self, source: DrawingMethods) -> None:
         self._source = source
         self.gauss_next = None
@@ -194,8 +219,7 @@ class _CountedRandom(random.Random):
         return self._source.word(k)
 
     def random(self) -> float:
-        self._source._allow_inexact("a float from as_random(), as in random() or choices(),")
-        return self._source.word(DOUBLE_BITS) / (1 << DOUBLE_BITS)
+        return self._source._double()
 
     def _randbelow(self, n: int) -> int:
         return self._source._choose(rejection(n))

@@ -1,14 +1,17 @@
 """Random choices made from bits. A run draws one; an analysis takes it as a single exact branch."""
 
 import functools
+import math
 from collections.abc import Callable
 from fractions import Fraction
+from typing import Any, ClassVar
 
 import attrs
 
 Word = Callable[[int], int]
 
 _TERMS_AT_A_TIME = 1024
+_LONGEST_PERIOD = 1 << 18
 
 
 @attrs.frozen(cache_hash=True)
@@ -17,6 +20,10 @@ class Branch:
 
     ways: int
     total: int
+    # What the choice counts towards the limit `max_bits` of an analysis.
+    depth: ClassVar[float] = 1
+    # Whether it is a draw of a uniform number, which an analysis may follow as a range.
+    is_uniform: ClassVar[bool] = False
 
     def weight(self, answer: int) -> int:
         """The numerator of an answer's probability."""
@@ -30,6 +37,16 @@ class Branch:
     def expected_bits(self) -> Fraction:
         """The mean number of bits that `draw` takes."""
         raise NotImplementedError
+
+    @property
+    def expected_information(self) -> tuple[Any, Any]:
+        """The mean number of evaluations that it takes, and their mean cost."""
+        return 0, 0
+
+    @property
+    def has_short_cost(self) -> bool:
+        """Whether `expected_bits` can be written down."""
+        return True
 
 
 class _Bit(Branch):
@@ -46,6 +63,8 @@ class _Bit(Branch):
 
 class _DiceRoller(Branch):
     """Lumbroso's fast dice roller. A value that is too large is kept, as a smaller uniform one."""
+
+    is_uniform = True
 
     def draw(self, word: Word) -> int:
         n, size, value = self.ways, 1, 0
@@ -72,12 +91,30 @@ class _DiceRoller(Branch):
             period = (period << len(terms)) + functools.reduce(lambda a, b: 2 * a + b, terms)
         return twos + Fraction(2 * period, 2 ** len(rests) - 1)
 
+    @property
+    def has_short_cost(self) -> bool:
+        odd = self.ways // (self.ways & -self.ways)
+        return odd <= _LONGEST_PERIOD
+
     def __str__(self) -> str:
         return f"below({self.ways})"
 
 
+class _PaidFor(Branch):
+    is_uniform = True
+
+    @property
+    def expected_bits(self) -> Fraction:
+        return Fraction(0)
+
+    def __str__(self) -> str:
+        return f"a choice among {self.ways}"
+
+
 class _Rejection(Branch):
     """CPython's way: as many bits as n has, again and again, until they are below n."""
+
+    is_uniform = True
 
     def draw(self, word: Word) -> int:
         while (value := word(self.ways.bit_length())) >= self.ways:
@@ -119,7 +156,70 @@ class _Coin(Branch):
         return f"bernoulli({self.ones / self.total:.17g})"
 
 
+@attrs.frozen(cache_hash=True)
+class Weighted(Branch):
+    """A choice that only an analysis makes. It stands for work whose mean cost is known."""
+
+    weights: tuple[int, ...]
+    name: str = attrs.field(eq=False)
+    bits: Fraction | float = Fraction(0)
+    information: tuple[Any, Any] = (0, 0)
+
+    @classmethod
+    def of(cls, weights: tuple[int, ...], name: str, *costs: Any) -> "Weighted":
+        """Put the weights in lowest terms."""
+        divisor = math.gcd(*weights)
+        lowest = tuple([weight // divisor for weight in weights])
+        return cls(len(lowest), sum(lowest), lowest, name, *costs)
+
+    def weight(self, answer: int) -> int:
+        return self.weights[answer]
+
+    @property
+    def expected_bits(self) -> Any:
+        return self.bits
+
+    @property
+    def expected_information(self) -> tuple[Any, Any]:
+        return self.information
+
+    def __str__(self) -> str:
+        return self.name
+
+
+class _Question(Weighted):
+    """What the code asks about a draw that has been paid for. A search may ask a lot."""
+
+    depth = 1 / 16
+
+
+@attrs.frozen(cache_hash=True)
+class Forbidden(Branch):
+    """A step at which an analysis cuts the path, because of the limit with this name."""
+
+    limit: str
+
+
 BIT = _Bit(2, 2)
+
+
+@functools.lru_cache(1024)
+def charge(bits: Fraction | int) -> Branch:
+    """The step that pays for a wide draw, which takes this many bits on average."""
+    return Weighted.of((1,), f"a draw of {float(bits):.6g} bits", Fraction(bits))
+
+
+@functools.lru_cache(1024)
+def paid_for(n: int) -> Branch:
+    """A uniform choice among n, whose bits a `charge` has paid."""
+    return _PaidFor(n, n)
+
+
+@functools.lru_cache(1 << 12)
+def question(weights: tuple[int, ...]) -> Branch:
+    """The choice of an answer about a wide draw."""
+    shares = ", ".join(f"{weight / sum(weights[:4]):.17g}" for weight in weights[:4])
+    return _Question.of(weights, f"a question with the odds {shares}{', …' * (len(weights) > 4)}")
 
 
 @functools.lru_cache(1024)

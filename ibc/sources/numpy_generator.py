@@ -22,15 +22,15 @@ _MANY_DOUBLES = 64
 
 def generator_on(source: DrawingMethods) -> np.random.Generator:
     """Return a generator on the source's bits."""
-    return _Generator(_BitGenerator(_CountedSeeds(source)))
+    return _Generator(CountedBitGenerator(CountedSeeds(source)))
 
 
 def random_state_on(source: DrawingMethods) -> np.random.RandomState:
     """Return a generator of NumPy's older kind on the source's bits."""
-    return _RandomState(_BitGenerator(_CountedSeeds(source)))
+    return CountedRandomState(CountedBitGenerator(CountedSeeds(source)))
 
 
-class _CountedSeeds(ISpawnableSeedSequence):
+class CountedSeeds(ISpawnableSeedSequence):
     """Counted bits as a seed sequence, which is all that scipy hands on to a child generator."""
 
     def __init__(self, source: DrawingMethods) -> None:
@@ -52,7 +52,7 @@ class _CountedSeeds(ISpawnableSeedSequence):
         )
         return seed
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> "_CountedSeeds":
+    def __deepcopy__(self, memo: dict[int, Any]) -> "CountedSeeds":
         return self
 
     def __reduce__(self) -> NoReturn:
@@ -95,9 +95,9 @@ class _Cursor:
         return word
 
 
-class _BitGenerator(np.random.BitGenerator):
-    def __init__(self, seed: _CountedSeeds) -> None:
-        if not isinstance(seeds := seed, _CountedSeeds):
+class CountedBitGenerator(np.random.BitGenerator):
+    def __init__(self, seed: CountedSeeds) -> None:
+        if not isinstance(seeds := seed, CountedSeeds):
             raise InputError("as_generator() cannot be seeded anew. Use rng.spawn for children.")
         super().__init__(seeds)  # type: ignore[arg-type]
         self._seeds, self.feed = seeds, Feed(seeds.source)
@@ -123,10 +123,10 @@ class _BitGenerator(np.random.BitGenerator):
         with self.feed:
             return super().random_raw(size, output)  # type: ignore[call-overload]
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> "_BitGenerator":
+    def __deepcopy__(self, memo: dict[int, Any]) -> "CountedBitGenerator":
         if not isinstance(self.feed.word, _Cursor):
             self.feed.word = _Cursor(_Recording(self.feed.word))
-        twin = _BitGenerator(self._seeds)
+        twin = CountedBitGenerator(self._seeds)
         twin.feed.word = copy.copy(self.feed.word)
         self.feed.reads_ahead = twin.feed.reads_ahead = False
         return twin
@@ -148,16 +148,16 @@ class _Generator(np.random.Generator):
         return super().random(size, dtype, out)
 
 
-class _RandomState(np.random.RandomState):
+class CountedRandomState(np.random.RandomState):
     def seed(self, seed: Any = None) -> NoReturn:
         raise InputError(
             "as_random_state() draws from a bit source, so it cannot be seeded. Remove that call, "
             "and choose the bits with the source: BitSource.from_seed, or --seed."
         )
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> "_RandomState":
+    def __deepcopy__(self, memo: dict[int, Any]) -> "CountedRandomState":
         own: Any = self._bit_generator
-        twin = _RandomState(theirs := copy.deepcopy(own, memo))
+        twin = CountedRandomState(theirs := copy.deepcopy(own, memo))
         # Only the state can carry over a normal number that is kept for the next call.
         own.is_being_copied = theirs.is_being_copied = True
         try:

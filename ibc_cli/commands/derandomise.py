@@ -16,12 +16,6 @@ from ibc_cli.own_derandomisation import as_document, print_both
 from ibc_cli.watchdog import ending_when_stuck
 
 
-def _refuse(names: tuple[str, ...], reason: str) -> None:
-    for option in click.get_current_context().command.params:
-        if option.name in names and options.given(option.name):
-            raise options.without_effect(option.opts[0], reason)
-
-
 def _read_solution(text: str) -> Fraction:
     try:
         return read_rational("--exact", text)
@@ -89,13 +83,13 @@ def command(
     the mean of the runs whose information cost is at most twice the cost bound.
     """
     if names_code(problem):
-        _refuse(
+        options.refuse(
             ("settings", "eps", "samples", "q", "variant", "brownian", "scheme"),
             "FILE.py:NAME has no schedule",
         )
         _own_algorithm(problem, oracle, cost_bound, time_limit, exact, as_json)
         return
-    _refuse(("oracle", "cost_bound", "time_limit"), "it is for FILE.py:NAME")
+    options.refuse(("oracle", "cost_bound", "time_limit"), "it is for FILE.py:NAME")
     check_uses_bits(variant)
     loaded = options.read_problem(problem, settings, exact)
     schedule = options.read_schedule(eps, samples, q, variant)

@@ -60,8 +60,11 @@ class Callers:
             self._own |= {frame.f_code.co_filename}
         return self.now(2)
 
-    def now(self, skipped: int = 1) -> Caller:
-        """Return the caller of the running code. In a library's thread, that started the thread."""
+    def now(self, skipped: int = 1, within: CodeType | None = None) -> Caller:
+        """Return the caller of the running code. In a library's thread, that started the thread.
+
+        The callers of the code `within` are not looked at.
+        """
         try:
             frame: FrameType | None = sys._getframe(skipped)
         except ValueError:  # compiled code has called from a thread of its own
@@ -71,7 +74,7 @@ class Callers:
             flags, name, code = codes.get(id(frame.f_code)) or self._described(frame)
             if flags is None:
                 return tuple.__new__(Caller, (code.co_filename, frame.f_lineno, function, through))
-            if flags < 0:
+            if flags < 0 or code is within:
                 break
             function, through, frame = name or function, through | flags, frame.f_back
         start = STARTED_BY.get() or self.default
@@ -82,6 +85,10 @@ class Callers:
         if self._codes.get(id(code), (0,))[0] is None and len(self._kept) < _MOST_CODES:
             self._kept[id(code)] = code
         return id(code) in self._kept
+
+    def is_users(self, frame: FrameType) -> bool:
+        """Say whether a frame runs the user's code."""
+        return (self._codes.get(id(frame.f_code)) or self._described(frame))[0] is None
 
     def _described(self, frame: FrameType) -> tuple[int | None, str, CodeType]:
         if len(self._codes) > _MOST_CODES:

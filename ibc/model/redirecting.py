@@ -1,0 +1,159 @@
+"""Serve a function that takes no source: the generators that it calls draw from ours instead.
+
+Every generator counts as ideal, except one that the function itself seeds. That one is
+deterministic, and keeps its own numbers.
+"""
+
+import contextlib
+import contextvars
+import functools
+import inspect
+import itertools
+import os
+import random
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from ibc.core.errors import InputError
+from ibc.hooks.listeners import GLOBAL, Random
+from ibc.hooks.replacing import Function, Hooks, Row, as_its_class_has_it
+from ibc.sources.byte_streams import urandom
+from ibc.sources.drawing_methods import DrawingMethods
+from ibc.uncounted.callers import HOUSEKEEPING, IMPORT, Callers
+from ibc.uncounted.module_globals import BOUND_METHODS, Names, globals_of_kinds, is_method_of
+from ibc.uncounted.reachable_generators import generators_of
+
+_NUMPYS = np.random.Generator, np.random.RandomState
+_DEFAULT_RNG = np.random.default_rng
+_running = contextvars.ContextVar["_Run | None"]("redirected run", default=None)
+
+
+class _Run:
+    """The listener of one run. `older` has the ids of NumPy's generators that are redirected."""
+
+    def __init__(self, source: DrawingMethods, older: set[int], callers: Callers) -> None:
+        self._source, self.older, self._callers = source, older, callers
+        self.seeded: dict[int, Any] = {}
+        self._python = source.as_random()
+
+    @functools.cached_property
+    def _generator(self) -> np.random.Generator:
+        return self._source.as_generator()
+
+    @functools.cached_property
+    def _random_state(self) -> np.random.RandomState:
+        return self._source.as_random_state()
+
+    def _takes(self, generator: object = None) -> bool:
+        """Say whether a draw is ours. One for an import or a temporary name is not."""
+        is_incidental = self._callers.now().through & (IMPORT | HOUSEKEEPING)
+        return not is_incidental and id(generator) not in self.seeded
+
+    def seed(self, original: Function, generator: Any, /, *seed: Any, **more: Any) -> Any:
+        if any(each is not None for each in (*seed[:1], more.get("a"), more.get("seed"))):
+            if not isinstance(generator, random.SystemRandom):
+                self.seeded[id(generator)] = generator
+        elif self._takes():
+            self.seeded.pop(id(generator), None)
+            if generator is GLOBAL or id(generator) in self.older:
+                return None
+        return original(generator, *seed, **more)
+
+    def python(self, name: str, original: Function, generator: Any, /, *given: Any) -> Any:
+        if self._takes(generator):
+            return getattr(self._python, name)(*given)
+        return original(generator, *given)
+
+    def numpy(
+        self, name: str, original: Function, generator: Any, /, *given: Any, **more: Any
+    ) -> Any:
+        if id(generator) not in self.older or not self._takes(generator):
+            return original(generator, *given, **more)
+        is_new = isinstance(generator, np.random.Generator)
+        found = getattr(self._generator if is_new else self._random_state, name)
+        return found(*given, **more) if callable(found) else found
+
+    def default_rng(self, original: Function, /, seed: Any = None) -> Any:
+        return self._generator if seed is None and self._takes() else original(seed)
+
+    def state(self, original: Function, generator: Any, /, *given: Any, **more: Any) -> Any:
+        is_ours = isinstance(generator, Random) or id(generator) in self.older
+        if is_ours and self._takes(generator):
+            raise InputError(
+                "the function saves, restores or copies a generator whose numbers are to come "
+                "from the source. Remove that call, or seed the generator in the function."
+            )
+        return original(generator, *given, **more)
+
+    def entropy(self, original: Function, /, count: Any) -> Any:
+        return self._python.randbytes(count) if self._takes() else original(count)
+
+
+def is_redirected(value: Any) -> bool:
+    """Say whether a generator or a function draws from the source now, and so has no state."""
+    if (run := _running.get()) is None or id(value) in run.seeded:
+        return False
+    is_pythons = type(value) in (Random, random.SystemRandom)
+    return is_pythons or id(value) in run.older or value is urandom or value is _DEFAULT_RNG
+
+
+@functools.cache
+def _named(hook: Callable[..., Any], name: str) -> Function:
+    return lambda run, *given, **more: hook(run, name, *given, **more)
+
+
+def _rows(function: Callable[..., Any]) -> Iterator[Row]:
+    for kind, name in itertools.product(
+        (Random, random.SystemRandom), ("random", "getrandbits", "_randbelow")
+    ):
+        yield kind, name, _named(_Run.python, name)
+    for kind in _NUMPYS:
+        for name, value in vars(kind).items():
+            if name in ("__getstate__", "__reduce__", "get_state", "set_state"):
+                yield kind, name, _Run.state
+            elif name == "bit_generator" or (callable(value) and name[0] != "_"):
+                yield kind, name, _Run.seed if name == "seed" else _named(_Run.numpy, name)
+    yield from ((Random, name, _Run.state) for name in ("getstate", "setstate"))
+    yield from ((Random, "seed", _Run.seed), (os, "urandom", _Run.entropy))
+    yield random, "_urandom", _Run.entropy
+    own = Names(getattr(inspect.unwrap(function), "__globals__", {}))
+    for owner, name, value in globals_of_kinds(BOUND_METHODS | {type(_DEFAULT_RNG)}, own):
+        if value is _DEFAULT_RNG:
+            yield owner, name, _Run.default_rng
+        elif value is urandom and owner not in (os, random):
+            yield owner, name, _Run.entropy
+        elif type(value) in BOUND_METHODS and is_method_of(value, (Random, *_NUMPYS)):
+            yield owner, name, as_its_class_has_it
+
+
+class Redirection:
+    """Runs one function. Entering it once, around many runs, saves placing the hooks for each."""
+
+    def __init__(self, function: Callable[[], Any]) -> None:
+        self._function, self._callers = function, Callers()
+        self._hooks = Hooks(lambda: _rows(function), _running.get)
+        self._older: set[int] | None = None
+
+    @contextlib.contextmanager
+    def in_place(self) -> Iterator[set[int]]:
+        """Keep the hooks in place, and yield the ids of the generators that the function holds."""
+        before = self._older
+        if (older := before) is None:
+            held = [np.random.mtrand._rand, *(x for _, x in generators_of([self._function]))]
+            older = self._older = {id(each) for each in held if type(each) in _NUMPYS}
+        try:
+            with self._hooks:
+                yield older
+        finally:
+            self._older = before
+
+    def call(self, source: DrawingMethods) -> Any:
+        """Return the function's output on the source's bits."""
+        with self.in_place() as older:
+            token, GLOBAL.gauss_next = _running.set(_Run(source, older, self._callers)), None  # type: ignore[attr-defined]
+            try:
+                return self._function()
+            finally:
+                _running.reset(token)
