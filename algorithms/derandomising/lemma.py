@@ -24,6 +24,7 @@ from ibc.model.algorithm_as_function import (
 )
 from ibc.model.algorithm_as_maps import Algorithm, Context, algorithm_of
 from ibc.model.oracle import Oracle, unit_cost
+from ibc.uncounted.callers import Callers
 from ibc.uncounted.detection import detecting, is_detecting, warn_of
 
 
@@ -145,6 +146,7 @@ class Lemma:
         outputs = _Outputs()
         setup = WalkSetup(
             program=program_of(self.algorithm),
+            callers=Callers.of(functions_of(self.algorithm)),
             evaluate=context.evaluate,
             price=context.price,
             note=context.note,

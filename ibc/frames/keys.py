@@ -13,8 +13,6 @@ from ibc.ranges.wide import Wide
 from ibc.uncounted.callers import Callers
 from ibc.uncounted.reachable_generators import is_ours
 
-_CALLERS = Callers()
-
 
 @attrs.frozen
 class LoopState:
@@ -31,11 +29,11 @@ class _Start:
     objects: list[Any]
 
 
-def key_of_the_program(within: CodeType) -> tuple[Hashable, ...] | None:
+def key_of_the_program(callers: Callers, within: CodeType) -> tuple[Hashable, ...] | None:
     """Return the key of the program that `within` has called, as the present call returns."""
-    frames, frame = list[FrameType](), _users_frame(within)[0]
+    frames, frame = list[FrameType](), _users_frame(callers, within)[0]
     while frame is not None and frame.f_code is not within:
-        if _CALLERS.is_users(frame):
+        if callers.is_users(frame):
             if frames and frames[-1].f_back is not frame:
                 return None
             frames.append(frame)
@@ -54,8 +52,8 @@ class LoopStates:
     can reach, now or at that draw. So those answers and those contents make a key.
     """
 
-    def __init__(self, within: CodeType) -> None:
-        self._within = within
+    def __init__(self, callers: Callers, within: CodeType) -> None:
+        self._callers, self._within = callers, within
         self._starts: dict[FrameType, _Start] = {}
         self._library_call: FrameType | None = None
 
@@ -78,10 +76,10 @@ class LoopStates:
 
     def _frames(self) -> list[FrameType]:
         """Return the user's frames up to the loop's, if this is the first draw of their call."""
-        frame, callee = _users_frame(self._within)
+        frame, callee = _users_frame(self._callers, self._within)
         is_first, self._library_call = callee is not self._library_call, callee
         frames = []
-        while is_first and frame is not None and _CALLERS.is_users(frame):
+        while is_first and frame is not None and self._callers.is_users(frame):
             frames.append(frame)
             if has_while_loop(frame.f_code):
                 return frames
@@ -89,11 +87,11 @@ class LoopStates:
         return []
 
 
-def _users_frame(within: CodeType) -> tuple[FrameType | None, FrameType | None]:
+def _users_frame(callers: Callers, within: CodeType) -> tuple[FrameType | None, FrameType | None]:
     """Return the innermost frame of the user's, and the one that it has called."""
     frame: FrameType | None = sys._getframe(2)
     callee = None
-    while frame is not None and frame.f_code is not within and not _CALLERS.is_users(frame):
+    while frame is not None and frame.f_code is not within and not callers.is_users(frame):
         callee, frame = frame, frame.f_back
     return frame, callee
 

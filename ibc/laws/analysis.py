@@ -26,6 +26,7 @@ from ibc.model.oracle import NO_ORACLE, Oracle, oracle_or_none, value_at
 from ibc.showing.output_formatting import as_json, as_text, bounds_as_text
 from ibc.showing.pages import Facts, Page, Shown, summary
 from ibc.showing.progress import Progress, part_of, reporting
+from ibc.uncounted.callers import Callers
 from ibc.uncounted.detection import detecting, warn_of
 
 if TYPE_CHECKING:
@@ -129,6 +130,7 @@ def _analyse(
         limits[name] = whole_number(name, limit, _LEAST_LIMITS[name])
     setup = WalkSetup(
         program=program_of(algorithm),
+        callers=Callers.of(functions_of(algorithm)),
         evaluate=functools.partial(value_at, oracle),
         price=oracle.price,
         has_oracle=oracle is not NO_ORACLE,

@@ -36,7 +36,7 @@ from ibc.ranges.terms import Linear
 from ibc.ranges.wide import Wide, as_kind, settled
 from ibc.sources.drawing_methods import DOUBLE_BITS
 from ibc.sources.exact_choices import Branch, Forbidden, Weighted, charge
-from ibc.uncounted.callers import Callers, place_of
+from ibc.uncounted.callers import place_of
 
 # A path is cut at a wide draw once it is less likely than 2^−max_bits to this power.
 _RARITY = 4
@@ -77,7 +77,10 @@ class Recording(Context):
         self._surprisal, self._ways_of_calls = 0.0, 1
         self._inlined = 0  # the depth of calls whose states mean nothing to the walker
         self._waiting_for: Call | None = None
-        self._loops, self._loop_keys = LoopStates(Recording.carry_out.__code__), set[Hashable]()
+        self._loops, self._loop_keys = (
+            LoopStates(self._setup.callers, Recording.carry_out.__code__),
+            set[Hashable](),
+        )
         self._last_state: Hashable = None
         self._answers: list[int] = []  # since that state
 
@@ -132,12 +135,12 @@ class Recording(Context):
                     raise same from None
         frames = [frame for frame, _ in traceback.walk_tb(error.__traceback__)]
         lines = [line for _, line in traceback.walk_tb(error.__traceback__)]
-        own = [i for i, frame in enumerate(frames) if Callers().is_users(frame)] or [-1]
+        own = [i for i, frame in enumerate(frames) if self._setup.callers.is_users(frame)] or [-1]
         reason = f"it takes only plain numbers ({shortened(str(error), 100)})"
         raise _refusal(frames[own[-1]].f_code.co_filename, lines[own[-1]], reason) from None
 
     def cannot_follow(self, reason: str) -> NoReturn:
-        file, line = Callers().now(within=Recording.carry_out.__code__)[:2]
+        file, line = self._setup.callers.now(within=Recording.carry_out.__code__)[:2]
         raise self._walker.stop(_refusal(file, line, reason))
 
     def _own(self) -> Walker:

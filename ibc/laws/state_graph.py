@@ -235,7 +235,7 @@ class Graph:
             self.states.append(State(len(self.states), key, node.state, _way_to(node)))
             entry = self._entries[name] = self._add(node, self.states[-1], _ONE, 0, 0)
         if self.may_read > 0 and type(key) is not LoopState:
-            contents = key_of_the_program(Walker.carry_out.__code__)
+            contents = key_of_the_program(self.setup.callers, Walker.carry_out.__code__)
             entry.state.contents = entry.state.contents or contents
             is_same = contents is not None and contents == entry.state.contents
             self.may_read = self.may_read - len(contents or ()) if is_same else 0

@@ -21,6 +21,7 @@ from ibc.ledger import Ledger
 from ibc.model.algorithm_as_maps import Context, Draws, Interruption, Program
 from ibc.showing.progress import Progress
 from ibc.sources.exact_choices import Branch, Forbidden
+from ibc.uncounted.callers import Callers
 
 Item = TypeVar("Item")
 
@@ -207,6 +208,7 @@ class WalkSetup:
     following: Following = attrs.Factory(lambda: Following(may_have_ranges=False))
     fewest_wide_ways: int = FEWEST_WIDE_WAYS
     refuses: bool = False
+    callers: Callers = attrs.Factory(Callers)
 
     def limit_on_choice(self, branch: Branch, choices: float) -> str | None:
         """Name the limit that forbids this choice, after choices of the depth `choices`."""

@@ -132,7 +132,7 @@ class Redirection:
     """Runs one function. Entering it once, around many runs, saves placing the hooks for each."""
 
     def __init__(self, function: Callable[[], Any]) -> None:
-        self._function, self._callers = function, Callers()
+        self._function, self._callers = function, Callers.of([function])
         self._hooks = Hooks(lambda: _rows(function), _running.get)
         self._older: set[int] | None = None
 

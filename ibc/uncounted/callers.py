@@ -3,8 +3,9 @@
 import os
 import sys
 import sysconfig
-from types import CodeType, FrameType
-from typing import NamedTuple
+from collections.abc import Iterable
+from types import CodeType, FrameType, FunctionType
+from typing import Any, NamedTuple
 
 from ibc.hooks.listeners import Inherited
 from ibc.uncounted.reachable_generators import is_ours, is_users
@@ -51,6 +52,19 @@ class Callers:
         # By the id of a code object: its flags or None if it is the user's, its name, and itself.
         self._codes: dict[int, tuple[int | None, str, CodeType]] = {}
         self._kept: dict[int, CodeType] = {}
+
+    @classmethod
+    def of(cls, functions: Iterable[Any]) -> "Callers":
+        """Take the files of these functions for the user's, unless they are ours or Python's."""
+        own = (each for each in functions if type(each) is FunctionType)
+        packages = ((each, str(each.__module__).partition(".")[0]) for each in own)
+        return cls(
+            frozenset(
+                each.__code__.co_filename
+                for each, package in packages
+                if not is_ours(package) and package not in sys.stdlib_module_names
+            )
+        )
 
     def with_own(self, frame: FrameType) -> Caller:
         """Take the frame's file for the user's, unless it is ours, and return its place."""
