@@ -9,7 +9,8 @@ import numpy as np
 
 from algorithms import derandomise
 from benchmarks.measuring import print_table, seconds, side_by_side
-from ibc import Algorithm, BitSource, Oracle, RefinedAlgorithm, analyse, run
+from ibc import Algorithm, BitSource, Oracle, RefinedAlgorithm, analyse, run, subroutine
+from tests.ibc.loops import nand
 
 _ORACLE = Oracle(lambda x: x)
 
@@ -92,13 +93,51 @@ def _shuffle(source: Any) -> list[int]:
     return cards
 
 
-# Each algorithm, and the seconds that its analysis may take.
-_EXACT: dict[str, Callable[[Any], object]] = {
+def _lemire(n: int = 1000) -> int:
+    while True:
+        product = random.getrandbits(32) * n
+        if product % 2**32 >= 2**32 % n:
+            return product >> 32
+
+
+@subroutine
+def _die(source: Any) -> int:
+    while True:
+        source.state(None)
+        if (face := source.word(3)) < 6:
+            return int(face)
+
+
+def _dice(source: Any) -> int:
+    total = 0
+    for throw in range(20):
+        source.state((throw, total))
+        total += _die(source)
+    return total
+
+
+def _unreadable(source: Any) -> object:
+    """Within a `try` the program's state is not read, so that its promises have to be tested."""
+    try:
+        return _NAND(source)
+    finally:
+        pass
+
+
+_NAND = nand()
+_EXACT: dict[str, Callable[..., object]] = {
+    "`int(random() * 1000)`": lambda: int(random.random() * 1000),
+    "Lemire's method with its loop, n = 1,000": _lemire,
+    "6 items sorted by random keys": lambda: sorted(range(6), key=lambda _: random.random()),
+    "the sum of 20 dice that are subroutines": lambda source: sum(_die(source) for _ in range(20)),
+    "the same, with a state for each sum": _dice,
     "von Neumann's extractor": _extractor,
     "Fisher–Yates on 7 cards": _shuffle,
     "gambler's ruin, 10,000 states": _gambler,
     "a walk in a square, 10,000 states": _square,
     "10,000 ones in a row": _streak,
+    "NAND multiplexing (20, 1), 16,140 states": _NAND,
+    "the same, where its state cannot be read": _unreadable,
 }
 
 _MILLION = 10**6
@@ -131,6 +170,8 @@ def _exact_rows() -> Iterator[list[object]]:
     for name, algorithm in _EXACT.items():
         taken = seconds(lambda algorithm=algorithm: analyse(algorithm).expected_bits.value)
         yield [name, f"{taken:.2g}"]
+    taken = seconds(lambda: analyse(_NAND, check_promises=False))
+    yield ["the same, with `check_promises=False`", f"{taken:.2g}"]
 
 
 def main() -> None:

@@ -21,6 +21,7 @@ from ibc.model.algorithm_as_function import (
     functions_of,
     program_of,
     ready,
+    takes_no_source,
 )
 from ibc.model.algorithm_as_maps import Algorithm, Context, algorithm_of
 from ibc.model.oracle import Oracle, unit_cost
@@ -153,6 +154,7 @@ class Lemma:
             has_oracle=context.has_oracle,
             outcome=outputs.read,
             recheck=False,
+            is_recorded=takes_no_source(as_algorithm(self.algorithm)),
             budget=2 * self.k,
             max_evaluations=math.inf,
             clock=self.clock,

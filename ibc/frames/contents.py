@@ -20,8 +20,8 @@ import numpy as np
 from ibc.hooks.replacing import StandIn
 from ibc.model.redirecting import is_redirected
 from ibc.model.subroutine import is_handle, is_subroutine
+from ibc.ranges.wide import Wide
 from ibc.sources.drawing_methods import CountedRandom
-from ibc.sources.followed_numpy import FollowedGenerator
 from ibc.uncounted.reachable_generators import is_users
 
 SCALARS = frozenset(
@@ -53,13 +53,15 @@ class Contents:
     """`items` are equal only for objects with equal values, which are shared in the same way.
 
     `objects` has all that were met, apart from plain numbers and text. `assigned` has the names of
-    the globals, enclosed variables and attributes that the code which was met may assign.
+    the globals, enclosed variables and attributes that the code which was met may assign. Of the
+    `wide` numbers, the items have the terms, but not what is known of their variables.
     """
 
     def __init__(self) -> None:
         self.items: list[Hashable] = []
         self.objects: list[Any] = []
         self.assigned: set[str] = set()
+        self.wide: list[Wide] = []
         self._numbers: dict[int, int] = {}
         self._names: set[str] = set()  # all that the code can look up in a module
         self._modules: list[types.ModuleType] = []
@@ -95,6 +97,9 @@ class Contents:
             self.items.append(value)
         elif kind in SCALARS:
             self.items.append((kind, repr(value) if isinstance(value, float) else value))
+        elif kind is Wide:
+            self.items.append((value.kind, value.term))
+            self.wide.append(value)
         elif id(value) in _PURE_IDS:
             self.items.append(value)
         elif id(value) in self._numbers:
@@ -112,10 +117,10 @@ class Contents:
             return value  # type: ignore[no-any-return]
         if kind is dict:
             return [*value, *value.values()]
-        if is_handle(value) or kind is FollowedGenerator:
-            return ()
         if kind is CountedRandom:
             return [each for name, each in vars(value).items() if name != "_source"]
+        if is_handle(value):
+            return ()
         if is_redirected(value):
             return [getattr(value, "__name__", None), *getattr(value, "__dict__", {}).values()]
         if kind is StandIn or (kind is types.FunctionType and is_subroutine(value)):
@@ -145,6 +150,18 @@ class Contents:
         elif type(kind) is type and is_users(kind.__module__):
             return [kind, getattr(value, "__dict__", None)]
         raise UnknownError
+
+
+def contents_of(values: Iterable[Any]) -> tuple[Hashable, ...] | None:
+    """Return the items of some values and of all that they can reach, unless that is unknown."""
+    contents = Contents()
+    try:
+        for value in values:
+            contents.add(value)
+        contents.add_from_modules()
+    except (UnknownError, RecursionError):
+        return None
+    return None if contents.wide else tuple(contents.items)
 
 
 def _draws(method: Any) -> bool:

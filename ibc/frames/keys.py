@@ -9,6 +9,8 @@ import attrs
 
 from ibc.frames.bytecode import has_while_loop, site_at
 from ibc.frames.contents import SCALARS, Contents, UnknownError
+from ibc.ranges.space import Space
+from ibc.ranges.terms import variables_of
 from ibc.ranges.wide import Wide
 from ibc.uncounted.callers import Callers
 from ibc.uncounted.reachable_generators import is_ours
@@ -23,10 +25,15 @@ class LoopState:
 
 @attrs.frozen
 class _Start:
-    """The first draw of a call that had a key: the answers before it, and what could be reached."""
+    """The first draw of a call that had a key: the answers before it, and what could be reached.
+
+    `known` is what was known of the `variables` that had been drawn, if a wide number was reached.
+    """
 
     history: Hashable
     objects: list[Any]
+    variables: int
+    known: object
 
 
 def key_of_the_program(callers: Callers, within: CodeType) -> tuple[Hashable, ...] | None:
@@ -41,7 +48,7 @@ def key_of_the_program(callers: Callers, within: CodeType) -> tuple[Hashable, ..
             return None
         frame = frame.f_back
     contents = _contents(frames, [], is_done=True) if frames else None
-    return None if contents is None else tuple(contents.items)
+    return None if contents is None or contents.wide else tuple(contents.items)
 
 
 class LoopStates:
@@ -55,24 +62,33 @@ class LoopStates:
     def __init__(self, callers: Callers, within: CodeType) -> None:
         self._callers, self._within = callers, within
         self._starts: dict[FrameType, _Start] = {}
+        self._places: set[Hashable] = set()
         self._library_call: FrameType | None = None
 
     def forget(self) -> None:
         """Drop what has been seen."""
         self._starts.clear()
+        self._places.clear()
         self._library_call = None
 
-    def key(self, last_state: Hashable, answers: list[int]) -> Hashable | None:
+    def key(self, last_state: Hashable, answers: list[int], space: Space) -> Hashable | None:
         """Return the key of the draw that is being made, given the answers since the last state."""
         if not (frames := self._frames()):
             return None
-        start = self._starts.get(frames[-1])
+        start, place = self._starts.get(frames[-1]), (frames[-1], *map(_place, frames))
         if (contents := _contents(frames, start.objects if start else [], is_done=False)) is None:
             return None
-        if start is None:
-            start = _Start((last_state, *answers), contents.objects)
+        # A wide number may be carried through the loop only if the loop learns nothing of it.
+        newest = max((max(variables_of(each.term)) for each in contents.wide), default=-1)
+        if start is None or (newest >= start.variables and place not in self._places):
+            known = space.knowledge(len(space.box)) if contents.wide else None
+            start = _Start((last_state, *answers), contents.objects, len(space.box), known)
             self._starts[frames[-1]] = start
-        return start.history, *contents.items
+        self._places.add(place)
+        is_as_known = start.known is None or start.known == space.knowledge(start.variables)
+        return (
+            (start.history, *contents.items) if is_as_known and newest < start.variables else None
+        )
 
     def _frames(self) -> list[FrameType]:
         """Return the user's frames up to the loop's, if this is the first draw of their call."""
@@ -85,6 +101,10 @@ class LoopStates:
                 return frames
             frame = frame.f_back
         return []
+
+
+def _place(frame: FrameType) -> Hashable:
+    return site_at(frame.f_code, frame.f_lasti, True)
 
 
 def _users_frame(callers: Callers, within: CodeType) -> tuple[FrameType | None, FrameType | None]:

@@ -21,7 +21,7 @@ Row = tuple[Any, str, Function]
 FindListener = Callable[[], Any]
 
 # Our packages whose frames lie between a hooked function and its caller.
-HOOKING = ("ibc.hooks.", "ibc.profiling.")
+HOOKING = ("ibc.hooks.", "ibc.profiling.", "ibc.model.redirecting")
 
 _INHERITED = object()
 _LOCK = threading.RLock()

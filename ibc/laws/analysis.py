@@ -137,6 +137,7 @@ def _analyse(
         least_runs=least_runs,
         clock=Clock(time_limit, progress),
         check_promises=check_promises,
+        is_recorded=takes_no_source(algorithm),
         refuses=takes_no_source(algorithm),
         **limits,
     )

@@ -32,9 +32,11 @@ class Bias(Shown):
     likeliest, least_likely : object
         Of the outputs that were seen. Of several that are as likely, the first.
     ratio : Bounds
-        The probability of the one over that of the other.
+        The largest probability of an output over the smallest.
     never : tuple
         Outputs that can never come. It is empty if the analysis was cut.
+    unwanted : tuple
+        Outputs that came, and are not among those that were named.
 
     Examples
     --------
@@ -53,6 +55,7 @@ class Bias(Shown):
     least_likely: Any
     ratio: Bounds
     never: tuple[Any, ...]
+    unwanted: tuple[Any, ...]
 
     def to_dict(self) -> dict[str, Any]:
         """Return JSON: outputs as their labels, and the `low` and the `high` of each number."""
@@ -63,6 +66,7 @@ class Bias(Shown):
             "least_likely": label_of(self.least_likely),
             "ratio": self.ratio.to_dict(),
             "never": [*map(label_of, self.never)],
+            "unwanted": [*map(label_of, self.unwanted)],
         }
 
     def __repr__(self) -> str:
@@ -79,9 +83,9 @@ def rows_of(bias: Bias) -> list[tuple[str, str]]:
     if bias.ratio.low > 1:
         rows += [("likeliest", _short(bias.likeliest)), ("least likely", _short(bias.least_likely))]
         rows += [("their ratio", _ratio(bias.ratio))]
-    if bias.never:
-        more = f" and {count(len(bias.never) - _LISTED)} more" * (len(bias.never) > _LISTED)
-        rows += [("can never come", ", ".join(map(_short, bias.never[:_LISTED])) + more)]
+    for label, outputs in ("can never come", bias.never), ("should never come", bias.unwanted):
+        more = f" and {count(len(outputs) - _LISTED)} more" * (len(outputs) > _LISTED)
+        rows += [(label, ", ".join(map(_short, outputs[:_LISTED])) + more)] * bool(outputs)
     return rows
 
 
@@ -111,7 +115,10 @@ def bias_of(
         among=len(law if wanted is None else wanted),
         likeliest=likeliest,
         least_likely=least_likely,
-        ratio=Bounds(max(Fraction(1), most / (least + unexplored)), (most + unexplored) / least),
+        ratio=Bounds(
+            max(Fraction(1), most / (least + unexplored)), math.inf if unexplored else most / least
+        ),
+        unwanted=() if wanted is None else tuple(each for each in law if each not in wanted),
         never=tuple(each for each in candidates if each not in law),
     )
 

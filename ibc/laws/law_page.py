@@ -52,7 +52,7 @@ def _law(analysis: LawAndCost) -> Table:
     rows += [(label, mass) for label, mass in others.items() if mass]
     heading = "probability" if analysis.exact else "probability, at least"
     cells = [[label, short_fraction(mass), decimal(mass)] for label, mass in rows]
-    if any(fraction for _, fraction, _ in cells):
+    if any(fraction for _, fraction, _ in cells[: len(shown) or None]):
         return Table(["output", heading, "rounded"], cells)
     return Table(["output", f"{heading}, rounded"], [row[::2] for row in cells])
 

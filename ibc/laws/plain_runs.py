@@ -59,13 +59,17 @@ class Recorded:
         ]
 
 
+# The paths of a subroutine, by their outcome, and by the state in which they leave all else.
+Paths = dict[Outcome, dict[Hashable, list[Recorded]]]
+
+
 @attrs.define(eq=False)
 class KnownCall:
     """A subroutine with its arguments: its outcomes, and some paths that lead to each."""
 
     name: str
     outcomes: list[Outcome]
-    paths: dict[Outcome, list[Recorded]]
+    paths: Paths
 
 
 class PlainRun(Context):
@@ -157,9 +161,8 @@ class PlainRun(Context):
         outcome = answer if type(answer) is Outcome else Outcome.of(answer)
         if self._coin is None or self._inner_steps > _MOST_INNER_STEPS:
             return outcome.give()
-        paths = known.paths[outcome]
-        path = paths[int(self._coin.random() * len(paths))]
-        place = (LOWEST, HIGHEST, self._coin)[int(self._coin.random() * 3)]
+        path = self._coin.choice(self._coin.choice([*known.paths[outcome].values()]))
+        place: Any = self._coin.choice([LOWEST, HIGHEST, self._coin])
         outer, self._steps = self._steps, iter(path.at(place))
         self._inner_steps += len(path.steps) + 1
         self.called[call.name] = None
@@ -189,11 +192,14 @@ def check_path(
     coin = setup.following.coin if setup.check_promises else None
     if (run := _run(setup, steps, output, coin)).difference is None:
         return
-    if run.called and _run(setup, steps, output, None).difference is None:
+    if run.called and (
+        not recorded.space.box or _run(setup, steps, output, None).difference is None
+    ):
         raise NotDeterministicError(
             f"the promise of the subroutine {' or '.join(run.called)} is false: when it was really "
             f"called, the run {run.difference}. A subroutine may read nothing but its arguments, "
-            "and change nothing outside itself: pass it all that it depends on."
+            "and change nothing outside itself: pass it all that it depends on, and use no other "
+            "randomness."
         )
     if not recorded.space.box:
         raise NotDeterministicError.on([], run.difference)
@@ -210,8 +216,8 @@ class OtherWayError(NotDeterministicError):
 
     def __str__(self) -> str:
         return (
-            f"{self.reason}. Look for other randomness, or for code that asks for the very type "
-            f"of a number. {SAMPLING}"
+            f"{self.reason}. Look for other randomness, for code that asks for the very type of a "
+            f"number, or for a NumPy sort that lacks kind='stable'. {SAMPLING}"
         )
 
 

@@ -59,8 +59,9 @@ class Summary(KnownCall):
     law: Law | None
 
 
-# Returns the summary of a call, or None if it is to be walked as a part of its caller.
-Summarise = Callable[[Call], Summary | None]
+# Returns the summary of a call, or None if it is to be walked as a part of its caller. It is told
+# whether the run may find a new path.
+Summarise = Callable[[Call, bool], Summary | None]
 
 
 class Recording(Context):
@@ -164,9 +165,10 @@ class Recording(Context):
     def _before_a_draw(self) -> None:
         """Notice a rejection loop. From then on, each draw in a loop is a state."""
         following = self._following
-        if not following.is_recorded or self._inlined:
-            return
-        if (key := self._loops.key(self._last_state, self._answers)) is None:
+        if (
+            self._inlined
+            or (key := self._loops.key(self._last_state, self._answers, self._space)) is None
+        ):
             return
         if following.reads_loops:
             number = following.loop_states.setdefault(key, len(following.loop_states))
@@ -260,13 +262,15 @@ class Recording(Context):
         walker, given = self._own(), call
         if walker.stopped:
             raise Stop
+        self._following.has_calls = True
+        self._before_a_draw()
         if self._space.box:
             call = call.changed(lambda each: each if is_handle(each) else settled(each))
         # Under a budget, what a call may still spend depends on its caller.
         is_limited = self._setup.budget < math.inf and OracleHandle in map(type, call.given)
         self._waiting_for = call
         try:
-            summary = None if is_limited else self._guarded(self._summarise, call)
+            summary = None if is_limited else self._guarded(self._summarise, call, walker.is_first)
         finally:
             self._waiting_for = None
         if summary is None:

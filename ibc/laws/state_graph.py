@@ -337,6 +337,8 @@ class _Run(Walker):
             self._evaluate_anew(node, point)
         if type(node.step) is not Query or differ(node.step.point, point):
             raise self._unexpected(f"f({quoted(point)})")
+        if self.setup.following.reads_loops and not self.is_first:
+            self._check_value(node.step, point)  # no promise has vouched for f in such a loop
         self._node = node.children[0]
         return answer_from(node.step.value)
 
@@ -347,14 +349,17 @@ class _Run(Walker):
         if limit := setup.limit_on_evaluation(cost, node.evaluations, node.spent):
             return self._graph.cut(node, limit)
         query = Query(snapshot(point), self.ask(snapshot(point)))
-        if setup.recheck and differ(query.value, self.ask(point)):
+        self._check_value(query, point)
+        return self._graph.note_evaluation(node, query, int(cost))
+
+    def _check_value(self, query: Query, point: Any) -> None:
+        if self.setup.recheck and differ(query.value, self.ask(point)):
             raise self.stop(
                 NotDeterministicError(
                     f"f gave two values at {quoted(query.point)}, but it must be deterministic. "
                     "Look for other randomness, or for state kept between calls."
                 )
             )
-        return self._graph.note_evaluation(node, query, int(cost))
 
     def finish(self, output: Any) -> None:
         """Note or check the output, if the run came to one."""

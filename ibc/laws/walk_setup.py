@@ -184,7 +184,8 @@ class WalkSetup:
     choice as the bits that make it, and ignores states. If `recheck`, steps and values are tried
     twice, and the paths of a small tree are repeated until there have been `least_runs` runs.
 
-    `run` carries out the program for a walker. If the walk `refuses`, words that can be neither
+    `run` carries out the program for a walker, with a recording from the start if it `is_recorded`.
+    If the walk `refuses`, words that can be neither
     enumerated nor followed as ranges are an error, and else they are enumerated as far as may be.
     """
 
@@ -207,6 +208,7 @@ class WalkSetup:
     run: Callable[["Walker"], Any] = _bare
     following: Following = attrs.Factory(lambda: Following(may_have_ranges=False))
     fewest_wide_ways: int = FEWEST_WIDE_WAYS
+    is_recorded: bool = False
     refuses: bool = False
     callers: Callers = attrs.Factory(Callers)
 

@@ -27,28 +27,35 @@ from ibc.uncounted.reachable_generators import generators_of
 
 _NUMPYS = np.random.Generator, np.random.RandomState
 _DEFAULT_RNG = np.random.default_rng
+_COPIES = (
+    "the function saves, restores or copies a generator whose numbers are to come from the source. "
+    "Remove that call, or seed the generator in the function."
+)
 _running = contextvars.ContextVar["_Run | None"]("redirected run", default=None)
 
 
 class _Run:
     """The listener of one run. `older` has the ids of NumPy's generators that are redirected."""
 
-    def __init__(self, source: DrawingMethods, older: set[int], callers: Callers) -> None:
-        self._source, self.older, self._callers = source, older, callers
-        self.seeded: dict[int, Any] = {}
+    def __init__(
+        self, source: DrawingMethods, older: set[int], callers: Callers, seeded: dict[int, Any]
+    ) -> None:
+        self.source, self.older, self.callers, self.seeded = source, older, callers, seeded
         self._python = source.as_random()
+        # For each seed that the system gave NumPy, the bit generators that were made of it.
+        self._unseeded: dict[int, dict[Any, Any]] = {}
 
     @functools.cached_property
     def _generator(self) -> np.random.Generator:
-        return self._source.as_generator()
+        return self.source.as_generator()
 
     @functools.cached_property
     def _random_state(self) -> np.random.RandomState:
-        return self._source.as_random_state()
+        return self.source.as_random_state()
 
     def _takes(self, generator: object = None) -> bool:
         """Say whether a draw is ours. One for an import or a temporary name is not."""
-        is_incidental = self._callers.now().through & (IMPORT | HOUSEKEEPING)
+        is_incidental = self.callers.now().through & (IMPORT | HOUSEKEEPING)
         return not is_incidental and id(generator) not in self.seeded
 
     def seed(self, original: Function, generator: Any, /, *seed: Any, **more: Any) -> Any:
@@ -61,15 +68,43 @@ class _Run:
                 return None
         return original(generator, *seed, **more)
 
-    def python(self, name: str, original: Function, generator: Any, /, *given: Any) -> Any:
+    def python(
+        self, name: str, original: Function, generator: Any, /, *given: Any, **more: Any
+    ) -> Any:
         if self._takes(generator):
-            return getattr(self._python, name)(*given)
-        return original(generator, *given)
+            return getattr(self._python, name)(*given, **more)
+        return original(generator, *given, **more)
+
+    def sample(self, original: Function, generator: Any, /, *given: Any, **more: Any) -> Any:
+        if type(generator) in (Random, random.SystemRandom):
+            return self.python("sample", original, generator, *given, **more)
+        return original(generator, *given, **more)
+
+    def numpy_entropy(self, original: Function, /, bits: int) -> int:
+        """Give NumPy a real seed, and remember it, so that its generator is known as unseeded."""
+        token = _running.set(None)
+        try:
+            self._unseeded[entropy := original(bits)] = {}
+        finally:
+            _running.reset(token)
+        return int(entropy)
+
+    def has(self, generator: Any) -> bool:
+        """Say whether one of NumPy's generators is older than the run, or was made unseeded."""
+        if id(generator) in self.older or not self._unseeded or type(generator) not in _NUMPYS:
+            return id(generator) in self.older
+        seeds = getattr(bits := generator._bit_generator, "seed_seq", None)
+        entropy = getattr(seeds, "entropy", None)
+        if type(entropy) is not int or entropy not in self._unseeded:
+            return False
+        if self._unseeded[entropy].setdefault(seeds.spawn_key, bits) is not bits:  # type: ignore[union-attr]
+            raise InputError(_COPIES)
+        return True
 
     def numpy(
         self, name: str, original: Function, generator: Any, /, *given: Any, **more: Any
     ) -> Any:
-        if id(generator) not in self.older or not self._takes(generator):
+        if not self.has(generator) or not self._takes(generator):
             return original(generator, *given, **more)
         is_new = isinstance(generator, np.random.Generator)
         found = getattr(self._generator if is_new else self._random_state, name)
@@ -79,12 +114,9 @@ class _Run:
         return self._generator if seed is None and self._takes() else original(seed)
 
     def state(self, original: Function, generator: Any, /, *given: Any, **more: Any) -> Any:
-        is_ours = isinstance(generator, Random) or id(generator) in self.older
+        is_ours = isinstance(generator, Random) or self.has(generator)
         if is_ours and self._takes(generator):
-            raise InputError(
-                "the function saves, restores or copies a generator whose numbers are to come "
-                "from the source. Remove that call, or seed the generator in the function."
-            )
+            raise InputError(_COPIES)
         return original(generator, *given, **more)
 
     def entropy(self, original: Function, /, count: Any) -> Any:
@@ -97,6 +129,22 @@ def is_redirected(value: Any) -> bool:
         return False
     is_pythons = type(value) in (Random, random.SystemRandom)
     return is_pythons or id(value) in run.older or value is urandom or value is _DEFAULT_RNG
+
+
+def redirected_source() -> DrawingMethods | None:
+    """Return the source that the running code's generators draw from, if they are redirected."""
+    return None if (run := _running.get()) is None else run.source
+
+
+@contextlib.contextmanager
+def redirected_to(source: DrawingMethods) -> Iterator[None]:
+    """If the generators are redirected, have them draw from another source for a while."""
+    outer = _running.get()
+    token = _running.set(outer and _Run(source, outer.older, outer.callers, dict(outer.seeded)))
+    try:
+        yield
+    finally:
+        _running.reset(token)
 
 
 @functools.cache
@@ -117,9 +165,12 @@ def _rows(function: Callable[..., Any]) -> Iterator[Row]:
                 yield kind, name, _Run.seed if name == "seed" else _named(_Run.numpy, name)
     yield from ((Random, name, _Run.state) for name in ("getstate", "setstate"))
     yield from ((Random, "seed", _Run.seed), (os, "urandom", _Run.entropy))
-    yield random, "_urandom", _Run.entropy
+    yield from ((random, "_urandom", _Run.entropy), (Random, "sample", _Run.sample))
+    yield np.random.bit_generator, "randbits", _Run.numpy_entropy
     own = Names(getattr(inspect.unwrap(function), "__globals__", {}))
     for owner, name, value in globals_of_kinds(BOUND_METHODS | {type(_DEFAULT_RNG)}, own):
+        if owner is np.random.bit_generator:
+            continue
         if value is _DEFAULT_RNG:
             yield owner, name, _Run.default_rng
         elif value is urandom and owner not in (os, random):
@@ -152,7 +203,8 @@ class Redirection:
     def call(self, source: DrawingMethods) -> Any:
         """Return the function's output on the source's bits."""
         with self.in_place() as older:
-            token, GLOBAL.gauss_next = _running.set(_Run(source, older, self._callers)), None  # type: ignore[attr-defined]
+            GLOBAL.gauss_next = None  # type: ignore[attr-defined]
+            token = _running.set(_Run(source, older, self._callers, {}))
             try:
                 return self._function()
             finally:

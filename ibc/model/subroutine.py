@@ -10,9 +10,21 @@ import attrs
 from ibc.core.copying_and_hashing import with_types
 from ibc.core.errors import InputError, quoted
 from ibc.model.algorithm_as_function import OracleHandle, SourceHandle
+from ibc.model.algorithm_as_maps import Context
+from ibc.model.redirecting import redirected_source, redirected_to
+from ibc.sources.drawing_methods import CountedRandom
+from ibc.sources.followed_numpy import FollowedGenerator
 
 Arguments = ParamSpec("Arguments")
 Output = TypeVar("Output")
+
+# How each kind of handle is made for a context.
+_HANDLES: dict[type, Callable[[Context], Any]] = {
+    SourceHandle: SourceHandle,
+    OracleHandle: OracleHandle,
+    CountedRandom: lambda context: SourceHandle(context).as_random(),
+    FollowedGenerator: lambda context: SourceHandle(context).as_generator(),
+}
 
 
 @attrs.frozen
@@ -44,13 +56,24 @@ class Call:
         keywords = {name: change(value) for name, value in self.keywords.items()}
         return Call(self.function, self.identity, tuple(map(change, self.arguments)), keywords)
 
+    def within(self, context: Context) -> Any:
+        """Make the call with all its draws and evaluations going to another context."""
+        with redirected_to(SourceHandle(context)):
+            return self.changed(lambda x: _HANDLES[type(x)](context) if is_handle(x) else x)()
+
     def __call__(self) -> Any:
         return self.function(*self.arguments, **self.keywords)
 
 
 def is_handle(value: object) -> bool:
-    """Say whether an argument is the source or f."""
-    return type(value) is SourceHandle or type(value) is OracleHandle
+    """Say whether an argument is the source, one of its generators, or f."""
+    return type(value) in _HANDLES and _context_of(value) is not None
+
+
+def _context_of(value: Any) -> Any:
+    if type(value) is FollowedGenerator:
+        return value._plan.source
+    return getattr(value._source if type(value) is CountedRandom else value, "_context", None)
 
 
 def is_subroutine(function: types.FunctionType) -> bool:
@@ -77,8 +100,10 @@ def subroutine(function: Callable[Arguments, Output]) -> Callable[Arguments, Out
     Parameters
     ----------
     function : callable
-        Takes (source, *arguments), and f among those if it evaluates. The others are hashable,
-        lists or arrays, and it changes neither them nor anything else outside itself.
+        Takes (source, *arguments), and f among those if it evaluates. `source.as_random()` or
+        `as_generator()` may stand for the source, and under a function of no arguments it needs
+        none. The other arguments are hashable, lists or arrays, and
+        it changes neither them nor anything else outside itself.
 
     Returns
     -------
@@ -104,9 +129,9 @@ def subroutine(function: Callable[Arguments, Output]) -> Callable[Arguments, Out
 
     @functools.wraps(function)
     def marked(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Any:
-        for each in (*arguments, *keywords.values()):
-            if type(each) is SourceHandle:
-                return each._context.call(Call(function, identity, arguments, keywords))
+        for each in (*arguments, *keywords.values(), redirected_source()):
+            if is_handle(each):
+                return _context_of(each).call(Call(function, identity, arguments, keywords))
         return function(*arguments, **keywords)
 
     return marked

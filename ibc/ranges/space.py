@@ -202,6 +202,11 @@ class Space:
 
         return [(value, value) for value in map(value_of, range(len(self.box)))]
 
+    def knowledge(self, variables: int) -> list[tuple[Any, ...]]:
+        """Return all that the answers so far say of the first variables."""
+        tables = self._replaced, self._orders, self._sums.chosen
+        return [(self.box[i], *(table.get(i) for table in tables)) for i in range(variables)]
+
     def ends(self, term: Term) -> Ends:
         """Bound a term, without splitting anything."""
         return ends_of(term, self.box)

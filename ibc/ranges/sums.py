@@ -52,26 +52,26 @@ class Sums:
         self._space = space
         self.laws: dict[int, Law] = {}
         # For each variable: the sum that it is a part of, and that sum's value.
-        self._chosen: dict[int, tuple[Parts, int]] = {}
+        self.chosen: dict[int, tuple[Parts, int]] = {}
 
     def total(self, parts: list[tuple[int, int]]) -> int:
         """Return the value of a sum of multiples of the variables."""
         result, free, wanted = 0, list[tuple[int, int]](), set(parts)
         for variable, factor in parts:
-            if variable not in self._chosen:
+            if variable not in self.chosen:
                 free.append((variable, factor))
                 continue
-            terms, total = self._chosen[variable]
+            terms, total = self.chosen[variable]
             if wanted.issuperset(terms):
                 result += total * (variable == terms[0][0])
                 continue
             for each, value in self._terms_given(terms, total, self._space.ask).items():
-                self._chosen[each] = ((each, 1),), value
-            result += factor * self._chosen[variable][1]
+                self.chosen[each] = ((each, 1),), value
+            result += factor * self.chosen[variable][1]
         if free:
             law = self._law(tuple(free))
             total = list(law)[self._space.ask(tuple(law.values()))]
-            self._chosen |= {variable: (tuple(free), total) for variable, _ in free}
+            self.chosen |= {variable: (tuple(free), total) for variable, _ in free}
             result += total
         return result
 
@@ -84,10 +84,10 @@ class Sums:
 
         values: dict[int, int] = {}
         for variable, law in self.laws.items():
-            if variable not in self._chosen:
+            if variable not in self.chosen:
                 values[variable] = list(law.weights)[pick(len(law.weights))]
             elif variable not in values:
-                values |= self._terms_given(*self._chosen[variable], any_possible)
+                values |= self._terms_given(*self.chosen[variable], any_possible)
         return values
 
     def _law(self, parts: Parts) -> dict[int, int]:

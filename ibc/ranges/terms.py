@@ -119,6 +119,13 @@ def ends_of(term: Term, box: Box) -> Ends:
     return (x, y) if x <= y else (y, x)
 
 
+def variables_of(term: Term) -> list[int]:
+    """Return the variables in a term."""
+    if type(term) is Applied:
+        return [variable for each in term.arguments for variable in variables_of(each)]
+    return [variable for variable, _ in term.parts] if type(term) is Linear else []
+
+
 def with_linear_parts(term: Term, change: Callable[[Linear], Linear]) -> Term:
     """Return a term in which each linear part has been changed."""
     if type(term) is Applied:

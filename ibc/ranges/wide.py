@@ -54,8 +54,10 @@ def _binary(function: Operator) -> tuple[Operator, Operator]:
 
 def _rounding(function: Operator) -> Operator:
     def method(self: "Wide") -> Any:
-        term = self.term if self.kind in _INTEGERS else applied(function, _native(self))
-        return _result(self.space, term, int)
+        if self.kind in _INTEGERS:
+            return _result(_space_of(self), self.term, int)
+        term = applied(float, _native(self)) if self.kind is np.float32 else _native(self)
+        return _result(self.space, applied(function, term), int)
 
     return method
 
@@ -146,6 +148,12 @@ class Wide:
             return round(plain(self), digits)
         term = applied(round, _native(self), Linear(operator.index(digits)))
         return _result(self.space, term, self.kind)
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> Any:
+        """An int in an array is made plain, since as an object it would not overflow as NumPy's."""
+        if np.dtype(dtype).kind != "O" if dtype is not None else self.kind is int:
+            return np.array(plain(self), dtype)
+        return np.fromiter([self], object, 1).reshape(())
 
     def rint(self) -> Any:
         """NumPy calls this to round an object."""

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import operator
 import random
+import sys
 from collections.abc import Callable, Hashable
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any, NoReturn, Protocol
 
 from ibc.core.errors import InputError, quoted, whole_number
 from ibc.core.rationals import as_fraction
-from ibc.sources.exact_choices import Branch, coin, dice_roller, rejection
+from ibc.sources.exact_choices import Branch, charge, coin, dice_roller, paid_for, rejection
 
 if TYPE_CHECKING:
     import numpy as np
@@ -222,7 +224,17 @@ class CountedRandom(random.Random):
         return self._source._double()
 
     def _randbelow(self, n: int) -> int:
-        return self._source._choose(rejection(n))
+        caller = sys._getframe(1)
+        is_sampling = caller.f_code.co_name == "sample" and caller.f_globals is vars(random)
+        taken = caller.f_locals.get("selected") if is_sampling else None
+        if not taken or (analysis := self._source._analysis()) is None:
+            return self._source._choose(rejection(n))
+        # From a large population, `sample` draws until it gets a new index. That is one branch.
+        analysis.choose(charge(rejection(n).expected_bits * n / (n - len(taken))))
+        index = operator.index(analysis.choose(paid_for(n - len(taken))))
+        for each in sorted(map(operator.index, taken)):
+            index += each <= index
+        return index
 
     seed = _refusal("seeded")
     getstate = _refusal("saved, copied or sent to another process")

@@ -1,11 +1,15 @@
 """`ibc analyse`."""
 
+import ast
+import contextlib
 import re
+from fractions import Fraction
 from typing import Any
 
 import click
 
 from ibc import Analysis, BitSource, InputError, analyse, sample_law
+from ibc.core.copying_and_hashing import as_outcome
 from ibc.laws.law_page import law_page
 from ibc.laws.sampled import sampled_page
 from ibc.showing.progress import progress_bar
@@ -16,6 +20,7 @@ from ibc_cli.plots import plot_option, save_figure
 from ibc_cli.watchdog import ending_when_stuck
 
 _MOST_OUTPUTS = 10**6
+_LONGEST_LABEL = 200
 _OF_A_WALK = ("max_evaluations", "max_runs", "max_states", "time_limit", "plot", "outputs", "trust")
 
 
@@ -26,7 +31,14 @@ def _read_outputs(text: str) -> list[str]:
         if not 0 <= high - low < _MOST_OUTPUTS:
             raise InputError(f"--outputs LOW..HIGH takes from 1 to {_MOST_OUTPUTS:,} numbers.")
         return [str(each) for each in range(low, high + 1)]
-    labels = [each.strip() for each in text.split(",")]
+    labels, depth = [""], 0
+    for character in text:
+        depth += (character in "([{") - (character in ")]}")
+        if character == "," and depth <= 0:
+            labels.append("")
+        else:
+            labels[-1] += character
+    labels = [each.strip() for each in labels]
     if "" in labels or len(set(labels)) < len(labels):
         raise InputError("--outputs lists each output once, as in 1..6 or heads,tails.")
     return labels
@@ -34,8 +46,19 @@ def _read_outputs(text: str) -> list[str]:
 
 def _outputs_named(labels: list[str], analysis: Analysis) -> list[Any]:
     known = dict(zip(analysis.labels(), analysis.law, strict=True))
-    truths = {"False": "0", "True": "1"}
-    return [known.get(each, known.get(truths.get(each, each), each)) for each in labels]
+    return [known[each] if each in known else _as_output(each, analysis) for each in labels]
+
+
+def _as_output(label: str, analysis: Analysis) -> Any:
+    """Read a label that the table does not have in this spelling, such as True, 0.5 or [0,1]."""
+    for read in (ast.literal_eval, lambda text: Fraction(*map(int, text.split("/")))):
+        with contextlib.suppress(
+            ValueError, TypeError, SyntaxError, ArithmeticError, RecursionError
+        ):
+            found = as_outcome(read(label) if len(label) < _LONGEST_LABEL else label)
+            are_texts = all(isinstance(each, str) for each in analysis.law)
+            return label if are_texts and not isinstance(found, str) else found
+    return label
 
 
 def _sample(algorithm: str, oracle: str | None, seed: int, as_json: bool, **given: int) -> None:

@@ -105,3 +105,25 @@ def streak(n):
         return "done"
 
     return toss
+
+
+def nand(size=20, stages=1):
+    """NAND multiplexing, as in the PRISM suite. Are under 10% of the outputs wrong?"""
+    stimulated, fault = Fraction(9, 10), Fraction(1, 50)
+
+    def multiplex(source):
+        ones = 0
+        for unit in range(2 * stages + 1):
+            left = right = ones
+            ones = 0
+            for gate in range(size):
+                source.state((unit, gate, ones, left, right))
+                if unit == 0:
+                    x, y = source.bernoulli(stimulated), source.bernoulli(stimulated)
+                else:
+                    x, y = int(left > 0), source.bernoulli(Fraction(right, size - gate))
+                    left, right = left - x, right - y
+                ones += x * y if source.bernoulli(fault) else 1 - x * y
+        return 10 * ones < size
+
+    return multiplex
