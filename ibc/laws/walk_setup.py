@@ -185,8 +185,8 @@ class WalkSetup:
     twice, and the paths of a small tree are repeated until there have been `least_runs` runs.
 
     `run` carries out the program for a walker, with a recording from the start if it `is_recorded`.
-    If the walk `refuses`, words that can be neither
-    enumerated nor followed as ranges are an error, and else they are enumerated as far as may be.
+    If the walk `refuses`, words that can be neither enumerated nor followed as ranges are an error,
+    and else they are enumerated as far as may be.
     """
 
     program: Program

@@ -100,10 +100,10 @@ def subroutine(function: Callable[Arguments, Output]) -> Callable[Arguments, Out
     Parameters
     ----------
     function : callable
-        Takes (source, *arguments), and f among those if it evaluates. `source.as_random()` or
+        Takes ``(source, *arguments)``, and f among those if it evaluates. `source.as_random()` or
         `as_generator()` may stand for the source, and under a function of no arguments it needs
-        none. The other arguments are hashable, lists or arrays, and
-        it changes neither them nor anything else outside itself.
+        none. The other arguments are hashable, lists or arrays, and it changes neither them nor
+        anything else outside itself.
 
     Returns
     -------
