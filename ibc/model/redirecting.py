@@ -1,7 +1,7 @@
 """Serve a function that takes no source: the generators that it calls draw from ours instead.
 
 Every generator counts as ideal, except one that the function itself seeds. That one is
-deterministic, and keeps its own numbers.
+deterministic, and keeps its own numbers. Its seed may have come from the clock, so that is noted.
 """
 
 import contextlib
@@ -11,7 +11,7 @@ import inspect
 import itertools
 import os
 import random
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,9 @@ from ibc.hooks.listeners import GLOBAL, Random
 from ibc.hooks.replacing import Function, Hooks, Row, as_its_class_has_it
 from ibc.sources.byte_streams import urandom
 from ibc.sources.drawing_methods import DrawingMethods
-from ibc.uncounted.callers import HOUSEKEEPING, IMPORT, Callers
+from ibc.uncounted.callers import HOUSEKEEPING, IMPORT, Callers, place_of
+from ibc.uncounted.detector import FIXED, TWINS, active_detector
+from ibc.uncounted.generator_states import state_of
 from ibc.uncounted.module_globals import BOUND_METHODS, Names, globals_of_kinds, is_method_of
 from ibc.uncounted.reachable_generators import generators_of
 
@@ -35,12 +37,15 @@ _running = contextvars.ContextVar["_Run | None"]("redirected run", default=None)
 
 
 class _Run:
-    """The listener of one run. `older` has the ids of NumPy's generators that are redirected."""
+    """The listener of one run. `older` has the ids of NumPy's generators that are redirected.
 
-    def __init__(
-        self, source: DrawingMethods, older: set[int], callers: Callers, seeded: dict[int, Any]
-    ) -> None:
-        self.source, self.older, self.callers, self.seeded = source, older, callers, seeded
+    `seeded` and `drawn` hold, by their ids, the generators that the run has seeded, and those whose
+    draws it has taken.
+    """
+
+    def __init__(self, source: DrawingMethods, older: set[int], callers: Callers) -> None:
+        self.source, self.older, self.callers = source, older, callers
+        self.seeded, self.drawn = dict[int, Any](), dict[int, Any]()
         self._python = source.as_random()
         # For each seed that the system gave NumPy, the bit generators that were made of it.
         self._unseeded: dict[int, dict[Any, Any]] = {}
@@ -58,10 +63,30 @@ class _Run:
         is_incidental = self.callers.now().through & (IMPORT | HOUSEKEEPING)
         return not is_incidental and id(generator) not in self.seeded
 
+    def _takes_a_draw(self, generator: Any, is_ours: bool = True) -> bool:
+        """Say so of a draw, and note why its numbers may not be the independent ones we take."""
+        if not self._takes():
+            return False
+        if not is_ours or id(generator) in self.seeded:
+            self._note(FIXED)
+            return False
+        stream = getattr(generator, "_bit_generator", generator)
+        if id(stream) not in self.drawn:
+            if self.drawn and _is_twin(stream, self.drawn.values()):
+                self._note(TWINS)
+            self.drawn[id(stream)] = stream
+        return True
+
+    def _note(self, sign: str) -> None:
+        if detector := active_detector():
+            detector.note(f"{place_of(*self.callers.now()[:2])} {sign}")
+
     def seed(self, original: Function, generator: Any, /, *seed: Any, **more: Any) -> Any:
         if any(each is not None for each in (*seed[:1], more.get("a"), more.get("seed"))):
             if not isinstance(generator, random.SystemRandom):
                 self.seeded[id(generator)] = generator
+                if detector := active_detector():
+                    detector.seeded.add(id(generator))
         elif self._takes():
             self.seeded.pop(id(generator), None)
             if generator is GLOBAL or id(generator) in self.older:
@@ -71,7 +96,7 @@ class _Run:
     def python(
         self, name: str, original: Function, generator: Any, /, *given: Any, **more: Any
     ) -> Any:
-        if self._takes(generator):
+        if self._takes_a_draw(generator):
             return getattr(self._python, name)(*given, **more)
         return original(generator, *given, **more)
 
@@ -82,11 +107,8 @@ class _Run:
 
     def numpy_entropy(self, original: Function, /, bits: int) -> int:
         """Give NumPy a real seed, and remember it, so that its generator is known as unseeded."""
-        token = _running.set(None)
-        try:
+        with _being(None):
             self._unseeded[entropy := original(bits)] = {}
-        finally:
-            _running.reset(token)
         return int(entropy)
 
     def has(self, generator: Any) -> bool:
@@ -104,7 +126,12 @@ class _Run:
     def numpy(
         self, name: str, original: Function, generator: Any, /, *given: Any, **more: Any
     ) -> Any:
-        if not self.has(generator) or not self._takes(generator):
+        is_ours = self.has(generator)
+        if name == "bit_generator" or type(generator) not in _NUMPYS:
+            is_taken = is_ours and self._takes(generator)
+        else:
+            is_taken = self._takes_a_draw(generator, is_ours)
+        if not is_taken:
             return original(generator, *given, **more)
         is_new = isinstance(generator, np.random.Generator)
         found = getattr(self._generator if is_new else self._random_state, name)
@@ -123,6 +150,21 @@ class _Run:
         return self._python.randbytes(count) if self._takes() else original(count)
 
 
+@contextlib.contextmanager
+def _being(run: _Run | None) -> Iterator[None]:
+    token = _running.set(run)
+    try:
+        yield
+    finally:
+        _running.reset(token)
+
+
+def _is_twin(stream: Any, others: Iterable[Any]) -> bool:
+    """Say whether a generator is in the same state as another, and so would repeat its numbers."""
+    with _being(None):
+        return (state := state_of(stream)) is not None and state in map(state_of, others)
+
+
 def is_redirected(value: Any) -> bool:
     """Say whether a generator or a function draws from the source now, and so has no state."""
     if (run := _running.get()) is None or id(value) in run.seeded:
@@ -136,15 +178,13 @@ def redirected_source() -> DrawingMethods | None:
     return None if (run := _running.get()) is None else run.source
 
 
-@contextlib.contextmanager
-def redirected_to(source: DrawingMethods) -> Iterator[None]:
+def redirected_to(source: DrawingMethods) -> contextlib.AbstractContextManager[None]:
     """If the generators are redirected, have them draw from another source for a while."""
-    outer = _running.get()
-    token = _running.set(outer and _Run(source, outer.older, outer.callers, dict(outer.seeded)))
-    try:
-        yield
-    finally:
-        _running.reset(token)
+    if (outer := _running.get()) is None:
+        return contextlib.nullcontext()
+    inner = _Run(source, outer.older, outer.callers)
+    inner.seeded, inner.drawn = dict(outer.seeded), outer.drawn
+    return _being(inner)
 
 
 @functools.cache
@@ -203,9 +243,14 @@ class Redirection:
     def call(self, source: DrawingMethods) -> Any:
         """Return the function's output on the source's bits."""
         with self.in_place() as older:
-            GLOBAL.gauss_next = None  # type: ignore[attr-defined]
-            token = _running.set(_Run(source, older, self._callers, {}))
+            # `gauss` makes two numbers at a time. The second must not pass from run to run.
+            spare, vars(GLOBAL)["gauss_next"] = vars(GLOBAL)["gauss_next"], None
+            token = _running.set(run := _Run(source, older, self._callers))
             try:
                 return self._function()
             finally:
                 _running.reset(token)
+                for each in run.drawn.values():
+                    if isinstance(each, Random):
+                        vars(each)["gauss_next"] = None
+                vars(GLOBAL)["gauss_next"] = spare

@@ -29,7 +29,7 @@ LOWEST, HIGHEST = "the low ends", "the high ends"
 _JOINT = "it depends on several wide draws at once, in too many ways"
 _TOO_WIDE = (
     "a random number would have to be tried at over {:,} values (max_runs), as it must for "
-    "float(), int() or a compiled function"
+    "float(), int(), a compiled function or a NumPy integer that may overflow"
 )
 # Where in its range each variable is put: at one end, or at random.
 Place = str | random.Random

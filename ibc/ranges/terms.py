@@ -211,9 +211,12 @@ def _along(term: Term, box: Box, variable: int, most: int) -> Pieces | None:
         return ends_of(term, narrowed)
 
     # Refuse at once if the bounds change within the length of a piece, almost wherever one looks.
-    if length := (last - first) // most:
-        places = (first + (last - first - length) * (2 * k + 1) // 37 for k in range(_PROBES))
-        if sum(ends(x, x) != ends(x + length, x + length) for x in places) == _PROBES:
+    # Pieces may also crowd at one end, as those of int(1 / u) do.
+    edge = min(last - first, 2 * most)
+    for low, span in (first, last - first), (first, edge), (last - edge, edge):
+        length = span // most
+        places = (low + (span - length) * (2 * k + 1) // 37 for k in range(_PROBES))
+        if length and all(ends(x, x) != ends(x + length, x + length) for x in places):
             return None
     starts, values, start, step = list[int](), list[Any](), first, last - first
     for _ in range(most):

@@ -137,16 +137,24 @@ def _arranged(items: list[Any], shape: tuple[int, ...], like: Any) -> Any:
     return np.fromiter(items, like.dtype if is_plain else object, len(items)).reshape(shape)
 
 
+class _Model(np.random.Generator):
+    """It is of its own class, so that its draws are not taken for the user's."""
+
+
+class _OlderModel(np.random.RandomState):
+    """Likewise."""
+
+
 @functools.cache
 def _models() -> tuple[np.random.Generator, np.random.RandomState]:
     """Return generators that check a call's arguments, and show the form of its result."""
-    return np.random.default_rng(0), np.random.RandomState(0)
+    return _Model(np.random.PCG64(0)), _OlderModel(0)
 
 
 @functools.cache
 def _rounds_each_step() -> bool:
-    ours = 0.1 + (0.7 - 0.1) * np.random.default_rng(0).random(200)
-    return np.array_equal(np.random.default_rng(0).uniform(0.1, 0.7, 200), ours)
+    ours = 0.1 + (0.7 - 0.1) * _Model(np.random.PCG64(0)).random(200)
+    return np.array_equal(_Model(np.random.PCG64(0)).uniform(0.1, 0.7, 200), ours)
 
 
 class _BitGenerator(CountedBitGenerator):

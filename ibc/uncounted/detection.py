@@ -9,14 +9,14 @@ import itertools
 import random
 import sys
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterator
 from typing import Any
 
 import numpy as np
 
 from ibc.core.errors import IbcWarning
 from ibc.sources.bit_source import BitSource
-from ibc.uncounted.detector import Detector, active_detector, reporting_to
+from ibc.uncounted.detector import FIXED, TWINS, Detector, active_detector, reporting_to
 from ibc.uncounted.generator_states import state_of
 from ibc.uncounted.reachable_generators import generators_of, generators_of_modules
 
@@ -51,19 +51,22 @@ def detecting(*functions: Any, but: BitSource | None = None) -> Iterator[list[st
     with reporting_to(detector):
         yield signs
     for label, old in before.items():
-        if state_of(named[label]) != old:
+        if id(named[label]) not in detector.seeded and state_of(named[label]) != old:
             detector.note(f"{label} was used")
     signs += detector.signs
     if outer:
         outer.signs |= detector.signs
+        outer.seeded |= detector.seeded
 
 
-def warn_of(signs: Iterable[str], consequence: str) -> None:
+def warn_of(signs: Collection[str], consequence: str) -> None:
     """Warn the caller's caller, if there are any signs."""
     if listed := "; ".join(signs):
+        way_out = "Draw from source.as_random() or source.as_generator() instead."
+        if all(sign.endswith((FIXED, TWINS)) for sign in signs):
+            way_out = "If those numbers are meant to be random, leave the seed out."
         warnings.warn(
-            f"randomness went round the source, so {consequence}: {listed}. Draw from "
-            "source.as_random() or source.as_generator() instead.",
+            f"randomness went round the source, so {consequence}: {listed}. {way_out}",
             IbcWarning,
             stacklevel=3,
         )

@@ -20,6 +20,9 @@ _NUMPY_SEED_BYTES = 16
 # The number of NumPy's new generators that a detector keeps alive before it checks the oldest.
 _MOST_PENDING = 64
 _ASKED = "{} asked the system for entropy, as an unseeded generator does"
+# What a line of a function without a source may do, after which only a seed can be mended.
+FIXED = "draws from a generator that the function has seeded, so its numbers count as fixed"
+TWINS = "draws from a generator that has the same seed as another, yet counts as independent"
 
 
 class Detector:
@@ -31,6 +34,8 @@ class Detector:
     def __init__(self, ignored: Iterable[Any]) -> None:
         self.is_active = True
         self.signs: dict[str, None] = {}
+        # The ids of the generators whose states change because they are seeded, which is no sign.
+        self.seeded = set[int]()
         # By the id of a `random.Random`: the sign to note if it is drawn from, or None for no sign.
         self.sign_of_draw: dict[int, str | None] = dict.fromkeys(map(id, ignored))
         # NumPy's bit generators that were made from entropy, with that entropy, the sign, and

@@ -364,11 +364,55 @@ def test_every_generator_counts_as_ideal_unless_the_function_seeds_it():
         return *own, *(each.randrange(sides) for each in ideal), *of_numpy
 
     before = random.getstate(), OLDER.getstate(), random.random, np.random.randint
-    found = analyse(draws)
+    with pytest.warns(IbcWarning, match="count as fixed"):
+        found = analyse(draws)
     assert len(found.law) == 32
     assert {x[:2] for x in found.law} == {(79, np.random.default_rng(5).integers(100))}
     assert before == (random.getstate(), OLDER.getstate(), random.random, np.random.randint)
-    assert run(draws, BitSource.from_bits("0" * 64 + "01" * 3)).value[2:] == (1, 1, 1, 0, 0)
+    with pytest.warns(IbcWarning, match="count as fixed"):
+        assert run(draws, BitSource.from_bits("0" * 64 + "01" * 3)).value[2:] == (1, 1, 1, 0, 0)
+
+
+@pytest.mark.parametrize(
+    "die",
+    [
+        lambda: random.Random(os.getpid()).randrange(6),
+        lambda: np.random.default_rng(os.getpid()).integers(6),
+        lambda: np.random.RandomState(os.getpid()).randint(6),
+        lambda: random.seed(5) or random.randrange(6),
+        lambda: np.random.seed(5) or np.random.randint(6),  # noqa: NPY002
+    ],
+)
+def test_a_generator_that_the_function_seeds_is_named_with_its_line(die):
+    with pytest.warns(IbcWarning, match="leave the seed out"):
+        found = analyse(die)
+    (sign,) = found.uncounted
+    assert f"test_ranges.py:{die.__code__.co_firstlineno} draws from a generator that the" in sign
+    assert "exact only if" in str(found)
+
+
+@pytest.mark.parametrize("make", [random.Random, np.random.default_rng, np.random.RandomState])
+def test_two_generators_with_one_seed_are_not_passed_as_independent(make):
+    one, twin, other = make(9), make(9), make(10)
+    with pytest.warns(IbcWarning, match="the same seed as another"):
+        analyse(lambda: (one.random() < 0.5, twin.random() < 0.5))
+    assert not analyse(lambda: (one.random() < 0.5, other.random() < 0.5)).uncounted
+
+
+@pytest.mark.parametrize("generator", [random, OLDER])
+def test_the_spare_number_of_gauss_passes_to_no_other_run(generator):
+    found = sample_law(lambda: generator.gauss(0, 1) > 1, runs=101)
+    assert (found.uncounted, found.mean_bits) == ((), 106)
+
+
+def test_pieces_that_crowd_at_one_end_are_refused_without_finding_them_all(monkeypatch):
+    from ibc.ranges import terms
+
+    bounded, ends_of = [], terms.ends_of
+    monkeypatch.setattr(terms, "ends_of", lambda *given: bounded.append(1) or ends_of(*given))
+    with pytest.raises(InputError, match="cannot be followed"):
+        analyse(lambda: min(int(1 / (1 - random.random())), 5))
+    assert 0 < len(bounded) < 5000
 
 
 @pytest.mark.parametrize("saves", [lambda: random.getstate(), lambda: OLDER_OF_NUMPY.__reduce__()])

@@ -404,8 +404,9 @@ def algorithm(source=None):
     while random.getrandbits(1):
         {step}
     return {read}""")
-    with pytest.warns(IbcWarning, match="was cut"):
+    with pytest.warns(IbcWarning, match="was cut|count as fixed"):
         found = analyse(lambda: algorithm(), max_bits=5)
+    assert found.cut_by == ("max_bits",)
     assert (found.states, found.law) == (0, {n: Fraction(1, 2 << n) for n in range(5)})
 
 
