@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import attrs
 
-from ibc.core.errors import IbcWarning, InputError, unknown, whole_number
+from ibc.core.errors import IbcWarning, InputError
 from ibc.core.exact_or_bounded import Bounds
 from ibc.core.rationals import brief
 from ibc.laws.law import ANY_OUTPUT, LawAndCost, Range
 from ibc.laws.law_page import law_page
-from ibc.laws.walk_setup import SAMPLING, Clock, WalkSetup
+from ibc.laws.walk_setup import SAMPLING, Clock, WalkSetup, checked_limits
 from ibc.laws.walks import totals_of
 from ibc.model.algorithm_as_function import (
     AnyAlgorithm,
@@ -37,8 +37,6 @@ if TYPE_CHECKING:
 _LEAST_RUNS = 1000
 # With more than this unexplored, a sampled law has the narrower bounds.
 _USELESS = 0.01
-# The least value that each limit may be given.
-_LEAST_LIMITS = {"max_bits": 0, "max_evaluations": 0, "max_runs": 1, "max_states": 1}
 
 
 @attrs.frozen(kw_only=True, repr=False)
@@ -123,11 +121,6 @@ def _analyse(
     **limits: Any,
 ) -> Analysis:
     oracle, algorithm = oracle_or_none(oracle), as_algorithm(algorithm)
-    check_promises = bool(limits.pop("check_promises", True))
-    for name, limit in limits.items():
-        if name not in _LEAST_LIMITS:
-            raise InputError(unknown("limit", name, [*_LEAST_LIMITS, "time_limit"]))
-        limits[name] = whole_number(name, limit, _LEAST_LIMITS[name])
     setup = WalkSetup(
         program=program_of(algorithm),
         callers=Callers.of(functions_of(algorithm)),
@@ -136,10 +129,9 @@ def _analyse(
         has_oracle=oracle is not NO_ORACLE,
         least_runs=least_runs,
         clock=Clock(time_limit, progress),
-        check_promises=check_promises,
         is_recorded=takes_no_source(algorithm),
         refuses=takes_no_source(algorithm),
-        **limits,
+        **checked_limits(limits),
     )
     with (
         detecting(*functions_of(algorithm), oracle.function) as signs,
@@ -147,7 +139,7 @@ def _analyse(
         setup.clock.interrupting_late_runs(),
     ):
         totals = totals_of(setup)
-    return Analysis.of(totals, signs, check_promises)
+    return Analysis.of(totals, signs, setup.check_promises)
 
 
 def analyse(
@@ -219,15 +211,16 @@ def analyse(
     with reporting(progress, "walking") as report:
         analysis = _analyse(algorithm, oracle, time_limit, report, **limits)
     warn_of(analysis.uncounted, "the law may be wrong")
-    for message in _warnings_about(analysis):
+    for message in _warnings_about(analysis, takes_no_source(as_algorithm(algorithm))):
         warnings.warn(message, IbcWarning, stacklevel=2)
     return analysis
 
 
-def _warnings_about(analysis: Analysis) -> Iterable[str]:
+def _warnings_about(analysis: Analysis, lacks_a_source: bool) -> Iterable[str]:
     if analysis.unexplored:
         way_out = f"Raise {' and '.join(analysis.cut_by)}"
-        way_out += "." if analysis.states else ", or mark a loop's state with source.state(key)."
+        mark = f"{'take a source and ' * lacks_a_source}mark a loop's state with source.state(key)"
+        way_out += "." if analysis.states else f", or {mark}."
         if analysis.not_followed:
             way_out += f" Ranges were of no use, since {analysis.not_followed}."
         way_out += f" {SAMPLING}" * (analysis.unexplored > _USELESS)

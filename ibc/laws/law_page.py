@@ -116,5 +116,7 @@ def law_page(
         yield f"The {_promises(analysis)} were not tested."
     if analysis.uncounted:
         yield f"Randomness went round the source: {'; '.join(analysis.uncounted)}."
+    elif analysis.expected_bits.high == 0:
+        yield "It drew no bits. The clock, and numbers that were drawn earlier, count as fixed."
     else:
         yield "This assumes that the source is the only randomness. Repeated runs showed no other."

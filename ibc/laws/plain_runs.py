@@ -13,7 +13,7 @@ import attrs
 from ibc.core.copying_and_hashing import Raised, answer_from, differ, hashable
 from ibc.core.errors import IbcError, quoted
 from ibc.laws.outcomes import Outcome
-from ibc.laws.walk_setup import SAMPLING, NotDeterministicError, Stop, WalkSetup
+from ibc.laws.walk_setup import SAMPLING, NotDeterministicError, Stop, WalkSetup, check_comparable
 from ibc.ledger import Ledger
 from ibc.model.algorithm_as_maps import Context, Draws
 from ibc.model.subroutine import Call
@@ -227,11 +227,12 @@ def _run(
     run = PlainRun(setup, steps, output is not _STOPPED, coin)
     if not steps and output is _STOPPED:
         return run
+    found = None
     try:
         found = setup.program(run)
-        run.check_end(output, setup.outcome(found))
+        run.check_end(output, found := setup.outcome(found))
     except Stop:
-        pass
+        check_comparable(output, found, "an output")
     except Exception as error:
         if not run.has_ended:
             run.difference = f"raised {quoted(error, 200)}"

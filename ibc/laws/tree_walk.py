@@ -79,7 +79,7 @@ class Tree:
 
     def __init__(self, setup: WalkSetup) -> None:
         self._setup = setup
-        self._cut_by: set[str] = set()
+        self.cut_by: set[str] = set()
 
     def leaves(self) -> Iterator[Leaf]:
         """Yield the leaves that are reached within the limits."""
@@ -117,7 +117,7 @@ class Tree:
             bits=sum((p * b.expected_bits for b, p in reached.items()), Fraction(0)),
             evaluations=expected["evaluations"],
             cost=expected["cost"],
-            cut_by=frozenset(self._cut_by),
+            cut_by=frozenset(self.cut_by),
         )
 
     def _runs(self) -> Iterator[tuple[Leaf, "_Path", int, int]]:
@@ -153,7 +153,7 @@ class Tree:
             if not waiting or (all_cut and runs >= _MOST_RUNS_WITHOUT_OUTPUT):
                 return self._repeat(followed, setup.least_runs - 2 * runs)
             if runs >= setup.max_runs or setup.clock.used(runs / setup.max_runs) >= 1:
-                self._cut_by.add("max_runs" if runs >= setup.max_runs else "time_limit")
+                self.cut_by.add("max_runs" if runs >= setup.max_runs else "time_limit")
                 return
             _, _, parent, fork, turn, numerator, denominator = heapq.heappop(waiting)
             wait(parent, fork, turn + 1, numerator, denominator)
@@ -177,7 +177,7 @@ class Tree:
             used = Ledger(bits=bits, evaluations=leaf.evaluations, information_cost=leaf.cost)
             raise InfiniteCostError.at(leaf.wanted[0], used)
         if leaf.cut_by:
-            self._cut_by.add(leaf.cut_by)
+            self.cut_by.add(leaf.cut_by)
         return leaf
 
 

@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 import attrs
 
 from ibc.core.copying_and_hashing import Raised, as_outcome, lacks_equality, snapshot
-from ibc.core.errors import IbcError, InputError, LimitError, quoted
+from ibc.core.errors import IbcError, InputError, LimitError, quoted, unknown, whole_number
 from ibc.core.rationals import Number
 from ibc.laws.time_limit import interrupting
 from ibc.ledger import Ledger
@@ -29,6 +29,8 @@ _PROGRESS_STEPS = 1000
 _SECONDS_TO_REPEAT = 1.0
 # A uniform draw with fewer ways is never followed as a range.
 FEWEST_WIDE_WAYS = 256
+# The least value that each limit may be given.
+_LEAST_LIMITS = {"max_bits": 0, "max_evaluations": 0, "max_runs": 1, "max_states": 1}
 SAMPLING = "ibc.sample_law (--sample) gives a sampled law instead, with confidence bounds."
 
 
@@ -166,6 +168,16 @@ class Clock:
                 yield
         except Stop:  # the interruption came just after the run had ended
             raise overdue from None
+
+
+def checked_limits(limits: dict[str, Any]) -> dict[str, Any]:
+    """Check the limits that a user has given, and return them as arguments of a `WalkSetup`."""
+    for name in limits.keys() - {*_LEAST_LIMITS, "check_promises"}:
+        raise InputError(unknown("limit", name, [*_LEAST_LIMITS, "time_limit"]))
+    return {
+        name: whole_number(name, x, _LEAST_LIMITS[name]) if name in _LEAST_LIMITS else bool(x)
+        for name, x in limits.items()
+    }
 
 
 def _bare(walker: Any) -> Any:

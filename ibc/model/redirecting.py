@@ -22,7 +22,7 @@ from ibc.hooks.replacing import Function, Hooks, Row, as_its_class_has_it
 from ibc.sources.byte_streams import urandom
 from ibc.sources.drawing_methods import DrawingMethods
 from ibc.uncounted.callers import HOUSEKEEPING, IMPORT, Callers, place_of
-from ibc.uncounted.detector import FIXED, TWINS, active_detector
+from ibc.uncounted.detector import FIXED, RESET, TWINS, active_detector
 from ibc.uncounted.generator_states import state_of
 from ibc.uncounted.module_globals import BOUND_METHODS, Names, globals_of_kinds, is_method_of
 from ibc.uncounted.reachable_generators import generators_of
@@ -87,6 +87,8 @@ class _Run:
                 self.seeded[id(generator)] = generator
                 if detector := active_detector():
                     detector.seeded.add(id(generator))
+                if id(getattr(generator, "_bit_generator", generator)) in self.drawn:
+                    self._note(RESET)
         elif self._takes():
             self.seeded.pop(id(generator), None)
             if generator is GLOBAL or id(generator) in self.older:
@@ -160,9 +162,16 @@ def _being(run: _Run | None) -> Iterator[None]:
 
 
 def _is_twin(stream: Any, others: Iterable[Any]) -> bool:
-    """Say whether a generator is in the same state as another, and so would repeat its numbers."""
+    """Say whether a generator would repeat another's numbers."""
     with _being(None):
-        return (state := state_of(stream)) is not None and state in map(state_of, others)
+        return (origin := _origin(stream)) is not None and origin in map(_origin, others)
+
+
+def _origin(stream: Any) -> object:
+    """Return a generator's seed if it has kept that, as NumPy's newer ones do, or its state."""
+    if isinstance(seeds := getattr(stream, "seed_seq", None), np.random.SeedSequence):
+        return type(stream), seeds.pool.tobytes()
+    return state_of(stream)
 
 
 def is_redirected(value: Any) -> bool:

@@ -16,7 +16,7 @@ import numpy as np
 
 from ibc.core.errors import IbcWarning
 from ibc.sources.bit_source import BitSource
-from ibc.uncounted.detector import FIXED, TWINS, Detector, active_detector, reporting_to
+from ibc.uncounted.detector import FIXED, RESET, TWINS, Detector, active_detector, reporting_to
 from ibc.uncounted.generator_states import state_of
 from ibc.uncounted.reachable_generators import generators_of, generators_of_modules
 
@@ -63,7 +63,7 @@ def warn_of(signs: Collection[str], consequence: str) -> None:
     """Warn the caller's caller, if there are any signs."""
     if listed := "; ".join(signs):
         way_out = "Draw from source.as_random() or source.as_generator() instead."
-        if all(sign.endswith((FIXED, TWINS)) for sign in signs):
+        if all(sign.endswith((FIXED, RESET, TWINS)) for sign in signs):
             way_out = "If those numbers are meant to be random, leave the seed out."
         warnings.warn(
             f"randomness went round the source, so {consequence}: {listed}. {way_out}",

@@ -20,8 +20,9 @@ _NUMPY_SEED_BYTES = 16
 # The number of NumPy's new generators that a detector keeps alive before it checks the oldest.
 _MOST_PENDING = 64
 _ASKED = "{} asked the system for entropy, as an unseeded generator does"
-# What a line of a function without a source may do, after which only a seed can be mended.
+# The signs that come from a seed, in a function without a source.
 FIXED = "draws from a generator that the function has seeded, so its numbers count as fixed"
+RESET = "seeds a generator that it has drawn from, so the numbers of its next call are fixed"
 TWINS = "draws from a generator that has the same seed as another, yet counts as independent"
 
 
