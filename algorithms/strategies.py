@@ -1,13 +1,18 @@
-"""Strategies for bit strings, schedules and constructions. Only this file needs Hypothesis."""
+"""Strategies for bits, schedules, constructions and generators. Only this file needs Hypothesis."""
+
+import itertools
+from fractions import Fraction
+from typing import Any
 
 from algorithms.costs.planning import plan
 from algorithms.levels.schedule import MAX_Q, Schedule
 from algorithms.noise.variants import VARIANTS, variant_named
 from algorithms.row_checks.enumeration import check_uses_bits
 from algorithms.row_checks.independence import Sample, row_construction
-from ibc.core.errors import InputError
+from ibc.core.errors import InputError, quoted
 from ibc.independence.by_enumeration import can_enumerate
 from ibc.independence.constructions import Construction
+from ibc.stretching.generators import Generator, KWise, Nisan, SmallBias
 
 try:
     from hypothesis import strategies as st
@@ -16,9 +21,22 @@ except ImportError as error:
         "algorithms.strategies needs hypothesis. Install it with: pip install hypothesis"
     ) from error
 
-__all__ = ["bit_strings", "constructions", "row_pairs", "schedules", "small_schedules"]
+__all__ = [
+    "bit_strings",
+    "constructions",
+    "generators",
+    "row_pairs",
+    "schedules",
+    "small_schedules",
+]
 
 _BIT_VARIANTS = tuple(name for name in VARIANTS if variant_named(name).uses_bits)
+# For each kind of generator, the values of its arguments, the simplest first.
+_ARGUMENTS: dict[type, list[Any]] = {
+    KWise: [range(1, 7), [*range(2, 18), 31, 32, 33], range(1, 6)],
+    SmallBias: [[Fraction(3, 4), *(Fraction(1, n) for n in (2, 3, 4, 8, 16))], range(2, 17)],
+    Nisan: [range(1, 9), [100, 333, 1000, 4096, 10_000], [Fraction(1, n) for n in (2, 4, 64)]],
+}
 
 
 def bit_strings(length: int) -> st.SearchStrategy[tuple[int, ...]]:
@@ -160,6 +178,48 @@ def constructions(
         return small_schedules(variant, max_bits).map(lambda each: row_construction(each, variant))
 
     return st.one_of(*map(of, [variants] if isinstance(variants, str) else variants))
+
+
+def generators(*kinds: type, max_seed_bits: int = 12) -> st.SearchStrategy[Generator]:
+    """Small generators that have more bits than their seeds.
+
+    Parameters
+    ----------
+    *kinds : KWise, SmallBias or Nisan
+        If left out, all that have so short a seed. A `Nisan` needs over 100 bits.
+    max_seed_bits : int, optional
+
+    Returns
+    -------
+    SearchStrategy
+
+    Raises
+    ------
+    InputError
+        If a kind that is named has no such generator.
+
+    Examples
+    --------
+    >>> from hypothesis import given, settings
+    >>> from algorithms.strategies import generators
+    >>> from ibc import KWise, analyse, stretch
+    >>> @settings(max_examples=5, deadline=None)
+    ... @given(generators(KWise, max_seed_bits=6))
+    ... def test_first_bit(generator):
+    ...     assert analyse(stretch(lambda source: source.bit(), generator)).mean() == 0.5
+    >>> test_first_bit()
+    """
+
+    def fitting(kind: type) -> list[Generator]:
+        if kind not in list(_ARGUMENTS):
+            raise InputError(f"a kind is the class KWise, SmallBias or Nisan, not {quoted(kind)}.")
+        made = itertools.starmap(kind, itertools.product(*_ARGUMENTS[kind]))
+        return [each for each in made if each.seed_bits <= min(max_seed_bits, each.bits - 1)]
+
+    found = [*map(fitting, kinds or _ARGUMENTS)]
+    if not (all if kinds else any)(found):
+        raise InputError(f"no such generator stretches {max_seed_bits} bits. Raise max_seed_bits.")
+    return st.one_of(*(st.sampled_from(each) for each in found if each))
 
 
 def row_pairs(schedule: Schedule) -> st.SearchStrategy[tuple[Sample, Sample]]:

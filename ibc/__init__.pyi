@@ -33,11 +33,15 @@ from .model.subroutine import subroutine
 from .profiling.profile import Profile, profile
 from .sources.bit_source import BitSource
 from .sources.random_reals import RandomReal
+from .stretching.best import BestRun, best_run
+from .stretching.generators import KWise, Nisan, SmallBias
+from .stretching.stretched import repeated, stretch
 
 __all__ = [
     "Algorithm",
     "Analysis",
     "Audit",
+    "BestRun",
     "Bias",
     "BitSource",
     "Bounds",
@@ -53,8 +57,10 @@ __all__ = [
     "InfiniteCostError",
     "InputError",
     "Instance",
+    "KWise",
     "Ledger",
     "LimitError",
+    "Nisan",
     "NonFiniteError",
     "NotDeterministicError",
     "Oracle",
@@ -64,16 +70,20 @@ __all__ = [
     "RefinedAlgorithm",
     "RunStoppedError",
     "SampledLaw",
+    "SmallBias",
     "TapeTooShortError",
     "Witness",
     "WorstCase",
     "analyse",
+    "best_run",
     "check_affine",
     "check_independence",
     "profile",
     "read_expression",
+    "repeated",
     "run",
     "sample_law",
+    "stretch",
     "subroutine",
     "worst_case",
     "worst_collision",

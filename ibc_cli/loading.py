@@ -18,7 +18,7 @@ from ibc.core.errors import quoted, unknown
 from ibc.core.package_shadowing import OURS, ROOT
 from ibc.core.text_encodings import open_file
 from ibc_cli.name_clashes import ClashingModules
-from ibc_cli.options import together
+from ibc_cli.options import count_option, together
 from ibc_cli.output import print_text
 
 oracle_option = click.option(
@@ -34,6 +34,14 @@ time_limit_option = click.option(
     show_default=True,
     metavar="SECONDS",
     help="The time allowed to walk the algorithm's tree.",
+)
+
+limit_options = together(
+    count_option("--max-bits", "The most bits of a path, since its last state.  [default: 64]"),
+    count_option("--max-evaluations", "The same limit for evaluations.  [default: 10000]"),
+    count_option("--max-runs", "The most paths to follow.  [default: 2^17]"),
+    count_option("--max-states", "The most states of a chain.  [default: 2^14]"),
+    time_limit_option,
 )
 
 

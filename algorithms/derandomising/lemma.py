@@ -13,7 +13,7 @@ import numpy as np
 from ibc.core.errors import IbcError, IbcWarning, InputError, LimitError, quoted
 from ibc.core.rationals import as_fraction, brief, is_short_float
 from ibc.laws.tree_walk import depth_first
-from ibc.laws.walk_setup import Clock, WalkSetup
+from ibc.laws.walk_setup import Clock, WalkSetup, checked_limits
 from ibc.laws.walks import totals_of
 from ibc.model.algorithm_as_function import (
     AnyAlgorithm,
@@ -25,6 +25,7 @@ from ibc.model.algorithm_as_function import (
 )
 from ibc.model.algorithm_as_maps import Algorithm, Context, algorithm_of
 from ibc.model.oracle import Oracle, unit_cost
+from ibc.showing.progress import Progress, reporting
 from ibc.uncounted.callers import Callers
 from ibc.uncounted.detection import detecting, is_detecting, warn_of
 
@@ -61,7 +62,13 @@ class CostBoundError(IbcError):
 
 
 def derandomise(
-    algorithm: AnyAlgorithm, cost_bound: Any, *, cost: Callable[[Any], int | float] = unit_cost
+    algorithm: AnyAlgorithm,
+    cost_bound: Any,
+    *,
+    cost: Callable[[Any], int | float] = unit_cost,
+    time_limit: float | None = None,
+    progress: Progress | bool | None = None,
+    **limits: Any,
 ) -> Algorithm:
     """Return the deterministic algorithm with the output E(Ŝ | cost ≤ 2k), k = ⌈cost_bound⌉.
 
@@ -79,6 +86,11 @@ def derandomise(
     cost : callable, optional
         The cost function that psi, tau and phi assume when they are called by hand. Under `run`
         it is the oracle's.
+    time_limit, progress : optional
+        As for `analyse`, for each run.
+    **limits
+        The others of `analyse`. Runs that they cut are dropped, as those that cost too much are.
+        Unless they are given, a (ψ, τ, φ) has none, and nothing has `max_evaluations`.
 
     Returns
     -------
@@ -92,6 +104,8 @@ def derandomise(
         If the algorithm draws random numbers, or the bound is not positive.
     CostBoundError
         From a run, if less than half of the probability is kept.
+    LimitError
+        From a run, if a limit is the cause of that.
 
     Examples
     --------
@@ -103,8 +117,13 @@ def derandomise(
     >>> audit.value, audit.ledger.bits, audit.ledger.evaluations
     (Fraction(5, 3), 0, 3)
     """
-    lemma = Lemma(algorithm, cost_bound)
-    return algorithm_of(lambda context: lemma.apply(context)[0], "nothing", Oracle(abs, cost).price)
+    lemma = Lemma(algorithm, cost_bound, Clock(time_limit), limits)
+
+    def program(context: Context) -> Any:
+        with reporting(progress, "walking") as report:
+            return attrs.evolve(lemma, clock=Clock(time_limit, report)).apply(context)[0]
+
+    return algorithm_of(program, "nothing", Oracle(abs, cost).price)
 
 
 def _random_bit_algorithm(algorithm: Any) -> AnyAlgorithm:
@@ -141,6 +160,7 @@ class Lemma:
     algorithm: AnyAlgorithm = attrs.field(converter=_random_bit_algorithm)
     k: int = attrs.field(converter=_whole_bound)
     clock: Clock = attrs.Factory(Clock)
+    limits: dict[str, Any] = attrs.field(factory=dict, converter=checked_limits)
 
     def apply(self, context: Context) -> tuple[Any, Fraction]:
         """Return the mean output of the runs that are kept, and their probability."""
@@ -160,8 +180,9 @@ class Lemma:
             clock=self.clock,
             # A walk that turns to ranges starts again, and evaluates again. So it does that only
             # for a word that it could never have enumerated.
-            fewest_wide_ways=1 << 18,
+            fewest_wide_ways=max(1 << 18, self.limits.get("max_runs", 0) + 1),
         )
+        setup = attrs.evolve(setup, **self.limits)
         walk = self._walk_steps if isinstance(self.algorithm, Algorithm) else self._walk_refined
         with (
             detecting(*functions_of(self.algorithm)) as signs,
@@ -176,8 +197,16 @@ class Lemma:
 
     def _walk_steps(self, setup: WalkSetup) -> _Sums:
         sums, done = _Sums(), 0.0
-        for leaf in depth_first(attrs.evolve(setup, bit_by_bit=True, max_bits=2 * self.k)):
+        max_bits = min(2 * self.k, self.limits.get("max_bits", math.inf))
+        leaves = depth_first(attrs.evolve(setup, bit_by_bit=True, max_bits=max_bits))
+        for runs, leaf in enumerate(leaves):
+            if runs == self.limits.get("max_runs"):
+                sums.met_other_limits = True
+                break
             probability, cost = leaf.probability, leaf.cost
+            sums.met_other_limits |= leaf.cut_by == "max_evaluations" or (
+                leaf.cut_by == "max_bits" and max_bits < 2 * self.k
+            )
             if leaf.cut_by:  # it would have paid for one more step
                 cost += int(leaf.wanted[1]) if leaf.wanted and leaf.wanted[1] < math.inf else 1
             else:
@@ -213,7 +242,8 @@ class Lemma:
         if 2 * sums.kept < 1 and sums.met_other_limits:
             raise LimitError(
                 f"runs of the probability {dropped} were not followed to an output, and the lemma "
-                "needs half of them. Draw fewer bits, or mark a loop's state with source.state."
+                "needs half of them. Raise max_runs, max_bits or time_limit, draw fewer bits with "
+                "stretch (--stretch), or mark a loop's state with source.state."
             )
         if 2 * sums.kept < 1:
             raise CostBoundError(sums.kept, k, cause)

@@ -36,11 +36,12 @@ def side_by_side(
     *,
     time_limit: float | None = None,
     progress: Progress | None = None,
+    **limits: Any,
 ) -> SideBySide:
     """Analyse and derandomise, each within the time limit. The default bound is the exact cost."""
-    lemma = Lemma(algorithm, 1 if cost_bound is None else cost_bound)
-
-    analysis = analyse(algorithm, oracle, time_limit=time_limit, progress=part_of(progress, 0, 2))
+    lemma = Lemma(algorithm, 1 if cost_bound is None else cost_bound, limits=limits)
+    report = part_of(progress, 0, 2)
+    analysis = analyse(algorithm, oracle, time_limit=time_limit, progress=report, **limits)
     if cost_bound is None:
         cost = analysis.expected_cost
         if cost.high == math.inf:

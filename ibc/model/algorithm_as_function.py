@@ -60,6 +60,14 @@ class SourceHandle(DrawingMethods):
         real: RandomReal = self._context.draw("reals")
         return real
 
+    def as_generator(self) -> np.random.Generator:
+        generator: np.random.Generator = self._context.numpy(super().as_generator())
+        return generator
+
+    def as_random_state(self) -> np.random.RandomState:
+        generator: np.random.RandomState = self._context.numpy(super().as_random_state())
+        return generator
+
     def _double(self) -> float:
         return self._context.double()
 
@@ -264,15 +272,22 @@ def takes_no_source(algorithm: Algorithm | RefinedAlgorithm) -> bool:
     return isinstance(algorithm, RefinedAlgorithm) and algorithm._redirection is not None
 
 
+def _innermost(algorithm: Any) -> Any:
+    """Return the algorithm that a stretched one runs."""
+    while isinstance(algorithm, RefinedAlgorithm) and hasattr(algorithm, "inner"):
+        algorithm = algorithm.inner
+    return algorithm
+
+
 def ready(algorithm: Algorithm | RefinedAlgorithm) -> contextlib.AbstractContextManager[Any]:
     """Keep in place, for many runs, what each run would otherwise have to set up."""
-    redirection = getattr(algorithm, "_redirection", None)
+    redirection = getattr(_innermost(algorithm), "_redirection", None)
     return contextlib.nullcontext() if redirection is None else redirection.in_place()
 
 
 def functions_of(algorithm: Any) -> tuple[Callable[..., Any], ...]:
     """Return the user's functions in any form of algorithm."""
-    if isinstance(algorithm, Algorithm):
+    if isinstance(algorithm := _innermost(algorithm), Algorithm):
         return algorithm.psi, algorithm.tau, algorithm.phi
     return (algorithm.function if isinstance(algorithm, RefinedAlgorithm) else algorithm,)
 

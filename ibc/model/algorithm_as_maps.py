@@ -85,6 +85,10 @@ class Context(abc.ABC):
         """Return this context if it follows all ways, so that NumPy's C code must not draw."""
         return None
 
+    def numpy(self, generator: Any) -> Any:
+        """Return the NumPy generator that the algorithm gets, given one that draws here."""
+        return generator
+
     def evaluate_many(self, points: Points) -> Points:
         """Return f at each point."""
         return [self.evaluate(point) for point in points]

@@ -115,6 +115,11 @@ class BitSource(DrawingMethods):
         return cls(MemoryStream(data, len(given)), origin)
 
     @classmethod
+    def _of_word(cls, word: int, bits: int) -> "BitSource":
+        data = (word << -bits % 8).to_bytes((bits + 7) // 8)
+        return cls(MemoryStream(data, bits), {"kind": "bits", "length": bits, "hex": data.hex()})
+
+    @classmethod
     def from_tape(cls, path: FilePath, format: str | None = None) -> "BitSource":
         """A file's bits, as they are when it is opened.
 

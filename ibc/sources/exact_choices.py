@@ -33,6 +33,15 @@ class Branch:
         """Choose, where `word(k)` gives k fair bits."""
         raise NotImplementedError
 
+    def bits_for(self, answer: int) -> str:
+        """Return the fewest bits on which `draw` gives this answer."""
+        raise NotImplementedError
+
+    @property
+    def takes_fixed_bits(self) -> bool:
+        """Whether `draw` always takes the same number of bits."""
+        return False
+
     @property
     def expected_bits(self) -> Fraction:
         """The mean number of bits that `draw` takes."""
@@ -74,6 +83,13 @@ class _DiceRoller(Branch):
             if value < n:
                 return value
             size, value = size - n, value - n
+
+    def bits_for(self, answer: int) -> str:
+        return f"{answer | 1 << (self.ways - 1).bit_length():b}"[1:]
+
+    @property
+    def takes_fixed_bits(self) -> bool:
+        return self.ways.bit_count() == 1
 
     @functools.cached_property
     def expected_bits(self) -> Fraction:
@@ -121,6 +137,9 @@ class _Rejection(Branch):
             pass
         return value
 
+    def bits_for(self, answer: int) -> str:
+        return f"{answer:0{self.ways.bit_length()}b}"
+
     @property
     def expected_bits(self) -> Fraction:
         bits = self.ways.bit_length()
@@ -146,6 +165,19 @@ class _Coin(Branch):
             if word(1) != digit:
                 return digit
         return 0
+
+    def bits_for(self, answer: int) -> str:
+        rest, bits = self.ones, ""
+        while rest:
+            digit, rest = divmod(2 * rest, self.total)
+            if digit == answer:
+                return bits + str(1 - digit)
+            bits += str(digit)
+        return bits
+
+    @property
+    def takes_fixed_bits(self) -> bool:
+        return self.total == 2
 
     @property
     def expected_bits(self) -> Fraction:

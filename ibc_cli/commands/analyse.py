@@ -14,7 +14,7 @@ from ibc.laws.law_page import law_page
 from ibc.laws.sampled import sampled_page
 from ibc.showing.progress import progress_bar
 from ibc_cli import options
-from ibc_cli.loading import algorithm_options, time_limit_option, users_code
+from ibc_cli.loading import algorithm_options, limit_options, users_code
 from ibc_cli.output import UNDECIDED, print_json, show
 from ibc_cli.plots import plot_option, save_figure
 from ibc_cli.watchdog import ending_when_stuck
@@ -73,11 +73,7 @@ def _sample(algorithm: str, oracle: str | None, seed: int, as_json: bool, **give
 
 @click.command()
 @algorithm_options
-@options.count_option("--max-bits", "The most bits of a path, since its last state.  [default: 64]")
-@options.count_option("--max-evaluations", "The same limit for evaluations.  [default: 10000]")
-@options.count_option("--max-runs", "The most paths to follow.  [default: 2^17]")
-@options.count_option("--max-states", "The most states of a chain.  [default: 2^14]")
-@time_limit_option
+@limit_options
 @click.option(
     "--outputs", metavar="LIST", help="Those that should be equally likely, as in 1..6 or H,T."
 )

@@ -1,6 +1,7 @@
 """`ibc derandomise`."""
 
 from fractions import Fraction
+from typing import Any
 
 import click
 
@@ -10,9 +11,10 @@ from ibc import InputError
 from ibc.expressions import read_constant, read_rational
 from ibc.showing.progress import progress_bar
 from ibc_cli import options
-from ibc_cli.loading import names_code, oracle_option, time_limit_option, users_code
+from ibc_cli.loading import limit_options, names_code, oracle_option, users_code
 from ibc_cli.output import print_json, print_text, show
 from ibc_cli.own_derandomisation import as_document, print_both
+from ibc_cli.stretching import OF_STRETCHING, compare_generators, stretching_options
 from ibc_cli.watchdog import ending_when_stuck
 
 
@@ -30,6 +32,7 @@ def _own_algorithm(
     time_limit: float,
     exact: str | None,
     as_json: bool,
+    limits: dict[str, int],
 ) -> None:
     bound = None if cost_bound is None else read_rational("--cost-bound", cost_bound)
     solution = None if exact is None else _read_solution(exact)
@@ -40,7 +43,7 @@ def _own_algorithm(
         users_code() as code,
     ):
         algorithm, f = code.load(name), code.oracle(oracle)
-        both = side_by_side(algorithm, f, bound, time_limit=time_limit, progress=progress)
+        both = side_by_side(algorithm, f, bound, time_limit=time_limit, progress=progress, **limits)
     if as_json:
         print_json(as_document(name, both, solution))
     else:
@@ -55,7 +58,8 @@ def _own_algorithm(
 @click.option(
     "--cost-bound", metavar="K", help="Bounds the expected cost.  [default: its exact value]"
 )
-@time_limit_option
+@limit_options
+@stretching_options
 @options.exact_option
 @options.json_option
 def command(
@@ -72,7 +76,8 @@ def command(
     time_limit: float,
     exact: str | None,
     as_json: bool,
-) -> None:
+    **more: Any,
+) -> int:
     """Set a variant, or your algorithm, beside its derandomisation.
 
     For a variant, the deterministic algorithm runs it on every bit string and takes the mean, so
@@ -81,15 +86,27 @@ def command(
     PROBLEM may instead be FILE.py:NAME, an algorithm or a function of (source, f), with --oracle.
     This runs FILE.py, with all that it imports, so give it only code that you trust. The value is
     the mean of the runs whose information cost is at most twice the cost bound.
+
+    With --stretch or --best, it is run on full randomness and on each generator, and derandomised
+    by trying all seeds. It exits with 3 if it drew past a generator's end.
     """
+    stretching = {name: more.pop(name) for name in OF_STRETCHING}
+    limits = {name: limit for name, limit in more.items() if limit is not None}
     if names_code(problem):
         options.refuse(
             ("settings", "eps", "samples", "q", "variant", "brownian", "scheme"),
             "FILE.py:NAME has no schedule",
         )
-        _own_algorithm(problem, oracle, cost_bound, time_limit, exact, as_json)
-        return
-    options.refuse(("oracle", "cost_bound", "time_limit"), "it is for FILE.py:NAME")
+        if stretching["stretch"] is not None or stretching["best"]:
+            options.refuse(
+                ("cost_bound", "exact", "max_states"), "--stretch and --best try all runs"
+            )
+            return compare_generators(problem, oracle, time_limit, limits, as_json, **stretching)
+        options.refuse(OF_STRETCHING, "there is no --stretch or --best")
+        _own_algorithm(problem, oracle, cost_bound, time_limit, exact, as_json, limits)
+        return 0
+    own = ("oracle", "cost_bound", "time_limit", *more, *OF_STRETCHING)
+    options.refuse(own, "it is for FILE.py:NAME")
     check_uses_bits(variant)
     loaded = options.read_problem(problem, settings, exact)
     schedule = options.read_schedule(eps, samples, q, variant)
@@ -100,7 +117,8 @@ def command(
         print_json(
             {"problem": loaded.name, "variant": variant, "exact": loaded.exact, **both.to_dict()}
         )
-        return
+        return 0
     show(both)
     if loaded.exact is None:
         print_text("\nThe errors need the exact value of E f(X): give it with --exact.")
+    return 0

@@ -1,0 +1,1 @@
+"""Stretch a short seed into many bits, and run any algorithm on those."""
