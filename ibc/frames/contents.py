@@ -31,6 +31,7 @@ SCALARS = frozenset(
 # None of these keeps anything, or calls what it is given unless that is a `key`.
 _PURE = (
     *(abs, chr, divmod, isinstance, len, max, min, ord, pow, print, round, sum, list, tuple),
+    *(all, any, enumerate, reversed, set, sorted, zip),
     *SCALARS,
     *(each for each in vars(math).values() if callable(each)),
     *(

@@ -19,9 +19,11 @@ from ibc.model.algorithm_as_maps import Algorithm, Context, Draws, Program, algo
 from ibc.model.redirecting import Redirection
 from ibc.sources.drawing_methods import Ahead, Analysing, DrawingMethods
 from ibc.sources.random_reals import RandomReal
+from ibc.uncounted.reachable_generators import generators_of, names_in
 
 _NO_POINT: Any = object()
 _NO_SOURCES = (numbers.Number, Collection, random.Random, types.ModuleType)
+_OF_GENERATORS = ("random", "secrets", "urandom", "default_rng", "Random", "RandomState")
 
 
 def _not_portable(what: str) -> IbcError:
@@ -176,11 +178,13 @@ class RefinedAlgorithm:
             if self._arities[-1 if context.has_oracle else 0] == 1:
                 return self.function(source)
             return self.function(source, OracleHandle(context))
-        except AttributeError as error:
-            if error.obj is source:
+        except (AttributeError, TypeError) as error:
+            if getattr(error, "obj", None) is source:
                 error.add_note(
                     "Code for random or NumPy needs source.as_random() or as_generator()."
                 )
+            if type(source).__name__ in str(error):
+                error.add_note("The first argument is the source. To pass none, use lambda: f().")
             raise
         finally:
             # After a failed draw NumPy went on with filler bits, so the run must fail even if the
@@ -238,16 +242,26 @@ def _arities(function: Callable[..., Any]) -> tuple[int, ...]:
             signature.bind(*range(arity))
             arities.append(arity)
     if arities[:2] == [0, 1]:
-        # As in roll(sides=6) or roll(rng=random), the default may show that it is no source.
+        # The default may show that it is no source, as in roll(sides=6), or else the code may.
         first = next(iter(signature.parameters.values()))
-        is_for_a_source = first.name == "source" or not isinstance(first.default, _NO_SOURCES)
-        arities = arities[1:] if is_for_a_source else [0]
+        is_other = isinstance(first.default, _NO_SOURCES) or _draws_by_itself(function)
+        arities = arities[1:] if first.name in ("source", "src") or not is_other else [0]
     if not arities:
         raise InputError(
             f"an algorithm takes (), (source) or (source, f), but this function takes {signature}. "
             "Give its other arguments defaults, or call it from a function that does."
         )
     return tuple(arities)
+
+
+def _draws_by_itself(function: Callable[..., Any]) -> bool:
+    """Say whether a function names a generator of its own, and none of a source's methods."""
+    if (code := getattr(function, "__code__", None)) is None:
+        return False
+    names = {*names_in(code), *code.co_varnames, *code.co_freevars}
+    held = (path.partition(".")[0] for path, _ in generators_of([function]))
+    has_its_own = not names.isdisjoint([*_OF_GENERATORS, *held])
+    return has_its_own and {*names_in(code)}.isdisjoint(vars(SourceHandle) | vars(DrawingMethods))
 
 
 def as_algorithm(algorithm: Any) -> Algorithm | RefinedAlgorithm:

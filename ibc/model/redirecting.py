@@ -245,9 +245,17 @@ class Redirection:
             older = self._older = {id(each) for each in held if type(each) in _NUMPYS}
         try:
             with self._hooks:
+                if before is None:
+                    self._note_hidden_entropy()
                 yield older
         finally:
             self._older = before
+
+    def _note_hidden_entropy(self) -> None:
+        """No hook can reach a reference to `os.urandom` that is held outside a module."""
+        names = [name for name, each in generators_of([self._function]) if each is urandom]
+        if names and (detector := active_detector()):
+            detector.note(f"`{names[0]}` holds os.urandom itself, whose bytes cannot be followed")
 
     def call(self, source: DrawingMethods) -> Any:
         """Return the function's output on the source's bits."""

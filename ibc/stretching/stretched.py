@@ -18,6 +18,7 @@ from ibc.model.algorithm_as_function import (
     SourceHandle,
     as_algorithm,
     functions_of,
+    ready,
 )
 from ibc.model.algorithm_as_maps import Algorithm, Context, Draws
 from ibc.model.audit import Meter
@@ -187,9 +188,9 @@ class Stretched(RefinedAlgorithm):
         if not self.repeats:
             return self._once(context, bits, self.generator.bits)
         assert isinstance(self.generator, KWise)
-        return tuple(
-            [self._once(context, bits, self.generator.width) for _ in range(self.generator.words)]
-        )
+        width, words = self.generator.width, self.generator.words
+        with ready(self.inner):
+            return tuple([self._once(context, bits, width) for _ in range(words)])
 
     def _once(self, context: Context, bits: BitSource, length: int) -> Any:
         run = _OnBits(context, self, bits, length)

@@ -17,7 +17,9 @@ from typing import Any
 import numpy as np
 
 from ibc.core.package_shadowing import OURS, ROOT
+from ibc.hooks.replacing import StandIn
 from ibc.sources.bit_source import BitSource
+from ibc.sources.byte_streams import urandom
 
 _GENERATORS = (
     random.Random,
@@ -88,7 +90,10 @@ def _global_generator_names(modules: int) -> list[tuple[str, str]]:
 
 
 def generators_of(functions: Iterable[Any]) -> Named:
-    """Yield the generators that the functions hold or name, directly or through other objects."""
+    """Yield the generators that the functions hold or name, directly or through other objects.
+
+    `os.urandom` is among them wherever no hook stands in for it.
+    """
     waiting = collections.deque(("", each) for each in functions)
     seen, mentioned = dict[int, Any](), set[str]()
     # The functions that were given count as the user's, even if they are installed. `scopes` has
@@ -96,7 +101,7 @@ def generators_of(functions: Iterable[Any]) -> Named:
     scopes = {id(each.__globals__) for _, each in waiting if type(each) is types.FunctionType}
     while waiting:
         path, value = waiting.popleft()
-        if generator := _as_generator(value):
+        if generator := value if value is urandom else _as_generator(value):
             yield path, generator
         elif id(value) not in seen and len(seen) < _MOST_OBJECTS:
             seen[id(value)] = value
@@ -116,6 +121,8 @@ def _inside(value: Any, mentioned: set[str], scopes: set[int]) -> Iterable[tuple
     kind = type(value)
     if kind is types.FunctionType:
         return _variables(value, mentioned, scopes)
+    if kind is StandIn:
+        return [("", _as_generator(value.__wrapped__))]
     if kind is types.MethodType:
         return ("", value.__self__), ("", value.__func__)
     if kind is functools.partial:
@@ -179,12 +186,13 @@ def _variables(function: types.FunctionType, mentioned: set[str], scopes: set[in
         with contextlib.suppress(ValueError):  # not yet assigned
             yield name, cell.cell_contents
     if id(function.__globals__) in scopes or is_users(function.__globals__.get("__name__")):
-        names = _names_in(code)
+        names = names_in(code)
         mentioned.update(names)
         yield from ((name, function.__globals__.get(name)) for name in names)
 
 
 @functools.lru_cache(1024)
-def _names_in(code: types.CodeType) -> tuple[str, ...]:
+def names_in(code: types.CodeType) -> tuple[str, ...]:
+    """Return the globals and attributes that some code and its inner functions name."""
     inner = (each for each in code.co_consts if isinstance(each, types.CodeType))
-    return tuple(dict.fromkeys(itertools.chain(code.co_names, *map(_names_in, inner))))
+    return tuple(dict.fromkeys(itertools.chain(code.co_names, *map(names_in, inner))))

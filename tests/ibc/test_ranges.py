@@ -408,6 +408,35 @@ def test_a_generator_that_lags_behind_its_twin_is_noticed():
         analyse(lambda: (one.random() < 0.5, twin.random() < 0.5))
 
 
+@pytest.mark.parametrize(
+    "coin",
+    [
+        lambda rigged=None: 1 if rigged else random.choice((0, 1)),
+        lambda seed=None: np.random.default_rng(seed).integers(2),
+        lambda rng=OLDER_OF_NUMPY: rng.integers(2),
+        lambda key=abs: key(-getrandbits(1)),
+        lambda rng=None: (rng or random).randrange(2),
+        lambda given=None: given.as_random().random() < 0.5,
+        lambda given=None: coin_of(given),
+    ],
+)
+def test_an_optional_argument_gets_the_source_only_if_it_is_for_one(coin):
+    assert analyse(coin).law == {0: Fraction(1, 2), 1: Fraction(1, 2)}
+
+
+def coin_of(source):
+    return source.bit() if OLDER else None
+
+
+def test_a_stored_urandom_is_named():
+    from os import urandom
+
+    stored = functools.partial(urandom, 2)
+    with pytest.warns(IbcWarning, match="`stored` holds os.urandom itself"):
+        analyse(lambda: stored() == b"impossible")
+    assert analyse(lambda: os.urandom(1)[0] % 2).uncounted == ()
+
+
 def test_a_function_that_draws_nothing_is_said_to():
     assert "It drew no bits" in str(analyse(lambda: os.getpid() % 6))
 

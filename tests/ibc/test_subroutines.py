@@ -498,3 +498,32 @@ def algorithm(source):
     if not needs_tests(promised):
         found, truth = analyse(promised, check_promises=False), analyse(plain)
         assert (found.law, found.expected_bits) == (truth.law, truth.expected_bits)
+
+
+def not_a_six():
+    while True:
+        if (face := random.choice([1, 2, 3, 4, 5, 6])) != 6:
+            return face
+
+
+def ruin():
+    money = 1
+    while 0 < money < 3:
+        step = random.choices([-1, 1], [1, 1])[0]
+        money += step
+    return money
+
+
+def deranged():
+    cards = [0, 1, 2]
+    while True:
+        random.shuffle(cards)
+        if all(place != card for place, card in enumerate(cards)):
+            return cards
+
+
+def test_loops_that_draw_from_a_list_or_test_with_all_are_solved():
+    die = analyse(not_a_six)
+    assert (die.probability(1), die.expected_bits) == (Fraction(1, 5), Fraction(24, 5))
+    assert analyse(ruin).law == {0: Fraction(2, 3), 3: Fraction(1, 3)}
+    assert analyse(deranged).law == dict.fromkeys([(1, 2, 0), (2, 0, 1)], Fraction(1, 2))
