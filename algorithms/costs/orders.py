@@ -10,13 +10,14 @@ import attrs
 
 @attrs.frozen
 class Growth:
-    """ε⁻²·λ^logs·(ln λ)^loglogs, where λ = ln(1/ε)."""
+    """ε^−power·λ^logs·(ln λ)^loglogs, where λ = ln(1/ε)."""
 
     logs: Fraction = attrs.field(converter=Fraction)
     loglogs: int = 0
+    power: int = 2
 
-    def over_eps_squared(self, lam: Any, log: Callable[[Any], Any] = math.log) -> Any:
-        """Return the factor beside ε⁻², for a float or a sympy expression λ."""
+    def logarithms(self, lam: Any, log: Callable[[Any], Any] = math.log) -> Any:
+        """Return the factor beside the power of ε, for a float or a sympy expression λ."""
         return lam**self.logs * log(lam) ** self.loglogs
 
 
@@ -30,6 +31,8 @@ RANDOMNESS = {
 }
 # The shifts of all levels together are as long as two finest rows, like the strings of `toeplitz`.
 SOBOL_RANDOMNESS = Growth(2)
+# Both the length of a block and the number of hash functions grow like λ.
+NISAN_RANDOMNESS = Growth(2, power=0)
 # A graded row has about 4 bits a step where the others have L, which saves one logarithm.
 GRADED_RANDOMNESS = {
     "bit": Growth(3),
@@ -47,11 +50,14 @@ def randomness_of(variant: str, brownian: str) -> Growth | None:
 
     `bridge` has those of `steps`.
     """
-    stated = GRADED_RANDOMNESS if brownian == "graded" else RANDOMNESS | {"sobol": SOBOL_RANDOMNESS}
+    others = {"sobol": SOBOL_RANDOMNESS, "nisan": NISAN_RANDOMNESS}
+    stated = GRADED_RANDOMNESS if brownian == "graded" else RANDOMNESS | others
     return stated.get(variant)
 
 
 def total_of(variant: str, brownian: str) -> Growth | None:
     """The order of its total cost: that of its bits or of the information, whichever is larger."""
     randomness = randomness_of(variant, brownian)
-    return randomness and max(randomness, INFORMATION_COST, key=attrs.astuple)
+    return randomness and max(
+        randomness, INFORMATION_COST, key=lambda each: (each.power, each.logs, each.loglogs)
+    )

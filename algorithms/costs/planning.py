@@ -5,16 +5,24 @@ from typing import Any
 import attrs
 
 from algorithms.costs.shapes import PathShape, Problem, checked_problem, shape_of, unusual
-from algorithms.costs.wording import drawn, drawn_heading, settings_of
+from algorithms.costs.wording import (
+    drawn,
+    drawn_heading,
+    generator_json,
+    generator_page,
+    settings_of,
+)
 from algorithms.levels.arithmetic import EXACT, Arithmetic
 from algorithms.levels.schedule import Schedule, batches_of
 from algorithms.levels.shape import LevelSize, Shape
+from algorithms.noise.nisan import generator_for
 from algorithms.noise.variant import Variant
 from algorithms.noise.variants import DEFAULT_VARIANT, variant_named, word_bits
 from ibc.core.errors import InputError, approximately, quoted, whole_number
 from ibc.ledger import COUNTS, Ledger, ledger_table
 from ibc.showing.pages import Page, Shown, Table, Title, summary
 from ibc.showing.table_cells import count
+from ibc.stretching.generators import Nisan
 
 
 def level_counts(variant: Variant, size: LevelSize, math: Arithmetic = EXACT) -> dict[str, Any]:
@@ -40,6 +48,8 @@ class Plan(Shown):
         The number of Brownian motions. A level function has none.
     longest_word : int or None
         The bits of the longest word. A run allows 52.
+    generator : Nisan or None
+        That of each replicate of `nisan`.
 
     Examples
     --------
@@ -56,6 +66,8 @@ class Plan(Shown):
     brownian: str = "steps"
     scheme: str = "euler"
     longest_word: int | None = attrs.field(default=None, repr=False, eq=False)
+    generator: Nisan | None = None
+    _guesses_the_space: bool = attrs.field(default=False, eq=False)
 
     @property
     def q(self) -> int | None:
@@ -77,6 +89,7 @@ class Plan(Shown):
             "d": self.noises,
             "replicates": self.replicates,
             **unusual(self.brownian, self.scheme),
+            **generator_json(self.generator),
             "samples": list(self.schedule.samples),
             "ledger": self.ledger.to_dict(),
             "levels": [
@@ -106,7 +119,13 @@ class Plan(Shown):
         )
         settings = settings_of(self, len(self.levels) - 1, self.replicates)
         title = Title(f"plan: {settings}, d = {self.noises}")
-        return [title, "", table, "", ledger_table({"predicted": self.ledger})]
+        yield from (title, "", table, "", *generator_page(self.generator, self.replicates))
+        if self._guesses_the_space:
+            yield from (
+                "The space is that of d states and one reading. Give the problem for its own.",
+                "",
+            )
+        yield ledger_table({"predicted": self.ledger})
 
 
 def plan_for(shape: Shape, schedule: Schedule, variant: str, replicates: int = 1) -> Plan:
@@ -119,9 +138,14 @@ def plan_for(shape: Shape, schedule: Schedule, variant: str, replicates: int = 1
     chosen, replicates = variant_named(variant), whole_number("replicates", replicates, 1)
     schedule = attrs.evolve(schedule, q=shape.q_for(schedule))
     q, all_samples = word_bits(chosen, schedule.q), sum(schedule.samples)
+    batches = batches_of(schedule)
+    generator = generator_for(shape, batches, q) if chosen.reads_once else None
+    all_bits = sum(batch.samples * shape.row_bits(batch.level, q) for batch in batches)
     sizes = (
-        LevelSize(**attrs.asdict(batch), shape=shape, all_samples=all_samples, q=q)
-        for batch in batches_of(schedule)
+        LevelSize(
+            **attrs.asdict(batch), shape=shape, all_samples=all_samples, all_bits=all_bits, q=q
+        )
+        for batch in batches
     )
     return Plan(
         variant=variant,
@@ -129,6 +153,8 @@ def plan_for(shape: Shape, schedule: Schedule, variant: str, replicates: int = 1
         noises=shape.noises if isinstance(shape, PathShape) else None,
         replicates=replicates,
         longest_word=shape.longest_word(schedule.finest_level, q),
+        generator=generator,
+        guesses_the_space=chosen.reads_once and getattr(shape, "followed", 0) is None,
         **shape.to_dict(),
         levels=tuple(Ledger(**level_counts(chosen, size)) * replicates for size in sizes),
     )
@@ -150,10 +176,10 @@ def plan(
     ----------
     schedule : Schedule
     variant : str, optional
-        How rows are made: one of `VARIANTS`.
+        How rows are made: one of `VARIANTS`, "sobol" or "nisan".
     noises : int, optional
         The number of Brownian motions, the paper's d, which is all that an SDE's counts depend
-        on. It is 1 if neither this nor `problem` is given.
+        on, except under `nisan`. It is 1 if neither this nor `problem` is given.
     replicates : int, optional
         Independent repeats of the run.
     problem : SDEProblem or LevelProblem, optional

@@ -1,7 +1,7 @@
 """The shapes of an SDE's levels, and of a user's own."""
 
 import itertools
-from typing import Any
+from typing import Any, NoReturn
 
 import attrs
 
@@ -9,8 +9,9 @@ from algorithms.levels.schedule import Schedule
 from algorithms.levels.shape import RowFormat, Segment
 from algorithms.noise.bridges import BROWNIANS
 from algorithms.noise.increments import STEPS, Increments
+from algorithms.noise.variant import Variant
 from algorithms.noise.variants import choice_named, variant_named
-from algorithms.schemes.choice import SCHEMES, stepping_unless_euler
+from algorithms.schemes.choice import SCHEMES, stepping_of, stepping_unless_euler
 from algorithms.schemes.euler import EULER
 from algorithms.schemes.scheme import Scheme
 from ibc.core.errors import InputError, quoted
@@ -18,6 +19,10 @@ from problems.sde.level_problem import LevelProblem
 from problems.sde.problem import SDEProblem
 
 Problem = SDEProblem | LevelProblem
+
+# A level's sums of four powers, the three sums over the levels that make the estimate and its
+# interval, and a word that is half read.
+_SUMS = 8
 
 
 def unusual(brownian: str, scheme: str) -> dict[str, Any]:
@@ -30,7 +35,8 @@ def unusual(brownian: str, scheme: str) -> dict[str, Any]:
 class PathShape:
     """Level ℓ has 2^ℓ steps, driven by `noises` Brownian motions.
 
-    After the words of its path, a row has `uniforms` more words for each step.
+    After the words of its path, a row has `uniforms` more words for each step. `followed` is the
+    number of a path's states and readings, where that matters and the problem is known.
     """
 
     noises: Any
@@ -38,6 +44,7 @@ class PathShape:
     scheme: Scheme = EULER
     uniforms: int = 0
     antithetic: bool = False
+    followed: int | None = None
 
     def row(self, level: int, q: int) -> RowFormat:
         words = [
@@ -82,6 +89,11 @@ class PathShape:
     def steps(self, level: int) -> int:
         return 1 << level
 
+    def numbers_kept(self) -> Any:
+        """Each path also keeps whether it has stopped, and a coarse step needs two increments."""
+        followed = self.noises + 1 if self.followed is None else self.followed
+        return (2 + self.antithetic) * (followed + 1) + 2 * self.noises + _SUMS
+
     def to_dict(self) -> dict[str, Any]:
         return unusual(self.increments.name, self.scheme.name)
 
@@ -117,6 +129,9 @@ class OwnShape:
     def steps(self, level: int) -> int:
         return max(self.problem.words_on(level), self.problem.cost_on(level))
 
+    def numbers_kept(self) -> NoReturn:
+        raise _keeps_too_much("a LevelProblem's function may keep its whole row")
+
     def to_dict(self) -> dict[str, Any]:
         return {}
 
@@ -126,6 +141,39 @@ def shape_of(
 ) -> PathShape | OwnShape:
     """Return the shape of a problem's levels. An integer is the number of Brownian motions."""
     rows = variant_named(variant)
+    shape = _shape_for(problem, rows, brownian, scheme)
+    return _read_once(problem, shape) if rows.reads_once else shape
+
+
+def _keeps_too_much(reason: str, way_out: str = "Choose another variant") -> InputError:
+    return InputError(
+        f"nisan needs a run that reads each row once, in order, and keeps few numbers, but "
+        f"{reason}. {way_out}."
+    )
+
+
+def _read_once(problem: Problem | int, shape: PathShape | OwnShape) -> PathShape:
+    """Count what a path keeps, or raise if that may grow with its length."""
+    if isinstance(shape, OwnShape):
+        shape.numbers_kept()
+    if shape.increments.by_scales:
+        reason = f"{shape.increments.name} keeps the coarse scales of a whole path"
+        raise _keeps_too_much(reason, "Use --brownian steps")
+    if shape.uniforms:
+        reason = f"here {shape.scheme.name} reads its uniform numbers from a second part of the row"
+        raise _keeps_too_much(reason, "Use --scheme euler")
+    if not isinstance(problem, SDEProblem):
+        return shape
+    if problem.formulas is None:
+        way_out = "Give the problem as expressions, or choose another variant"
+        raise _keeps_too_much("a Python function may keep a whole path", way_out)
+    stepping = stepping_of(problem, shape.scheme)
+    return attrs.evolve(shape, followed=len(stepping.x0) + len(stepping.functional.readings))
+
+
+def _shape_for(
+    problem: Problem | int, rows: Variant, brownian: str | None, scheme: str | None
+) -> PathShape | OwnShape:
     if isinstance(problem, LevelProblem):
         if brownian or scheme:
             raise InputError("a LevelProblem makes its own paths. Leave out brownian and scheme.")
@@ -135,7 +183,7 @@ def shape_of(
     increments = choice_named("brownian", brownian, BROWNIANS)
     chosen = choice_named("scheme", EULER.name if scheme is None else scheme, SCHEMES)
     if increments.q_for_eps and not rows.uses_bits:
-        raise InputError(f"{variant} draws no bits to grade. Use bridge, or another variant.")
+        raise InputError(f"{rows.name} draws no bits to grade. Use bridge, or another variant.")
     if isinstance(problem, int):
         if chosen != EULER and problem > 1:
             raise InputError(

@@ -47,7 +47,7 @@ def multilevel(
     problem : SDEProblem or LevelProblem
     schedule : Schedule
     variant : str, optional
-        How rows are made: one of `VARIANTS`, or "sobol".
+        How rows are made: one of `VARIANTS`, "sobol" or "nisan".
     source : BitSource, optional
         Seed 0 if left out. Replicates take consecutive stretches of it.
     replicates : int, optional
@@ -125,6 +125,8 @@ def multilevel(
         tallies = iter(runner.run(work, recorder.checkpoint))
     by_replicate = [{batch.level: next(tallies) for batch in batches} for _ in range(replicates)]
     result = summarise(sampler, chosen, by_replicate, q=q, confidence=confidence)
-    result = attrs.evolve(result, predicted=planned.levels, caption=caption_of(problem))
+    result = attrs.evolve(
+        result, generator=planned.generator, predicted=planned.levels, caption=caption_of(problem)
+    )
     recorder.finish(result)
     return result

@@ -5,11 +5,18 @@ from typing import Any
 import attrs
 
 from algorithms.costs.shapes import unusual
-from algorithms.costs.wording import drawn, drawn_heading, settings_of
+from algorithms.costs.wording import (
+    drawn,
+    drawn_heading,
+    generator_json,
+    generator_page,
+    settings_of,
+)
 from algorithms.stats.intervals import Interval
 from ibc.ledger import Ledger, ledger_table
 from ibc.showing.pages import Facts, Page, Shown, Table, summary
 from ibc.showing.table_cells import count, number
+from ibc.stretching.generators import Nisan
 from problems.sde.problem_summary import Caption
 
 LABEL_WIDTH = len("standard error")
@@ -74,6 +81,8 @@ class Result(Shown):
         The settings of the run. `q` is None for `classical`.
     between_breakpoints : str or None
         What Milstein's scheme did about f's extremes and its stop, in words.
+    generator : Nisan or None
+        That of each replicate of `nisan`.
     predicted : tuple of Ledger
         The plan's ledger for each level. It is empty unless the schedule was fixed.
     caption : object
@@ -99,6 +108,7 @@ class Result(Shown):
     brownian: str = "steps"
     scheme: str = "euler"
     between_breakpoints: str | None = None
+    generator: Nisan | None = None
     predicted: tuple[Ledger, ...] = attrs.field(default=(), eq=False)
     caption: Caption = attrs.field(factory=Caption, eq=False, kw_only=True)
 
@@ -112,6 +122,7 @@ class Result(Shown):
             "engine": self.engine,
             **unusual(self.brownian, self.scheme),
             **({"between_breakpoints": between} if (between := self.between_breakpoints) else {}),
+            **generator_json(self.generator),
             "L": self.levels[-1].level,
             "q": self.q,
             "replicates": len(self.replicate_estimates),
@@ -172,6 +183,7 @@ class Result(Shown):
 
     def _page(self) -> Page:
         yield from self._table_of_levels()
+        yield from generator_page(self.generator, len(self.replicate_estimates))
         predicted = {"predicted": sum(self.predicted, Ledger())} if self.predicted else {}
         yield ledger_table({"counted": self.ledger, **predicted})
         yield from ("", Facts(self._answer(), LABEL_WIDTH))

@@ -13,6 +13,8 @@ from typing import Any
 
 import attrs
 
+from ibc.core.rationals import ceil_log2
+
 
 @attrs.frozen(kw_only=True)
 class Arithmetic:
@@ -30,11 +32,6 @@ class Arithmetic:
 def ceil_sqrt(n: int) -> int:
     """⌈√n⌉ for n ≥ 1."""
     return math.isqrt(n - 1) + 1
-
-
-def ceil_log2(x: int | Fraction) -> int:
-    """⌈log₂ x⌉ for x ≥ 1."""
-    return (math.ceil(x) - 1).bit_length()
 
 
 def _ceil_log2_and_loglog2(x: Fraction) -> int:

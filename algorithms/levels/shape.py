@@ -64,6 +64,9 @@ class Shape(Protocol):
     def steps(self, level: int) -> int:
         """The size of a sample, by which work is cut into blocks and progress is told."""
 
+    def numbers_kept(self) -> Any:
+        """The most numbers that a run keeps, if it reads each row once and in order."""
+
     def to_dict(self) -> dict[str, Any]:
         """The choices that results and requests name. Those of the paper are left out."""
 
@@ -72,13 +75,15 @@ class Shape(Protocol):
 class LevelSize:
     """What a level's cost depends on, as integers or as sympy expressions.
 
-    `all_samples` is ΣN_ℓ. `coupled` is False on level 0, and stays a bool in a symbolic formula.
+    `all_samples` is ΣN_ℓ, and `all_bits` is ΣN_ℓ·M_ℓ. `coupled` is False on level 0, and stays a
+    bool in a symbolic formula.
     """
 
     shape: Shape
     level: Any
     samples: Any
     all_samples: Any
+    all_bits: Any
     q: Any
     coupled: bool
 

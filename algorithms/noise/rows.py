@@ -15,7 +15,9 @@ from numpy.typing import NDArray
 from algorithms.levels.schedule import Batch
 from algorithms.levels.shape import RowFormat, Segment
 from ibc.ledger import Ledger
-from ibc.sources.byte_streams import Bytes, Stream
+from ibc.sources.bit_source import source_of_word
+from ibc.sources.byte_streams import Bytes, Stream, read_bytes
+from ibc.stretching.generators import Generator
 
 Words = NDArray[np.uint64]
 Indices = NDArray[np.int64]
@@ -58,13 +60,33 @@ class Recipe:
     tables: Callable[[int, int], tuple[Words, Words]] | None = None
 
 
+@attrs.frozen
+class Seed:
+    """The seed of a generator, which starts at bit `start` of the bit source."""
+
+    generator: Generator
+    start: int
+
+    @property
+    def byte_range(self) -> tuple[int, int]:
+        """The bytes (start, stop) that hold it."""
+        return self.start // 8, (self.start + self.generator.seed_bits + 7) // 8
+
+    def stretched(self, stream: Stream) -> Stream:
+        """Return the generator's bits."""
+        (first, stop), bits = self.byte_range, self.generator.seed_bits
+        word = int.from_bytes(read_bytes(stream, first, stop - first)) >> -(self.start + bits) % 8
+        return self.generator.source(source_of_word(word & (1 << bits) - 1, bits)).stream
+
+
 @attrs.frozen(eq=False)
 class Rows:
     """The rows of one batch: drawn and charged, but not yet read.
 
     With `probe`, each sample is run on words cut to that q and on whole words, and the difference
     is tallied. With `shifts`, sample i belongs to replicate i mod that number, and the rows may
-    continue a sequence of which `earlier` samples have been taken.
+    continue a sequence of which `earlier` samples have been taken. With a `seed`, the rows lie in
+    the bits that it is stretched to.
     """
 
     batch: Batch
@@ -74,6 +96,7 @@ class Rows:
     probe: int | None = None
     shifts: int = 0
     earlier: int = 0
+    seed: Seed | None = None
 
     def recipe(self, start: int, count: int) -> Recipe:
         """Say how to make the rows of samples start..start+count."""
@@ -130,6 +153,9 @@ def _pieces(stretch: Stretch, offset: int, length: int) -> Iterator[tuple[int, i
 
 def byte_ranges(block: Block) -> Iterator[tuple[int, int]]:
     """Yield the byte ranges (start, stop) of the stream that a block reads."""
+    if block.rows.seed:
+        yield block.rows.seed.byte_range
+        return
     for stretch in block.recipe.stretches:
         for start, stop, *_ in _pieces(stretch, 0, block.rows.format.bits):
             yield start, stop

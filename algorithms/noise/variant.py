@@ -30,6 +30,8 @@ class Variant:
     uses_bits: bool = True
     # Its rows are not pairwise independent, and its errors come from replicates alone.
     quasi_random: bool = False
+    # Its bits serve only a run that reads each row once, in order, and keeps a few numbers.
+    reads_once: bool = False
 
 
 def level_by_level(count: Callable[[int], int], recipe: Callable[..., Recipe]) -> Draw:

@@ -7,13 +7,15 @@ from typing import Any, TypeVar
 import attrs
 import numpy as np
 
-from algorithms.levels.arithmetic import Arithmetic, ceil_log2, ceil_sqrt
+from algorithms.levels.arithmetic import Arithmetic, ceil_sqrt
 from algorithms.levels.schedule import Batch
 from algorithms.levels.shape import LevelSize, RowFormat, Segment, Shape
+from algorithms.noise.nisan import nisan_variant
 from algorithms.noise.rows import ABSENT, Indices, Recipe, Rows, Stretch
 from algorithms.noise.sobol import SOBOL
 from algorithms.noise.variant import Variant, level_by_level
 from ibc.core.errors import InputError, unknown
+from ibc.core.rationals import ceil_log2
 from ibc.ledger import Ledger
 from ibc.sources.bit_source import NUMBER_BITS, NUMBER_WIDTH, BitSource
 
@@ -141,6 +143,8 @@ def _toeplitz_bits(size: LevelSize, math: Arithmetic) -> Any:
     return size.row_bits + math.min(n, 1) * (size.row_bits + n - 1)
 
 
+_independent_rows = level_by_level(lambda samples: samples, _own_rows)
+
 _VARIANTS = (
     Variant(
         "classical",
@@ -152,7 +156,7 @@ _VARIANTS = (
     Variant(
         "bit",
         lambda size, math: size.samples * size.row_bits,
-        level_by_level(lambda samples: samples, _own_rows),
+        _independent_rows,
         independent=True,
     ),
     Variant(
@@ -170,7 +174,8 @@ _VARIANTS = (
     Variant("toeplitz", _toeplitz_bits, _draw_toeplitz, independent=False),
 )
 VARIANTS = tuple(variant.name for variant in _VARIANTS)
-ALL_VARIANTS = {variant.name: variant for variant in (*_VARIANTS, SOBOL)}
+NISAN = nisan_variant(_independent_rows)
+ALL_VARIANTS = {variant.name: variant for variant in (*_VARIANTS, SOBOL, NISAN)}
 DEFAULT_VARIANT = "bakhvalov"
 
 

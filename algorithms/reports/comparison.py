@@ -209,7 +209,7 @@ def compare(
     workers, progress, scheme : optional
         As for `multilevel`.
     variants : list of str, optional
-        Those to show: `VARIANTS` if left out.
+        Those to show: `VARIANTS` if left out. "sobol" and "nisan" must be named.
     brownians : list of str, optional
         The ways to make a path. Each variant has a row for each that it can take. If left out,
         each has one row, with its default.
@@ -301,11 +301,13 @@ def _shapes(
     if any(isinstance(names, str) for names in (variants, brownians)):
         raise InputError("variants and brownians are lists of names. Put a single one in a list.")
     named = [variant_named(name) for name in dict.fromkeys(variants)]
+    kinds = dict.fromkeys(brownians or [None])
     rows: list[tuple[str, Shape]] = [
         (variant.name, shape_of(problem, variant.name, brownian, scheme))
-        for brownian in dict.fromkeys(brownians or [None])
+        for brownian in kinds
         for variant in named
         if variant.uses_bits or brownian != "graded"
+        if not (variant.reads_once and "steps" in kinds and brownian != "steps")
     ]
     if not any(variant.uses_bits for variant in named):
         raise InputError("a comparison needs a variant that draws bits. Add one, such as bit.")

@@ -41,10 +41,11 @@ def _draw_order(
     if last <= 0 or eps[-1] > 0.3:
         return
     grid = np.geomspace(min(max(eps[0], 2 * eps[-1]), 0.3), eps[-1], 60)
-    shape = np.array([growth.over_eps_squared(math.log(1 / x)) for x in grid])
+    shape = np.array([growth.logarithms(math.log(1 / x)) * x ** (2 - growth.power) for x in grid])
     axes.plot(grid, shape * last / shape[-1], color=colour, **_ORDER)
     if label:
         text = rf"$\lambda^{{{growth.logs}}}" + r"\ln\lambda" * growth.loglogs + "$"
+        text = text if growth.power == 2 else rf"$\varepsilon^{2 - growth.power}$" + text
         _label_line(axes, text, eps[-1], last, colour)
 
 
@@ -144,7 +145,7 @@ def comparison_figure(points: Sequence[Point], problem: Caption, prices: Prices)
         label = r"order in theory, $\lambda = \ln(1/\varepsilon)$"
         fixed.plot([], [], color="grey", label=label, **_ORDER)
         handles, names = (each[-2::-1] + each[-1:] for each in fixed.get_legend_handles_labels())
-        floor_name = r"floor: $\varepsilon^{-2}$, up to a constant"
+        floor_name = r"floor for all Lipschitz f: $\varepsilon^{-2}$, up to a constant"
         figure.legend([*handles, *floor], [*names, floor_name], loc="outside lower center", ncols=4)
         figure.draw_without_rendering()
         for axes in (bits, total):

@@ -32,6 +32,11 @@ class Layout:
         levels = chosen.draw(
             source, batches_of(schedule), word_bits(chosen, planned.schedule.q), shape
         )
+        if levels[0].seed:
+            raise InputError(
+                f"the rows of {variant} are stretched from a seed of {source.ledger.bits:,} bits. "
+                "They are not independent, and they cannot be enumerated. Choose another variant."
+            )
         return cls(tuple(levels), source.ledger)
 
     def words(self, strings: Words) -> Iterator[Words]:

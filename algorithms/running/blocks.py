@@ -56,6 +56,7 @@ def bundle(shape: Shape, blocks: Iterable[Block], steps: int) -> Iterator[list[B
 
 def tally(sampler: LevelSampler, stream: Stream, block: Block, tolerant: bool, tick: Tick) -> Tally:
     """Run one block. If `tolerant`, outliers are kept, and a value may be infinite or NaN."""
+    stream = block.rows.seed.stretched(stream) if block.rows.seed else stream
     found = [sampler.values(stream, block, tick)]
     if block.rows.probe is not None:
         shorter = attrs.evolve(block, dropped=block.q - block.rows.probe)

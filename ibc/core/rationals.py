@@ -84,3 +84,8 @@ def in_full(number: Fraction | float) -> str:
     if isinstance(number, float):
         return repr(number)
     return "/".join(f"{Decimal(x):f}" for x in number.as_integer_ratio()).removesuffix("/1")
+
+
+def ceil_log2(x: int | Fraction) -> int:
+    """⌈log₂ x⌉ for x ≥ 1."""
+    return (math.ceil(x) - 1).bit_length()

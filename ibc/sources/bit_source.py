@@ -115,11 +115,6 @@ class BitSource(DrawingMethods):
         return cls(MemoryStream(data, len(given)), origin)
 
     @classmethod
-    def _of_word(cls, word: int, bits: int) -> "BitSource":
-        data = (word << -bits % 8).to_bytes((bits + 7) // 8)
-        return cls(MemoryStream(data, bits), {"kind": "bits", "length": bits, "hex": data.hex()})
-
-    @classmethod
     def from_tape(cls, path: FilePath, format: str | None = None) -> "BitSource":
         """A file's bits, as they are when it is opened.
 
@@ -264,6 +259,12 @@ class BitSource(DrawingMethods):
         read = int.from_bytes(read_bytes(self._stream, first, (end + 7) // 8 - first)) >> -end % 8
         self._window, self._window_stop = read & ((1 << (end - stop)) - 1), end
         return read >> (end - stop) & ((1 << bits) - 1)
+
+
+def source_of_word(word: int, bits: int) -> BitSource:
+    """Return a source of the bits of one word."""
+    data = (word << -bits % 8).to_bytes((bits + 7) // 8)
+    return BitSource(MemoryStream(data, bits), {"kind": "bits", "length": bits, "hex": data.hex()})
 
 
 def source_or_default(source: BitSource | None) -> BitSource:

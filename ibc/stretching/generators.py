@@ -7,34 +7,26 @@ does not grow with their number.
 import abc
 import functools
 import itertools
-import math
 from collections.abc import Callable, Iterable
-from fractions import Fraction
 from typing import Any
 
 import attrs
 import numpy as np
 
 from ibc.core.errors import InputError, LimitError, approximately, quoted, whole_number
-from ibc.core.rationals import as_fraction
-from ibc.sources.bit_source import BitSource
+from ibc.core.rationals import as_fraction, ceil_log2
+from ibc.sources.bit_source import BitSource, source_of_word
 from ibc.sources.byte_streams import Bytes, read_bytes
 from ibc.stretching import fields
 
-MAX_SEED_BITS = 1 << 28
 MAX_EXPANDED = 1 << 26
 MAX_FIELD_BITS = 512
 _CHUNK_BITS = 1 << 19
 _CHUNK_WORDS = 1 << 12
-_KEPT_CHUNKS = 8
+_KEPT_CHUNKS, _KEPT_BYTES = 8, 1 << 24
 
 # Returns the bytes of the chunk with this number.
 Chunks = Callable[[int], bytes]
-
-
-def ceil_log2(number: int | Fraction) -> int:
-    """Return ⌈log₂ number⌉, without rounding, for a number of at least 1."""
-    return (math.ceil(number) - 1).bit_length()
 
 
 class Expansion:
@@ -42,7 +34,8 @@ class Expansion:
 
     def __init__(self, bits: int, chunk_bytes: int, chunks: Chunks) -> None:
         self._bits, self._size = bits, chunk_bytes
-        self._chunk = functools.lru_cache(_KEPT_CHUNKS)(chunks)
+        # A reader of many rows at a time comes back to each chunk.
+        self._chunk = functools.lru_cache(max(_KEPT_CHUNKS, _KEPT_BYTES // chunk_bytes))(chunks)
 
     def provide(self, bits: int) -> int:
         return self._bits
@@ -61,13 +54,6 @@ class Generator(abc.ABC):
     """What the generators share. One whose seed would be no shorter than its bits is that seed."""
 
     bits: int
-
-    def __attrs_post_init__(self) -> None:
-        if self.seed_bits > MAX_SEED_BITS:
-            raise LimitError(
-                f"this generator's seed would have {approximately(self.seed_bits)} bits, which is "
-                "past the limit of 2^28. Ask less of it."
-            )
 
     @property
     def seed_bits(self) -> int:
@@ -100,7 +86,7 @@ class Generator(abc.ABC):
         """
         if not self.is_the_seed:
             return BitSource(self._expansion(seed), {"kind": "bits", "generator": repr(self)})
-        return BitSource._of_word(seed.word(self.bits), self.bits)
+        return source_of_word(seed.word(self.bits), self.bits)
 
     def expand(self, seed: Iterable[int] | str) -> tuple[int, ...]:
         """Return all the bits that a seed is stretched to.

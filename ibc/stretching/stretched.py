@@ -10,7 +10,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from ibc.core.errors import IbcError, IbcWarning, InputError, TapeTooShortError, quoted
+from ibc.core.errors import IbcError, IbcWarning, InputError, LimitError, TapeTooShortError, quoted
 from ibc.ledger import Ledger
 from ibc.model.algorithm_as_function import (
     AnyAlgorithm,
@@ -24,13 +24,14 @@ from ibc.model.algorithm_as_maps import Algorithm, Context, Draws
 from ibc.model.audit import Meter
 from ibc.model.oracle import Oracle, Points, oracle_or_none
 from ibc.showing.table_cells import count
-from ibc.sources.bit_source import BitSource, source_or_default
+from ibc.sources.bit_source import BitSource, source_of_word, source_or_default
 from ibc.sources.drawing_methods import Ahead
 from ibc.sources.exact_choices import Branch
 from ibc.stretching.generators import Generator, KWise, Nisan
 from ibc.uncounted.callers import Callers, place_of
 from ibc.uncounted.detector import active_detector
 
+MAX_SEED_BITS = 1 << 28
 # NumPy's methods that take a fixed number of bits, or leave their drawing to another method.
 _FIXED = {"random", "uniform", "bytes", "rand", "random_sample", "random_integers", "spawn"}
 _FIXED |= {"seed", "get_state", "set_state"}
@@ -156,6 +157,11 @@ class Stretched(RefinedAlgorithm):
         inner = as_algorithm(algorithm)
         if isinstance(inner, Algorithm) and inner.draws in ("numbers", "reals"):
             raise InputError(f"only bits can be stretched, and this one draws {inner.draws}.")
+        if generator.seed_bits > MAX_SEED_BITS:
+            raise LimitError(
+                f"this generator's seed has {count(generator.seed_bits)} bits, which is past the "
+                "limit of 2^28. Ask less of it."
+            )
         super().__init__(self.__call__)
         # The attributes of the base class are frozen.
         vars(self).update(inner=inner, generator=generator, repeats=repeats)
@@ -184,7 +190,7 @@ class Stretched(RefinedAlgorithm):
         length = self.generator.seed_bits
         # A walk gets the seed bit by bit, since it would take a wide word for a range.
         seed = context.word(length) if context.ahead() else Context.word(context, length)
-        bits = self.generator.source(BitSource._of_word(seed, length))
+        bits = self.generator.source(source_of_word(seed, length))
         if not self.repeats:
             return self._once(context, bits, self.generator.bits)
         assert isinstance(self.generator, KWise)

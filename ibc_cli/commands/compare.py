@@ -69,7 +69,7 @@ def command(
     as_json: bool,
     **keywords: Any,
 ) -> None:
-    """Compare all variants and the derandomised algorithm.
+    """Compare the variants and the derandomised algorithm.
 
     For each accuracy it gives bits, information cost, total, time and measured RMS error.
     """

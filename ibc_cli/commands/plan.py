@@ -27,6 +27,7 @@ def command(
     """Give a run's exact counts without running it.
 
     Euler's counts depend on PROBLEM only through d, its Brownian motions. Without one, d = 1.
+    The seed of nisan also depends on its states and readings.
     """
     loaded = None if problem is None else options.read_problem(problem, ())
     schedule = options.read_schedule(eps, samples, q, variant)

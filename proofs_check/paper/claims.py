@@ -89,7 +89,7 @@ class OrderClaim:
 
 
 def _grows(growth: Growth) -> Any:
-    return growth.over_eps_squared(_LAMBDA, log) / EPS**2
+    return growth.logarithms(_LAMBDA, log) / EPS**growth.power
 
 
 def _cost_claims() -> list[OrderClaim]:
@@ -121,11 +121,14 @@ def _cost_claims() -> list[OrderClaim]:
         ]
     for variant, brownian in [
         ("sobol", "bridge"),
+        ("nisan", "steps"),
         *((name, "graded") for name in GRADED_RANDOMNESS),
     ]:
         bits, growth = cost(variant, "bits", brownian=brownian), randomness_of(variant, brownian)
         assert growth is not None
-        claims.append(OrderClaim(f"bits of {variant}, {brownian}", _OURS, bits, _grows(growth)))
+        names = _NAMES | ({"n": size_of(L).all_bits} if variant == "nisan" else {})
+        name = f"bits of {variant}, {brownian}"
+        claims.append(OrderClaim(name, _OURS, bits, _grows(growth), names))
     return [
         *claims,
         OrderClaim("bits of one finest path", "Remark 9", size_of(L).row_bits, _grows(Growth(2))),

@@ -44,13 +44,14 @@ def over_levels(term: Any, first: int = 0) -> Any:
 def size_of(level: Any, coupled: bool = True, brownian: str = "steps") -> LevelSize:
     """One level of the paper's schedule, for D Brownian motions."""
     increments = BROWNIANS[brownian]
-    everything = over_levels(samples())
+    shape, q = PathShape(D, increments), increments.q_for_eps or L
     return LevelSize(
         level=level,
         samples=samples(level),
-        all_samples=everything,
-        q=increments.q_for_eps or L,
-        shape=PathShape(D, increments),
+        all_samples=over_levels(samples()),
+        all_bits=over_levels(samples() * shape.row_bits(LEVEL, q)),
+        q=q,
+        shape=shape,
         coupled=coupled,
     )
 

@@ -22,6 +22,7 @@ from ibc import (
     SmallBias,
     check_affine,
     check_independence,
+    stretch,
 )
 from ibc.stretching import fields
 
@@ -230,7 +231,7 @@ def test_generators_are_values():
         (lambda: SmallBias(math.nan, 5), InputError, "bias"),
         (lambda: SmallBias(1e-200, 10**6), LimitError, "Allow more bias"),
         (lambda: Nisan(8, 100, 0), InputError, "between 0 and 1"),
-        (lambda: Nisan(10**9, 10**15), LimitError, "past the limit"),
+        (lambda: stretch(lambda source: 0, Nisan(10**9, 10**15)), LimitError, "past the limit"),
         (lambda: KWise(2, 7).expand([0, 1]), InputError, "3 zeros and ones, and this one has 2"),
         (lambda: KWise(2, 7).expand(5), InputError, "not 5"),
         (lambda: KWise(2, 7).expand([0, 1, 2]), InputError, "a bit is 0 or 1"),

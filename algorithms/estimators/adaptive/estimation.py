@@ -22,7 +22,7 @@ from algorithms.noise.variants import DEFAULT_VARIANT, variant_named
 from algorithms.running.runner import Progress, Runner
 from algorithms.samplers.choice import sampler_for
 from algorithms.samplers.quickest import quickest
-from ibc.core.errors import IbcWarning, LimitError
+from ibc.core.errors import IbcWarning, InputError, LimitError
 from ibc.core.text_encodings import FilePath
 from ibc.showing.progress import reporting
 from ibc.sources.bit_source import BitSource, source_or_default
@@ -103,6 +103,11 @@ def estimate(
     >>> result.converged, abs(result.estimate - 10.4506) < 0.1
     (True, True)
     """
+    if variant is not None and variant_named(variant).reads_once:
+        raise InputError(
+            f"{variant} sizes its generator for a schedule that is fixed beforehand, and estimate "
+            "has none. Use ibc run (multilevel in Python), or another variant."
+        )
     choices: dict[str, str] = {}
     if fast:
         variant, brownian, scheme, choices = quickest(problem, variant, brownian, scheme)
