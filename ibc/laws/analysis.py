@@ -12,7 +12,7 @@ from ibc.core.exact_or_bounded import Bounds
 from ibc.core.rationals import brief
 from ibc.laws.law import ANY_OUTPUT, LawAndCost, Range
 from ibc.laws.law_page import law_page
-from ibc.laws.walk_setup import SAMPLING, Clock, WalkSetup, checked_limits
+from ibc.laws.walk_setup import SAMPLING, Clock, NotDeterministicError, WalkSetup, checked_limits
 from ibc.laws.walks import totals_of
 from ibc.model.algorithm_as_function import (
     AnyAlgorithm,
@@ -20,6 +20,7 @@ from ibc.model.algorithm_as_function import (
     functions_of,
     program_of,
     ready,
+    signs_of_a_misplaced_source,
     takes_no_source,
 )
 from ibc.model.oracle import NO_ORACLE, Oracle, oracle_or_none, value_at
@@ -28,6 +29,7 @@ from ibc.showing.pages import Facts, Page, Shown, summary
 from ibc.showing.progress import Progress, part_of, reporting
 from ibc.uncounted.callers import Callers
 from ibc.uncounted.detection import detecting, warn_of
+from ibc.uncounted.detector import NO_SOURCE
 
 if TYPE_CHECKING:
     from ibc.showing.figures import Figure
@@ -138,7 +140,14 @@ def _analyse(
         ready(algorithm),
         setup.clock.interrupting_late_runs(),
     ):
-        totals = totals_of(setup)
+        try:
+            totals = totals_of(setup)
+        except NotDeterministicError as error:
+            for sign in signs_of_a_misplaced_source(algorithm):
+                raise NotDeterministicError(f"{error} Note that {sign}. {NO_SOURCE}") from None
+            raise
+    if not (totals.bits or totals.evaluations):
+        signs += signs_of_a_misplaced_source(algorithm)
     return Analysis.of(totals, signs, setup.check_promises)
 
 

@@ -20,6 +20,7 @@ from ibc.model.algorithm_as_function import (
     functions_of,
     program_of,
     ready,
+    signs_of_a_misplaced_source,
 )
 from ibc.model.audit import Meter
 from ibc.model.oracle import Oracle, oracle_or_none
@@ -237,6 +238,8 @@ def sample_law(
             counts[as_outcome(program(Meter(oracle, source, math.inf, max_bits)))] += 1
             if report and not done % _RUNS_BETWEEN_REPORTS:
                 report(done, runs)
+    if source.ledger.bits == bits:
+        signs += signs_of_a_misplaced_source(checked)
     warn_of(signs, "the runs may not be independent")
     return SampledLaw(
         counts={output: counts[output] for output in in_order(counts)},

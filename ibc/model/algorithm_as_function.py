@@ -19,10 +19,12 @@ from ibc.model.algorithm_as_maps import Algorithm, Context, Draws, Program, algo
 from ibc.model.redirecting import Redirection
 from ibc.sources.drawing_methods import Ahead, Analysing, DrawingMethods
 from ibc.sources.random_reals import RandomReal
+from ibc.uncounted.detector import GOT_THE_SOURCE
 from ibc.uncounted.reachable_generators import generators_of, names_in
 
 _NO_POINT: Any = object()
 _NO_SOURCES = (numbers.Number, Collection, random.Random, types.ModuleType)
+_SOURCES = ("source", "src")
 _OF_GENERATORS = ("random", "secrets", "urandom", "default_rng", "Random", "RandomState")
 
 
@@ -245,7 +247,7 @@ def _arities(function: Callable[..., Any]) -> tuple[int, ...]:
         # The default may show that it is no source, as in roll(sides=6), or else the code may.
         first = next(iter(signature.parameters.values()))
         is_other = isinstance(first.default, _NO_SOURCES) or _draws_by_itself(function)
-        arities = arities[1:] if first.name in ("source", "src") or not is_other else [0]
+        arities = arities[1:] if first.name in _SOURCES or not is_other else [0]
     if not arities:
         raise InputError(
             f"an algorithm takes (), (source) or (source, f), but this function takes {signature}. "
@@ -284,6 +286,21 @@ def program_of(algorithm: Any) -> Program:
 def takes_no_source(algorithm: Algorithm | RefinedAlgorithm) -> bool:
     """Say whether an algorithm is a function of no arguments."""
     return isinstance(algorithm, RefinedAlgorithm) and algorithm._redirection is not None
+
+
+def signs_of_a_misplaced_source(algorithm: Algorithm | RefinedAlgorithm) -> list[str]:
+    """Return a sign for a function that may have got the source in an argument that is for none.
+
+    It is worth giving if the function drew nothing, or differed on the same bits.
+    """
+    if not isinstance(algorithm, RefinedAlgorithm) or takes_no_source(algorithm):
+        return []
+    try:
+        (signature := inspect.signature(algorithm.function)).bind()
+    except (TypeError, ValueError):
+        return []
+    names = [name for name in [*signature.parameters][:1] if name not in _SOURCES]
+    return [f"the optional argument `{name}` {GOT_THE_SOURCE}" for name in names]
 
 
 def _innermost(algorithm: Any) -> Any:

@@ -16,7 +16,16 @@ import numpy as np
 
 from ibc.core.errors import IbcWarning
 from ibc.sources.bit_source import BitSource
-from ibc.uncounted.detector import FIXED, RESET, TWINS, Detector, active_detector, reporting_to
+from ibc.uncounted.detector import (
+    FIXED,
+    GOT_THE_SOURCE,
+    NO_SOURCE,
+    RESET,
+    TWINS,
+    Detector,
+    active_detector,
+    reporting_to,
+)
 from ibc.uncounted.generator_states import state_of
 from ibc.uncounted.reachable_generators import generators_of, generators_of_modules
 
@@ -65,6 +74,8 @@ def warn_of(signs: Collection[str], consequence: str) -> None:
         way_out = "Draw from source.as_random() or source.as_generator() instead."
         if all(sign.endswith((FIXED, RESET, TWINS)) for sign in signs):
             way_out = "If those numbers are meant to be random, leave the seed out."
+        if any(sign.endswith(GOT_THE_SOURCE) for sign in signs):
+            way_out = NO_SOURCE
         warnings.warn(
             f"randomness went round the source, so {consequence}: {listed}. {way_out}",
             IbcWarning,

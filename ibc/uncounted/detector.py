@@ -24,6 +24,8 @@ _ASKED = "{} asked the system for entropy, as an unseeded generator does"
 FIXED = "draws from a generator that the function has seeded, so its numbers count as fixed"
 RESET = "seeds a generator that it has drawn from, so the numbers of its next call are fixed"
 TWINS = "draws from a generator that has the same seed as another, yet counts as independent"
+GOT_THE_SOURCE = "got the source, so other generators were not followed"
+NO_SOURCE = "If that argument is for something else, give lambda: f() in the place of f."
 
 
 class Detector:

@@ -424,6 +424,17 @@ def test_an_optional_argument_gets_the_source_only_if_it_is_for_one(coin):
     assert analyse(coin).law == {0: Fraction(1, 2), 1: Fraction(1, 2)}
 
 
+def test_an_optional_argument_that_got_the_source_and_drew_nothing_is_named():
+    def turn(cheat=None):
+        return 6 if cheat else sattolo()
+
+    for tool in analyse, functools.partial(sample_law, runs=9):
+        with pytest.warns(IbcWarning, match="`cheat` got the source.*lambda: f"):
+            assert tool(turn).uncounted
+    with pytest.raises(NotDeterministicError, match="`unused` got the source"):
+        analyse(lambda unused=None: sattolo())
+
+
 def coin_of(source):
     return source.bit() if OLDER else None
 
