@@ -13,6 +13,7 @@ PARTS = (
     "tolerance",
     "scaling",
     "model",
+    "stretching",
     "profiles",
     "graded",
     "calibration",

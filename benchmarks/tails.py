@@ -1,4 +1,4 @@
-"""How often intervals miss: max(Y, 0) with q = 10 and N = 1024, whose mean is known exactly."""
+"""How often intervals miss: max(Y, 0) with q = 10, whose mean is known exactly."""
 
 import warnings
 from collections.abc import Iterator
@@ -15,16 +15,18 @@ RUNS = 40_000
 REPLICATES = 9
 
 _PROBLEM = SDEProblem.from_expressions(state="x", x0=0, drift=0, diffusion=1, f="max(final(x), 0)")
-_SCHEDULE = Schedule([1024], 10)
+# The seed of `nisan` is longer than 1,024 rows, so it is measured on more.
+_CASES = [(1024, each) for each in VARIANTS[1:]]
+_CASES += [(32_768, each) for each in ("bit", "bakhvalov", "nisan")]
 
 
 def _rows() -> Iterator[list[str]]:
     true = np.maximum(quantised_normal(np.arange(1024), 10), 0).mean()
 
-    def runs(variant: str, replicates: int) -> list[Result]:
+    def runs(schedule: Schedule, variant: str, replicates: int) -> list[Result]:
         source, options = BitSource.from_seed(), {"replicates": replicates, "confidence": 0.999}
         return [
-            multilevel(_PROBLEM, _SCHEDULE, variant, source, **options)
+            multilevel(_PROBLEM, schedule, variant, source, **options)
             for _ in range(RUNS // replicates)
         ]
 
@@ -34,20 +36,22 @@ def _rows() -> Iterator[list[str]]:
         width = np.median([interval.high - interval.low for interval in known]) / 2
         return f"{missed / len(results):.2%} (±{width:.3f})"
 
-    for variant in VARIANTS[1:]:
-        singles = runs(variant, 1)
+    for samples, variant in _CASES:
+        singles = runs(schedule := Schedule([samples], 10), variant, 1)
         yield [
+            f"{samples:,}",
             f"`{variant}`",
-            str(plan(_SCHEDULE, variant).ledger.bits),
+            str(plan(schedule, variant).ledger.bits),
             f"{kurtosis([r.estimate for r in singles], fisher=False):.1f}",
             f"{np.mean([abs(r.estimate - true) > 3 * r.std_error for r in singles]):.2%}",
             misses(singles),
-            misses(runs(variant, REPLICATES)),
+            misses(runs(schedule, variant, REPLICATES)),
         ]
 
 
 def main() -> None:
     headings = [
+        "N",
         "variant",
         "bits",
         "kurtosis",

@@ -47,7 +47,8 @@ def audit(result, budget, plain, checked, best, plain_error, found, mended, fed,
     assert abs(result.estimate - plain.value.mean()) < plain.value.std()
 
 
-def derandomise(worst, fixed, audits, **_):
+def derandomise(worst, fixed, audits, sizes, size, left, edges, **_):
+    assert sizes.mean() == 1500 < size == sum((a in left) != (b in left) for a, b in edges)
     assert worst.squared_error == Fraction(1, 12)
     assert fixed.squared_error == Fraction(5, 8) ** 2
     assert {each.value for each in audits.values()} == {Fraction(5, 8)}

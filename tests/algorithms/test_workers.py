@@ -84,7 +84,11 @@ def test_on_a_dask_cluster_even_if_a_worker_dies(ibc):
         distributed.LocalCluster(n_workers=2, **options) as cluster,
         cluster.get_client() as client,
     ):
-        for command in (("run", "--eps", 0.03), ("estimate", "--tol", 0.1)):
+        for command in (
+            ("run", "--eps", 0.03),
+            ("run", "--eps", 0.03, "--variant", "nisan"),
+            ("estimate", "--tol", 0.1),
+        ):
             here = ibc(*command, "call", "--json")
             assert (
                 ibc(*command, "call", "--json", "--scheduler", cluster.scheduler_address).json
