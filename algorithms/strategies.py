@@ -186,7 +186,7 @@ def generators(*kinds: type, max_seed_bits: int = 12) -> st.SearchStrategy[Gener
     Parameters
     ----------
     *kinds : KWise, SmallBias or Nisan
-        If left out, all that have so short a seed. A `Nisan` needs over 100 bits.
+        If left out, all that have so short a seed. A `Nisan` needs 300 bits.
     max_seed_bits : int, optional
 
     Returns

@@ -249,7 +249,8 @@ def derandomise_multilevel(
             f"{approximately(planned.information_cost)}·2^{bits} and a total of "
             f"{approximately(planned.total - planned.bits)}·2^{bits}. The limits are "
             f"2^{MAX_ENUMERATED_BITS} strings and a total of {MAX_ENUMERATED_COST:.0e}. Take fewer "
-            "samples, fewer levels or a smaller q; toeplitz draws the fewest bits."
+            "samples, fewer levels or a smaller q. On a tiny schedule, toeplitz draws the "
+            "fewest bits."
         )
     layout = Layout.of(sampler.shape, schedule, variant)
     strings = 1 << layout.drawn.bits

@@ -12,9 +12,9 @@ from algorithms.costs.planning import plan
 from algorithms.costs.shapes import Problem
 from algorithms.estimators.fixed import multilevel
 from algorithms.levels.schedule import Schedule
-from algorithms.noise.variants import DEFAULT_VARIANT
+from algorithms.noise.variants import DEFAULT_VARIANT, variant_named
 from algorithms.running.runner import Progress
-from ibc.core.errors import IbcWarning, NonFiniteError
+from ibc.core.errors import IbcWarning, InputError, NonFiniteError
 from ibc.ledger import Ledger
 from ibc.showing.progress import reporting
 from ibc.sources.bit_source import BitSource, source_or_default
@@ -24,6 +24,11 @@ def check_foolable(
     problem: Problem, schedule: Schedule, variant: str, brownian: str | None
 ) -> None:
     """Refuse a schedule that is past the adversary's limits, without any work."""
+    if variant_named(variant).reads_once:
+        raise InputError(
+            f"{variant} serves only an f that keeps a few numbers, and the adversary's f keeps "
+            "whole paths. Choose another variant."
+        )
     planned = plan(schedule, variant, problem=as_sde(problem), brownian=brownian)
     ledger = planned.ledger
     check_size(problem, ledger.evaluations, ledger.information_cost, 1 << schedule.finest_level)

@@ -172,6 +172,8 @@ def _page_of(comparisons: Sequence[Comparison]) -> Page:
         yield "classical pays the price of random_numbers, and not that of bits."
     if first.schedule.eps and any(row.brownian == "graded" for row in first.variants):
         yield "On the paper's schedule, graded takes q = 2."
+    if any(row.variant == "nisan" for row in first.variants):
+        yield "nisan has the law of bit, to within 2^-40, and makes its paths only by steps."
     if any(each.ran for each in comparisons):
         yield (
             "On one kind of path, bit, bakhvalov, bakhvalov-log and toeplitz have the same "

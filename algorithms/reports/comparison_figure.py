@@ -145,7 +145,7 @@ def comparison_figure(points: Sequence[Point], problem: Caption, prices: Prices)
         label = r"order in theory, $\lambda = \ln(1/\varepsilon)$"
         fixed.plot([], [], color="grey", label=label, **_ORDER)
         handles, names = (each[-2::-1] + each[-1:] for each in fixed.get_legend_handles_labels())
-        floor_name = r"floor for all Lipschitz f: $\varepsilon^{-2}$, up to a constant"
+        floor_name = r"floor for general f: $c\,\varepsilon^{-2}$"
         figure.legend([*handles, *floor], [*names, floor_name], loc="outside lower center", ncols=4)
         figure.draw_without_rendering()
         for axes in (bits, total):

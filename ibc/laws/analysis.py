@@ -12,7 +12,14 @@ from ibc.core.exact_or_bounded import Bounds
 from ibc.core.rationals import brief
 from ibc.laws.law import ANY_OUTPUT, LawAndCost, Range
 from ibc.laws.law_page import law_page
-from ibc.laws.walk_setup import SAMPLING, Clock, NotDeterministicError, WalkSetup, checked_limits
+from ibc.laws.walk_setup import (
+    SAMPLING,
+    Clock,
+    NotDeterministicError,
+    WalkSetup,
+    checked_limits,
+    with_signs,
+)
 from ibc.laws.walks import totals_of
 from ibc.model.algorithm_as_function import (
     AnyAlgorithm,
@@ -29,7 +36,6 @@ from ibc.showing.pages import Facts, Page, Shown, summary
 from ibc.showing.progress import Progress, part_of, reporting
 from ibc.uncounted.callers import Callers
 from ibc.uncounted.detection import detecting, warn_of
-from ibc.uncounted.detector import NO_SOURCE
 
 if TYPE_CHECKING:
     from ibc.showing.figures import Figure
@@ -143,9 +149,7 @@ def _analyse(
         try:
             totals = totals_of(setup)
         except NotDeterministicError as error:
-            for sign in signs_of_a_misplaced_source(algorithm):
-                raise NotDeterministicError(f"{error} Note that {sign}. {NO_SOURCE}") from None
-            raise
+            raise with_signs(error, signs_of_a_misplaced_source(algorithm)) from None
     if not (totals.bits or totals.evaluations):
         signs += signs_of_a_misplaced_source(algorithm)
     return Analysis.of(totals, signs, setup.check_promises)

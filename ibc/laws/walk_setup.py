@@ -22,6 +22,7 @@ from ibc.model.algorithm_as_maps import Context, Draws, Interruption, Program
 from ibc.showing.progress import Progress
 from ibc.sources.exact_choices import Branch, Forbidden
 from ibc.uncounted.callers import Callers
+from ibc.uncounted.detector import NO_SOURCE
 
 Item = TypeVar("Item")
 
@@ -61,6 +62,11 @@ class NotDeterministicError(IbcError):
             "deterministic but for the bits: look for other randomness, or for state kept between "
             "calls."
         )
+
+
+def with_signs(error: NotDeterministicError, signs: list[str]) -> NotDeterministicError:
+    """Add that an optional argument has got the source, if there is a sign of that."""
+    return NotDeterministicError(f"{error} Note that {signs[0]}. {NO_SOURCE}") if signs else error
 
 
 class CannotFollowError(InputError):

@@ -293,6 +293,7 @@ def signs_of_a_misplaced_source(algorithm: Algorithm | RefinedAlgorithm) -> list
 
     It is worth giving if the function drew nothing, or differed on the same bits.
     """
+    algorithm = _innermost(algorithm)
     if not isinstance(algorithm, RefinedAlgorithm) or takes_no_source(algorithm):
         return []
     try:

@@ -8,12 +8,26 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 import attrs
+import numpy as np
 
-from ibc.core.copying_and_hashing import as_outcome, snapshot
+from ibc.core.copying_and_hashing import snapshot
 from ibc.core.errors import InputError, LimitError, quoted, shortened
 from ibc.laws.tree_walk import Tree
-from ibc.laws.walk_setup import Clock, NotDeterministicError, Walker, WalkSetup, checked_limits
-from ibc.model.algorithm_as_function import AnyAlgorithm, as_algorithm, functions_of, ready
+from ibc.laws.walk_setup import (
+    Clock,
+    NotDeterministicError,
+    Walker,
+    WalkSetup,
+    checked_limits,
+    with_signs,
+)
+from ibc.model.algorithm_as_function import (
+    AnyAlgorithm,
+    as_algorithm,
+    functions_of,
+    ready,
+    signs_of_a_misplaced_source,
+)
 from ibc.model.audit import BudgetError, Meter
 from ibc.model.oracle import NO_ORACLE, Oracle, oracle_or_none, value_at
 from ibc.showing.output_formatting import as_json, as_text
@@ -101,25 +115,32 @@ def all_runs(
                 break
             yield leaf.output
     if limit := min(tree.cut_by, default=""):
+        stretching = ", or stretch a short seed, with stretch(algorithm, KWise(2, n)) or --stretch"
         raise LimitError(
-            f"not every run can be tried within {limit} (--{limit.replace('_', '-')}). Raise that, "
-            "or stretch a short seed, as in stretch(algorithm, KWise(2, bits)) or --stretch 2."
+            f"not every run can be tried within {limit} (--{limit.replace('_', '-')}). Raise that"
+            f"{stretching * (limit != 'max_evaluations' and not isinstance(checked, Stretched))}."
         )
 
 
-def _compared(one: Any, other: Any) -> int | None:
-    return 1 if one > other else -1 if one < other else 0 if one == other else None
-
-
 def order_of(one: Any, other: Any) -> int:
-    """Return the sign of the difference of two keys. An array counts as its tuple."""
-    for form in (lambda key: key), as_outcome:
-        try:
-            if (sign := _compared(form(one), form(other))) is not None:
-                return sign
-            break
-        except (TypeError, ValueError):
-            continue
+    """Return the sign of the difference of two keys.
+
+    Sequences and arrays go entry by entry. After the first, entries that have no order make a tie.
+    """
+    one, other = (x.tolist() if isinstance(x, np.ndarray) else x for x in (one, other))
+    if isinstance(one, list | tuple) and isinstance(other, list | tuple):
+        for index, pair in enumerate(zip(one, other, strict=False)):
+            try:
+                if sign := order_of(*pair):
+                    return sign
+            except InputError:
+                if index == 0:
+                    raise
+                return 0
+        return order_of(len(one), len(other))
+    with contextlib.suppress(TypeError, ValueError):
+        if one > other or one < other or one == other:
+            return bool(one > other) - bool(one < other)
     raise InputError(
         f"neither of {quoted(one)} and {quoted(other)} is the larger, so there is no best run. "
         "Give a key that returns a number, and never NaN."
@@ -190,7 +211,9 @@ class Best:
         except BudgetError:
             raise NotDeterministicError.on(bits, "took different steps") from None
         if order_of(key(value), self._key):
-            raise NotDeterministicError.on(bits, "gave outputs with different keys")
+            signs = signs_of_a_misplaced_source(as_algorithm(algorithm))
+            error = NotDeterministicError.on(bits, "gave outputs with different keys")
+            raise with_signs(error, signs)
         return BestRun(value, tuple(bits), self.runs)
 
 

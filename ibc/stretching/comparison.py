@@ -15,7 +15,13 @@ from ibc.core.errors import InputError, LimitError, quoted
 from ibc.core.exact_or_bounded import Bounds
 from ibc.core.rationals import as_fraction
 from ibc.laws.walk_setup import Clock, checked_limits
-from ibc.model.algorithm_as_function import AnyAlgorithm, as_algorithm, functions_of, ready
+from ibc.model.algorithm_as_function import (
+    AnyAlgorithm,
+    as_algorithm,
+    functions_of,
+    ready,
+    signs_of_a_misplaced_source,
+)
 from ibc.model.audit import Meter
 from ibc.model.oracle import Oracle, oracle_or_none
 from ibc.showing.progress import Progress, part_of
@@ -133,11 +139,12 @@ class Comparing:
     ) -> Comparison:
         """Try full randomness and each generator. Sizes that are left out come from a few runs."""
         sizes, counts, signs = set[int](), set[int](), dict[str, None]()
-        with ready(self.algorithm):
+        with self._detecting() as seen, ready(self.algorithm):
             for _ in Clock(self.time_limit).for_a_while(range(_PROBES - 1)):
                 counts.add(self._probed(sizes))
             counts.add(self._probed(sizes))
         if not max(counts):
+            warn_of([*seen, *signs_of_a_misplaced_source(self.algorithm)], "no bits were seen")
             raise InputError("the algorithm drew no bits, so there is nothing to stretch.")
         width = width or math.gcd(*sizes)
         # Where the count varies, rarer runs than these will draw more.
@@ -146,9 +153,7 @@ class Comparing:
         trials = []
         for index, (name, generator) in enumerate([("full randomness", None), *generators.items()]):
             report = part_of(progress, index, 1 + len(generators))
-            with detecting(
-                *functions_of(self.algorithm), self.oracle.function, but=self.source
-            ) as seen:
+            with self._detecting() as seen:
                 trials.append(self._trial(name, generator, max(counts), report))
             signs |= dict.fromkeys(seen)
         warn_of(signs, "the table may be wrong")
@@ -160,6 +165,9 @@ class Comparing:
             scores_first_entries=self._scores_first_entries,
             uncounted=tuple(signs),
         )
+
+    def _detecting(self) -> contextlib.AbstractContextManager[list[str]]:
+        return detecting(*functions_of(self.algorithm), self.oracle.function, but=self.source)
 
     def _probed(self, sizes: set[int]) -> int:
         meter = Meter(self.oracle, self.source, math.inf, _MOST_BITS)

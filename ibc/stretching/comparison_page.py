@@ -1,5 +1,6 @@
 """The page, the JSON and the figure of a comparison of generators."""
 
+import math
 from fractions import Fraction
 from typing import Any
 
@@ -36,7 +37,9 @@ def _rows(trial: Trial) -> list[list[str]]:
             [name, bits, "1", mean, _exact(trial.variance), ""],
             ["  derandomised", "0", count(trial.runs), mean, "0", best],
         ]
-    mean = f"{decimal(trial.mean)} ± {number(trial.standard_error, 2)}"
+    error, value = trial.standard_error, _float(trial.mean)
+    digits = math.log10(abs(value) / error) + 2 if value and 0 < error < math.inf else 0
+    mean = f"{number(value, min(17, max(6, math.ceil(digits))))} ± {number(error, 2)}"
     return [
         [f"{name}, sampled", bits, count(trial.runs), mean, f"≈ {decimal(trial.variance)}", best]
     ]
@@ -57,8 +60,8 @@ def _notes(comparison: Comparison) -> Page:
     trials, width = comparison.trials, comparison.width
     generators = [each.generator for each in trials if each.generator]
     if generators:
-        size = f"{count(comparison.words)} words of {count(width)} bit{'s' * (width > 1)}"
-        yield f"Each generator makes {size}. --words and --width change that."
+        size = f"--words {comparison.words} --width {width}"
+        yield f"The generators have the size {size}."
         if any(width % size for size in comparison.draws):
             yield "Some draws span several words. A promise on k words does not cover k such draws."
         elif width >= 32 and not any(each.is_exact for each in trials[1:]):

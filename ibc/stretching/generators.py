@@ -72,21 +72,33 @@ class Generator(abc.ABC):
     @abc.abstractmethod
     def _expansion(self, seed: BitSource) -> Expansion: ...
 
-    def source(self, seed: BitSource) -> BitSource:
-        """Draw a seed, and return a source of the bits that it is stretched to.
+    def source(self, seed: BitSource | Iterable[int] | str) -> BitSource:
+        """Return a source of the bits that a seed is stretched to.
 
         Parameters
         ----------
-        seed : BitSource
-            It is charged `seed_bits`.
+        seed : BitSource, iterable of int, or str
+            A source, from which the seed is drawn, or `seed_bits` zeros and ones.
 
         Returns
         -------
         BitSource
+
+        Raises
+        ------
+        InputError
+            If the seed has another length.
         """
-        if not self.is_the_seed:
-            return BitSource(self._expansion(seed), {"kind": "bits", "generator": repr(self)})
-        return source_of_word(seed.word(self.bits), self.bits)
+        if not isinstance(seed, BitSource):
+            wanted = f"a seed of {self!r} is a sequence of {self.seed_bits} zeros and ones"
+            if not isinstance(seed, Iterable):
+                raise InputError(f"{wanted}, not {quoted(seed)}.")
+            seed = BitSource.from_bits(seed)
+            if (length := seed.stream.provide(0)) != self.seed_bits:
+                raise InputError(f"{wanted}, and this one has {length}.")
+        if self.is_the_seed:
+            return source_of_word(seed.word(self.bits), self.bits)
+        return BitSource(self._expansion(seed), {"kind": "bits", "generator": repr(self)})
 
     def expand(self, seed: Iterable[int] | str) -> tuple[int, ...]:
         """Return all the bits that a seed is stretched to.
@@ -112,13 +124,7 @@ class Generator(abc.ABC):
                 f"{approximately(self.bits)} bits are past the limit of 2^26 for a tuple. stretch, "
                 "and the generator's source, make them as they are needed."
             )
-        wanted = f"a seed of {self!r} is a sequence of {self.seed_bits} zeros and ones"
-        if not isinstance(seed, Iterable):
-            raise InputError(f"{wanted}, not {quoted(seed)}.")
-        given = BitSource.from_bits(seed)
-        if (length := given.stream.provide(0)) != self.seed_bits:
-            raise InputError(f"{wanted}, and this one has {length}.")
-        data = read_bytes(self.source(given).stream, 0, (self.bits + 7) // 8)
+        data = read_bytes(self.source(seed).stream, 0, (self.bits + 7) // 8)
         return tuple(np.unpackbits(np.frombuffer(data, np.uint8), count=self.bits).tolist())
 
 

@@ -1,16 +1,9 @@
 """An algorithm on a generator's bits. To all that runs or walks it, it draws only the seed."""
 
-import functools
 import math
-import warnings
-import weakref
-from collections.abc import Callable
 from typing import Any
 
-import attrs
-import numpy as np
-
-from ibc.core.errors import IbcError, IbcWarning, InputError, LimitError, TapeTooShortError, quoted
+from ibc.core.errors import IbcError, InputError, LimitError, TapeTooShortError, quoted, shortened
 from ibc.ledger import Ledger
 from ibc.model.algorithm_as_function import (
     AnyAlgorithm,
@@ -19,6 +12,7 @@ from ibc.model.algorithm_as_function import (
     as_algorithm,
     functions_of,
     ready,
+    signs_of_a_misplaced_source,
 )
 from ibc.model.algorithm_as_maps import Algorithm, Context, Draws
 from ibc.model.audit import Meter
@@ -28,13 +22,12 @@ from ibc.sources.bit_source import BitSource, source_of_word, source_or_default
 from ibc.sources.drawing_methods import Ahead
 from ibc.sources.exact_choices import Branch
 from ibc.stretching.generators import Generator, KWise, Nisan
+from ibc.stretching.places import FIXED_DRAWS, FIXED_FLOATS, check_places, noting
 from ibc.uncounted.callers import Callers, place_of
 from ibc.uncounted.detector import active_detector
 
 MAX_SEED_BITS = 1 << 28
-# NumPy's methods that take a fixed number of bits, or leave their drawing to another method.
-_FIXED = {"random", "uniform", "bytes", "rand", "random_sample", "random_integers", "spawn"}
-_FIXED |= {"seed", "get_state", "set_state"}
+_SHOWN_BITS = 64
 
 
 class Forwarding(Context):
@@ -73,21 +66,35 @@ class Forwarding(Context):
 class _OnBits(Forwarding):
     """One run on the next `length` bits of a source.
 
-    `varying` is the first draw that takes a varying number of bits, with its line.
+    `varying` is the first draw that takes a varying number of bits, with its line. `misplaced`
+    says why bits may have left their places.
     """
 
     def __init__(self, outer: Context, owner: "Stretched", bits: BitSource, length: int) -> None:
         super().__init__(outer)
         self._owner, self._bits, self.left = owner, bits, length
-        self.varying = ""
+        self.varying = self.misplaced = ""
+        self._width = getattr(owner.generator, "width", 1) if owner.minds_places else 1
         self.failure: IbcError | None = None
 
     def word(self, bits: int) -> int:
         if bits > self.left:
             self.failure = self._owner.past_the_end(bits - self.left, self.varying)
             raise self.failure
+        if bits and -self.left % self._width > -bits % self._width:
+            self.misplaced = self.misplaced or (
+                f"a draw of {bits} bits at {self._line()} starts inside one word and ends in "
+                "another. Give all draws the size of a word, or take the width 1 and a larger k."
+            )
         self.left -= bits
         return self._bits.word(bits)
+
+    def double(self) -> float:
+        if self._owner.minds_places and not self.varying:
+            module, _, method = self._owner.callers.now().function.rpartition(".")
+            if module == "random.Random" and method not in FIXED_FLOATS:
+                self.varies(method)
+        return super().double()
 
     def ahead(self) -> Ahead:
         return self._bits.stream, self._bits.position, self.left
@@ -103,51 +110,18 @@ class _OnBits(Forwarding):
 
     def varies(self, draw: str) -> None:
         if not self.varying:
-            file, line = self._owner.callers.now()[:2]
-            self.varying = f"{draw} at {place_of(file, line)}"
+            self.varying = f"{draw} at {self._line()}"
+            self.misplaced = (
+                f"{self.varying} takes a varying number of bits, and shifts all that follow. "
+                f"{FIXED_DRAWS}"
+            )
+
+    def _line(self) -> str:
+        return place_of(*self._owner.callers.now()[:2])
 
     def numpy(self, generator: Any) -> Any:
-        generator.__class__ = _noting(generator.__class__)
+        generator.__class__ = noting(generator.__class__)
         return generator
-
-
-def _takes_fixed_bits(name: str, given: tuple[Any, ...], more: dict[str, Any]) -> bool:
-    if name == "choice":
-        return bool(given[2] if len(given) > 2 else more.get("replace", True))
-    if name not in ("integers", "randint"):
-        return name in _FIXED
-    named = dict(zip(("low", "high", "size", "dtype", "endpoint"), given, strict=False)) | more
-    low, high = (np.asarray(named.get(end), object) for end in ("low", "high"))
-    ways = (low if named.get("high") is None else high - low) + bool(named.get("endpoint"))
-    return all(int(each).bit_count() == 1 for each in np.ravel(ways))
-
-
-@functools.cache
-def _noting(kind: type) -> type:
-    """Return a kind of NumPy generator that tells its context of draws of varying length."""
-
-    def noted(name: str) -> Callable[..., Any]:
-        def method(self: Any, *given: Any, **more: Any) -> Any:
-            context = self._bit_generator.feed.source._context
-            try:
-                if not context.varying and not _takes_fixed_bits(name, given, more):
-                    context.varies(f"NumPy's {name}")
-            except (TypeError, ValueError):
-                pass  # NumPy will say what is wrong with the arguments
-            return getattr(kind, name)(self, *given, **more)
-
-        return method
-
-    names = [name for name in dir(kind) if name[0] != "_" and callable(getattr(kind, name))]
-    return type(kind.__name__, (kind,), {name: noted(name) for name in names})
-
-
-@attrs.define
-class _Seen:
-    """What the runs of one audit or one analysis have shown so far."""
-
-    used: int
-    has_warned: bool = False
 
 
 class Stretched(RefinedAlgorithm):
@@ -164,16 +138,13 @@ class Stretched(RefinedAlgorithm):
             )
         super().__init__(self.__call__)
         # The attributes of the base class are frozen.
-        vars(self).update(inner=inner, generator=generator, repeats=repeats)
-        vars(self).update(
-            callers=Callers.of(functions_of(inner)), _seen=weakref.WeakKeyDictionary()
-        )
+        callers = Callers.of(functions_of(inner))
+        vars(self).update(inner=inner, generator=generator, repeats=repeats, callers=callers)
 
     inner: Algorithm | RefinedAlgorithm
     generator: Generator
     repeats: bool
     callers: Callers
-    _seen: weakref.WeakKeyDictionary[Any, _Seen]
 
     def __repr__(self) -> str:
         return f"{'repeated' if self.repeats else 'stretch'}({self.inner!r}, {self.generator!r})"
@@ -187,16 +158,21 @@ class Stretched(RefinedAlgorithm):
         return self._carry_out(Meter(oracle, source_or_default(source), math.inf, math.inf))
 
     def _carry_out(self, context: Context) -> Any:
-        length = self.generator.seed_bits
+        generator, length = self.generator, self.generator.seed_bits
         # A walk gets the seed bit by bit, since it would take a wide word for a range.
         seed = context.word(length) if context.ahead() else Context.word(context, length)
-        bits = self.generator.source(source_of_word(seed, length))
-        if not self.repeats:
-            return self._once(context, bits, self.generator.bits)
-        assert isinstance(self.generator, KWise)
-        width, words = self.generator.width, self.generator.words
-        with ready(self.inner):
-            return tuple([self._once(context, bits, width) for _ in range(words)])
+        bits = generator.source(source_of_word(seed, length))
+        try:
+            if not (self.repeats and isinstance(generator, KWise)):
+                return self._once(context, bits, generator.bits)
+            with ready(self.inner):
+                words = range(generator.words)
+                return tuple([self._once(context, bits, generator.width) for _ in words])
+        except Exception as error:
+            # Some seeds give bits that a fair coin hardly ever would, such as only zeros.
+            shown = shortened(f"{seed:0{length}b}", _SHOWN_BITS)
+            error.add_note(f"This was on the seed {shown} of {generator!r}.")
+            raise
 
     def _once(self, context: Context, bits: BitSource, length: int) -> Any:
         run = _OnBits(context, self, bits, length)
@@ -207,31 +183,22 @@ class Stretched(RefinedAlgorithm):
                 raise
         if run.failure is not None:  # even if the algorithm caught it
             raise run.failure from None
-        # Nisan's promise does not need fixed places, and each repetition starts at its own word.
-        if not (self.repeats or isinstance(self.generator, Nisan) or self.generator.is_the_seed):
-            self._check_places(run.varying, length - run.left)
+        if self.minds_places:
+            # An algorithm may be stretched anew on each run, so it is known by its code.
+            codes: Any = tuple(
+                [getattr(each, "__code__", type(each)) for each in functions_of(self)]
+            )
+            check_places(codes, self.generator, run.misplaced, length - run.left)
+        if run.left == length and (detector := active_detector()):
+            detector.signs |= dict.fromkeys(signs_of_a_misplaced_source(self))
         bits.take(run.left)
         run.left = 0
         return output
 
-    def _check_places(self, varying: str, used: int) -> None:
-        detector = active_detector()
-        seen = self._seen.setdefault(detector, _Seen(used)) if detector else _Seen(used)
-        if seen.has_warned or not (varying or used != seen.used):
-            return
-        seen.has_warned = True
-        cause = (
-            f"{varying} takes a varying number of bits, and shifts all that follow"
-            if varying
-            else f"one run drew {count(seen.used)} bits and another {count(used)}, so a draw may "
-            "shift those that follow"
-        )
-        warnings.warn(
-            f"the promise of {self.generator!r} is about bits in fixed places, and may not hold "
-            f"here: {cause}. {_FIXED_DRAWS}",
-            IbcWarning,
-            stacklevel=2,
-        )
+    @property
+    def minds_places(self) -> bool:
+        """Nisan's promise needs no fixed places, and each repetition starts at its own word."""
+        return not (self.repeats or isinstance(self.generator, Nisan) or self.generator.is_the_seed)
 
     def past_the_end(self, missing: int, varying: str) -> IbcError:
         """Word the error for a draw that lacks this number of bits."""
@@ -239,8 +206,8 @@ class Stretched(RefinedAlgorithm):
         has = generator.width if self.repeats else generator.bits
         size = "words · width (--words)" if isinstance(generator, KWise) else "its bits"
         advice = (
-            f" {varying} may go on for ever on bits that are not independent. {_FIXED_DRAWS}"
-            if varying and not self.repeats and not isinstance(generator, Nisan)
+            f" {varying} may go on for ever on bits that are not independent. {FIXED_DRAWS}"
+            if varying and self.minds_places
             else f" {varying} takes a varying number, so allow it plenty." * bool(varying)
         )
         return PastTheEndError(
@@ -251,9 +218,6 @@ class Stretched(RefinedAlgorithm):
             f"{'the width' if self.repeats else size} at least the most bits that a run draws. "
             f"The ledger of run, or ibc audit, counts those of one.{advice}",
         )
-
-
-_FIXED_DRAWS = "Draw a fixed number each time, as bit(), word(n) and getrandbits(n) do."
 
 
 class PastTheEndError(InputError, TapeTooShortError):
@@ -281,6 +245,13 @@ def stretch(algorithm: AnyAlgorithm, generator: Generator) -> RefinedAlgorithm:
     RefinedAlgorithm
         A run of it raises `InputError` if it draws past the generator's end. On a `KWise` or a
         `SmallBias` it warns of draws that take a varying number of bits, such as `below(3)`.
+
+    Raises
+    ------
+    InputError
+        If the algorithm draws random numbers, or `generator` is none.
+    LimitError
+        If the seed has more than 2²⁸ bits.
 
     Examples
     --------
@@ -314,6 +285,11 @@ def repeated(algorithm: AnyAlgorithm, generator: KWise) -> RefinedAlgorithm:
     Returns
     -------
     RefinedAlgorithm
+
+    Raises
+    ------
+    InputError, LimitError
+        As for `stretch`.
 
     Examples
     --------

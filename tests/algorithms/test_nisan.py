@@ -16,6 +16,7 @@ from algorithms import (
     compare,
     derandomise_multilevel,
     estimate,
+    fool_multilevel,
     multilevel,
     plan,
     quantised_normal,
@@ -193,6 +194,7 @@ OWN = LevelProblem(lambda level, u: (u[:, 0], u[:, 0]), lambda level: 1, lambda 
             "second part",
         ),
         (lambda: estimate(CALL, 0.1, variant="nisan"), "Use ibc run"),
+        (lambda: fool_multilevel(CALL, Schedule([8], 4), "nisan"), "the adversary's f"),
         (lambda: check_rows(SCHEDULE, "nisan"), "not independent"),
     ],
 )

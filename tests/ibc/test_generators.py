@@ -213,6 +213,7 @@ def test_the_other_seeds_are_as_short_as_stated():
 def test_a_seed_is_never_longer_than_its_bits(generator):
     assert generator.seed_bits == generator.bits == 6
     assert generator.expand("011010") == (0, 1, 1, 0, 1, 0)
+    assert generator.source([0, 1, 1, 0, 1, 0]).word(6) == 0b011010
 
 
 def test_generators_are_values():

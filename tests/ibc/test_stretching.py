@@ -154,7 +154,7 @@ def test_a_stretched_run_is_a_run_on_the_expanded_seed(generator, data, trace):
     assert audit.ledger.bits == generator.seed_bits
 
 
-@pytest.mark.parametrize("generator", [KWise(3, 20_000, 32), Nisan(20, 640_000)])
+@pytest.mark.parametrize("generator", [KWise(3, 640_000), Nisan(20, 640_000)])
 def test_numpy_reads_the_same_bits(generator):
     def algorithm(source):
         rng = source.as_generator()
@@ -205,6 +205,8 @@ VARYING = [
     lambda source: source.as_generator().spawn(1)[0].permutation(4),
     lambda source: source.as_random_state().randint(1, 7),
     lambda: random.choice("ab"),
+    lambda: random.normalvariate(0, 1),
+    lambda source: source.as_random().betavariate(2, 3),
     lambda: np.random.default_rng().exponential(),
 ]
 FIXED = [
@@ -212,6 +214,7 @@ FIXED = [
     lambda source: source.as_generator().integers(1, 4, 3, endpoint=True),
     lambda source: source.as_generator().choice([5, 6], 3, p=[0.2, 0.8]),
     lambda source: source.as_random_state().rand(3),
+    lambda: (random.gauss(0, 1), random.uniform(1, 2), random.choices("ab"), random.expovariate(1)),
     lambda: (random.random() < 0.5, random.getrandbits(1), np.random.default_rng().choice(2)),
 ]
 
@@ -237,10 +240,42 @@ def test_a_rejection_that_is_written_out_is_noticed_once_in_each_analysis():
         return source.bit() if source.bit() else (source.bit(), source.bit())
 
     stretched = stretch(skips, KWise(2, 7))
-    for _ in range(2):
-        with pytest.warns(IbcWarning, match="one run drew . bits and another") as caught:
-            analyse(stretched)
+    for algorithm in stretched, stretched, lambda source: stretch(skips, KWise(2, 7))(source):
+        with pytest.warns(IbcWarning, match="one run were . and of another") as caught:
+            analyse(algorithm)
         assert len(caught) == 1
+
+
+@pytest.mark.parametrize(
+    ("sizes", "is_aligned"),
+    [((1, 4), False), ((3, 3), False), ((1, 8), False), ((1, 3, 8, 2, 0, 2), True), ((1, 7), True)],
+)
+def test_a_draw_that_touches_more_words_than_it_needs_is_warned_of(sizes, is_aligned):
+    stretched = stretch(lambda source: [source.word(n) for n in sizes], KWise(2, 9, 4))
+    with contextlib.nullcontext() if is_aligned else pytest.warns(IbcWarning, match="inside one"):
+        assert run(stretched, BitSource.from_seed(0)).ledger.bits == 8
+
+
+def test_an_error_names_its_seed():
+    with pytest.raises(ZeroDivisionError, match="on the seed 000 of KWise"):
+        analyse(stretch(lambda source: 1 / source.word(7), KWise(2, 7)))
+
+
+def test_an_optional_argument_that_got_the_source_is_named():
+    def sides():
+        return random.getrandbits(30)
+
+    stretched = stretch(lambda graph=None: sides(), KWise(2, 30))
+    for tool in analyse, best_run:
+        with pytest.raises(NotDeterministicError, match="`graph` got the source"):
+            tool(stretched)
+    with pytest.warns(IbcWarning, match="`graph` got the source"):
+        run(stretched, BitSource.from_seed(0))
+
+
+def test_sizes_that_tie_need_no_order_of_their_cuts():
+    best = best_run(lambda source: (source.bit(), {source.bit()}, object()))
+    assert (best.value[:2], best.bits) == ((1, {0}), (1, 0))
 
 
 @pytest.mark.parametrize("tool", [analyse, best_run, lambda x: run(x, BitSource.from_seed(0))])
