@@ -527,3 +527,21 @@ def test_loops_that_draw_from_a_list_or_test_with_all_are_solved():
     assert (die.probability(1), die.expected_bits) == (Fraction(1, 5), Fraction(24, 5))
     assert analyse(ruin).law == {0: Fraction(2, 3), 3: Fraction(1, 3)}
     assert analyse(deranged).law == dict.fromkeys([(1, 2, 0), (2, 0, 1)], Fraction(1, 2))
+
+
+def test_a_change_of_law_that_no_run_would_meet_is_a_false_promise():
+    lucky = [0]
+
+    @subroutine
+    def wins(source):
+        word = source.word(32)
+        return word < 2**31 or word == lucky[0]
+
+    def twice(source):
+        lucky[0] = 0
+        first = wins(source)
+        lucky[0] = 3 * 2**30
+        return first, wins(source)
+
+    with pytest.raises(NotDeterministicError, match="differ in their law or cost"):
+        analyse(twice)

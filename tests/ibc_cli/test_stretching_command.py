@@ -25,6 +25,12 @@ def many():
 def dice(source):
     return sum(source.below(3) for _ in range(5))
 
+def coin(source):
+    return source.bernoulli(1 / 8)
+
+def wide(source):
+    return source.word(40) % 1000
+
 def nothing(source):
     return 1
 """
@@ -78,6 +84,21 @@ def test_draws_of_varying_length_are_warned_of_and_counted_on_average(ibc):
     assert (full["seed_bits"], full["runs"], full["mean"]) == (pytest.approx(40 / 3), 243, 5)
     assert "below(3) at own.py" in threewise["failure"]
     assert (shown.code, threewise["mean"]) == (3, None)
+
+
+def test_runs_are_weighed_by_their_probability(ibc):
+    (row,) = ibc("derandomise", "own.py:coin", "--best", "max", "--json").json["rows"]
+    assert (row["mean_in_full"], row["variance_in_full"], row["seed_bits"]) == ("1/8", "7/64", 1.75)
+
+
+def test_a_sampled_variance_is_the_unbiased_one(ibc):
+    def row(best):
+        return ibc("derandomise", "own.py:wide", "--best", best, "--sample", 2, "--json").json[
+            "rows"
+        ][0]
+
+    gap = row("max")["best"]["score"] - row("min")["best"]["score"]
+    assert row("max")["variance"] == gap**2 / 2 > 0
 
 
 def test_the_plain_command_takes_the_limits(ibc):
