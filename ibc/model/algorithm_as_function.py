@@ -272,7 +272,7 @@ def as_algorithm(algorithm: Any) -> Algorithm | RefinedAlgorithm:
         return algorithm
     if not callable(algorithm) or inspect.isbuiltin(algorithm) or inspect.isclass(algorithm):
         raise InputError(
-            f"expected an algorithm, not {quoted(algorithm)}. Give a function of (source) or of "
+            f"expected an algorithm, not {quoted(algorithm)}. Give a function of (), (source) or "
             "(source, f), or an Algorithm(psi, tau, phi)."
         )
     return RefinedAlgorithm(algorithm)

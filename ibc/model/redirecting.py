@@ -264,7 +264,10 @@ class Redirection:
             spare, vars(GLOBAL)["gauss_next"] = vars(GLOBAL)["gauss_next"], None
             token = _running.set(run := _Run(source, older, self._callers))
             try:
-                return self._function()
+                output = self._function()
+                if issubclass(type(output), Iterator) and (detector := active_detector()):
+                    detector.note("the function returned an iterator, which may draw after the run")
+                return output
             finally:
                 _running.reset(token)
                 for each in run.drawn.values():

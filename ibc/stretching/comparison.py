@@ -181,7 +181,7 @@ class Comparing:
             self._scores_first_entries, output = True, output[0]
         if not _is_a_number(output):
             raise InputError(
-                f"the output {quoted(output)} has no mean. Return a number or a pair such as "
+                f"the output {quoted(output)} has no mean. Return a number or a tuple such as "
                 "(size, cut), or name a function that scores an output with --key FILE.py:NAME."
             )
         return as_fraction("an output", output)

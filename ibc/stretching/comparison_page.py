@@ -13,6 +13,8 @@ from ibc.stretching.comparison import Comparison, Trial
 
 _LONGEST_FRACTION = 12
 _LONGEST_OUTPUT = 300
+# The standard errors by which a sampled mean must differ for a warning.
+_FAR = 4
 
 
 def _exact(value: Fraction) -> str:
@@ -56,6 +58,13 @@ def _winner(comparison: Comparison, best: str) -> Trial | None:
     return ranks[max(ranks)] if ranks else None
 
 
+def _is_far(trial: Trial, full: Trial) -> bool:
+    if trial.is_exact or trial.failure:
+        return False
+    error = math.hypot(trial.standard_error, full.standard_error)
+    return abs(trial.mean - full.mean) > _FAR * error
+
+
 def _notes(comparison: Comparison) -> Page:
     trials, width = comparison.trials, comparison.width
     generators = [each.generator for each in trials if each.generator]
@@ -75,6 +84,12 @@ def _notes(comparison: Comparison) -> Page:
             "A sampled row has too many runs to try within --max-runs and --time-limit. Its ± is "
             "one standard error, and it misses what only rare seeds do."
         )
+    for each in trials[1:]:
+        if _is_far(each, trials[0]):
+            yield (
+                f"Distrust the row of {each.name}: its mean is far from that of full randomness. "
+                "Rare seeds may carry the mean, and then a sample and its ± say nothing."
+            )
     if comparison.uncounted:
         yield f"Randomness went round the source: {'; '.join(comparison.uncounted)}."
     yield from (f"{each.name}: {each.failure}" for each in trials if each.failure)
@@ -121,10 +136,11 @@ def _as_dict(trial: Trial) -> dict[str, Any]:
 
 def comparison_document(comparison: Comparison) -> dict[str, Any]:
     """Return the JSON. A row that is exact is its derandomisation too."""
+    trials = comparison.trials
     return {
         "words": comparison.words,
         "width": comparison.width,
-        "rows": [*map(_as_dict, comparison.trials)],
+        "rows": [_as_dict(each) | {"far_from_full": _is_far(each, trials[0])} for each in trials],
         "uncounted": list(comparison.uncounted),
     }
 

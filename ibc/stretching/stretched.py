@@ -19,7 +19,7 @@ from ibc.model.audit import Meter
 from ibc.model.oracle import Oracle, Points, oracle_or_none
 from ibc.showing.table_cells import count
 from ibc.sources.bit_source import BitSource, source_of_word, source_or_default
-from ibc.sources.drawing_methods import Ahead
+from ibc.sources.drawing_methods import DOUBLE_BITS, Ahead
 from ibc.sources.exact_choices import Branch
 from ibc.stretching.generators import Generator, KWise, Nisan
 from ibc.stretching.places import FIXED_DRAWS, FIXED_FLOATS, check_places, noting
@@ -74,11 +74,17 @@ class _OnBits(Forwarding):
         super().__init__(outer)
         self._owner, self._bits, self.left = owner, bits, length
         self.varying = self.misplaced = ""
+        self.has_ended = False
         self._width = getattr(owner.generator, "width", 1) if owner.minds_places else 1
         self.failure: IbcError | None = None
 
     def word(self, bits: int) -> int:
         if bits > self.left:
+            if self.has_ended:
+                raise InputError(
+                    "the algorithm drew after it had returned. Finish the work before returning: "
+                    "return a list, not a generator or a function that draws."
+                )
             self.failure = self._owner.past_the_end(bits - self.left, self.varying)
             raise self.failure
         if bits and -self.left % self._width > -bits % self._width:
@@ -94,6 +100,11 @@ class _OnBits(Forwarding):
             module, _, method = self._owner.callers.now().function.rpartition(".")
             if module == "random.Random" and method not in FIXED_FLOATS:
                 self.varies(method)
+            elif method == "gauss" and self._width == DOUBLE_BITS:
+                self.misplaced = self.misplaced or (
+                    f"gauss at {self._line()} makes each two numbers of two words. Take the width "
+                    f"{2 * DOUBLE_BITS}, or twice the k."
+                )
         return super().double()
 
     def ahead(self) -> Ahead:
@@ -192,7 +203,7 @@ class Stretched(RefinedAlgorithm):
         if run.left == length and (detector := active_detector()):
             detector.signs |= dict.fromkeys(signs_of_a_misplaced_source(self))
         bits.take(run.left)
-        run.left = 0
+        run.left, run.has_ended = 0, True
         return output
 
     @property

@@ -256,6 +256,23 @@ def test_a_draw_that_touches_more_words_than_it_needs_is_warned_of(sizes, is_ali
         assert run(stretched, BitSource.from_seed(0)).ledger.bits == 8
 
 
+def test_gauss_is_warned_of_unless_its_two_floats_are_one_word():
+    def normals():
+        return [random.gauss(0, 1) for _ in range(8)]
+
+    with pytest.warns(IbcWarning, match="makes each two numbers of two words"):
+        run(stretch(normals, KWise(2, 8, 53)), BitSource.from_seed(0))
+    assert run(stretch(normals, KWise(2, 4, 106)), BitSource.from_seed(0)).ledger.bits == 212
+
+
+def test_draws_after_the_return_are_named():
+    lazy = stretch(lambda source: (source.bit() for _ in range(7)), KWise(2, 99))
+    with pytest.raises(InputError, match="drew after it had returned"):
+        analyse(lambda source: sum(lazy(source)))
+    with pytest.warns(IbcWarning, match="returned an iterator"):
+        run(stretch(lambda: map(random.getrandbits, [1]), KWise(2, 7)), BitSource.from_seed(0))
+
+
 def test_an_error_names_its_seed():
     with pytest.raises(ZeroDivisionError, match="on the seed 000 of KWise"):
         analyse(stretch(lambda source: 1 / source.word(7), KWise(2, 7)))

@@ -31,6 +31,9 @@ def coin(source):
 def wide(source):
     return source.word(40) % 1000
 
+def sketch(source):
+    return (2 * source.word(2**14 - 1).bit_count() - 2**14 + 1) ** 2
+
 def nothing(source):
     return 1
 """
@@ -99,6 +102,14 @@ def test_a_sampled_variance_is_the_unbiased_one(ibc):
 
     gap = row("max")["best"]["score"] - row("min")["best"]["score"]
     assert row("max")["variance"] == gap**2 / 2 > 0
+
+
+def test_a_sample_that_misses_the_seed_which_carries_the_mean_is_distrusted(ibc):
+    """All seeds but one give 1, where the mean is 2¹⁴ − 1. The sample meets it once in 160."""
+    options = "derandomise", "own.py:sketch", "--stretch", 2, "--width", 1, "--sample", 100
+    options += "--max-runs", 9
+    assert [row["far_from_full"] for row in ibc(*options, "--json").json["rows"]] == [False, True]
+    assert "Distrust the row of 2-wise" in ibc(*options).out
 
 
 def test_the_plain_command_takes_the_limits(ibc):
