@@ -94,10 +94,10 @@ def compare_generators(
             time_limit=time_limit,
             limits=limits,
         ).compare(promises, words, width, progress)
-    if plot is not None:
-        save_figure(comparison_figure(found, name), plot)
     if as_json:
         print_json({"problem": name, **comparison_document(found)})
     else:
         show(comparison_page(found, name, best))
+    if plot is not None:
+        save_figure(comparison_figure(found, name), plot)
     return UNDECIDED if any(each.failure for each in found.trials) else 0

@@ -27,6 +27,7 @@ from ibc.model.oracle import Oracle, oracle_or_none
 from ibc.showing.progress import Progress, part_of
 from ibc.sources.bit_source import BitSource
 from ibc.sources.drawing_methods import DOUBLE_BITS
+from ibc.sources.exact_choices import Branch
 from ibc.stretching.best import Best, BestRun, Run, all_runs
 from ibc.stretching.generators import Generator, KWise, Nisan, SmallBias
 from ibc.stretching.stretched import Forwarding, PastTheEndError, stretch
@@ -102,18 +103,35 @@ class Comparison:
     uncounted: tuple[str, ...]
 
 
+@attrs.define
+class _Probed:
+    """What some runs drew: the sizes of draws, the bits of runs, and the most ways of a path."""
+
+    sizes: set[int] = attrs.Factory(set)
+    counts: set[int] = attrs.Factory(set)
+    log_of_ways: float = 0
+
+
 class _Probe(Forwarding):
-    """Notes the size of each draw."""
+    """Notes the draws of one run. A choice counts by its ways, however many bits it takes."""
 
-    def __init__(self, meter: Meter, sizes: set[int]) -> None:
+    def __init__(self, meter: Meter, probed: _Probed) -> None:
         super().__init__(meter)
-        self._sizes = sizes
+        self._sizes, self.log_of_ways = probed.sizes, 0.0
 
-    def word(self, bits: int) -> int:
+    def _noted(self, bits: int) -> int:
         # Many of NumPy's floats come as one word.
         is_floats = bits % DOUBLE_BITS == 0 and bits >= 64 * DOUBLE_BITS
         self._sizes.add(DOUBLE_BITS if is_floats else bits)
         return self.outer.word(bits)
+
+    def word(self, bits: int) -> int:
+        self.log_of_ways += bits
+        return self._noted(bits)
+
+    def choose(self, branch: Branch) -> int:
+        self.log_of_ways += math.log2(branch.ways)
+        return branch.draw(self._noted)
 
 
 @attrs.define(kw_only=True)
@@ -138,11 +156,12 @@ class Comparing:
         progress: Progress | None = None,
     ) -> Comparison:
         """Try full randomness and each generator. Sizes that are left out come from a few runs."""
-        sizes, counts, signs = set[int](), set[int](), dict[str, None]()
+        probed, signs = _Probed(), dict[str, None]()
         with self._detecting() as seen, ready(self.algorithm):
             for _ in Clock(self.time_limit).for_a_while(range(_PROBES - 1)):
-                counts.add(self._probed(sizes))
-            counts.add(self._probed(sizes))
+                self._probe(probed)
+            self._probe(probed)
+        sizes, counts = probed.sizes, probed.counts
         if not max(counts):
             warn_of([*seen, *signs_of_a_misplaced_source(self.algorithm)], "no bits were seen")
             raise InputError("the algorithm drew no bits, so there is nothing to stretch.")
@@ -154,7 +173,7 @@ class Comparing:
         for index, (name, generator) in enumerate([("full randomness", None), *generators.items()]):
             report = part_of(progress, index, 1 + len(generators))
             with self._detecting() as seen:
-                trials.append(self._trial(name, generator, max(counts), report))
+                trials.append(self._trial(name, generator, probed.log_of_ways, report))
             signs |= dict.fromkeys(seen)
         warn_of(signs, "the table may be wrong")
         return Comparison(
@@ -169,10 +188,11 @@ class Comparing:
     def _detecting(self) -> contextlib.AbstractContextManager[list[str]]:
         return detecting(*functions_of(self.algorithm), self.oracle.function, but=self.source)
 
-    def _probed(self, sizes: set[int]) -> int:
+    def _probe(self, probed: _Probed) -> None:
         meter = Meter(self.oracle, self.source, math.inf, _MOST_BITS)
-        self._score(self.algorithm._carry_out(_Probe(meter, sizes)))
-        return meter.ledger.bits
+        self._score(self.algorithm._carry_out(probe := _Probe(meter, probed)))
+        probed.counts.add(meter.ledger.bits)
+        probed.log_of_ways = max(probed.log_of_ways, probe.log_of_ways)
 
     def _score(self, output: Any) -> Fraction:
         if self.key is not None:
@@ -181,19 +201,19 @@ class Comparing:
             self._scores_first_entries, output = True, output[0]
         if not _is_a_number(output):
             raise InputError(
-                f"the output {quoted(output)} has no mean. Return a number or a tuple such as "
-                "(size, cut), or name a function that scores an output with --key FILE.py:NAME."
+                f"the output {quoted(output)} has no score. Return a number or a pair (score, "
+                "solution), or name a function that scores an output with --key FILE.py:NAME."
             )
         return as_fraction("an output", output)
 
     def _trial(
-        self, name: str, generator: Generator | None, most: int, progress: Progress | None
+        self, name: str, generator: Generator | None, log_of_ways: float, progress: Progress | None
     ) -> Trial:
         algorithm = self.algorithm if generator is None else stretch(self.algorithm, generator)
-        most = generator.seed_bits if generator else most
-        trial = Trial(name=name, generator=generator, bits=Fraction(most))
+        seed_bits = generator.seed_bits if generator else 0
+        trial = Trial(name=name, generator=generator, bits=Fraction(seed_bits))
         try:
-            if most < self.limits.get("max_runs", 2**17).bit_length():
+            if (seed_bits or log_of_ways) < math.log2(self.limits.get("max_runs", 2**17) + 0.5):
                 with contextlib.suppress(LimitError):
                     clock = Clock(self.time_limit, progress)
                     runs = all_runs(algorithm, self.oracle, clock, self.limits)

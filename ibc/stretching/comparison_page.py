@@ -4,7 +4,7 @@ import math
 from fractions import Fraction
 from typing import Any
 
-from ibc.core.errors import shortened
+from ibc.core.errors import InputError, shortened
 from ibc.core.rationals import in_full
 from ibc.showing.output_formatting import as_text, decimal, fraction_and_decimal
 from ibc.showing.pages import Facts, Page, Table, Title
@@ -13,6 +13,7 @@ from ibc.stretching.comparison import Comparison, Trial
 
 _LONGEST_FRACTION = 12
 _LONGEST_OUTPUT = 300
+_LARGEST_DRAWN = 10**150
 # The standard errors by which a sampled mean must differ for a warning.
 _FAR = 4
 
@@ -74,14 +75,17 @@ def _notes(comparison: Comparison) -> Page:
         if any(width % size for size in comparison.draws):
             yield "Some draws span several words. A promise on k words does not cover k such draws."
         elif width >= 32 and not any(each.is_exact for each in trials[1:]):
-            yield "If only one bit of each draw matters, as in random() < 0.5, try --width 1."
+            yield (
+                "If only one bit of each draw matters, as in random() < 0.5 but not < 0.3, "
+                "try --width 1."
+            )
     if comparison.scores_first_entries:
         yield "An output is scored by its first entry."
     if any(each.is_exact for each in trials):
         yield "Rows without ± are exact. To derandomise is to try all runs."
     if any(not each.is_exact and not each.failure for each in trials):
         yield (
-            "A sampled row has too many runs to try within --max-runs and --time-limit. Its ± is "
+            "A sampled row has too many bit strings for --max-runs and --time-limit. Its ± is "
             "one standard error, and it misses what only rare seeds do."
         )
     for each in trials[1:]:
@@ -102,7 +106,10 @@ def comparison_page(comparison: Comparison, name: str, best: str | None) -> Page
     yield from (Title(name), "", Table(headings, rows), "")
     if best and (winner := _winner(comparison, best)) and winner.best:
         seed = shortened(winner.best.to_dict()["bits"], 64)
-        finder = f"{winner.name}, on the bits {seed}"
+        how = (
+            winner.name if winner.is_exact else f"a sample of {winner.name}, which may miss better"
+        )
+        finder = f"{how}, on the bits {seed}"
         output = shortened(as_text(winner.best.value), _LONGEST_OUTPUT)
         yield from (
             Facts([("best output", output), ("found by", finder)]),
@@ -150,6 +157,8 @@ def comparison_figure(comparison: Comparison, name: str) -> Any:
     from ibc.showing.figures import COLOURS, drawing
 
     trials = [each for each in comparison.trials if not each.failure]
+    if any(abs(score) > _LARGEST_DRAWN for each in trials for score in each.law):
+        raise InputError("a figure shows scores up to 1e150. Scale them down with --key.")
     places, bits = range(len(trials)), [float(each.bits) for each in trials]
     with drawing(name, 1, 2) as (figure, (seeds, scores)):
         figure.set_size_inches(9, 1.8 + 0.4 * len(trials))

@@ -34,6 +34,14 @@ def wide(source):
 def sketch(source):
     return (2 * source.word(2**14 - 1).bit_count() - 2**14 + 1) ** 2
 
+def fixed_points():
+    cards = list(range(7))
+    random.shuffle(cards)
+    return sum(place == card for place, card in enumerate(cards))
+
+def huge(source):
+    return 10**400 * source.bit()
+
 def nothing(source):
     return 1
 """
@@ -110,6 +118,18 @@ def test_a_sample_that_misses_the_seed_which_carries_the_mean_is_distrusted(ibc)
     options += "--max-runs", 9
     assert [row["far_from_full"] for row in ibc(*options, "--json").json["rows"]] == [False, True]
     assert "Distrust the row of 2-wise" in ibc(*options).out
+
+
+def test_few_paths_are_all_tried_however_many_bits_they_take(ibc):
+    options = "derandomise", "own.py:fixed_points", "--best", "max"
+    (row,) = ibc(*options, "--max-runs", 5040, "--json").json["rows"]
+    assert (row["runs"], row["mean_in_full"], row["best"]["value"]) == (5040, "1", 7)
+    assert "a sample of full randomness" in ibc(*options, "--max-runs", 5039, "--sample", 9).out
+
+
+def test_scores_too_large_to_draw_keep_their_table(ibc):
+    shown = ibc("derandomise", "own.py:huge", "--best", "max", "--plot", "huge.png")
+    assert (shown.code, "derandomised" in shown.out, "up to 1e150" in shown.err) == (2, True, True)
 
 
 def test_the_plain_command_takes_the_limits(ibc):
