@@ -214,6 +214,8 @@ class Best:
             signs = signs_of_a_misplaced_source(as_algorithm(algorithm))
             error = NotDeterministicError.on(bits, "gave outputs with different keys")
             raise with_signs(error, signs)
+        with contextlib.suppress(InputError, TypeError):  # it may hold what cannot be copied
+            value = snapshot(value)  # a later run may write to the same list
         return BestRun(value, tuple(bits), self.runs)
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from ibc.core.errors import InputError, LimitError, quoted
 from ibc.core.exact_or_bounded import Bounds
 from ibc.core.rationals import as_fraction
-from ibc.laws.walk_setup import Clock, checked_limits
+from ibc.laws.walk_setup import Clock, NotDeterministicError, checked_limits, with_signs
 from ibc.model.algorithm_as_function import (
     AnyAlgorithm,
     as_algorithm,
@@ -189,8 +189,15 @@ class Comparing:
         return detecting(*functions_of(self.algorithm), self.oracle.function, but=self.source)
 
     def _probe(self, probed: _Probed) -> None:
-        meter = Meter(self.oracle, self.source, math.inf, _MOST_BITS)
-        self._score(self.algorithm._carry_out(probe := _Probe(meter, probed)))
+        """Run twice on the same bits. Later tests would miss a cache that these runs fill."""
+        found = []
+        for source in self.source.again(), self.source:
+            meter = Meter(self.oracle, source, math.inf, _MOST_BITS)
+            output = self.algorithm._carry_out(probe := _Probe(meter, probed))
+            found.append((self._score(output), meter.ledger.bits))
+        if found[0] != found[1]:
+            error = NotDeterministicError.on([], "gave another score, or drew other bits")
+            raise with_signs(error, signs_of_a_misplaced_source(self.algorithm))
         probed.counts.add(meter.ledger.bits)
         probed.log_of_ways = max(probed.log_of_ways, probe.log_of_ways)
 

@@ -361,7 +361,8 @@ def test_of_equal_runs_the_first_bits_are_kept_and_a_shared_array_is_not():
 
     assert best_run(fills, key=lambda x: x[1]).bits == (0, 1, 0)
     assert best_run(lambda source: source.word(6) * 0).bits == (0,) * 6
-    assert best_run(fills).value.tolist() == [1, 1, 1]
+    largest, _ = best_run(fills), best_run(fills, key=lambda x: -x.sum())
+    assert largest.value.tolist() == [1, 1, 1]
     assert best_run(fills).to_dict() == {"value": [1, 1, 1], "bits": "111", "runs": 8}
 
 

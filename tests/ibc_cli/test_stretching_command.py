@@ -5,7 +5,7 @@ from fractions import Fraction
 import pytest
 
 CODE = """
-import itertools, random
+import functools, itertools, random
 
 EDGES = list(itertools.combinations(range(7), 2))
 
@@ -41,6 +41,17 @@ def fixed_points():
 
 def huge(source):
     return 10**400 * source.bit()
+
+SHARED = [0] * 6
+
+def refills(source):
+    SHARED[:] = [source.bit() for _ in SHARED]
+    return sum(SHARED), SHARED
+
+colour = functools.cache(lambda vertex: random.getrandbits(1))
+
+def memoised():
+    return colour(0) + random.getrandbits(1)
 
 def nothing(source):
     return 1
@@ -132,6 +143,16 @@ def test_scores_too_large_to_draw_keep_their_table(ibc):
     assert (shown.code, "derandomised" in shown.out, "up to 1e150" in shown.err) == (2, True, True)
 
 
+def test_a_best_output_is_not_overwritten_by_later_runs(ibc):
+    rows = ibc("derandomise", "own.py:refills", "--stretch", 2, "--best", "max", "--json").json[
+        "rows"
+    ]
+    assert [(row["best"]["score"], sum(row["best"]["value"][1])) for row in rows] == [
+        (6, 6),
+        (4, 4),
+    ]
+
+
 def test_the_plain_command_takes_the_limits(ibc):
     assert ibc("derandomise", "own.py:dice", "--max-runs", 243).code == 0
     cut_short = ibc("derandomise", "own.py:dice", "--max-runs", 9, "--cost-bound", 1)
@@ -142,6 +163,7 @@ def test_the_plain_command_takes_the_limits(ibc):
     ("arguments", "message"),
     [
         (("own.py:sides", "--stretch", 2), "--key FILE.py:NAME"),
+        (("own.py:memoised", "--best", "max"), "state kept between calls"),
         (("own.py:nothing", "--stretch", 2), "drew no bits"),
         (("own.py:cut", "--stretch", "2,,3"), "--stretch lists generators"),
         (("own.py:cut", "--stretch", "0"), "k must be"),
