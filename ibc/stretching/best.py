@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
-from ibc.core.copying_and_hashing import snapshot
+from ibc.core.copying_and_hashing import snapshot, with_leaves
 from ibc.core.errors import InputError, LimitError, quoted, shortened
 from ibc.laws.tree_walk import Tree
 from ibc.laws.walk_setup import (
@@ -193,30 +193,33 @@ class Best:
 
     def __init__(self) -> None:
         self.runs, self._bits, self._key = 0, "", None
+        self._first: tuple[str, Any] = "", None
 
     def show(self, bits: str, key: Any) -> None:
         """Take note of a run."""
         sign = order_of(key, self._key if self.runs else key)
         if not self.runs or sign > 0 or (sign == 0 and bits < self._bits):
             self._bits, self._key = bits, snapshot(key)
+        self._first = self._first if self.runs else (self._bits, self._key)
         self.runs += 1
 
     def replayed(
         self, algorithm: AnyAlgorithm, oracle: Oracle, key: Callable[[Any], Any]
     ) -> BestRun:
-        """Run the best again on its bits, which must give the same key."""
-        source, bits = BitSource.from_bits(self._bits), [*map(int, self._bits)]
-        try:
-            value = as_algorithm(algorithm)._carry_out(Meter(oracle, source, math.inf, len(bits)))
-        except BudgetError:
-            raise NotDeterministicError.on(bits, "took different steps") from None
-        if order_of(key(value), self._key):
-            signs = signs_of_a_misplaced_source(as_algorithm(algorithm))
-            error = NotDeterministicError.on(bits, "gave outputs with different keys")
-            raise with_signs(error, signs)
-        with contextlib.suppress(InputError, TypeError):  # it may hold what cannot be copied
-            value = snapshot(value)  # a later run may write to the same list
-        return BestRun(value, tuple(bits), self.runs)
+        """Run the first and the best again. The first shows if runs keep a best score so far."""
+        for text, expected in self._first, (self._bits, self._key):
+            bits, checked = [*map(int, text)], as_algorithm(algorithm)
+            meter = Meter(oracle, BitSource.from_bits(text), math.inf, len(bits))
+            try:
+                value = checked._carry_out(meter)
+            except BudgetError:
+                raise NotDeterministicError.on(bits, "took different steps") from None
+            if order_of(key(value), expected):
+                error = NotDeterministicError.on(bits, "gave outputs with different keys")
+                raise with_signs(error, signs_of_a_misplaced_source(checked))
+        # A later run may write to the same list or array. Other objects stay the user's own.
+        kept = with_leaves(value, lambda x: x.copy() if isinstance(x, np.ndarray) else x)
+        return BestRun(kept, tuple(bits), self.runs)
 
 
 def best_run(

@@ -24,6 +24,7 @@ from ibc.model.algorithm_as_function import (
 )
 from ibc.model.audit import Meter
 from ibc.model.oracle import Oracle, oracle_or_none
+from ibc.showing.output_formatting import as_json
 from ibc.showing.progress import Progress, part_of
 from ibc.sources.bit_source import BitSource
 from ibc.sources.drawing_methods import DOUBLE_BITS
@@ -158,9 +159,10 @@ class Comparing:
         """Try full randomness and each generator. Sizes that are left out come from a few runs."""
         probed, signs = _Probed(), dict[str, None]()
         with self._detecting() as seen, ready(self.algorithm):
+            start, first = self.source.again(), self._probe(self.source, probed)
             for _ in Clock(self.time_limit).for_a_while(range(_PROBES - 1)):
-                self._probe(probed)
-            self._probe(probed)
+                self._probe(self.source, probed)
+            self._check_the_first_run(start, first)
         sizes, counts = probed.sizes, probed.counts
         if not max(counts):
             warn_of([*seen, *signs_of_a_misplaced_source(self.algorithm)], "no bits were seen")
@@ -174,6 +176,7 @@ class Comparing:
             report = part_of(progress, index, 1 + len(generators))
             with self._detecting() as seen:
                 trials.append(self._trial(name, generator, probed.log_of_ways, report))
+                self._check_the_first_run(start, first)
             signs |= dict.fromkeys(seen)
         warn_of(signs, "the table may be wrong")
         return Comparison(
@@ -188,18 +191,19 @@ class Comparing:
     def _detecting(self) -> contextlib.AbstractContextManager[list[str]]:
         return detecting(*functions_of(self.algorithm), self.oracle.function, but=self.source)
 
-    def _probe(self, probed: _Probed) -> None:
-        """Run twice on the same bits. Later tests would miss a cache that these runs fill."""
-        found = []
-        for source in self.source.again(), self.source:
-            meter = Meter(self.oracle, source, math.inf, _MOST_BITS)
-            output = self.algorithm._carry_out(probe := _Probe(meter, probed))
-            found.append((self._score(output), meter.ledger.bits))
-        if found[0] != found[1]:
-            error = NotDeterministicError.on([], "gave another score, or drew other bits")
-            raise with_signs(error, signs_of_a_misplaced_source(self.algorithm))
+    def _probe(self, source: BitSource, probed: _Probed) -> tuple[Fraction, int]:
+        """Make a run, and return its score and its bits."""
+        meter = Meter(self.oracle, source, math.inf, _MOST_BITS)
+        score = self._score(self.algorithm._carry_out(probe := _Probe(meter, probed)))
         probed.counts.add(meter.ledger.bits)
         probed.log_of_ways = max(probed.log_of_ways, probe.log_of_ways)
+        return score, meter.ledger.bits
+
+    def _check_the_first_run(self, start: BitSource, first: tuple[Fraction, int]) -> None:
+        """Only that run found caches empty, and no best score kept from earlier ones."""
+        if self._probe(start.again(), _Probed()) != first:
+            error = NotDeterministicError.on([], "gave another score, or drew other bits")
+            raise with_signs(error, signs_of_a_misplaced_source(self.algorithm))
 
     def _score(self, output: Any) -> Fraction:
         if self.key is not None:
@@ -258,7 +262,8 @@ class Comparing:
             bits=bits / total,
             runs=best.runs,
             law={score: weights[score] / total for score in sorted(weights)},
-            best=found if self.best else None,
+            # The output is written down now, since later runs may change what it holds.
+            best=attrs.evolve(found, value=as_json(found.value)) if self.best else None,
             best_score=self._score(found.value) if self.best else None,
         )
 

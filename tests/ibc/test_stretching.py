@@ -290,6 +290,18 @@ def test_an_optional_argument_that_got_the_source_is_named():
         run(stretched, BitSource.from_seed(0))
 
 
+def test_a_best_score_that_is_kept_between_runs_is_noticed():
+    scores = [0]
+    with pytest.raises(NotDeterministicError, match="different keys"):
+        best_run(lambda source: scores.append(source.word(6)) or max(scores))
+
+
+def test_the_best_output_holds_the_users_own_objects():
+    items = [object(), object()]
+    best = best_run(lambda source: [items[source.bit()]], key=lambda pair: items.index(pair[0]))
+    assert best.value == items[1:]
+
+
 def test_sizes_that_tie_need_no_order_of_their_cuts():
     best = best_run(lambda source: (source.bit(), {source.bit()}, object()))
     assert (best.value[:2], best.bits) == ((1, {0}), (1, 0))

@@ -5,7 +5,7 @@ from fractions import Fraction
 import pytest
 
 CODE = """
-import functools, itertools, random
+import collections, functools, itertools, random
 
 EDGES = list(itertools.combinations(range(7), 2))
 
@@ -46,7 +46,13 @@ SHARED = [0] * 6
 
 def refills(source):
     SHARED[:] = [source.bit() for _ in SHARED]
-    return sum(SHARED), SHARED
+    return collections.namedtuple("Solved", "score sides")(sum(SHARED), SHARED)
+
+RECORD = [0]
+
+def keeps_its_best(source):
+    RECORD[0] = max(RECORD[0], source.word(6))
+    return RECORD[0]
 
 colour = functools.cache(lambda vertex: random.getrandbits(1))
 
@@ -164,6 +170,7 @@ def test_the_plain_command_takes_the_limits(ibc):
     [
         (("own.py:sides", "--stretch", 2), "--key FILE.py:NAME"),
         (("own.py:memoised", "--best", "max"), "state kept between calls"),
+        (("own.py:keeps_its_best", "--stretch", 2), "state kept between calls"),
         (("own.py:nothing", "--stretch", 2), "drew no bits"),
         (("own.py:cut", "--stretch", "2,,3"), "--stretch lists generators"),
         (("own.py:cut", "--stretch", "0"), "k must be"),
