@@ -57,8 +57,9 @@ class NotDeterministicError(IbcError):
     def on(cls, answers: list[int], what: str) -> "NotDeterministicError":
         """Word the error for a path with these bits, or answers to its choices."""
         path = ("" if max(answers, default=0) < 2 else " ").join(map(str, answers))
+        named = f" {quoted(path)}," * bool(path)
         return cls(
-            f"on the same bits, {quoted(path)}, the algorithm {what}. It and f must be "
+            f"on the same bits,{named} the algorithm {what}. It and f must be "
             "deterministic but for the bits: look for other randomness, or for state kept between "
             "calls."
         )

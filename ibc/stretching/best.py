@@ -192,34 +192,37 @@ class Best:
     """Keeps the best of the runs that it is shown. Of equals, the first in the order of bits."""
 
     def __init__(self) -> None:
-        self.runs, self._bits, self._key = 0, "", None
+        self.runs, self._bits = 0, ""
+        self.key: Any = None
         self._first: tuple[str, Any] = "", None
 
     def show(self, bits: str, key: Any) -> None:
         """Take note of a run."""
-        sign = order_of(key, self._key if self.runs else key)
+        sign = order_of(key, self.key if self.runs else key)
         if not self.runs or sign > 0 or (sign == 0 and bits < self._bits):
-            self._bits, self._key = bits, snapshot(key)
-        self._first = self._first if self.runs else (self._bits, self._key)
+            self._bits, self.key = bits, snapshot(key)
+        self._first = self._first if self.runs else (self._bits, self.key)
         self.runs += 1
 
     def replayed(
         self, algorithm: AnyAlgorithm, oracle: Oracle, key: Callable[[Any], Any]
     ) -> BestRun:
         """Run the first and the best again. The first shows if runs keep a best score so far."""
-        for text, expected in self._first, (self._bits, self._key):
-            bits, checked = [*map(int, text)], as_algorithm(algorithm)
-            meter = Meter(oracle, BitSource.from_bits(text), math.inf, len(bits))
+        checked = as_algorithm(algorithm)
+
+        def output_on(bits: list[int]) -> Any:
+            meter = Meter(oracle, BitSource.from_bits(bits), math.inf, len(bits))
             try:
-                value = checked._carry_out(meter)
+                return checked._carry_out(meter)
             except BudgetError:
                 raise NotDeterministicError.on(bits, "took different steps") from None
-            if order_of(key(value), expected):
+
+        for text, expected in self._first, (self._bits, self.key):
+            if order_of(key(output_on(bits := [*map(int, text)])), expected):
                 error = NotDeterministicError.on(bits, "gave outputs with different keys")
                 raise with_signs(error, signs_of_a_misplaced_source(checked))
-        # A later run may write to the same list or array. Other objects stay the user's own.
-        kept = with_leaves(value, lambda x: x.copy() if isinstance(x, np.ndarray) else x)
-        return BestRun(kept, tuple(bits), self.runs)
+        # A key may use up or change an output, and a later run may write to its lists and arrays.
+        return BestRun(with_leaves(output_on(bits), lambda leaf: leaf), tuple(bits), self.runs)
 
 
 def best_run(

@@ -264,7 +264,7 @@ class Comparing:
             law={score: weights[score] / total for score in sorted(weights)},
             # The output is written down now, since later runs may change what it holds.
             best=attrs.evolve(found, value=as_json(found.value)) if self.best else None,
-            best_score=self._score(found.value) if self.best else None,
+            best_score=sign * best.key if self.best else None,
         )
 
 

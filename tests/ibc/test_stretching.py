@@ -302,6 +302,11 @@ def test_the_best_output_holds_the_users_own_objects():
     assert best.value == items[1:]
 
 
+def test_the_best_output_is_one_that_the_key_has_not_used_up():
+    best = best_run(lambda source: iter([source.bit(), source.bit()]), key=sum)
+    assert list(best.value) == [1, 1]
+
+
 def test_sizes_that_tie_need_no_order_of_their_cuts():
     best = best_run(lambda source: (source.bit(), {source.bit()}, object()))
     assert (best.value[:2], best.bits) == ((1, {0}), (1, 0))

@@ -59,6 +59,9 @@ colour = functools.cache(lambda vertex: random.getrandbits(1))
 def memoised():
     return colour(0) + random.getrandbits(1)
 
+def last(side):
+    return side.pop()
+
 def nothing(source):
     return 1
 """
@@ -157,6 +160,12 @@ def test_a_best_output_is_not_overwritten_by_later_runs(ibc):
         (6, 6),
         (4, 4),
     ]
+
+
+def test_a_key_that_changes_an_output_scores_it_once(ibc):
+    options = "--key", "own.py:last", "--best", "max", "--json"
+    best = ibc("derandomise", "own.py:sides", *options).json["rows"][0]["best"]
+    assert (best["score"], best["value"]) == (1, [0, 0, 0, 0, 0, 0, 1])
 
 
 def test_the_plain_command_takes_the_limits(ibc):
