@@ -10,6 +10,7 @@ from algorithms.noise.variants import VARIANTS, variant_named
 from algorithms.row_checks.enumeration import check_uses_bits
 from algorithms.row_checks.independence import Sample, row_construction
 from ibc.core.errors import InputError, quoted
+from ibc.core.rationals import binary_digits
 from ibc.independence.by_enumeration import can_enumerate
 from ibc.independence.constructions import Construction
 from ibc.stretching.generators import Generator, KWise, Nisan, SmallBias
@@ -58,7 +59,7 @@ def bit_strings(length: int) -> st.SearchStrategy[tuple[int, ...]]:
     3
     """
     return st.integers(0, 2**length - 1).map(
-        lambda number: tuple(map(int, format(number | 1 << length, "b")[1:]))
+        lambda number: tuple(map(int, binary_digits(number, length)))
     )
 
 

@@ -9,7 +9,13 @@ import numpy as np
 from algorithms.internal import SideBySide
 from ibc import Bounds, InputError
 from ibc.core.rationals import as_fraction, in_full
-from ibc.showing.output_formatting import as_json, as_text, bounds_as_text, fraction_and_decimal
+from ibc.showing.output_formatting import (
+    as_json,
+    as_text,
+    bounds_as_text,
+    float_or_none,
+    fraction_and_decimal,
+)
 from ibc.showing.table_cells import count
 from ibc_cli.output import print_table, print_text
 
@@ -47,12 +53,8 @@ def _moments(both: SideBySide, exact: Fraction | None) -> dict[str, Bounds]:
     return moments
 
 
-def _float(number: Any) -> float | None:
-    return float(number) if abs(number) < 1e308 else None
-
-
 def _known(bounds: Bounds) -> float | None:
-    return _float(bounds.low) if bounds.low == bounds.high else None
+    return float_or_none(bounds.low) if bounds.low == bounds.high else None
 
 
 def _known_count(bounds: Bounds) -> float | None:
@@ -68,12 +70,12 @@ def as_document(name: str, both: SideBySide, exact: Fraction | None) -> dict[str
     return {
         "problem": name,
         "variant": None,
-        "exact": None if exact is None else _float(exact),
+        "exact": None if exact is None else float_or_none(exact),
         "cost_bound": both.k,
         "dropped": in_full(both.dropped),
         "random": {**moments, "ledger": ledger},
         "deterministic": {
-            "value": as_json(np.vectorize(_float, [object])(np.array(both.value, object))),
+            "value": as_json(np.vectorize(float_or_none, [object])(np.array(both.value, object))),
             "value_in_full": as_json(both.value),
             "variance": 0.0,
             "error": bias,

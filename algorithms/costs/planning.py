@@ -140,7 +140,7 @@ def plan_for(shape: Shape, schedule: Schedule, variant: str, replicates: int = 1
     q, all_samples = word_bits(chosen, schedule.q), sum(schedule.samples)
     batches = batches_of(schedule)
     generator = generator_for(shape, batches, q) if chosen.reads_once else None
-    all_bits = sum(batch.samples * shape.row_bits(batch.level, q) for batch in batches)
+    all_bits = generator.bits if generator else None
     sizes = (
         LevelSize(
             **attrs.asdict(batch), shape=shape, all_samples=all_samples, all_bits=all_bits, q=q

@@ -30,7 +30,7 @@ from ibc.model.algorithm_as_function import OracleHandle, RefinedAlgorithm, Sour
 from ibc.showing.pages import Page, Shown, Table, summary
 from ibc.showing.progress import reporting
 from ibc.showing.table_cells import count, number
-from ibc.sources.byte_streams import MemoryStream
+from ibc.sources.bit_source import source_of_word
 from problems.sde.problem import SDEProblem, check_problem
 from problems.sde.problem_summary import Caption, caption_of
 
@@ -92,7 +92,7 @@ def multilevel_algorithm(
     bits = layout.drawn.bits
 
     def estimate(source: SourceHandle, oracle: OracleHandle) -> float:
-        stream = MemoryStream((source.word(bits) << -bits % 8).to_bytes((bits + 7) // 8), bits)
+        stream = source_of_word(source.word(bits), bits).stream
         asking = attrs.evolve(
             problem, functional=lambda paths: np.array([*map(oracle, paths)], float)
         )

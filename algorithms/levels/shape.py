@@ -75,8 +75,8 @@ class Shape(Protocol):
 class LevelSize:
     """What a level's cost depends on, as integers or as sympy expressions.
 
-    `all_samples` is ΣN_ℓ, and `all_bits` is ΣN_ℓ·M_ℓ. `coupled` is False on level 0, and stays a
-    bool in a symbolic formula.
+    `all_samples` is ΣN_ℓ, and `all_bits` is ΣN_ℓ·M_ℓ if a generator makes those bits. `coupled` is
+    False on level 0, and stays a bool in a symbolic formula.
     """
 
     shape: Shape

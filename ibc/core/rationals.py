@@ -89,3 +89,8 @@ def in_full(number: Fraction | float) -> str:
 def ceil_log2(x: int | Fraction) -> int:
     """⌈log₂ x⌉ for x ≥ 1."""
     return (math.ceil(x) - 1).bit_length()
+
+
+def binary_digits(word: int, bits: int) -> str:
+    """Write a word as this number of zeros and ones, which may be none."""
+    return f"{word | 1 << bits:b}"[1:]

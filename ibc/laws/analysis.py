@@ -13,6 +13,7 @@ from ibc.core.rationals import brief
 from ibc.laws.law import ANY_OUTPUT, LawAndCost, Range
 from ibc.laws.law_page import law_page
 from ibc.laws.walk_setup import (
+    DEFAULT_MAX_RUNS,
     SAMPLING,
     Clock,
     NotDeterministicError,
@@ -149,7 +150,7 @@ def _analyse(
         try:
             totals = totals_of(setup)
         except NotDeterministicError as error:
-            raise with_signs(error, signs_of_a_misplaced_source(algorithm)) from None
+            raise with_signs(error, algorithm) from None
     if not (totals.bits or totals.evaluations):
         signs += signs_of_a_misplaced_source(algorithm)
     return Analysis.of(totals, signs, setup.check_promises)
@@ -161,7 +162,7 @@ def analyse(
     *,
     max_bits: int = 64,
     max_evaluations: int = 10_000,
-    max_runs: int = 2**17,
+    max_runs: int = DEFAULT_MAX_RUNS,
     max_states: int = 2**14,
     time_limit: float | None = None,
     progress: Progress | bool | None = None,

@@ -18,6 +18,7 @@ from ibc.core.errors import IbcError, InputError, LimitError, quoted, unknown, w
 from ibc.core.rationals import Number
 from ibc.laws.time_limit import interrupting
 from ibc.ledger import Ledger
+from ibc.model.algorithm_as_function import signs_of_a_misplaced_source
 from ibc.model.algorithm_as_maps import Context, Draws, Interruption, Program
 from ibc.showing.progress import Progress
 from ibc.sources.exact_choices import Branch, Forbidden
@@ -26,6 +27,7 @@ from ibc.uncounted.detector import NO_SOURCE
 
 Item = TypeVar("Item")
 
+DEFAULT_MAX_RUNS = 2**17
 _PROGRESS_STEPS = 1000
 _SECONDS_TO_REPEAT = 1.0
 # A uniform draw with fewer ways is never followed as a range.
@@ -65,8 +67,9 @@ class NotDeterministicError(IbcError):
         )
 
 
-def with_signs(error: NotDeterministicError, signs: list[str]) -> NotDeterministicError:
-    """Add that an optional argument has got the source, if there is a sign of that."""
+def with_signs(error: NotDeterministicError, algorithm: Any) -> NotDeterministicError:
+    """Add that an optional argument of the algorithm has got the source, if one has."""
+    signs = signs_of_a_misplaced_source(algorithm)
     return NotDeterministicError(f"{error} Note that {signs[0]}. {NO_SOURCE}") if signs else error
 
 
@@ -220,7 +223,7 @@ class WalkSetup:
     budget: float = math.inf
     max_bits: float = 64
     max_evaluations: float = 10_000
-    max_runs: int = 2**17
+    max_runs: int = DEFAULT_MAX_RUNS
     max_states: int = 2**14
     clock: Clock = attrs.field(factory=Clock)
     check_promises: bool = True

@@ -11,6 +11,7 @@ import numpy as np
 
 from ibc.core.copying_and_hashing import Raised, answer_from, differ, snapshot
 from ibc.core.errors import IbcError, IbcWarning, InputError, quoted, whole_number
+from ibc.core.rationals import binary_digits
 from ibc.ledger import Ledger, ledger_table
 from ibc.model.algorithm_as_function import AnyAlgorithm, functions_of, program_of
 from ibc.model.algorithm_as_maps import Context, Draws, Interruption, Program
@@ -238,7 +239,7 @@ class Meter(Context):
         value = self._source_of("bits").word(allowed)
         self._bits += allowed
         if self.trace is not None:
-            self.trace += [Draw("bits", int(digit)) for digit in f"{value | 1 << allowed:b}"[1:]]
+            self.trace += [Draw("bits", int(digit)) for digit in binary_digits(value, allowed)]
         if allowed < bits:
             reason = f"another bit would pass max_bits = {self._max_bits}. Raise it to go on."
             raise BudgetError(reason, self.ledger)

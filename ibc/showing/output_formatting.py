@@ -34,6 +34,11 @@ def as_json(value: Any, depth: int = 0) -> Any:
     return repr(value)
 
 
+def float_or_none(value: Any) -> float | None:
+    """Return a number as a float for JSON, or None if it is too large for one."""
+    return float(value) if abs(value) < 1e308 else None
+
+
 def as_text(value: Any) -> str:
     """Write a value for a reader, cut short if it is very long."""
     if isinstance(value, Fraction):

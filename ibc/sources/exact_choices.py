@@ -8,6 +8,8 @@ from typing import Any, ClassVar
 
 import attrs
 
+from ibc.core.rationals import binary_digits
+
 Word = Callable[[int], int]
 
 _TERMS_AT_A_TIME = 1024
@@ -85,7 +87,7 @@ class _DiceRoller(Branch):
             size, value = size - n, value - n
 
     def bits_for(self, answer: int) -> str:
-        return f"{answer | 1 << (self.ways - 1).bit_length():b}"[1:]
+        return binary_digits(answer, (self.ways - 1).bit_length())
 
     @property
     def takes_fixed_bits(self) -> bool:
@@ -138,7 +140,7 @@ class _Rejection(Branch):
         return value
 
     def bits_for(self, answer: int) -> str:
-        return f"{answer:0{self.ways.bit_length()}b}"
+        return binary_digits(answer, self.ways.bit_length())
 
     @property
     def expected_bits(self) -> Fraction:

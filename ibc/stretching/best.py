@@ -12,6 +12,7 @@ import numpy as np
 
 from ibc.core.copying_and_hashing import snapshot, with_leaves
 from ibc.core.errors import InputError, LimitError, quoted, shortened
+from ibc.core.rationals import binary_digits
 from ibc.laws.tree_walk import Tree
 from ibc.laws.walk_setup import (
     Clock,
@@ -26,7 +27,6 @@ from ibc.model.algorithm_as_function import (
     as_algorithm,
     functions_of,
     ready,
-    signs_of_a_misplaced_source,
 )
 from ibc.model.audit import BudgetError, Meter
 from ibc.model.oracle import NO_ORACLE, Oracle, oracle_or_none, value_at
@@ -68,7 +68,7 @@ class _Spelling(Forwarding):
         if bits >= self._most.bit_length():
             self.outer.choose(Forbidden(1, 1, "max_runs"))
         value = self.outer.word(bits)
-        self.bits, self.total = self.bits + f"{value | 1 << bits:b}"[1:], self.total << bits
+        self.bits, self.total = self.bits + binary_digits(value, bits), self.total << bits
         self.mean_bits += bits
         return value
 
@@ -220,7 +220,7 @@ class Best:
         for text, expected in self._first, (self._bits, self.key):
             if order_of(key(output_on(bits := [*map(int, text)])), expected):
                 error = NotDeterministicError.on(bits, "gave outputs with different keys")
-                raise with_signs(error, signs_of_a_misplaced_source(checked))
+                raise with_signs(error, checked)
         # A key may use up or change an output, and a later run may write to its lists and arrays.
         return BestRun(with_leaves(output_on(bits), lambda leaf: leaf), tuple(bits), self.runs)
 

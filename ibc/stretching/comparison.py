@@ -2,6 +2,7 @@
 
 import collections
 import contextlib
+import functools
 import math
 import numbers
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -13,8 +14,14 @@ import numpy as np
 
 from ibc.core.errors import InputError, LimitError, quoted
 from ibc.core.exact_or_bounded import Bounds
-from ibc.core.rationals import as_fraction
-from ibc.laws.walk_setup import Clock, NotDeterministicError, checked_limits, with_signs
+from ibc.core.rationals import as_fraction, binary_digits
+from ibc.laws.walk_setup import (
+    DEFAULT_MAX_RUNS,
+    Clock,
+    NotDeterministicError,
+    checked_limits,
+    with_signs,
+)
 from ibc.model.algorithm_as_function import (
     AnyAlgorithm,
     as_algorithm,
@@ -73,11 +80,11 @@ class Trial:
     best_score: Fraction | None = None
     failure: str = ""
 
-    @property
+    @functools.cached_property
     def mean(self) -> Fraction:
         return sum((p * score for score, p in self.law.items()), Fraction(0))
 
-    @property
+    @functools.cached_property
     def variance(self) -> Fraction:
         """That of the law, or the unbiased estimate of it."""
         spread = sum((p * score**2 for score, p in self.law.items()), -(self.mean**2))
@@ -203,7 +210,7 @@ class Comparing:
         """Only that run found caches empty, and no best score kept from earlier ones."""
         if self._probe(start.again(), _Probed()) != first:
             error = NotDeterministicError.on([], "gave another score, or drew other bits")
-            raise with_signs(error, signs_of_a_misplaced_source(self.algorithm))
+            raise with_signs(error, self.algorithm)
 
     def _score(self, output: Any) -> Fraction:
         if self.key is not None:
@@ -224,7 +231,9 @@ class Comparing:
         seed_bits = generator.seed_bits if generator else 0
         trial = Trial(name=name, generator=generator, bits=Fraction(seed_bits))
         try:
-            if (seed_bits or log_of_ways) < math.log2(self.limits.get("max_runs", 2**17) + 0.5):
+            if (seed_bits or log_of_ways) < math.log2(
+                self.limits.get("max_runs", DEFAULT_MAX_RUNS) + 0.5
+            ):
                 with contextlib.suppress(LimitError):
                     clock = Clock(self.time_limit, progress)
                     runs = all_runs(algorithm, self.oracle, clock, self.limits)
@@ -245,7 +254,7 @@ class Comparing:
                 Meter(self.oracle, self.source, math.inf, _MOST_BITS),
             )
             output, bits = algorithm._carry_out(meter), meter.ledger.bits
-            yield Run(f"{again.word(bits) | 1 << bits:b}"[1:], bits, Fraction(1), output)
+            yield Run(binary_digits(again.word(bits), bits), bits, Fraction(1), output)
 
     def _summed(self, trial: Trial, algorithm: AnyAlgorithm, runs: Iterable[Run]) -> Trial:
         sign, best, bits = -1 if self.best == "min" else 1, Best(), Fraction(0)

@@ -6,7 +6,7 @@ from typing import Any
 
 from ibc.core.errors import InputError, shortened
 from ibc.core.rationals import in_full
-from ibc.showing.output_formatting import as_text, decimal, fraction_and_decimal
+from ibc.showing.output_formatting import as_text, decimal, float_or_none, fraction_and_decimal
 from ibc.showing.pages import Facts, Page, Table, Title
 from ibc.showing.table_cells import count, number
 from ibc.stretching.comparison import Comparison, Trial
@@ -40,7 +40,7 @@ def _rows(trial: Trial) -> list[list[str]]:
             [name, bits, "1", mean, _exact(trial.variance), ""],
             ["  derandomised", "0", count(trial.runs), mean, "0", best],
         ]
-    error, value = trial.standard_error, _float(trial.mean)
+    error, value = trial.standard_error, float_or_none(trial.mean)
     digits = math.log10(abs(value) / error) + 2 if value and 0 < error < math.inf else 0
     mean = f"{number(value, min(17, max(6, math.ceil(digits))))} ± {number(error, 2)}"
     return [
@@ -68,10 +68,8 @@ def _is_far(trial: Trial, full: Trial) -> bool:
 
 def _notes(comparison: Comparison) -> Page:
     trials, width = comparison.trials, comparison.width
-    generators = [each.generator for each in trials if each.generator]
-    if generators:
-        size = f"--words {comparison.words} --width {width}"
-        yield f"The generators have the size {size}."
+    if trials[1:]:
+        yield f"The generators have the size --words {comparison.words} --width {width}."
         if any(width % size for size in comparison.draws):
             yield "Some draws span several words. A promise on k words does not cover k such draws."
         elif width >= 32 and not any(each.is_exact for each in trials[1:]):
@@ -118,22 +116,18 @@ def comparison_page(comparison: Comparison, name: str, best: str | None) -> Page
     yield from _notes(comparison)
 
 
-def _float(value: Fraction) -> float | None:
-    return float(value) if abs(value) < 1e308 else None
-
-
 def _as_dict(trial: Trial) -> dict[str, Any]:
     moments = {} if trial.failure else {"mean": trial.mean, "variance": trial.variance}
     names, best = ("mean", "variance"), None
     if trial.best is not None and trial.best_score is not None:
-        best = {**trial.best.to_dict(), "score": _float(trial.best_score)}
+        best = {**trial.best.to_dict(), "score": float_or_none(trial.best_score)}
     return {
         "name": trial.name,
         "generator": None if trial.generator is None else repr(trial.generator),
         "seed_bits": int(trial.bits) if trial.bits.denominator == 1 else float(trial.bits),
         "runs": trial.runs,
         "exact": trial.is_exact,
-        **{key: _float(moments[key]) if moments else None for key in names},
+        **{key: float_or_none(moments[key]) if moments else None for key in names},
         **{f"{key}_in_full": in_full(moments[key]) if trial.is_exact else None for key in names},
         "standard_error": trial.standard_error if moments else None,
         "best": best,

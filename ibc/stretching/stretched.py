@@ -1,9 +1,11 @@
 """An algorithm on a generator's bits. To all that runs or walks it, it draws only the seed."""
 
+import functools
 import math
 from typing import Any
 
 from ibc.core.errors import IbcError, InputError, LimitError, TapeTooShortError, quoted, shortened
+from ibc.core.rationals import binary_digits
 from ibc.ledger import Ledger
 from ibc.model.algorithm_as_function import (
     AnyAlgorithm,
@@ -181,7 +183,7 @@ class Stretched(RefinedAlgorithm):
                 return tuple([self._once(context, bits, generator.width) for _ in words])
         except Exception as error:
             # Some seeds give bits that a fair coin hardly ever would, such as only zeros.
-            shown = shortened(f"{seed:0{length}b}", _SHOWN_BITS)
+            shown = shortened(binary_digits(seed, length), _SHOWN_BITS)
             error.add_note(f"This was on the seed {shown} of {generator!r}.")
             raise
 
@@ -206,7 +208,7 @@ class Stretched(RefinedAlgorithm):
         run.left, run.has_ended = 0, True
         return output
 
-    @property
+    @functools.cached_property
     def minds_places(self) -> bool:
         """Nisan's promise needs no fixed places, and each repetition starts at its own word."""
         return not (self.repeats or isinstance(self.generator, Nisan) or self.generator.is_the_seed)
